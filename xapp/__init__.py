@@ -1,0 +1,35 @@
+"""Age-of-Information scheduling for a 5G uplink.
+
+The names below, and the clients in `xapp.rpc`, are the supported Python API.
+"""
+
+from xapp.core.cell import Cell
+from xapp.core.estimator import AoiEstimator, Estimate
+from xapp.core.messages import (
+    CellConfig,
+    Decision,
+    Estimates,
+    Indication,
+    Outcome,
+    Problem,
+    Reception,
+    SlotGrants,
+    Sounding,
+    UeConfig,
+)
+
+__all__ = [
+    "AoiEstimator",
+    "Cell",
+    "CellConfig",
+    "Decision",
+    "Estimate",
+    "Estimates",
+    "Indication",
+    "Outcome",
+    "Problem",
+    "Reception",
+    "SlotGrants",
+    "Sounding",
+    "UeConfig",
+]

@@ -1,0 +1,207 @@
+"""One cell's scheduler: indications in, decisions out."""
+
+from collections.abc import Mapping
+
+from xapp.core import allocator, checks, ledger, settings, snapshot
+from xapp.core.calibration import DEFAULT_CURVE, ReliabilityCurve
+from xapp.core.clock import SlotClock, slots_between
+from xapp.core.limits import LONGEST_GAP_SLOTS, Limits
+from xapp.core.messages import UINT64_RANGE, CellConfig, Decision, Indication, Problem, SlotGrants
+from xapp.core.policies import POLICIES
+from xapp.core.reports import ReportReader
+from xapp.core.roster import Roster
+from xapp.core.settings import Layer
+
+_LAST_SLOT = 2**60
+_OBSERVATIONS_WORTH_KEEPING = 16
+
+
+class Cell:
+    """The state of one cell. It does no I/O, reads no clock, and takes one caller at a time.
+
+    `schedule` is the supported interface; the other members serve the service.
+    """
+
+    def __init__(
+        self,
+        *,
+        limits: Limits | None = None,
+        curve: ReliabilityCurve = DEFAULT_CURVE,
+        presets: Layer | None = None,
+        learned_rates: Mapping[int, float] | None = None,
+    ) -> None:
+        self._limits = limits or Limits()
+        self._curve = curve
+        self._presets = presets or Layer()
+        self._overrides = Layer()
+        self._declared = CellConfig()
+        self._latest: tuple[Indication, Decision] | None = None
+        self._recalled_rates = dict(learned_rates or {})
+        self._starts = 0
+        self._start_afresh(slot=0, epoch=0)
+
+    def schedule(self, indication: Indication, *, may_restart: bool = False) -> Decision:
+        """Apply an indication and decide. A refused one sets `error` and changes nothing.
+
+        With `may_restart`, an earlier slot is taken for a restart of the gNB, not refused.
+        """
+        slot, clock, latest = indication.slot, self._clock, self._latest
+        if latest is not None and slot == clock.slot and indication == latest[0]:
+            return latest[1]
+
+        problems: list[Problem] = []
+        declared, modulus = self._declared, clock.modulus
+        if indication.cell is not None:
+            update, problems = checks.check_cell(indication.cell, self._limits)
+            declared = settings.updated(declared, update)
+            modulus = self._resolve(declared).slot_modulus
+        elapsed = slots_between(clock.slot, slot, modulus)
+        is_fresh = latest is None or indication.epoch != self._epoch
+        error = checks.check_plan(indication, self._limits) or _check_slot(indication, modulus)
+        if error is None and elapsed < 0 and not (is_fresh or may_restart):
+            error = Problem(
+                "SLOT_WENT_BACKWARDS",
+                f"slot is {slot}, before the cell's slot {clock.slot}; send a new epoch after a "
+                "restart, or set slot_modulus if the counter wraps",
+            )
+        if error is not None:
+            return Decision(indication.cell_id, slot, error=error)
+
+        has_jumped = not 0 <= elapsed <= LONGEST_GAP_SLOTS or clock.now > _LAST_SLOT
+        lost_track = latest is None or (has_jumped and not is_fresh)
+        if is_fresh or has_jumped:
+            self._start_afresh(slot, indication.epoch)
+        else:
+            clock.slot = slot
+            clock.now += elapsed
+        if declared is not self._declared:
+            self._declared = declared
+            self._apply_settings()
+        self._take_in(indication, problems)
+
+        needs_config = (lost_track and indication.cell is None) or self._roster.lost_settings
+        self._roster.lost_settings = False
+        decision = Decision(
+            indication.cell_id, slot, self._plan(indication), problems, None, needs_config
+        )
+        if indication.want_estimates:
+            decision.estimates = snapshot.estimates(self._table, self._policy, self._clock.now)
+        self._latest = (indication, decision)
+        return decision
+
+    def override(self, overrides: Layer) -> None:
+        """Replace the operator's overrides, which win over all other settings."""
+        self._overrides = overrides
+        self._apply_settings()
+        self._roster.override(overrides)
+
+    def position(self) -> tuple[int, int]:
+        """A mark of how far the cell has run, for `idle_since`."""
+        return self._starts, self._clock.now
+
+    def idle_since(self, position: tuple[int, int]) -> list[int]:
+        """The UEs with no sounding and no decode since `position`, while the cell ran on."""
+        run, slot = position
+        if run != self._starts or slot == self._clock.now:
+            return []
+        ues = self._table.ues
+        return [int(ue_id) for ue_id in ues["id"][ues["last_heard"] < slot]]
+
+    def expire(self, ue_ids: list[int]) -> None:
+        """Forget attached UEs that the gNB never detached."""
+        for ue_id in ue_ids:
+            self._roster.expire(ue_id, self._clock.now)
+
+    def learned_rates(self) -> dict[int, float]:
+        """The packet rates that were learned well enough to be worth saving."""
+        ues = self._table.ues
+        known = ues["learns_rate"] & (ues["rate_observations"] >= _OBSERVATIONS_WORTH_KEEPING)
+        learned = zip(ues["id"][known].tolist(), ues["packet_rate"][known].tolist(), strict=True)
+        return dict(learned)
+
+    def snapshot(self) -> snapshot.Snapshot:
+        """Copy the cell's estimates and counts."""
+        cell = self._table.cells[0]
+        return snapshot.Snapshot(
+            self.settings,
+            self._clock.slot,
+            self._epoch,
+            int(cell["offered_grants"]),
+            int(cell["unused_grants"]),
+            snapshot.view_ues(self._table, self._clock.now),
+        )
+
+    def _start_afresh(self, slot: int, epoch: int) -> None:
+        if self._latest is not None:  # After a restart, the same IDs are other UEs.
+            self._recalled_rates = {}
+        self._starts += 1
+        self._epoch = epoch
+        self._clock = SlotClock(slot)
+        self._roster = Roster(self._limits, self._presets, self._overrides, self._recalled_rates)
+        self._table = self._roster.table
+        self._reports = ReportReader(self._roster, self._curve)
+        self._apply_settings()
+
+    def _resolve(self, declared: CellConfig) -> settings.CellSettings:
+        return settings.resolve_cell(self._presets.cell, declared, self._overrides.cell)
+
+    def _apply_settings(self) -> None:
+        self.settings = self._resolve(self._declared)
+        self._policy = POLICIES[self.settings.policy]
+        self._clock.modulus = self.settings.slot_modulus
+        self._table.configure_cell(self.settings, self._policy.estimator)
+
+    def _take_in(self, indication: Indication, problems: list[Problem]) -> None:
+        now = self._clock.now
+        for ue_id in indication.detach:
+            self._roster.detach(ue_id, now)
+        for config in indication.attach:
+            if problem := self._roster.attach(config, now):
+                checks.note(problems, problem)
+        if indication.sounding is not None:
+            self._reports.read_sounding(indication.sounding, now, problems)
+        if indication.receptions:
+            self._reports.read_receptions(indication.receptions, self._clock, problems)
+
+    def _plan(self, indication: Indication) -> list[SlotGrants]:
+        table, clock, ahead = self._table, self._clock, indication.grant_offset
+        ues, cells, models, weights = table.ues, table.cells, table.models, table.weights
+        capacities = indication.capacity or (self.settings.grants_per_slot,)
+        if most := self._overrides.cell.grants_per_slot:
+            capacities = [min(capacity, most) for capacity in capacities]
+        slot = clock.now + ahead
+        end = slot + len(capacities)
+        needed = ledger.begin_plan(ues, cells, table.grants, models, clock.now, slot, end)
+        needed += sum(capacities)
+        if needed > len(table.grants):
+            table.reserve_grants(needed)
+
+        plan = []
+        for capacity in capacities:
+            if capacity:
+                self._policy.weigh(ues, cells, models, weights, slot, min(capacity, len(ues)))
+                ue_ids = table.chosen_ids
+                count = allocator.allocate(
+                    ues, cells, table.grants, weights, table.chosen_rows, ue_ids, slot, capacity
+                )
+                grants = SlotGrants(
+                    clock.slot_in(ahead), ue_ids[:count].tolist(), weights[:count].tolist()
+                )
+                if slot + 1 < end:
+                    ledger.assume(ues, cells, table.grants, models, slot, slot + 1)
+            else:
+                grants = SlotGrants(clock.slot_in(ahead), [], [])
+            plan.append(grants)
+            slot += 1
+            ahead += 1
+        return plan
+
+
+def _check_slot(indication: Indication, modulus: int) -> Problem | None:
+    slot = indication.slot
+    if modulus:
+        if not 0 <= slot < modulus:
+            return checks.out_of_range("slot", slot, f"below slot_modulus, {modulus}")
+    elif not 0 <= slot <= UINT64_RANGE - indication.grant_offset - (len(indication.capacity) or 1):
+        return checks.out_of_range("slot", slot, "such that every planned slot fits in 64 bits")
+    return None

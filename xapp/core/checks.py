@@ -1,0 +1,146 @@
+"""What a cell accepts. Each problem names the field, the value and what is allowed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from xapp.core.limits import LARGEST_PRIORITY, MOST_PROBLEMS, Limits
+from xapp.core.messages import UINT64_RANGE, CellConfig, Indication, Problem, UeConfig
+from xapp.core.policies import POLICIES
+from xapp.core.settings import stated
+
+_UINT32_MAX = 2**32 - 1
+_PMF_TOLERANCE = 1e-3
+
+
+def note(problems: list[Problem], problem: Problem) -> None:
+    """Add to a list that stays short however much is wrong."""
+    if len(problems) < MOST_PROBLEMS:
+        problems.append(problem)
+    elif len(problems) == MOST_PROBLEMS:
+        message = f"more items were skipped; only the first {MOST_PROBLEMS} are named"
+        problems.append(Problem("MORE_PROBLEMS", message))
+
+
+def over_limit(
+    what: str, value: int, limits: Limits, name: str, ue_id: int | None = None
+) -> Problem:
+    """The problem of a `value` that is past the limit called `name`."""
+    message = f"{what} is {value}; the limit {name} is {getattr(limits, name)}"
+    return Problem("LIMIT_EXCEEDED", message, ue_id)
+
+
+def out_of_range(field: str, value: object, allowed: str, ue_id: int | None = None) -> Problem:
+    """The problem of a `value` that makes no sense for its field."""
+    reason = f"{field.rpartition('.')[2].upper()}_OUT_OF_RANGE"
+    return Problem(reason, f"{field} is {value}; it must be {allowed}", ue_id)
+
+
+def check_cell_id(cell_id: str, limits: Limits) -> Problem | None:
+    """Say why no cell can have this ID, if so."""
+    if not cell_id:
+        return Problem("CELL_ID_MISSING", "cell_id is empty; it must name the cell")
+    if len(cell_id) > limits.max_cell_id_length:
+        return over_limit("the length of cell_id", len(cell_id), limits, "max_cell_id_length")
+    return None
+
+
+def check_plan(indication: Indication, limits: Limits) -> Problem | None:
+    """Say why the slots that are asked for cannot be planned, if so."""
+    offset, capacity = indication.grant_offset, indication.capacity
+    if offset > limits.max_grant_offset:
+        return over_limit("grant_offset", offset, limits, "max_grant_offset")
+    if offset < 0:
+        return out_of_range("grant_offset", offset, "0 or more")
+    if capacity:
+        if len(capacity) > limits.max_plan_slots:
+            return over_limit("the length of capacity", len(capacity), limits, "max_plan_slots")
+        if max(capacity) > limits.max_grants_per_slot:
+            return over_limit("capacity", max(capacity), limits, "max_grants_per_slot")
+        if min(capacity) < 0:
+            return out_of_range("capacity", min(capacity), "0 or more")
+    return None
+
+
+def _check_cell_field(name: str, value: str | int, limits: Limits) -> Problem | None:
+    if name == "policy":
+        if value in POLICIES:
+            return None
+        return Problem(
+            "UNKNOWN_POLICY",
+            f"policy is {str(value)[:40]!r}; it must be one of {', '.join(POLICIES)}",
+        )
+    lowest, highest = {
+        "grants_per_slot": (1, _UINT32_MAX),
+        "slot_duration_us": (1, _UINT32_MAX),
+        "feedback_delay_slots": (0, _UINT32_MAX),
+        "slot_modulus": (0 if value == 0 else 4, UINT64_RANGE - 1),
+        "pf_window_slots": (2, _UINT32_MAX),
+    }[name]
+    if not isinstance(value, int) or not lowest <= value <= highest:
+        return out_of_range(name, value, f"a whole number from {lowest} to {highest}")
+    if value > getattr(limits, f"max_{name}", highest):
+        return over_limit(name, value, limits, f"max_{name}")
+    return None
+
+
+def check_cell(config: CellConfig, limits: Limits) -> tuple[CellConfig, list[Problem]]:
+    """Return `config` without its bad fields, and what is wrong with those."""
+    problems = []
+    for name, value in stated(config).items():
+        if problem := _check_cell_field(name, value, limits):
+            problems.append(problem)
+            config = replace(config, **{name: None})
+    return config, problems
+
+
+def _ue_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
+    if not 0 <= config.ue_id < UINT64_RANGE:
+        yield out_of_range("ue_id", config.ue_id, "from 0 to 2^64 - 1")
+    for name, highest in (
+        ("priority", LARGEST_PRIORITY),
+        ("beta", LARGEST_PRIORITY),
+        ("packet_rate", 1.0),
+        ("delivery_reliability", 1.0),
+    ):
+        value = getattr(config, name)
+        if value is not None and not 0.0 < value <= highest:
+            unit = " packet per slot" if name == "packet_rate" else ""
+            yield out_of_range(name, value, f"above 0 and at most {highest:g}{unit}")
+    delay = config.delivery_delay_slots
+    if delay is not None and not 0 <= delay <= _UINT32_MAX:
+        yield out_of_range("delivery_delay_slots", delay, f"from 0 to {_UINT32_MAX}")
+    yield from _traffic_model_problems(config, limits)
+
+
+def _traffic_model_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
+    period, pmf = config.period_slots, config.interval_pmf
+    if period is not None and pmf is not None:
+        yield Problem(
+            "TRAFFIC_MODEL_AMBIGUOUS", "period_slots and interval_pmf are both set; set one"
+        )
+    if period is not None and period < 1:
+        yield out_of_range("period_slots", period, "1 or more")
+    if period is not None and period > limits.max_period_slots:
+        yield over_limit("period_slots", period, limits, "max_period_slots")
+    if pmf is not None:
+        if len(pmf) > limits.max_interval_pmf_length:
+            yield over_limit(
+                "the length of interval_pmf", len(pmf), limits, "max_interval_pmf_length"
+            )
+        for odds in pmf:
+            if not 0.0 <= odds <= 1.0:
+                yield Problem(
+                    "INTERVAL_PMF_INVALID",
+                    f"interval_pmf holds {odds}; each entry must be from 0 to 1",
+                )
+        if abs((total := math.fsum(pmf)) - 1.0) > _PMF_TOLERANCE:
+            yield Problem(
+                "INTERVAL_PMF_INVALID", f"interval_pmf sums to {total:g}; it must sum to 1"
+            )
+
+
+def check_ue(config: UeConfig, limits: Limits) -> Problem | None:
+    """Say what is wrong with a UE's settings, if anything."""
+    problem = next(_ue_problems(config, limits), None)
+    return problem and replace(problem, ue_id=config.ue_id)

@@ -1,0 +1,33 @@
+"""The decorator that compiles per-slot kernels and caches them on disk."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _build_tag() -> str:
+    digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:8]
+
+
+_BUILD_TAG = _build_tag()
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use. Kernels do not check array bounds."""
+    # Numba's cache misses edits to a callee in another file, and the bounds-check switch.
+    # It names its files after the function, so the tag keeps stale code from being loaded.
+    function.__qualname__ += f"_{_BUILD_TAG}"
+    try:
+        compiled = numba.njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:  # No writable cache folder: compile at every start instead.
+        compiled = numba.njit(error_model="numpy")(function)
+    return cast("Function", compiled)

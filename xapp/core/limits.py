@@ -1,0 +1,25 @@
+"""Bounds on what one cell can be asked to hold or to do."""
+
+from dataclasses import dataclass
+
+# Far beyond any outage, yet small enough that slot differences stay exact in a float.
+LONGEST_GAP_SLOTS = 2**40
+# Keeps every product of weights and ages finite.
+LARGEST_PRIORITY = 1e12
+MOST_PROBLEMS = 64
+MOST_OPEN_GRANTS = 65_536
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Limits:
+    """Configurable bounds. A refusal names the one that was passed."""
+
+    max_ues_per_cell: int = 16_384
+    max_cell_id_length: int = 128
+    max_grants_per_slot: int = 1024
+    max_plan_slots: int = 1024
+    max_grant_offset: int = 1024
+    max_feedback_delay_slots: int = 1024
+    max_interval_pmf_length: int = 1024
+    max_period_slots: int = 16_384
+    max_traffic_model_slots: int = 1_000_000

@@ -1,0 +1,33 @@
+"""The scheduling policies, by name.
+
+A policy is an estimator and one kernel that weighs the UEs for a slot. The cell keeps all state
+and the allocator is shared, so plans, late outcomes and switching need nothing from a policy.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from xapp.core.policies import max_weight, proportional_fair, round_robin
+from xapp.core.state import EXACT_BERNOULLI, EXACT_RENEWAL, PUBLISHED_LC, Floats, Records
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    """`weigh(ues, cells, models, weights, slot, wanted)` fills `weights[:len(ues)]`.
+
+    A UE that cannot be among the `wanted` heaviest may be given 0, and 0 is never granted.
+    With `wanted` = 0, every weight is needed.
+    """
+
+    estimator: int
+    weigh: Callable[[Records, Records, Floats, Floats, int, int], None]
+
+
+POLICIES: Mapping[str, Policy] = {
+    "mw-lc": Policy(PUBLISHED_LC, max_weight.weigh),
+    "mw-lc-exact": Policy(EXACT_BERNOULLI, max_weight.weigh),
+    "mw-enf": Policy(EXACT_RENEWAL, max_weight.weigh),
+    "mw-o": Policy(EXACT_RENEWAL, max_weight.weigh_on_mean_reliability),
+    "pf": Policy(EXACT_BERNOULLI, proportional_fair.weigh),
+    "rr": Policy(EXACT_BERNOULLI, round_robin.weigh),
+}

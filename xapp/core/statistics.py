@@ -1,0 +1,25 @@
+"""Running sums and peaks of estimated AoI, brought up to date only when a UE's timestamp moves."""
+
+from xapp.core.jit import kernel
+from xapp.core.state import Record
+
+PEAK_WINDOW_SECONDS = 30.0
+
+
+@kernel
+def sum_until(ue: Record, slot: int, slot_seconds: float) -> None:
+    """Add the AoI of every slot up to and including `slot` that is not in the sum yet."""
+    slots = slot - ue.summed_until
+    if slots <= 0:
+        return
+    latest = slot - ue.last_decode + ue.destination_age + ue.delivery_delay
+    ue.aoi_sum_seconds += slots * (latest - (slots - 1) / 2) * slot_seconds
+    ue.summed_slots += slots
+    ue.summed_until = slot
+
+    window = int(slot * slot_seconds / PEAK_WINDOW_SECONDS)
+    if window != ue.peak_window:
+        ue.earlier_peak_seconds = ue.peak_seconds if window == ue.peak_window + 1 else 0.0
+        ue.peak_seconds = 0.0
+        ue.peak_window = window
+    ue.peak_seconds = max(ue.peak_seconds, latest * slot_seconds)

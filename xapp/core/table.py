@@ -1,0 +1,196 @@
+"""The arrays of one cell, with a row for each attached UE."""
+
+import numpy as np
+
+from xapp.core import ledger, link, rates, renewal, settings, timestamps
+from xapp.core.jit import kernel
+from xapp.core.limits import MOST_OPEN_GRANTS
+from xapp.core.messages import UeConfig
+from xapp.core.state import (
+    CELL,
+    DECODE,
+    EXACT_BERNOULLI,
+    EXACT_RENEWAL,
+    GRANT,
+    HISTORY_DEPTH,
+    NEVER,
+    UE,
+    Floats,
+    Records,
+)
+
+_FRAME_US = 10_000
+_FIRST_ROWS = 8
+
+
+@kernel
+def _start(ues: Records, decodes: Records, row: int, slot: int) -> None:
+    ue = ues[row]
+    timestamps.start(ue, decodes[row], slot)
+    link.start(ue, slot)
+    ue.summed_until = ue.served_slot = ue.planned_slot = slot - 1
+
+
+@kernel
+def _configure(
+    ues: Records, row: int, priority: float, beta: float, delivery: float, delay: float
+) -> None:
+    ue = ues[row]
+    ue.priority = priority
+    ue.declared_beta = beta
+    ue.delivery_reliability = delivery
+    ue.delivery_delay = delay
+    link.refresh_beta(ue)
+
+
+def _grown(array: Records, length: int) -> Records:
+    longer = np.zeros((length, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+class UeTable:
+    """Rows stay dense: when a UE leaves, the last row takes its place.
+
+    Arrays are replaced as they grow, so read them from the table each time.
+    """
+
+    def __init__(self) -> None:
+        self.rows: dict[int, int] = {}
+        self.configs: dict[int, UeConfig] = {}
+        self.version = 0
+        self.model_slots = 0
+        self.cells = np.zeros(1, CELL)
+        self.cells["overdue_before"] = NEVER
+        self.grants = np.zeros(0, GRANT)
+        self.models: Floats = np.zeros(0)
+        self.decodes = np.zeros((0, HISTORY_DEPTH + 1), DECODE)
+        self.rate_beliefs: Floats = np.zeros((0, rates.GRID_POINTS))
+        self._all_ues = self.ues = np.zeros(0, UE)
+        self._model_sizes: dict[int, int] = {}
+        self._models_end = 0
+        self._estimator = EXACT_BERNOULLI
+        self._grow(_FIRST_ROWS)
+
+    @property
+    def arrays(self) -> tuple[Records, Records, Records, Floats, Records, Floats]:
+        """Everything that an outcome can change, in the order that `outcomes.record` takes."""
+        return self.ues, self.cells, self.grants, self.models, self.decodes, self.rate_beliefs
+
+    def configure_cell(self, cell: settings.CellSettings, estimator: int) -> None:
+        """Put a cell's settings in force. Estimates carry over to another estimator."""
+        record = self.cells[0]
+        record["slot_seconds"] = cell.slot_duration_us / 1e6
+        record["frame_slots"] = max(1, round(_FRAME_US / cell.slot_duration_us))
+        record["feedback_delay"] = cell.feedback_delay_slots
+        record["pf_window"] = cell.pf_window_slots
+        if estimator != self._estimator:
+            self._estimator = estimator
+            for config in self.configs.values():
+                self._choose_estimator(config)
+
+    def add(self, config: UeConfig, slot: int, learned_rate: float | None = None) -> int:
+        """Attach a UE in `slot`, and return its row."""
+        row = len(self.rows)
+        if row == len(self._all_ues):
+            self._grow(2 * row)
+        self.rows[config.ue_id] = row
+        self._resized()
+        self.ues[row] = 0
+        self.ues[row]["id"] = config.ue_id
+        _start(self.ues, self.decodes, row, slot)
+        self.configure(config, learned_rate)
+        return row
+
+    def configure(self, config: UeConfig, learned_rate: float | None = None) -> None:
+        """Put a UE's settings in force, keeping its estimates."""
+        row = self.rows[config.ue_id]
+        before = self.configs.get(config.ue_id)
+        self.configs[config.ue_id] = config
+        _configure(
+            self.ues,
+            row,
+            float(config.priority or 1.0),
+            float(config.beta or 0.0),
+            float(config.delivery_reliability or 1.0),
+            float(config.delivery_delay_slots or 0),
+        )
+        ue = self.ues[row]
+        rate = settings.declared_rate(config)
+        if rate is not None:
+            ue["packet_rate"] = rate
+        elif not ue["learns_rate"]:
+            ue["packet_rate"] = learned_rate or rates.INITIAL_RATE
+            self.rate_beliefs[row] = rates.belief_around(learned_rate)
+        ue["learns_rate"] = rate is None
+        if (
+            before is None
+            or before.period_slots != config.period_slots
+            or before.interval_pmf != config.interval_pmf
+        ):
+            self.model_slots += settings.model_slots(config)
+            self.model_slots -= settings.model_slots(before) if before else 0
+            self._choose_estimator(config)
+
+    def remove(self, ue_id: int) -> None:
+        """Detach a UE, and drop its open grants."""
+        row = self.rows.pop(ue_id)
+        self.model_slots -= settings.model_slots(self.configs.pop(ue_id))
+        self._model_sizes.pop(ue_id, None)
+        last = len(self.rows)
+        ledger.remove_row(self.cells, self.grants, row, last)
+        if row != last:
+            self.rows[int(self.ues[last]["id"])] = row
+            for array in (self.ues, self.decodes, self.rate_beliefs):
+                array[row] = array[last]
+        self._resized()
+
+    def reserve_grants(self, count: int) -> None:
+        """Make room for `count` open grants. Past the bound, grants are issued but not tracked."""
+        if len(self.grants) < MOST_OPEN_GRANTS:
+            self.grants = _grown(self.grants, min(2 * count, MOST_OPEN_GRANTS))
+
+    def _resized(self) -> None:
+        self.ues = self._all_ues[: len(self.rows)]
+        self.version += 1
+
+    def _grow(self, rows: int) -> None:
+        self._all_ues = _grown(self._all_ues, rows)
+        self.decodes = _grown(self.decodes, rows)
+        self.rate_beliefs = _grown(self.rate_beliefs, rows)
+        self.weights: Floats = np.zeros(2 * rows)
+        self.chosen_rows = np.zeros(rows, np.int64)
+        self.chosen_ids = np.zeros(rows, np.uint64)
+
+    def _choose_estimator(self, config: UeConfig) -> None:
+        ue = self.ues[self.rows[config.ue_id]]
+        self._model_sizes.pop(config.ue_id, None)
+        if self._estimator != EXACT_RENEWAL:
+            ue["estimator"] = self._estimator
+        elif not settings.model_slots(config):
+            ue["estimator"] = EXACT_BERNOULLI
+        else:
+            block, shortest, longest, step = renewal.new_model(settings.interval_pmf(config))
+            ue["estimator"] = EXACT_RENEWAL
+            ue["shortest_interval"], ue["longest_interval"] = shortest, longest
+            ue["interval_step"], ue["forecast_length"] = step, 0
+            ue["blur_every"], ue["unblurred_slots"] = renewal.BLUR_EVERY_SLOTS, 0
+            ue["was_blurred"] = False
+            if self._models_end + len(block) > len(self.models):
+                self._repack_models(len(block))
+            self._store_model(config.ue_id, block)
+
+    def _store_model(self, ue_id: int, block: Floats) -> None:
+        self.ues[self.rows[ue_id]]["model_start"] = self._models_end
+        self.models[self._models_end : self._models_end + len(block)] = block
+        self._models_end += len(block)
+        self._model_sizes[ue_id] = len(block)
+
+    def _repack_models(self, extra: int) -> None:
+        """Close the holes that departed UEs left, and leave room to grow."""
+        old = self.models
+        self.models = np.zeros((sum(self._model_sizes.values()) + extra) * 3 // 2)
+        self._models_end = 0
+        for ue_id, size in self._model_sizes.items():
+            start = self.ues[self.rows[ue_id]]["model_start"]
+            self._store_model(ue_id, old[start : start + size])
