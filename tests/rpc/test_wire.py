@@ -1,0 +1,74 @@
+import re
+import tomllib
+
+from tests.support import ROOT
+from xapp import (
+    CellConfig,
+    Decision,
+    Estimates,
+    Indication,
+    Outcome,
+    Problem,
+    Reception,
+    SlotGrants,
+    Sounding,
+    UeConfig,
+)
+from xapp.rpc import wire
+from xapp.rpc.generated import scheduler_pb2 as pb
+from xapp.rpc.generated import scheduler_pb2_grpc
+
+
+def test_every_field_of_the_contract_has_its_place_in_the_core():
+    for kind in (
+        Indication,
+        CellConfig,
+        UeConfig,
+        Sounding,
+        Decision,
+        SlotGrants,
+        Problem,
+        Estimates,
+    ):
+        assert kind.__slots__ == tuple(getattr(pb, kind.__name__).DESCRIPTOR.fields_by_name)
+    assert Reception._fields == tuple(pb.Reception.DESCRIPTOR.fields_by_name)
+    assert {f"OUTCOME_{outcome.name}": outcome for outcome in Outcome} == dict(pb.Outcome.items())
+
+
+def test_an_indication_survives_the_wire_with_its_zeros():
+    indication = Indication(
+        "cell",
+        2**64 - 1,
+        7,
+        CellConfig(policy="rr", feedback_delay_slots=0),
+        [UeConfig(ue_id=0, packet_rate=0.0), UeConfig(ue_id=3, interval_pmf=(0.0, 1.0))],
+        [0, 4],
+        Sounding([0, 2**64 - 1], sinr_db=[1.5, float("nan")]),
+        [Reception(0, 0, 0, Outcome.EMPTY)],
+        4,
+        [0, 2],
+        True,
+    )
+    assert wire.decode_indication(wire.encode_indication(indication)) == indication
+    empty = Indication("", 0, cell=CellConfig())
+    assert wire.decode_indication(wire.encode_indication(empty)) == empty
+
+
+def test_a_decision_survives_the_wire():
+    decision = Decision(
+        "cell",
+        5,
+        [SlotGrants(5, [], []), SlotGrants(6, [0], [0.1])],
+        [Problem("A", "a", 0), Problem("B", "b")],
+        Problem("C", "c"),
+        True,
+        Estimates([], [], [], [], []),
+    )
+    assert wire.decode_decision(wire.encode_decision(decision)) == decision
+
+
+def test_the_declared_minimums_are_what_the_generated_code_demands():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    protobuf = re.search(r"Protobuf Python Version: (\S+)", (ROOT / pb.__file__).read_text())[1]
+    assert f"protobuf>={protobuf}" in declared
+    assert f"grpcio>={scheduler_pb2_grpc.GRPC_GENERATED_VERSION}" in declared

@@ -1,0 +1,5 @@
+"""`python -m xapp` is `aoi-xapp`."""
+
+from xapp.cli import main
+
+main()

@@ -1,0 +1,105 @@
+"""The cells of one process: which exist, which stream owns each, and when they expire."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from xapp.config import Config
+from xapp.core import checks
+from xapp.core.calibration import ReliabilityCurve
+from xapp.core.cell import Cell
+from xapp.core.messages import Decision, Indication, Problem
+from xapp.logs import RateLimitedLog
+
+_TAKEN_OVER = Problem("CELL_TAKEN_OVER", "a newer stream has taken over this cell")
+
+
+@dataclass(slots=True, eq=False)
+class Stream:
+    """One `ScheduleStream` call. A higher `number` is a newer stream."""
+
+    number: int
+    is_open: bool = True
+
+
+@dataclass(slots=True)
+class HostedCell:
+    """A cell, with what only the service knows of it."""
+
+    cell: Cell
+    heard_at: float
+    owner: Stream | None = None
+    indications: int = 0
+    # Where the cell stood at past moments, which turns an idle time into a slot.
+    positions: deque[tuple[float, tuple[int, int]]] = field(default_factory=deque)
+
+
+class Cells:
+    """Routes indications to cells. All of it runs on the event loop, so there are no locks."""
+
+    def __init__(
+        self, config: Config, curve: ReliabilityCurve, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.hosted: dict[str, HostedCell] = {}
+        self.clock = clock
+        self._config = config
+        self._limits = config.limits.of_cell()
+        self._curve = curve
+        self._log = RateLimitedLog(interval_seconds=1.0)
+
+    def schedule(self, indication: Indication, stream: Stream | None = None) -> Decision:
+        """Decide for an indication that came on `stream`, or by a unary call."""
+        now = self.clock()
+        hosted = self.hosted.get(indication.cell_id)
+        if hosted is None:
+            if problem := self._check_new(indication.cell_id):
+                return Decision(indication.cell_id[:1024], indication.slot, error=problem)
+            hosted = HostedCell(Cell(limits=self._limits, curve=self._curve), now)
+
+        owner = hosted.owner
+        is_new_stream = stream is not None and stream is not owner
+        if stream and owner and owner.number > stream.number and owner.is_open:
+            return Decision(indication.cell_id, indication.slot, error=_TAKEN_OVER)
+        may_restart = is_new_stream or _may_have_wrapped(hosted.cell, now - hosted.heard_at)
+        decision = hosted.cell.schedule(indication, may_restart=may_restart)
+        if decision.error is None:
+            if not hosted.indications:
+                self.hosted[indication.cell_id] = hosted
+                self._log.event("cell_added", logging.INFO, cell=indication.cell_id)
+            if is_new_stream:
+                hosted.owner = stream
+                if owner is not None and owner.is_open:
+                    self._log.event("cell_taken_over", logging.WARNING, cell=indication.cell_id)
+            hosted.heard_at = now
+            hosted.indications += 1
+        return decision
+
+    def expire(self, cell_id: str) -> None:
+        """Drop the cell if it has been silent too long, else its UEs that have. Call it often."""
+        hosted, now = self.hosted[cell_id], self.clock()
+        if now - hosted.heard_at > self._config.cell_idle_seconds:
+            del self.hosted[cell_id]
+            self._log.event("cell_expired", logging.INFO, cell=cell_id)
+            return
+        idle_seconds, positions = self._config.ue_idle_seconds, hosted.positions
+        if not positions or now - positions[-1][0] >= idle_seconds / 64:
+            positions.append((now, hosted.cell.position()))
+        while now - positions[0][0] > idle_seconds:
+            if idle := hosted.cell.idle_since(positions.popleft()[1]):
+                hosted.cell.expire(idle)
+                self._log.event("ues_expired", logging.INFO, cell=cell_id, count=len(idle))
+
+    def _check_new(self, cell_id: str) -> Problem | None:
+        most = self._config.limits.max_cells
+        if len(self.hosted) >= most:
+            message = f"the service already holds {most} cells; the limit max_cells is {most}"
+            return Problem("LIMIT_EXCEEDED", message)
+        return checks.check_cell_id(cell_id, self._limits)
+
+
+def _may_have_wrapped(cell: Cell, silent_seconds: float) -> bool:
+    """After half a cycle of silence, a later slot looks like an earlier one."""
+    modulus = cell.settings.slot_modulus
+    return modulus > 0 and silent_seconds * 2e6 > max(modulus * cell.settings.slot_duration_us, 2e6)

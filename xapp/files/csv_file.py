@@ -1,0 +1,135 @@
+"""Tables in CSV, whichever spreadsheet or logger wrote them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from xapp.errors import UserError
+from xapp.files.numbers import parse_real
+from xapp.files.schema import suggestion
+from xapp.files.text import read_text
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN_ROWS = 50
+_NO_VALUE = frozenset(
+    {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "null", "none"}
+)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One line of a table. `cells` holds the wanted columns that have a value, by their names."""
+
+    path: Path
+    line: int
+    cells: dict[str, str]
+    decimal_comma: bool
+
+    def error(self, cause: str, column: str = "") -> UserError:
+        """An error that points at this row."""
+        return UserError(f"{self.path}, line {self.line}: {column + ': ' if column else ''}{cause}")
+
+    def real(self, column: str) -> float:
+        """The number in `column`, which must have one."""
+        if column not in self.cells:
+            raise self.error("the value is missing", column)
+        try:
+            return parse_real(self.cells[column], decimal_comma=self.decimal_comma)
+        except ValueError as error:
+            raise self.error(str(error), column) from error
+
+
+def _simplified(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading).casefold()
+
+
+def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for record in reader:
+            cells = [cell.strip().strip("\u200b\ufeff") for cell in record]
+            if any(cells) and not cells[0].startswith("#"):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise UserError(f"{path}, line {reader.line_num}: not valid CSV: {error}") from error
+
+
+def _locate(headings: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    simple = [_simplified(heading) for heading in headings]
+    places = {}
+    for name, spellings in columns.items():
+        found = [simple.index(s) for s in map(_simplified, spellings) if s in simple]
+        if found:
+            places[name] = found[0]
+    return places
+
+
+def _find_header(
+    path: Path, text: str, columns: Mapping[str, Sequence[str]], required: Sequence[str]
+) -> tuple[str, int, list[str]]:
+    """Return the delimiter, line and headings of the row that looks most like the header."""
+    best: tuple[tuple[int, int], str, int, list[str]] = ((-1, 0), ",", 0, [])
+    for delimiter in _DELIMITERS:
+        for line, cells in islice(_records(path, text, delimiter), _HEADER_WITHIN_ROWS):
+            score = (len(_locate(cells, columns)), len(cells))
+            if score > best[0] and (score[0] > best[0][0] or delimiter != best[1] or not score[0]):
+                best = (score, delimiter, line, cells)
+    _, delimiter, line, headings = best
+    if not headings:
+        raise UserError(f"{path} is empty")
+    for name in required:
+        if name not in _locate(headings, columns):
+            found = ", ".join(filter(None, headings))[:300]
+            raise UserError(
+                f"{path}, line {line}: no column is named {columns[name][0]!r}; found {found}"
+            )
+    return delimiter, line, headings
+
+
+def read_table(
+    path: Path,
+    columns: Mapping[str, Sequence[str]],
+    required: Sequence[str],
+    *,
+    ignore_others: bool = True,
+) -> Iterator[Row]:
+    """Yield the rows below the header. `columns` maps each name to its headings, best first."""
+    text = read_text(path)
+    delimiter, header_line, headings = _find_header(path, text, columns, required)
+    header = Row(path, header_line, {}, False)
+    places = _locate(headings, columns)
+    used = {_simplified(headings[place]) for place in places.values()}
+    for place, heading in enumerate(headings):
+        if heading and place not in places.values():
+            if _simplified(heading) in used:
+                raise header.error(f"two columns are named {heading!r}")
+            if not ignore_others:
+                raise header.error(f"unknown column {heading!r}; {suggestion(heading, columns)}")
+
+    for line, cells in _records(path, text, delimiter):
+        if line <= header_line or cells == headings:
+            continue
+        values = {name: cells[place] for name, place in places.items() if place < len(cells)}
+        values = {name: value for name, value in values.items() if value.lower() not in _NO_VALUE}
+        row = Row(path, line, values, delimiter != ",")
+        if any(cells[len(headings) :]):
+            raise row.error(
+                f"{len(cells)} values under {len(headings)} headings; put quotes around a value "
+                f"that holds {delimiter!r}"
+            )
+        yield row
+
+
+def format_table(rows: Iterable[Sequence[object]]) -> str:
+    """Write CSV in which no text can be taken for a spreadsheet formula."""
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(
+        [f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row]
+        for row in rows
+    )
+    return out.getvalue()

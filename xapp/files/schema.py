@@ -1,0 +1,83 @@
+"""The base of every model that is filled from a user's file or request."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import ErrorDetails, PydanticCustomError
+
+from xapp.files.numbers import parse_real, parse_whole
+
+Item = TypeVar("Item")
+
+
+def _whole(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return parse_whole(value) if isinstance(value, str) else value
+
+
+def _real(value: Any) -> Any:
+    return parse_real(value) if isinstance(value, str) else _whole(value)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+WHOLE = BeforeValidator(_whole)
+REAL = BeforeValidator(_real)
+Whole = Annotated[int, WHOLE]
+Real = Annotated[float, REAL]
+OneOrMore = Annotated[list[Item], Field(min_length=1), BeforeValidator(_listed)]
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Point to the nearest of the `known` names, or list them."""
+    known = list(known)
+    nearest = difflib.get_close_matches(name[:100].strip().lower(), known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+
+
+class Strict(BaseModel):
+    """Refuses unknown keys, so that a misspelt one never passes for a default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                context = {"key": key, "hint": suggestion(str(key), cls.model_fields)}
+                raise PydanticCustomError("unknown_key", "unknown key; {hint}", context)
+        return data
+
+
+def explain(error: ErrorDetails) -> tuple[tuple[int | str, ...], str]:
+    """Return where a validation error is, and its cause in plain words."""
+    where, context, given = error["loc"], error.get("ctx", {}), error["input"]
+    match error["type"]:
+        case "unknown_key":
+            return (*where, context["key"]), error["msg"]
+        case "value_error":
+            return where, str(context["error"])
+        case "missing":
+            return where, "this key is required"
+        case "union_tag_not_found":
+            return (*where, "kind"), "this key is required"
+        case "union_tag_invalid":
+            kinds = context["expected_tags"].replace("'", "").split(", ")
+            return (
+                *where,
+                "kind",
+            ), f"{context['tag']!r} is unknown; {suggestion(context['tag'], kinds)}"
+        case "model_type" | "model_attributes_type" | "dict_type":
+            return where, "expected `key: value` lines here"
+    cause = error["msg"].replace("Input should", "it must")
+    if given is None:
+        return where, f"it has no value; {cause}"
+    return where, f"{given!r:.60} is not allowed; {cause}" if isinstance(
+        given, str | int | float
+    ) else cause

@@ -1,0 +1,72 @@
+"""Bytes on disk to text and back, with errors that name the file."""
+
+import codecs
+import logging
+from pathlib import Path
+
+from xapp.errors import UserError
+
+MAX_FILE_BYTES = 16 * 2**20
+
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_END_OF_FILE_MARK = "\x1a"
+
+_log = logging.getLogger(__name__)
+
+
+def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """Read a whole file, unless it is too large."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from error
+    if len(data) > most_bytes:
+        raise UserError(f"{path} is larger than the file size limit of {most_bytes / 2**20:g} MiB")
+    return data
+
+
+def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
+    """Read UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    data = read_bytes(path, most_bytes)
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise UserError(f"{path} starts as {encoding} text but is damaged") from error
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            line = data.count(b"\n", 0, error.start) + 1
+            _log.warning("%s, line %d: not UTF-8, so the file is read as Windows-1252", path, line)
+    text = text.lstrip("\ufeff").rstrip(_END_OF_FILE_MARK + "\0")
+    if "\0" in text:
+        raise UserError(f"{path} is not a text file; save it as plain text or CSV")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:64:2], data[1:64:2]
+    if odd and odd.count(0) > len(odd) * 0.7 and 0 not in even:
+        return "utf-16-le"
+    if even and even.count(0) > len(even) * 0.7 and 0 not in odd:
+        return "utf-16-be"
+    return "utf-8"
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write a file, making its folder if need be."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from error

@@ -1,0 +1,16 @@
+"""The gRPC side of the service, and the Python clients."""
+
+from xapp.rpc.channel import Credentials, ServiceError
+from xapp.rpc.client import AsyncClient, Client
+from xapp.rpc.mac_client import AsyncMacClient, MacClient
+from xapp.rpc.mac_state import MacStats
+
+__all__ = [
+    "AsyncClient",
+    "AsyncMacClient",
+    "Client",
+    "Credentials",
+    "MacClient",
+    "MacStats",
+    "ServiceError",
+]

@@ -1,0 +1,1 @@
+"""Generated from `aoi/v1/scheduler.proto` by `make generate`."""

@@ -1,0 +1,219 @@
+"""Everything that a non-blocking client remembers. No I/O and no threads."""
+
+from collections import OrderedDict, deque
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
+
+from xapp.core import checks, settings
+from xapp.core.clock import slots_between
+from xapp.core.limits import Limits
+from xapp.core.messages import (
+    CellConfig,
+    Decision,
+    Indication,
+    Outcome,
+    Problem,
+    Reception,
+    UeConfig,
+)
+from xapp.rpc.wire import encode_indication
+
+QUEUE_LENGTH = 64
+MOST_UNANSWERED = 64
+_SLOTS_REMEMBERED = 2048
+_MOST_LOST_DETACHES = 65_536
+_LIMITS = Limits()
+
+
+@dataclass(slots=True)
+class MacStats:
+    """Counts since the client was made."""
+
+    slots: int = 0
+    """Slots whose grants were taken."""
+    misses: int = 0
+    """Of those, the slots that fell back to local round robin."""
+    connections: int = 0
+    """Streams that the service accepted. More than one means that the client reconnected."""
+    dropped: int = 0
+    """Indications that were never sent, as the service was away or behind."""
+    refused: int = 0
+    """Indications that the service refused as a whole."""
+    last_problem: Problem | None = None
+    """The latest refusal, skipped item or connection failure."""
+
+
+class _Sent(NamedTuple):
+    data: bytes
+    first_planned: int
+    detach: tuple[int, ...]
+
+
+def _is_nonsense(problem: Problem | None) -> bool:
+    # The service may run with higher limits than the default ones.
+    return problem is not None and problem.reason != "LIMIT_EXCEEDED"
+
+
+class MacState:
+    """The state of one cell's client. Slots are keyed by a count that never wraps."""
+
+    def __init__(self) -> None:
+        self.stats = MacStats()
+        self.is_connected = False
+        self._cell = CellConfig()
+        self._ues: OrderedDict[int, UeConfig] = OrderedDict()  # In round-robin order.
+        self._encoded_ues: dict[int, bytes] = {}
+        self._must_describe = True
+        self._lost_detaches: set[int] = set()
+        self._queued: deque[_Sent] = deque()
+        self._unanswered: deque[_Sent] = deque()
+        self._plans: dict[int, list[int]] = {}
+        self._issued: OrderedDict[int, list[int]] = OrderedDict()
+        self._epoch: int | None = None
+        self._slot = self._now = self._epoch_start = 0
+
+    def submit(self, indication: Indication) -> None:
+        """Note what the indication says of the cell, and queue it if the service can take it."""
+        data = encode_indication(indication)
+        self._advance(indication)
+        self._note_settings(indication)
+        if not_granted := self._unissued_grants():
+            data += _encode_part(receptions=not_granted)
+        if len(self._queued) >= QUEUE_LENGTH:
+            self._drop_queued()
+        detach = tuple(indication.detach)
+        if not self.is_connected:
+            self.stats.dropped += 1
+            self._lose(detach)
+            return
+        if self._must_describe:
+            # Serialized messages merge when joined, so the UEs need not be encoded again.
+            lost = tuple(self._lost_detaches)
+            known = _encode_part(cell=self._cell, detach=lost) + b"".join(
+                self._encoded_ues.values()
+            )
+            data, detach = known + data, lost + detach
+            self._lost_detaches.clear()
+            self._must_describe = False
+        self._queued.append(_Sent(data, self._now + indication.grant_offset, detach))
+
+    def take(self, slot: int, capacity: int | None) -> list[int]:
+        """The UEs to grant in `slot`: the service's choice if it is here, else the next in turn."""
+        if capacity == 0:
+            return []
+        key = self._now + slots_between(self._slot, slot, self._cell.slot_modulus or 0)
+        self.stats.slots += 1
+        if key in self._plans:
+            ue_ids = [ue_id for ue_id in self._plans[key] if ue_id in self._ues][:capacity]
+        else:
+            self.stats.misses += 1
+            most = capacity or self._cell.grants_per_slot or settings.CellSettings().grants_per_slot
+            ue_ids = list(islice(self._ues, most))
+        for ue_id in ue_ids:
+            self._ues.move_to_end(ue_id)
+        self._issued[key] = ue_ids
+        if len(self._issued) > _SLOTS_REMEMBERED:
+            self._issued.popitem(last=False)
+        return ue_ids.copy()
+
+    def next_message(self) -> bytes | None:
+        """The next indication to write, unless too many are unanswered."""
+        if not self._queued or len(self._unanswered) >= MOST_UNANSWERED:
+            return None
+        self._unanswered.append(self._queued.popleft())
+        return self._unanswered[-1].data
+
+    @property
+    def has_queued(self) -> bool:
+        """Whether an indication is waiting to be written."""
+        return bool(self._queued)
+
+    def receive(self, decision: Decision) -> None:
+        """Take in the answer to the oldest unanswered indication."""
+        if not self._unanswered:
+            return
+        sent = self._unanswered.popleft()
+        self._must_describe |= decision.needs_config
+        if decision.error is not None:
+            self.stats.refused += 1
+            self.stats.last_problem = decision.error
+            self._lose(sent.detach)
+        elif decision.problems:
+            self.stats.last_problem = decision.problems[0]
+        if sent.first_planned >= self._epoch_start:
+            for key, grants in enumerate(decision.grants, start=sent.first_planned):
+                self._plans[key] = grants.ue_ids
+
+    def connect(self) -> None:
+        """The service has accepted a stream."""
+        self.is_connected = self._must_describe = True
+        self.stats.connections += 1
+
+    def disconnect(self, cause: str) -> None:
+        """The stream is gone, and with it whatever was on its way."""
+        self.is_connected = False
+        self.stats.last_problem = Problem("CONNECTION_FAILED", cause)
+        self._drop_queued()
+        while self._unanswered:
+            self._lose(self._unanswered.popleft().detach)
+
+    def _advance(self, indication: Indication) -> None:
+        if indication.cell is not None:
+            update, problems = checks.check_cell(indication.cell, _LIMITS)
+            usable = update if any(map(_is_nonsense, problems)) else indication.cell
+            self._cell = settings.updated(self._cell, usable)
+        if indication.epoch == self._epoch:
+            self._now += slots_between(self._slot, indication.slot, self._cell.slot_modulus or 0)
+        else:
+            self._epoch = indication.epoch
+            # Far enough on that no answer to the old epoch can be taken for one to the new.
+            self._now = self._epoch_start = self._now + 2**33
+            for memory in (self._ues, self._encoded_ues, self._plans, self._lost_detaches):
+                memory.clear()
+        self._slot = indication.slot
+
+    def _note_settings(self, indication: Indication) -> None:
+        for ue_id in indication.detach:
+            self._ues.pop(ue_id, None)
+            self._encoded_ues.pop(ue_id, None)
+        for update in indication.attach:
+            if not _is_nonsense(checks.check_ue(update, _LIMITS)):
+                config = settings.updated(self._ues.get(update.ue_id, update), update)
+                self._ues[config.ue_id] = config
+                self._encoded_ues[config.ue_id] = _encode_part(attach=[config])
+        if indication.sounding is not None:
+            for ue_id in map(int, indication.sounding.ue_ids):
+                if ue_id not in self._ues:
+                    self._ues[ue_id] = UeConfig(ue_id=ue_id)
+
+    def _unissued_grants(self) -> list[Reception]:
+        """Grants for past slots that the MAC never got. Unreported, they would count as failed."""
+        reports = []
+        modulus = self._cell.slot_modulus
+        for key in [key for key in self._plans if key < self._now]:
+            planned, issued = self._plans.pop(key), self._issued.get(key, ())
+            slot = self._slot - (self._now - key)
+            if planned != issued and self._now - key < min(
+                _SLOTS_REMEMBERED, (modulus or 2**64) // 2
+            ):
+                reports += [
+                    Reception(ue_id, slot % modulus if modulus else slot, 0, Outcome.NOT_GRANTED)
+                    for ue_id in planned
+                    if ue_id not in issued and ue_id in self._ues
+                ]
+        return reports
+
+    def _drop_queued(self) -> None:
+        self.stats.dropped += len(self._queued)
+        while self._queued:
+            self._lose(self._queued.popleft().detach)
+
+    def _lose(self, detach: tuple[int, ...]) -> None:
+        self._must_describe = True
+        if len(self._lost_detaches) < _MOST_LOST_DETACHES:  # The service expires the rest.
+            self._lost_detaches.update(detach)
+
+
+def _encode_part(**fields: object) -> bytes:
+    return encode_indication(replace(Indication("", 0), **fields))  # type: ignore[arg-type]

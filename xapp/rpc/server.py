@@ -1,0 +1,133 @@
+"""The gRPC server: `SchedulerService`, health checking and reflection."""
+
+import itertools
+import logging
+import time
+from typing import Any
+
+import grpc
+from google.protobuf.message import DecodeError
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from xapp import addresses
+from xapp.addresses import Address
+from xapp.cells import Cells, Stream
+from xapp.config import ServiceLimits
+from xapp.core.messages import Decision, Problem
+from xapp.errors import UserError
+from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE, decode_indication, encode_decision
+from xapp.telemetry import Telemetry
+
+_STATUS = {
+    "LIMIT_EXCEEDED": grpc.StatusCode.RESOURCE_EXHAUSTED,
+    "SLOT_WENT_BACKWARDS": grpc.StatusCode.FAILED_PRECONDITION,
+}
+_MALFORMED = Problem("MALFORMED_MESSAGE", "the message is not an aoi.v1.Indication")
+_GRACE_SECONDS = 0.2
+
+
+class _Scheduler:
+    """Handlers take and return bytes, so that a malformed message is a refusal like any other."""
+
+    def __init__(self, cells: Cells, telemetry: Telemetry, max_streams: int) -> None:
+        self._cells = cells
+        self._telemetry = telemetry
+        self._max_streams = max_streams
+        self._open_streams = 0
+        self._stream_numbers = itertools.count()
+        telemetry.streams.set_function(lambda: self._open_streams)
+
+    async def schedule(self, request: bytes, context: Any) -> bytes:
+        answer, error = self._decide(request, None)
+        if error is not None:
+            await _abort(context, error)
+        return answer
+
+    async def schedule_stream(self, _: object, context: Any) -> None:
+        if self._open_streams >= self._max_streams:
+            message = f"too many streams are open; the limit max_streams is {self._max_streams}"
+            self._telemetry.refused("", problem := Problem("LIMIT_EXCEEDED", message))
+            await _abort(context, problem)
+        stream = Stream(next(self._stream_numbers))
+        self._open_streams += 1
+        try:
+            await context.send_initial_metadata(((ACCEPTED_HEADER, str(stream.number)),))
+            # One at a time: a client that stops reading is held back by flow control.
+            while (request := await context.read()) is not grpc.aio.EOF:
+                await context.write(self._decide(request, stream)[0])
+        except (grpc.aio.InternalError, grpc.aio.UsageError):
+            self._telemetry.log.event("stream_broken", logging.INFO, peer=context.peer())
+        finally:
+            stream.is_open = False
+            self._open_streams -= 1
+
+    def _decide(self, request: bytes, stream: Stream | None) -> tuple[bytes, Problem | None]:
+        started = time.perf_counter()
+        try:
+            indication = decode_indication(request)
+        except DecodeError:
+            decision = Decision("", 0, error=_MALFORMED)
+        else:
+            decision = self._cells.schedule(indication, stream)
+        answer = encode_decision(decision)
+        if decision.error is not None:
+            self._telemetry.refused(decision.cell_id, decision.error)
+        for problem in decision.problems:
+            self._telemetry.skipped(decision.cell_id, problem)
+        self._telemetry.decision_seconds.observe(time.perf_counter() - started)
+        return answer, decision.error
+
+
+async def _abort(context: Any, problem: Problem) -> None:
+    status = _STATUS.get(problem.reason, grpc.StatusCode.INVALID_ARGUMENT)
+    await context.abort(status, f"{problem.reason}: {problem.message}")
+
+
+class GrpcServer:
+    """Claims its address when made, and takes calls from `start` on."""
+
+    def __init__(
+        self, address: Address, cells: Cells, telemetry: Telemetry, limits: ServiceLimits
+    ) -> None:
+        self._server = grpc.aio.server(
+            options=(
+                # The default would let a second process share the port, and split the cells.
+                ("grpc.so_reuseport", 0),
+                ("grpc.max_receive_message_length", limits.max_message_bytes),
+                # A stream whose gNB vanished must not own its cell for ever.
+                ("grpc.keepalive_time_ms", 10_000),
+                ("grpc.keepalive_timeout_ms", 10_000),
+                ("grpc.keepalive_permit_without_calls", 1),
+                ("grpc.http2.min_ping_interval_without_data_ms", 500),
+            )
+        )
+        scheduler = _Scheduler(cells, telemetry, limits.max_streams)
+        methods: dict[str, Any] = {
+            "Schedule": grpc.unary_unary_rpc_method_handler(scheduler.schedule),
+            "ScheduleStream": grpc.stream_stream_rpc_method_handler(scheduler.schedule_stream),
+        }
+        self._server.add_generic_rpc_handlers(
+            [grpc.method_handlers_generic_handler(SERVICE, methods)]
+        )
+        self._health = health.aio.HealthServicer()
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
+        services = [SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME]
+        reflection.enable_server_reflection(services, self._server)
+
+        addresses.check_free(address, "--grpc")
+        try:
+            port = self._server.add_insecure_port(str(address))
+        except RuntimeError as error:
+            raise UserError(f"cannot listen on {address}; check --grpc") from error
+        self.address = address if address.port is None else Address(address.host, port)
+
+    async def start(self) -> None:
+        """Take calls."""
+        await self._health.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
+        await self._server.start()
+
+    async def stop(self) -> None:
+        """End all calls. Streams never finish by themselves, so the grace is short."""
+        await self._health.enter_graceful_shutdown()
+        await self._server.stop(_GRACE_SECONDS)

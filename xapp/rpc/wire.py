@@ -1,0 +1,134 @@
+"""Protobuf messages to the core's, and back."""
+
+from typing import Any
+
+import numpy as np
+from google.protobuf.message import Message
+
+from xapp.core.messages import (
+    CellConfig,
+    Decision,
+    Estimates,
+    Indication,
+    Problem,
+    Reception,
+    SlotGrants,
+    Sounding,
+    UeConfig,
+)
+from xapp.core.settings import stated
+from xapp.rpc.generated import scheduler_pb2 as pb
+
+SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
+MAX_MESSAGE_BYTES = 4 * 2**20
+# The service sends this header as soon as it has accepted a stream.
+ACCEPTED_HEADER = "aoi-stream"
+
+
+def _set_fields(message: Message, **defaults: Any) -> dict[str, Any]:
+    return defaults | {
+        field.name: tuple(value) if field.is_repeated else value
+        for field, value in message.ListFields()
+    }
+
+
+def _as_list(values: Any) -> Any:
+    return values.tolist() if isinstance(values, np.ndarray) else values
+
+
+def decode_indication(data: bytes) -> Indication:
+    """Parse an indication. Raises protobuf's `DecodeError`."""
+    message = pb.Indication.FromString(data)
+    indication = Indication("", 0)
+    # Most fields are absent in most slots, and asking for each costs more than listing the rest.
+    for field, value in message.ListFields():
+        match field.name:
+            case "receptions":
+                indication.receptions = [
+                    Reception(item.ue_id, item.slot, item.packet_id, item.outcome) for item in value
+                ]
+            case "capacity" | "detach":
+                setattr(indication, field.name, value[:])
+            case "sounding":
+                indication.sounding = Sounding(
+                    np.asarray(value.ue_ids, dtype=np.uint64),
+                    np.asarray(value.reliability, dtype=np.float32),
+                    np.asarray(value.sinr_db, dtype=np.float32),
+                )
+            case "cell":
+                indication.cell = CellConfig(**_set_fields(value))
+            case "attach":
+                indication.attach = [UeConfig(**_set_fields(ue, ue_id=0)) for ue in value]
+            case name:
+                setattr(indication, name, value)
+    return indication
+
+
+def encode_indication(indication: Indication) -> bytes:
+    """Serialize an indication."""
+    message = pb.Indication(
+        cell_id=indication.cell_id,
+        slot=indication.slot,
+        epoch=indication.epoch,
+        grant_offset=indication.grant_offset,
+        want_estimates=indication.want_estimates,
+    )
+    if indication.capacity:
+        message.capacity.extend(indication.capacity)
+    if indication.detach:
+        message.detach.extend(indication.detach)
+    if indication.cell is not None:
+        message.cell.CopyFrom(pb.CellConfig(**stated(indication.cell)))
+    for config in indication.attach:
+        message.attach.add(**stated(config))
+    if (sounding := indication.sounding) is not None:
+        message.sounding.ue_ids.extend(_as_list(sounding.ue_ids))
+        message.sounding.reliability.extend(_as_list(sounding.reliability))
+        message.sounding.sinr_db.extend(_as_list(sounding.sinr_db))
+    for ue_id, slot, packet_id, outcome in indication.receptions:
+        message.receptions.add(ue_id=ue_id, slot=slot, packet_id=packet_id, outcome=outcome)
+    return message.SerializeToString()
+
+
+def _encode_problem(problem: Problem) -> pb.Problem:
+    return pb.Problem(reason=problem.reason, message=problem.message, ue_id=problem.ue_id)
+
+
+def _decode_problem(problem: pb.Problem) -> Problem:
+    ue_id = problem.ue_id if problem.HasField("ue_id") else None
+    return Problem(problem.reason, problem.message, ue_id)
+
+
+def encode_decision(decision: Decision) -> bytes:
+    """Serialize a decision."""
+    message = pb.Decision(cell_id=decision.cell_id, slot=decision.slot)
+    for grants in decision.grants:
+        message.grants.add(slot=grants.slot, ue_ids=grants.ue_ids, weights=grants.weights)
+    if decision.needs_config:
+        message.needs_config = True
+    if decision.problems:
+        message.problems.extend(map(_encode_problem, decision.problems))
+    if decision.error is not None:
+        message.error.CopyFrom(_encode_problem(decision.error))
+    if (estimates := decision.estimates) is not None:
+        message.estimates.SetInParent()
+        for name in estimates.__slots__:
+            getattr(message.estimates, name).extend(getattr(estimates, name))
+    return message.SerializeToString()
+
+
+def decode_decision(data: bytes) -> Decision:
+    """Parse a decision."""
+    message = pb.Decision.FromString(data)
+    decision = Decision(
+        message.cell_id,
+        message.slot,
+        [SlotGrants(item.slot, item.ue_ids[:], item.weights[:]) for item in message.grants],
+        [_decode_problem(problem) for problem in message.problems],
+        _decode_problem(message.error) if message.HasField("error") else None,
+        message.needs_config,
+    )
+    if message.HasField("estimates"):
+        arrays = (getattr(message.estimates, name)[:] for name in Estimates.__slots__)
+        decision.estimates = Estimates(*arrays)
+    return decision

@@ -1,0 +1,78 @@
+"""Puts the service together, runs it, and takes it down."""
+
+import asyncio
+import gc
+import os
+import signal
+import threading
+from importlib.metadata import version
+
+import uvloop
+
+from xapp import logs
+from xapp.addresses import Address
+from xapp.cells import Cells
+from xapp.config import Config
+from xapp.core.calibration import DEFAULT_CURVE
+from xapp.core.warm_up import warm_up
+from xapp.files.calibration_file import read_curve
+from xapp.rpc.server import GrpcServer
+from xapp.telemetry import Telemetry
+from xapp.web.app import create_app
+from xapp.web.metrics import MetricsPage
+from xapp.web.server import HttpServer
+
+_EXPIRY_SECONDS = 1.0
+
+
+def serve(config: Config) -> None:
+    """Run until SIGTERM or SIGINT."""
+    compiler = threading.Thread(target=warm_up, name="compiler", daemon=True)
+    with logs.structured_logs(config.log_level, config.log_format == "json"):
+        uvloop.run(_run(config, compiler))
+        logs.event("stopped")
+    if compiler.is_alive():
+        os._exit(0)  # LLVM can be neither interrupted nor left running while Python shuts down.
+
+
+async def _run(config: Config, compiler: threading.Thread) -> None:
+    ready, stopping = asyncio.Event(), asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+
+    telemetry = Telemetry()
+    cells = Cells(config, read_curve(config.calibration) if config.calibration else DEFAULT_CURVE)
+    metrics = MetricsPage(cells, telemetry, config.limits.max_ues_in_metrics)
+    http = HttpServer(Address.parse(config.http, "--http"), create_app(metrics, ready))
+    grpc = GrpcServer(Address.parse(config.grpc, "--grpc"), cells, telemetry, config.limits)
+
+    logs.event("starting", version=version("aoi-xapp"))
+    http.start()  # The liveness probe is answered while the kernels compile.
+    compiler.start()
+    while compiler.is_alive() and not stopping.is_set():  # noqa: ASYNC110 (a thread has no event)
+        await asyncio.sleep(0.01)
+    if not stopping.is_set():
+        warm_up()  # Instant now, unless compiling failed: then this raises.
+        # What exists now lives for ever, so no later collection needs to walk through it.
+        gc.collect()
+        gc.freeze()
+        await grpc.start()
+        async with asyncio.TaskGroup() as tasks:
+            chores = [tasks.create_task(_expire(cells, config))]
+            ready.set()
+            logs.event("ready", grpc=grpc.address, http=http.address)
+            await stopping.wait()
+            ready.clear()
+            await grpc.stop()
+            for chore in chores:
+                chore.cancel()
+    await http.stop()
+
+
+async def _expire(cells: Cells, config: Config) -> None:
+    shortest = min(config.ue_idle_seconds, config.cell_idle_seconds)
+    while True:
+        await asyncio.sleep(min(_EXPIRY_SECONDS, max(shortest / 4, 0.01)))
+        for cell_id in list(cells.hosted):
+            cells.expire(cell_id)
+            await asyncio.sleep(0)

@@ -1,0 +1,100 @@
+"""The metrics that are counted as things happen. Those of cells and UEs are read at scrape time."""
+
+import logging
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
+
+from xapp.core.messages import Problem
+from xapp.logs import RateLimitedLog
+
+PREFIX = "aoi_xapp"
+
+_DECISION_MICROSECONDS = (
+    5,
+    10,
+    15,
+    20,
+    30,
+    50,
+    75,
+    100,
+    150,
+    250,
+    500,
+    1000,
+    2500,
+    10_000,
+    100_000,
+)
+# Exported from the start, as Prometheus cannot see the first increase of a series that is new.
+_REFUSALS = (
+    "CELL_ID_MISSING",
+    "CELL_TAKEN_OVER",
+    "LIMIT_EXCEEDED",
+    "MALFORMED_MESSAGE",
+    "SLOT_OUT_OF_RANGE",
+    "SLOT_WENT_BACKWARDS",
+)
+_SKIPS = ("LIMIT_EXCEEDED", "RECEPTION_IN_FUTURE", "RELIABILITY_OUT_OF_RANGE")
+
+
+class Telemetry:
+    """One registry, and the log of the slot path."""
+
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        self.log = RateLimitedLog()
+        ProcessCollector(namespace=PREFIX, registry=self.registry)
+        self.decision_seconds = Histogram(
+            f"{PREFIX}_decision_seconds",
+            "Time from an indication's bytes to its decision's bytes.",
+            buckets=[microseconds / 1e6 for microseconds in _DECISION_MICROSECONDS],
+            registry=self.registry,
+        )
+        self.streams = self.gauge("streams", "Open ScheduleStream calls.")
+        self._refusals = self._by_reason(
+            "refusals", "Indications and calls refused whole.", _REFUSALS
+        )
+        self._skips = self._by_reason("skipped_items", "Items skipped within indications.", _SKIPS)
+
+    def gauge(self, name: str, meaning: str) -> Gauge:
+        """Register a gauge."""
+        return Gauge(f"{PREFIX}_{name}", meaning, registry=self.registry)
+
+    def counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        """Register a counter."""
+        return Counter(f"{PREFIX}_{name}", meaning, labels, registry=self.registry)
+
+    def refused(self, cell_id: str, problem: Problem) -> None:
+        """Count and log a refusal."""
+        self._refusals.labels(problem.reason).inc()
+        self._warn("refused", cell_id, problem)
+
+    def skipped(self, cell_id: str, problem: Problem) -> None:
+        """Count and log a skipped item."""
+        self._skips.labels(problem.reason).inc()
+        self._warn("item_skipped", cell_id, problem, ue=problem.ue_id)
+
+    def _warn(self, name: str, cell_id: str, problem: Problem, **fields: object) -> None:
+        self.log.event(
+            name,
+            logging.WARNING,
+            problem.reason,
+            cell=cell_id[:128],
+            **fields,
+            cause=problem.message,
+        )
+
+    def _by_reason(self, name: str, meaning: str, reasons: tuple[str, ...]) -> Counter:
+        counter = self.counter(name, meaning, "reason")
+        for reason in reasons:
+            counter.labels(reason)
+        return counter
