@@ -1,0 +1,1 @@
+"""A gNB stand-in that knows the truth. Its supported interface is the `aoi-emulator` command."""

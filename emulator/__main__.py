@@ -1,0 +1,5 @@
+"""`python -m emulator` is `aoi-emulator`."""
+
+from emulator.cli import main
+
+main()

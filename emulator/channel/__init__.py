@@ -1,0 +1,1 @@
+"""Uplink channels: what the gNB measures, and how likely a block is to be decoded."""

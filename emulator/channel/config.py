@@ -1,0 +1,68 @@
+"""What a scenario can say about its channel."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict
+
+Decibels = Annotated[float, Field(ge=-200, le=200), REAL]
+Spread = Annotated[float, Field(ge=0, le=50), REAL]
+Distance = Annotated[float, Field(ge=10, le=5000), REAL]
+Height = Annotated[float, Field(gt=1, le=150), REAL]
+
+
+class Fixed(Strict):
+    """Independent decoding at constant odds. A list is dealt out to the UEs in turn."""
+
+    kind: Literal["fixed"] = "fixed"
+    reliability: OneOrMore[Annotated[float, Field(ge=0, le=1), REAL]]
+
+
+class Fading(Strict):
+    """Rayleigh fading and block errors, around a mean SINR that each subclass provides."""
+
+    antennas: Annotated[int, Field(ge=1, le=64), WHOLE] = 2
+    mcs: Annotated[int, Field(ge=0, le=27), WHOLE] = 7
+    slope_per_db: Annotated[float, Field(gt=0, le=100), REAL] = 3.0
+    srs_error_db: Spread = 1.0
+
+
+class UrbanMacro(Fading):
+    """UEs spread over a ring, with TR 38.901 UMa line-of-sight path loss."""
+
+    kind: Literal["uma"] = "uma"
+    min_distance_m: Distance = 35.0
+    radius_m: Distance = 750.0
+    gnb_height_m: Height = 10.0
+    ue_height_m: Height = 1.5
+    carrier_ghz: Annotated[float, Field(ge=0.5, le=100), REAL] = 3.5
+    grant_bandwidth_mhz: Annotated[float, Field(gt=0, le=2000), REAL] = 19.44
+    ue_power_dbm: Decibels = 23.0
+    noise_figure_db: Spread = 5.0
+    interference_db: Spread = 3.0
+    shadowing_db: Spread = 4.0
+    min_margin_db: Decibels = -2.0
+
+    @model_validator(mode="after")
+    def _check_ring(self) -> Self:
+        if self.min_distance_m > self.radius_m:
+            raise ValueError("min_distance_m must not exceed radius_m")
+        return self
+
+
+class Margin(Fading):
+    """Each UE's mean SINR is drawn uniformly, relative to where half of the blocks decode."""
+
+    kind: Literal["margin"] = "margin"
+    min_db: Decibels
+    max_db: Decibels
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min_db > self.max_db:
+            raise ValueError("min_db must not exceed max_db")
+        return self
+
+
+ChannelConfig = Annotated[Fixed | UrbanMacro | Margin, Field(discriminator="kind")]

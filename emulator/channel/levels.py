@@ -1,0 +1,26 @@
+"""Each UE's slow-fading level: its SINR in dB, averaged over the fast fading."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from emulator.channel import link_budget
+from emulator.channel.config import Margin, UrbanMacro
+from xapp.core.state import Floats
+
+# From frame numbers, shape [F], to levels that broadcast to [F, UEs].
+Levels = Callable[[Floats], Floats]
+
+
+def draw_levels(config: UrbanMacro | Margin, count: int, random: np.random.Generator) -> Levels:
+    """Drop `count` UEs into the cell."""
+    if isinstance(config, UrbanMacro):
+        levels = link_budget.mean_sinr_db(config, link_budget.distances_m(config, count))
+        levels += random.normal(0.0, config.shadowing_db, count)
+        # A UE in deeper shadow would be served by another cell. Kept here, it would hardly ever
+        # be decoded, and its AoI alone would set the cell's score.
+        levels = np.maximum(levels, link_budget.threshold_db(config) + config.min_margin_db)
+    else:
+        margins = random.uniform(config.min_db, config.max_db, count)
+        levels = link_budget.threshold_db(config) + margins
+    return lambda _: levels

@@ -1,0 +1,127 @@
+"""The `aoi-emulator` command. Subcommands import what they need, so that `--help` is quick."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emulator.scenario import MOST_SLOTS, Scenario, bundled_names, load_scenario
+from xapp import commands
+from xapp.commands import option
+from xapp.errors import UserError
+
+app = commands.new_app("A gNB stand-in that knows the true Age of Information.")
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(
+        metavar="[SCENARIO]",
+        envvar="AOI_XAPP_SCENARIO",
+        help=f"A YAML file, or one of {', '.join(bundled_names())}.",
+    ),
+]
+Changes = Annotated[
+    list[str] | None,
+    option("set", "Change a scenario key, as in timing.k2=4.", metavar="KEY=VALUE"),
+]
+Slots = Annotated[int | None, option("slots", "Slots per run.", min=1, max=MOST_SLOTS)]
+Seed = Annotated[int | None, option("seed", "Picks the traffic and the channel.", min=0)]
+AsJson = Annotated[bool, option("json", "Print one JSON object.")]
+
+
+def _load(name: str, changes: list[str] | None, **options: int | None) -> Scenario:
+    given = {key: value for key, value in options.items() if value is not None}
+    return load_scenario(name, changes or ()).but(**given)
+
+
+@app.command()
+def demo(
+    slots: Annotated[int, option("slots", "Slots per policy.", min=1, max=MOST_SLOTS)] = 10_000,
+) -> None:
+    """Start the service, and compare policies on the paper's cell over gRPC."""
+    from emulator.demo import run_demo
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the service is stopped too.
+    run_demo(slots)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName = "paper",
+    target: Annotated[
+        str | None,
+        option("target", "A running service, HOST:PORT or unix:PATH. Default: in process."),
+    ] = None,
+    policy: Annotated[str, option("policy", "The scheduling policy.")] = "mw-lc",
+    slots: Slots = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    realtime: Annotated[
+        bool, option("realtime", "Keep a real cell's pace, and never wait.")
+    ] = False,
+    cell_id: Annotated[
+        str | None, option("cell-id", "The cell's name. Default: a random one.")
+    ] = None,
+    calibration: Annotated[
+        Path | None, option("calibration", "SINR-to-reliability CSV, for a run in process.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run one scenario under one policy. Ctrl-C ends it early, with the result so far."""
+    from emulator.emulation import Emulation, Setup
+    from emulator.terminal import print_results, progress_bar
+    from xapp.files.calibration_file import read_curve
+
+    if calibration and target:
+        raise UserError("with --target, give --calibration to `aoi-xapp serve` instead")
+    loaded = _load(scenario, changes, slots=slots, seed=seed)
+    setup = Setup(
+        policy=policy,
+        target=target,
+        realtime=realtime,
+        cell_id=cell_id,
+        curve=read_curve(calibration) if calibration else Setup.curve,
+    )
+    emulation = Emulation(loaded, setup)
+
+    def stop(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        emulation.stop()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    with progress_bar(policy, loaded.slots) as progress:
+        result = emulation.run(progress=progress)
+    if as_json:
+        typer.echo(json.dumps(result.summary()))
+    else:
+        print_results(
+            f"{scenario}: {result.ues} UEs, {result.slots:,} slots, seed {result.seed}", [result]
+        )
+
+
+@app.command()
+def calibrate(
+    out: Annotated[Path, option("out", "The CSV file to write.")],
+    scenario: ScenarioName = "paper",
+    changes: Changes = None,
+) -> None:
+    """Write the scenario's SINR-to-reliability table, for `aoi-xapp serve --calibration`."""
+    from emulator.channel import models
+    from xapp.files.calibration_file import write_curve
+
+    channel = _load(scenario, changes).channel
+    if channel.kind == "fixed":
+        raise UserError(f"{scenario} has a fixed channel, which has no SINR to calibrate")
+    curve = models.calibrate(channel)
+    write_curve(out, curve)
+    lowest, *_, highest = curve.sinr_db
+    typer.echo(f"Wrote {out}: {len(curve.sinr_db)} points, {lowest:g} to {highest:g} dB", err=True)
+
+
+def main() -> None:
+    """The entry point."""
+    commands.run(app)

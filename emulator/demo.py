@@ -1,0 +1,25 @@
+"""The real service in its own process, driven over gRPC on the paper's cell."""
+
+from emulator.emulation import Emulation, Setup
+from emulator.local_service import LocalService
+from emulator.scenario import load_scenario
+from emulator.terminal import print_results, progress_bar
+from xapp.terminal import errors
+
+_POLICIES = ("mw-lc", "rr")
+
+
+def run_demo(slots: int) -> None:
+    """Print one row per policy."""
+    scenario = load_scenario("paper").but(slots=slots)
+    errors.print("Starting the service. The first start compiles its kernels, in about 15 s.")
+    with LocalService() as service:
+        errors.print(f"Service ready: process {service.process.pid}, gRPC on {service.grpc}.")
+        results = []
+        for policy in _POLICIES:
+            emulation = Emulation(
+                scenario, Setup(policy=policy, target=service.grpc, cell_id="demo")
+            )
+            with progress_bar(policy, slots) as progress:
+                results.append(emulation.run(progress=progress))
+        print_results(f"The paper's 40-UE cell, {slots:,} slots per policy, over gRPC", results)

@@ -1,0 +1,55 @@
+"""The one interface through which the gNB reaches a scheduler, in process or over gRPC."""
+
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from emulator.latency import Latencies
+from xapp.core.messages import Decision, Indication
+from xapp.errors import UserError
+
+
+class Scheduler(Protocol):
+    """`xapp.rpc.MacClient` is one of these as it stands."""
+
+    def submit(self, indication: Indication) -> None:
+        """Hand over what the gNB knows."""
+
+    def take(self, slot: int, capacity: int) -> list[int]:
+        """The RNTIs to grant in `slot`, at most `capacity` of them."""
+
+
+class Lockstep:
+    """Waits for each decision, so emulated time stands still meanwhile and runs repeat exactly."""
+
+    def __init__(
+        self,
+        decide: Callable[[Indication], Decision],
+        on_decision: Callable[[Decision], None],
+        round_trips: Latencies | None = None,
+    ) -> None:
+        self._decide = decide
+        self._on_decision = on_decision
+        self._round_trips = round_trips
+        self._plans: dict[int, list[int]] = {}
+
+    def submit(self, indication: Indication) -> None:
+        """See `Scheduler`."""
+        if self._round_trips is None:
+            decision = self._decide(indication)
+        else:
+            started = time.perf_counter()
+            decision = self._decide(indication)
+            self._round_trips.add(time.perf_counter() - started)
+        if decision.error or decision.problems:
+            problem = decision.error or decision.problems[0]
+            raise UserError(f"the scheduler objects in slot {indication.slot}: {problem.message}")
+        for grants, room in zip(decision.grants, indication.capacity, strict=True):
+            if room:
+                self._plans[grants.slot] = grants.ue_ids
+        if decision.estimates is not None:
+            self._on_decision(decision)
+
+    def take(self, slot: int, capacity: int) -> list[int]:
+        """See `Scheduler`."""
+        return self._plans.pop(slot, [])[:capacity]

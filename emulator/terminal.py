@@ -1,0 +1,51 @@
+"""Tables on standard output, and progress on standard error."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+
+from rich.progress import Progress
+
+from emulator.emulation import Result
+from xapp.terminal import errors, print_table
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the amount done. Nothing is drawn unless on a terminal."""
+    with Progress(
+        console=errors, transient=True, disable=not errors.is_terminal, refresh_per_second=4
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def print_results(title: str, results: Sequence[Result]) -> None:
+    """One row per run."""
+    headings = ["policy", "true EWSAoI", "estimated", "p99 AoI", "repeats"]
+    rows = [
+        [
+            result.policy,
+            f"{result.ewsaoi:.1f}",
+            "-" if result.estimated_ewsaoi is None else f"{result.estimated_ewsaoi:.1f}",
+            str(result.aoi_p99),
+            f"{result.grants_repeated / max(1, result.grants_used):.0%}",
+        ]
+        for result in results
+    ]
+    note = (
+        f"AoI is in slots of {results[0].slot_us / 1000:g} ms; lower is better. EWSAoI is the mean "
+        "of priority x AoI.\nRepeats are grants that brought nothing new."
+    )
+    for row, result in zip(rows, results, strict=True):
+        if trip := result.round_trip_us:
+            row.append(f"{trip['median']:.0f} / {trip['p99']:.0f} us")
+    if results[0].round_trip_us:
+        headings.append("round trip")
+        note += " Round trips are median / p99."
+    if (live := results[0].realtime) and "fallback_slots" in live:
+        note += (
+            f"\nReal time, {live['lead_slots']} slots ahead: {live['fallback_slots']} of "
+            f"{live['uplink_slots']} slots fell back to round robin; "
+            f"{live['reconnections']} reconnections."
+        )
+    print_table(title, headings, rows, note)

@@ -1,0 +1,133 @@
+"""Helpers that several test files share."""
+
+import json
+import os
+import shutil
+import subprocess
+import sysconfig
+import time
+from pathlib import Path
+
+import httpx
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from emulator.emulation import emulate
+from emulator.scenario import Scenario, load_scenario
+from xapp import Cell, CellConfig, Indication, Sounding, UeConfig
+
+ROOT = Path(__file__).parent.parent
+SCRIPTS = Path(sysconfig.get_path("scripts"))
+
+
+def need(*programs):
+    """Skip without these system packages, except in CI, which installs them all."""
+    if missing := [program for program in programs if not shutil.which(program)]:
+        reason = f"needs {', '.join(missing)}; .ci/run lists the Debian packages"
+        (pytest.fail if os.environ.get("AOI_REQUIRE_TOOLS") else pytest.skip)(reason)
+
+
+def command(name, *arguments, env=None, check=True):
+    """Run an installed command."""
+    done = subprocess.run(
+        [SCRIPTS / name, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=170,
+        env=os.environ | (env or {}),
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert (done.returncode == 0) == check, done.stderr
+    return done
+
+
+def run_json(*arguments, env=None):
+    return json.loads(command("aoi-emulator", "run", "--json", *arguments, env=env).stdout)
+
+
+def eventually(condition, seconds=30):
+    """Wait for `condition` to give a true value. The deadline only stops a hang."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return value
+
+
+def http(service, method, path, **options):
+    return httpx.request(
+        method, f"http://{service.http}{path}", trust_env=False, timeout=30, **options
+    )
+
+
+def samples(service, name, **labels):
+    """The samples of one metric, without its prefix, that carry these labels."""
+    families = text_string_to_metric_families(http(service, "GET", "/metrics").text)
+    return [
+        sample
+        for family in families
+        for sample in family.samples
+        if sample.name == f"aoi_xapp_{name}" and labels.items() <= sample.labels.items()
+    ]
+
+
+def metric(service, name, **labels):
+    (sample,) = samples(service, name, **labels)
+    return sample.value
+
+
+def scenario(ues, slots=20_000, reliability=1.0, **rest):
+    """A scenario on a fixed channel."""
+    channel = {"kind": "fixed", "reliability": reliability}
+    return Scenario.model_validate({"ues": ues, "slots": slots, "channel": channel} | rest)
+
+
+def bernoulli(rate):
+    return {"kind": "bernoulli", "rate": rate}
+
+
+def on_all_groups(change):
+    """A `--set` change for each of the four groups of the 40-UE cells."""
+    return [f"ues.{group}.{change}" for group in range(4)]
+
+
+def run_bundled(name, *changes, policy="mw-lc", slots=20_000, **setup):
+    return emulate(load_scenario(name, changes).but(slots=slots), policy, **setup)
+
+
+class Driver:
+    """A cell with UEs 1 to `count` that is stepped by hand, with estimates in every decision."""
+
+    def __init__(self, count=1, *, slot=0, reliability=1.0, cell=None, limits=None, **ue):
+        self.cell = Cell(limits=limits)
+        ue_ids = range(1, count + 1)
+        self.first = self.at(
+            slot,
+            cell=CellConfig(**(cell or {})),
+            attach=[UeConfig(ue_id=ue_id, **ue) for ue_id in ue_ids],
+            sounding=reliability and Sounding(ue_ids, [reliability] * count),
+            capacity=[0],
+        )
+
+    def at(self, slot, *receptions, **fields):
+        fields = {"receptions": receptions, "want_estimates": True} | fields
+        return self.cell.schedule(Indication("cell", slot, **fields))
+
+    def look(self, slot, *receptions, **fields):
+        """Report, grant nothing, and return the estimates."""
+        decision = self.at(slot, *receptions, capacity=[0], **fields)
+        assert not decision.error
+        assert not decision.problems
+        return decision.estimates
+
+    def ue(self, ue_id=1):
+        ues = self.cell.snapshot().ues
+        return ues[ues["id"] == ue_id][0]
+
+
+def granted(decision):
+    return [grants.ue_ids for grants in decision.grants]
+
+
+def reasons(decision):
+    return [problem.reason for problem in decision.problems]
