@@ -1,0 +1,176 @@
+#include "mac_state.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace aoi {
+namespace {
+
+constexpr size_t kQueueLength = 64;
+constexpr size_t kMostUnanswered = 64;
+constexpr size_t kMostLostDetaches = 65536;
+constexpr int64_t kSlotsRemembered = 2048;
+
+}  // namespace
+
+void MacState::Submit(v1::Indication indication) {
+  const auto submitted = std::chrono::steady_clock::now();
+  Advance(indication);
+  NoteSettings(indication);
+  ReportUnissuedGrants(indication);
+  if (queued_.size() >= kQueueLength) DropQueued();
+  if (connected_ && must_describe_) Describe(indication);
+  UeIds detach(indication.detach().begin(), indication.detach().end());
+  if (!connected_) {
+    ++stats_.dropped;
+    Lose(detach);
+    return;
+  }
+  const int64_t first_planned = now_ + indication.grant_offset();
+  queued_.push_back({std::move(indication), first_planned, std::move(detach), submitted});
+}
+
+UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
+  UeIds ue_ids;
+  if (capacity == 0) return ue_ids;
+  const int64_t key = now_ + SlotsUntil(slot);
+  ++stats_.slots;
+  if (auto plan = plans_.find(key); plan != plans_.end()) {
+    for (uint64_t ue_id : plan->second) {
+      if (ue_ids.size() < capacity && ues_.count(ue_id)) ue_ids.push_back(ue_id);
+    }
+  } else {
+    ++stats_.misses;
+    while (ue_ids.size() < std::min<size_t>(capacity, ues_.size())) {
+      auto next = ues_.lower_bound(next_in_turn_);
+      ue_ids.push_back((next == ues_.end() ? ues_.begin() : next)->first);
+      next_in_turn_ = ue_ids.back() + 1;
+    }
+  }
+  issued_[key] = ue_ids;
+  if (issued_.size() > kSlotsRemembered) issued_.erase(issued_.begin());
+  return ue_ids;
+}
+
+bool MacState::HasMessage() const {
+  return !queued_.empty() && unanswered_.size() < kMostUnanswered;
+}
+
+v1::Indication MacState::NextMessage() {
+  unanswered_.push_back(std::move(queued_.front()));
+  queued_.pop_front();
+  return std::move(unanswered_.back().indication);
+}
+
+std::chrono::nanoseconds MacState::Receive(const v1::Decision& decision) {
+  if (unanswered_.empty()) return {};
+  const Sent sent = std::move(unanswered_.front());
+  unanswered_.pop_front();
+  must_describe_ |= decision.needs_config();
+  if (decision.has_error()) {
+    ++stats_.refused;
+    stats_.last_problem = decision.error().message();
+    Lose(sent.detach);
+  } else if (decision.problems_size() > 0) {
+    stats_.last_problem = decision.problems(0).message();
+  }
+  if (int64_t key = sent.first_planned; key >= epoch_start_) {
+    for (const auto& grants : decision.grants()) {
+      plans_[key++].assign(grants.ue_ids().begin(), grants.ue_ids().end());
+    }
+  }
+  return std::chrono::steady_clock::now() - sent.submitted;
+}
+
+void MacState::Connect() {
+  connected_ = must_describe_ = true;
+  ++stats_.connections;
+}
+
+void MacState::Disconnect(std::string cause) {
+  connected_ = false;
+  stats_.last_problem = std::move(cause);
+  DropQueued();
+  for (const Sent& sent : unanswered_) Lose(sent.detach);
+  unanswered_.clear();
+}
+
+int64_t MacState::SlotsUntil(uint64_t slot) const {
+  const uint64_t modulus = cell_.slot_modulus();
+  if (modulus == 0) return static_cast<int64_t>(slot - slot_);
+  const uint64_t ahead = (slot % modulus + modulus - slot_ % modulus) % modulus;
+  return static_cast<int64_t>(ahead <= modulus / 2 ? ahead : ahead - modulus);
+}
+
+void MacState::Advance(const v1::Indication& indication) {
+  cell_.MergeFrom(indication.cell());
+  if (epoch_ == indication.epoch()) {
+    now_ += SlotsUntil(indication.slot());
+  } else {
+    epoch_ = indication.epoch();
+    // Far enough on that no answer to the old epoch can be taken for one to the new.
+    now_ = epoch_start_ = now_ + (int64_t{1} << 33);
+    ues_.clear();
+    plans_.clear();
+    lost_detaches_.clear();
+  }
+  slot_ = indication.slot();
+}
+
+void MacState::NoteSettings(const v1::Indication& indication) {
+  for (uint64_t ue_id : indication.detach()) ues_.erase(ue_id);
+  for (const auto& update : indication.attach()) {
+    v1::UeConfig& config = ues_[update.ue_id()];
+    if (update.has_period_slots() || update.interval_pmf_size() > 0) {
+      config.clear_period_slots();
+      config.clear_interval_pmf();
+    }
+    config.MergeFrom(update);
+  }
+  for (uint64_t ue_id : indication.sounding().ue_ids()) ues_[ue_id].set_ue_id(ue_id);
+}
+
+// Grants for past slots that the MAC never got. Unreported, they would count as failed.
+void MacState::ReportUnissuedGrants(v1::Indication& indication) {
+  const uint64_t modulus = cell_.slot_modulus();
+  for (; !plans_.empty() && plans_.begin()->first < now_; plans_.erase(plans_.begin())) {
+    const auto& [key, planned] = *plans_.begin();
+    const uint64_t age = now_ - key;
+    if (age >= kSlotsRemembered || (modulus && age >= modulus / 2)) continue;
+    const auto issued = issued_.find(key);
+    for (uint64_t ue_id : planned) {
+      if (!ues_.count(ue_id)) continue;
+      if (issued != issued_.end() &&
+          std::count(issued->second.begin(), issued->second.end(), ue_id)) {
+        continue;
+      }
+      v1::Reception* reception = indication.add_receptions();
+      reception->set_ue_id(ue_id);
+      reception->set_slot(modulus ? (slot_ + modulus - age) % modulus : slot_ - age);
+      reception->set_outcome(v1::OUTCOME_NOT_GRANTED);
+    }
+  }
+}
+
+void MacState::Describe(v1::Indication& indication) {
+  *indication.mutable_cell() = cell_;
+  indication.mutable_detach()->Add(lost_detaches_.begin(), lost_detaches_.end());
+  indication.clear_attach();
+  for (const auto& [ue_id, config] : ues_) *indication.add_attach() = config;
+  lost_detaches_.clear();
+  must_describe_ = false;
+}
+
+void MacState::DropQueued() {
+  stats_.dropped += queued_.size();
+  for (const Sent& sent : queued_) Lose(sent.detach);
+  queued_.clear();
+}
+
+void MacState::Lose(const UeIds& detach) {
+  must_describe_ = true;
+  // The service expires any that do not fit.
+  if (lost_detaches_.size() < kMostLostDetaches) lost_detaches_.insert(detach.begin(), detach.end());
+}
+
+}  // namespace aoi

@@ -1,0 +1,74 @@
+// Everything that MacClient remembers. No I/O, no threads, no locks.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "aoi/v1/scheduler.pb.h"
+
+namespace aoi {
+
+using UeIds = std::vector<uint64_t>;
+
+struct MacStats {
+  uint64_t slots = 0;        // slots whose grants were taken
+  uint64_t misses = 0;       // of those, the slots that fell back to round robin
+  uint64_t connections = 0;  // streams that the service accepted
+  uint64_t dropped = 0;      // indications never sent, as the service was away or behind
+  uint64_t refused = 0;      // indications that the service refused as a whole
+  std::string last_problem;  // the latest refusal, skipped item or connection failure
+};
+
+// Slots are keyed by a count that never wraps.
+class MacState {
+ public:
+  void Submit(v1::Indication indication);
+  UeIds Take(uint64_t slot, uint32_t capacity);
+
+  bool HasMessage() const;
+  v1::Indication NextMessage();
+  // Returns the time since the indication was submitted.
+  std::chrono::nanoseconds Receive(const v1::Decision& decision);
+  void Connect();
+  void Disconnect(std::string cause);
+
+  bool connected() const { return connected_; }
+  const MacStats& stats() const { return stats_; }
+
+ private:
+  struct Sent {
+    v1::Indication indication;  // moved out when it is written
+    int64_t first_planned;
+    UeIds detach;
+    std::chrono::steady_clock::time_point submitted;
+  };
+
+  int64_t SlotsUntil(uint64_t slot) const;
+  void Advance(const v1::Indication& indication);
+  void NoteSettings(const v1::Indication& indication);
+  void ReportUnissuedGrants(v1::Indication& indication);
+  void Describe(v1::Indication& indication);
+  void DropQueued();
+  void Lose(const UeIds& detach);
+
+  MacStats stats_;
+  bool connected_ = false;
+  bool must_describe_ = true;
+  v1::CellConfig cell_;
+  std::map<uint64_t, v1::UeConfig> ues_;
+  std::set<uint64_t> lost_detaches_;
+  std::deque<Sent> queued_, unanswered_;
+  std::map<int64_t, UeIds> plans_, issued_;
+  std::optional<uint64_t> epoch_;
+  uint64_t slot_ = 0;
+  int64_t now_ = 0, epoch_start_ = 0;
+  uint64_t next_in_turn_ = 0;
+};
+
+}  // namespace aoi
