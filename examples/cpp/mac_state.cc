@@ -9,7 +9,7 @@ namespace {
 constexpr size_t kQueueLength = 64;
 constexpr size_t kMostUnanswered = 64;
 constexpr size_t kMostLostDetaches = 65536;
-constexpr int64_t kSlotsRemembered = 2048;
+constexpr size_t kSlotsRemembered = 2048;
 
 }  // namespace
 
@@ -17,6 +17,7 @@ void MacState::Submit(v1::Indication indication) {
   const auto submitted = std::chrono::steady_clock::now();
   Advance(indication);
   NoteSettings(indication);
+  NoteDecodes(indication);
   ReportUnissuedGrants(indication);
   if (queued_.size() >= kQueueLength) DropQueued();
   if (connected_ && must_describe_) Describe(indication);
@@ -111,6 +112,7 @@ void MacState::Advance(const v1::Indication& indication) {
     // Far enough on that no answer to the old epoch can be taken for one to the new.
     now_ = epoch_start_ = now_ + (int64_t{1} << 33);
     ues_.clear();
+    last_decodes_.clear();
     plans_.clear();
     lost_detaches_.clear();
   }
@@ -118,7 +120,10 @@ void MacState::Advance(const v1::Indication& indication) {
 }
 
 void MacState::NoteSettings(const v1::Indication& indication) {
-  for (uint64_t ue_id : indication.detach()) ues_.erase(ue_id);
+  for (uint64_t ue_id : indication.detach()) {
+    ues_.erase(ue_id);
+    last_decodes_.erase(ue_id);
+  }
   for (const auto& update : indication.attach()) {
     v1::UeConfig& config = ues_[update.ue_id()];
     if (update.has_period_slots() || update.interval_pmf_size() > 0) {
@@ -130,24 +135,40 @@ void MacState::NoteSettings(const v1::Indication& indication) {
   for (uint64_t ue_id : indication.sounding().ue_ids()) ues_[ue_id].set_ue_id(ue_id);
 }
 
+void MacState::NoteDecodes(const v1::Indication& indication) {
+  for (const auto& reception : indication.receptions()) {
+    const std::pair decode(now_ + SlotsUntil(reception.slot()), reception.packet_id());
+    if (reception.outcome() <= v1::OUTCOME_DECODED && decode.first < now_ &&
+        ues_.count(reception.ue_id())) {
+      auto& latest = last_decodes_[reception.ue_id()];
+      latest = std::max(latest, decode);
+    }
+  }
+}
+
+// Adds a reception for a past slot, unless the gNB's counter has come round too far to say which.
+void MacState::Report(v1::Indication& indication, uint64_t ue_id, int64_t key, uint64_t packet_id,
+                      v1::Outcome outcome) const {
+  const uint64_t modulus = cell_.slot_modulus(), age = now_ - key;
+  if (modulus && age >= modulus / 2) return;
+  v1::Reception* reception = indication.add_receptions();
+  reception->set_ue_id(ue_id);
+  reception->set_slot(modulus ? (slot_ + modulus - age) % modulus : slot_ - age);
+  reception->set_packet_id(packet_id);
+  reception->set_outcome(outcome);
+}
+
 // Grants for past slots that the MAC never got. Unreported, they would count as failed.
 void MacState::ReportUnissuedGrants(v1::Indication& indication) {
-  const uint64_t modulus = cell_.slot_modulus();
   for (; !plans_.empty() && plans_.begin()->first < now_; plans_.erase(plans_.begin())) {
     const auto& [key, planned] = *plans_.begin();
-    const uint64_t age = now_ - key;
-    if (age >= kSlotsRemembered || (modulus && age >= modulus / 2)) continue;
     const auto issued = issued_.find(key);
     for (uint64_t ue_id : planned) {
-      if (!ues_.count(ue_id)) continue;
-      if (issued != issued_.end() &&
-          std::count(issued->second.begin(), issued->second.end(), ue_id)) {
-        continue;
+      const bool was_issued = issued != issued_.end() &&
+                              std::count(issued->second.begin(), issued->second.end(), ue_id);
+      if (!was_issued && ues_.count(ue_id)) {
+        Report(indication, ue_id, key, 0, v1::OUTCOME_NOT_GRANTED);
       }
-      v1::Reception* reception = indication.add_receptions();
-      reception->set_ue_id(ue_id);
-      reception->set_slot(modulus ? (slot_ + modulus - age) % modulus : slot_ - age);
-      reception->set_outcome(v1::OUTCOME_NOT_GRANTED);
     }
   }
 }
@@ -157,6 +178,10 @@ void MacState::Describe(v1::Indication& indication) {
   indication.mutable_detach()->Add(lost_detaches_.begin(), lost_detaches_.end());
   indication.clear_attach();
   for (const auto& [ue_id, config] : ues_) *indication.add_attach() = config;
+  // Without each UE's latest packet, a new service would take them all for fresh.
+  for (const auto& [ue_id, decode] : last_decodes_) {
+    Report(indication, ue_id, decode.first, decode.second, v1::OUTCOME_DECODED);
+  }
   lost_detaches_.clear();
   must_describe_ = false;
 }

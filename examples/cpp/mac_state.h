@@ -8,6 +8,7 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "aoi/v1/scheduler.pb.h"
@@ -52,6 +53,9 @@ class MacState {
   int64_t SlotsUntil(uint64_t slot) const;
   void Advance(const v1::Indication& indication);
   void NoteSettings(const v1::Indication& indication);
+  void NoteDecodes(const v1::Indication& indication);
+  void Report(v1::Indication& indication, uint64_t ue_id, int64_t key, uint64_t packet_id,
+              v1::Outcome outcome) const;
   void ReportUnissuedGrants(v1::Indication& indication);
   void Describe(v1::Indication& indication);
   void DropQueued();
@@ -62,6 +66,7 @@ class MacState {
   bool must_describe_ = true;
   v1::CellConfig cell_;
   std::map<uint64_t, v1::UeConfig> ues_;
+  std::map<uint64_t, std::pair<int64_t, uint64_t>> last_decodes_;  // slot and packet ID
   std::set<uint64_t> lost_detaches_;
   std::deque<Sent> queued_, unanswered_;
   std::map<int64_t, UeIds> plans_, issued_;

@@ -45,6 +45,13 @@ def test_a_reused_rnti_inherits_nothing():
     assert driver.look(52, Reception(1, 48, 3)) == fresh.look(52)
 
 
+def test_a_decode_from_before_the_attach_dates_the_ue_only_if_it_comes_with_it():
+    driver = Driver(0)
+    attach = [UeConfig(ue_id=ue_id, packet_rate=1.0) for ue_id in (1, 2)]
+    assert driver.look(500, Reception(1, 200), attach=attach).aoi == [300.0, 1.0]
+    assert driver.look(501, Reception(2, 200)).aoi == [301.0, 2.0]
+
+
 def fail_all(driver, slots, dark_ue=1):
     """Grant slot by slot; only `dark_ue` fails. Returns the slots in which it was granted."""
     tried, receptions = [], []

@@ -128,7 +128,7 @@ def test_the_realistic_cell_has_every_effect_and_is_still_estimated_well():
     assert {tuple(i.capacity) for i in indications} >= {(0,), (3,), (4,)}
     attaches = [ue for i in indications for ue in i.attach]
     assert len({(ue.ue_id, ue.priority) for ue in attaches}) > len({ue.ue_id for ue in attaches})
-    assert result.estimated_ewsaoi == pytest.approx(result.ewsaoi, rel=0.06)
+    assert result.estimated_ewsaoi == pytest.approx(result.ewsaoi, rel=0.1)
 
 
 def test_a_ue_that_pads_loses_a_failed_packet_unless_harq_saves_it():

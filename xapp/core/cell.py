@@ -162,6 +162,7 @@ class Cell:
             self._reports.read_sounding(indication.sounding, now, problems)
         if indication.receptions:
             self._reports.read_receptions(indication.receptions, self._clock, problems)
+        self._roster.newcomers.clear()
 
     def _plan(self, indication: Indication) -> list[SlotGrants]:
         table, clock, ahead = self._table, self._clock, indication.grant_offset

@@ -104,6 +104,8 @@ class ReportReader:
                     checks.note(problems, problem)
                     continue
                 row = table.rows[ue_id]
+            elif ue_id in self._roster.newcomers and outcome <= _LAST_DECODED_OUTCOME:
+                table.backdate(row, slot)  # As after a restart of the service: it is not fresh.
             outcomes.record(*table.arrays, row, slot, packet_id - _SIGN_BIT, int(outcome))
 
 

@@ -18,6 +18,8 @@ class Roster:
         self.table = UeTable()
         # When each recent UE was detached: its last outcomes are still on their way.
         self.detached_in: dict[int, int] = {}
+        # The UEs attached by the current indication, of which no estimate has been given yet.
+        self.newcomers: set[int] = set()
         self.lost_settings = False
         self._expired: dict[int, int] = {}
         self._limits = limits
@@ -47,6 +49,7 @@ class Roster:
         self._declared[ue_id] = declared
         self._expired.pop(ue_id, None)
         if is_new:
+            self.newcomers.add(ue_id)
             table.add(resolved, slot, self._learned_rates.pop(ue_id, None))
         else:
             table.configure(resolved)

@@ -32,6 +32,12 @@ def _start(ues: Records, decodes: Records, row: int, slot: int) -> None:
 
 
 @kernel
+def _backdate(ues: Records, decodes: Records, row: int, slot: int) -> None:
+    if ues[row].history_length == 1 and slot <= ues[row].last_decode:
+        timestamps.start(ues[row], decodes[row], slot)
+
+
+@kernel
 def _configure(
     ues: Records, row: int, priority: float, beta: float, delivery: float, delay: float
 ) -> None:
@@ -101,6 +107,10 @@ class UeTable:
         _start(self.ues, self.decodes, row, slot)
         self.configure(config, learned_rate)
         return row
+
+    def backdate(self, row: int, slot: int) -> None:
+        """Start the timestamps of a UE that has had no decode from the earlier `slot`."""
+        _backdate(self.ues, self.decodes, row, slot)
 
     def configure(self, config: UeConfig, learned_rate: float | None = None) -> None:
         """Put a UE's settings in force, keeping its estimates."""

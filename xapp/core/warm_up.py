@@ -15,7 +15,7 @@ def warm_up() -> None:
                 slot,
                 cell=CellConfig(policy=policy),
                 detach=[1],
-                attach=[UeConfig(ue_id=1, period_slots=4)],
+                attach=[UeConfig(ue_id=1, period_slots=4), UeConfig(ue_id=2)],
                 sounding=Sounding([1, 2], sinr_db=[3.0, 9.0]),
                 receptions=[Reception(2, slot - 1, slot)],
                 capacity=[1, 1],

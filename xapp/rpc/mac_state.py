@@ -64,6 +64,7 @@ class MacState:
         self._cell = CellConfig()
         self._ues: OrderedDict[int, UeConfig] = OrderedDict()  # In round-robin order.
         self._encoded_ues: dict[int, bytes] = {}
+        self._last_decodes: dict[int, tuple[int, int]] = {}
         self._must_describe = True
         self._lost_detaches: set[int] = set()
         self._queued: deque[_Sent] = deque()
@@ -78,6 +79,7 @@ class MacState:
         data = encode_indication(indication)
         self._advance(indication)
         self._note_settings(indication)
+        self._note_decodes(indication)
         if not_granted := self._unissued_grants():
             data += _encode_part(receptions=not_granted)
         if len(self._queued) >= QUEUE_LENGTH:
@@ -90,7 +92,7 @@ class MacState:
         if self._must_describe:
             # Serialized messages merge when joined, so the UEs need not be encoded again.
             lost = tuple(self._lost_detaches)
-            known = _encode_part(cell=self._cell, detach=lost) + b"".join(
+            known = _encode_part(cell=self._cell, detach=lost, receptions=self._decodes()) + b"".join(
                 self._encoded_ues.values()
             )
             data, detach = known + data, lost + detach
@@ -102,7 +104,7 @@ class MacState:
         """The UEs to grant in `slot`: the service's choice if it is here, else the next in turn."""
         if capacity == 0:
             return []
-        key = self._now + slots_between(self._slot, slot, self._cell.slot_modulus or 0)
+        key = self._key(slot)
         self.stats.slots += 1
         if key in self._plans:
             ue_ids = [ue_id for ue_id in self._plans[key] if ue_id in self._ues][:capacity]
@@ -164,19 +166,21 @@ class MacState:
             usable = update if any(map(_is_nonsense, problems)) else indication.cell
             self._cell = settings.updated(self._cell, usable)
         if indication.epoch == self._epoch:
-            self._now += slots_between(self._slot, indication.slot, self._cell.slot_modulus or 0)
+            self._now = self._key(indication.slot)
         else:
             self._epoch = indication.epoch
             # Far enough on that no answer to the old epoch can be taken for one to the new.
             self._now = self._epoch_start = self._now + 2**33
-            for memory in (self._ues, self._encoded_ues, self._plans, self._lost_detaches):
+            for memory in (self._ues, self._encoded_ues, self._last_decodes, self._plans):
                 memory.clear()
+            self._lost_detaches.clear()
         self._slot = indication.slot
 
     def _note_settings(self, indication: Indication) -> None:
         for ue_id in indication.detach:
             self._ues.pop(ue_id, None)
             self._encoded_ues.pop(ue_id, None)
+            self._last_decodes.pop(ue_id, None)
         for update in indication.attach:
             if not _is_nonsense(checks.check_ue(update, _LIMITS)):
                 config = settings.updated(self._ues.get(update.ue_id, update), update)
@@ -187,22 +191,43 @@ class MacState:
                 if ue_id not in self._ues:
                     self._ues[ue_id] = UeConfig(ue_id=ue_id)
 
+    def _note_decodes(self, indication: Indication) -> None:
+        for ue_id, slot, packet_id, outcome in indication.receptions:
+            if outcome <= Outcome.DECODED and ue_id in self._ues:
+                decode = (self._key(slot), packet_id)
+                if self._last_decodes.get(ue_id, decode) <= decode and decode[0] < self._now:
+                    self._last_decodes[ue_id] = decode
+
+    def _decodes(self) -> list[Reception]:
+        """Each UE's latest packet. Without these, a new service would take all UEs for fresh."""
+        return [
+            Reception(ue_id, slot, packet_id)
+            for ue_id, (key, packet_id) in self._last_decodes.items()
+            if (slot := self._past_slot(key)) is not None
+        ]
+
     def _unissued_grants(self) -> list[Reception]:
         """Grants for past slots that the MAC never got. Unreported, they would count as failed."""
         reports = []
-        modulus = self._cell.slot_modulus
         for key in [key for key in self._plans if key < self._now]:
             planned, issued = self._plans.pop(key), self._issued.get(key, ())
-            slot = self._slot - (self._now - key)
-            if planned != issued and self._now - key < min(
-                _SLOTS_REMEMBERED, (modulus or 2**64) // 2
-            ):
+            if planned != issued and (slot := self._past_slot(key)) is not None:
                 reports += [
-                    Reception(ue_id, slot % modulus if modulus else slot, 0, Outcome.NOT_GRANTED)
+                    Reception(ue_id, slot, 0, Outcome.NOT_GRANTED)
                     for ue_id in planned
                     if ue_id not in issued and ue_id in self._ues
                 ]
         return reports
+
+    def _key(self, slot: int) -> int:
+        return self._now + slots_between(self._slot, slot, self._cell.slot_modulus or 0)
+
+    def _past_slot(self, key: int) -> int | None:
+        """The gNB's number for a past slot, unless its counter has come round too far to say it."""
+        age, modulus = self._now - key, self._cell.slot_modulus
+        if not modulus:
+            return self._slot - age
+        return (self._slot - age) % modulus if age < modulus // 2 else None
 
     def _drop_queued(self) -> None:
         self.stats.dropped += len(self._queued)
