@@ -29,17 +29,26 @@ Changes = Annotated[
 ]
 Slots = Annotated[int | None, option("slots", "Slots per run.", min=1, max=MOST_SLOTS)]
 Seed = Annotated[int | None, option("seed", "Picks the traffic and the channel.", min=0)]
+Traces = Annotated[
+    Path | None, option("traces", "Use this CSV of SNRs, or folder of them, as the channel.")
+]
+Runs = Annotated[int | None, option("runs", "Seeds per point.", min=1, max=10_000)]
 AsJson = Annotated[bool, option("json", "Print one JSON object.")]
 
 
-def _load(name: str, changes: list[str] | None, **options: int | None) -> Scenario:
+def _load(
+    name: str, changes: list[str] | None, traces: Path | None, **options: int | None
+) -> Scenario:
+    if traces is not None:
+        channel = json.dumps({"kind": "trace", "files": str(traces.absolute())}, ensure_ascii=False)
+        changes = [f"channel={channel}", *(changes or ())]
     given = {key: value for key, value in options.items() if value is not None}
     return load_scenario(name, changes or ()).but(**given)
 
 
 @app.command()
 def demo(
-    slots: Annotated[int, option("slots", "Slots per policy.", min=1, max=MOST_SLOTS)] = 10_000,
+    slots: Annotated[int, option("slots", "Slots per policy.", min=1, max=MOST_SLOTS)] = 5000,
 ) -> None:
     """Start the service, and compare policies on the paper's cell over gRPC."""
     from emulator.demo import run_demo
@@ -59,6 +68,7 @@ def run(
     slots: Slots = None,
     seed: Seed = None,
     changes: Changes = None,
+    traces: Traces = None,
     realtime: Annotated[
         bool, option("realtime", "Keep a real cell's pace, and never wait.")
     ] = False,
@@ -77,7 +87,7 @@ def run(
 
     if calibration and target:
         raise UserError("with --target, give --calibration to `aoi-xapp serve` instead")
-    loaded = _load(scenario, changes, slots=slots, seed=seed)
+    loaded = _load(scenario, changes, traces, slots=slots, seed=seed)
     setup = Setup(
         policy=policy,
         target=target,
@@ -104,16 +114,68 @@ def run(
 
 
 @app.command()
+def compare(
+    scenario: ScenarioName = "paper",
+    policies: Annotated[
+        str | None, option("policies", "Separated by commas. Default: all.")
+    ] = None,
+    runs: Runs = 5,
+    slots: Slots = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    traces: Traces = None,
+    out: Annotated[Path | None, option("out", "A folder for CSV files and an HTML report.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run several policies on identical realisations, on all cores."""
+    from emulator.studies import comparison, report
+
+    loaded = _load(scenario, changes, traces, slots=slots, seed=seed)
+    chosen = comparison.choose_policies(policies)
+    if out:
+        report.prepare(out)
+    result = comparison.compare(scenario, loaded, chosen, runs or 1)
+    if as_json:
+        typer.echo(json.dumps(result.summary()))
+    else:
+        report.show(result.sections()[0])
+    if out:
+        report.write(out, f"Policies on {scenario}", result.sections())
+
+
+@app.command()
+def reproduce(
+    full: Annotated[bool, option("full", "10 runs of 100,000 slots, as in the paper.")] = False,
+    out: Annotated[Path, option("out", "A folder for CSV files and an HTML report.")] = Path(
+        "reproduction"
+    ),
+    runs: Runs = None,
+    slots: Annotated[int | None, option("slots", "Slots per run.", min=500, max=10**7)] = None,
+) -> None:
+    """Run the paper's six experiments. By default: 5 runs of 20,000 slots, a few minutes."""
+    from emulator.studies import experiments, report
+
+    report.prepare(out)
+    effort = experiments.Effort(runs or (10 if full else 5), slots or (100_000 if full else 20_000))
+    sections = []
+    for section in experiments.run_all(effort):
+        report.show(section)
+        sections.append(section)
+    report.write(out, experiments.TITLE, sections)
+
+
+@app.command()
 def calibrate(
     out: Annotated[Path, option("out", "The CSV file to write.")],
     scenario: ScenarioName = "paper",
     changes: Changes = None,
+    traces: Traces = None,
 ) -> None:
     """Write the scenario's SINR-to-reliability table, for `aoi-xapp serve --calibration`."""
     from emulator.channel import models
     from xapp.files.calibration_file import write_curve
 
-    channel = _load(scenario, changes).channel
+    channel = _load(scenario, changes, traces).channel
     if channel.kind == "fixed":
         raise UserError(f"{scenario} has a fixed channel, which has no SINR to calibrate")
     curve = models.calibrate(channel)

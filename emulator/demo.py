@@ -6,7 +6,7 @@ from emulator.scenario import load_scenario
 from emulator.terminal import print_results, progress_bar
 from xapp.terminal import errors
 
-_POLICIES = ("mw-lc", "rr")
+_POLICIES = ("mw-lc", "mw-lc-exact", "pf", "rr")
 
 
 def run_demo(slots: int) -> None:

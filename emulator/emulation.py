@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from emulator.destinations import Destinations
 from emulator.estimates import EstimateLog
+from emulator.genie import GENIE, Genie, without_delays
 from emulator.gnb import Gnb
 from emulator.indications import Reporter
 from emulator.latency import Latencies
@@ -28,6 +29,8 @@ from xapp.core.warm_up import warm_up
 from xapp.errors import UserError
 from xapp.files.schema import suggestion
 from xapp.rpc import Client, Credentials, MacClient
+
+ALL_POLICIES = (*POLICIES, GENIE)
 
 # Estimates are asked for in one indication of this many: a prime, to beat against no pattern.
 _ESTIMATE_EVERY = 13
@@ -79,8 +82,8 @@ class Result:
 
 def check_policy(policy: str) -> None:
     """Fail unless the emulator can run this policy."""
-    if policy not in POLICIES:
-        raise UserError(f"there is no policy {policy!r}; {suggestion(policy, POLICIES)}")
+    if policy not in ALL_POLICIES:
+        raise UserError(f"there is no policy {policy!r}; {suggestion(policy, ALL_POLICIES)}")
 
 
 class Emulation:
@@ -90,6 +93,10 @@ class Emulation:
         check_policy(setup.policy)
         if scenario.cell.srs == "sinr" and scenario.channel.kind == "fixed":
             raise UserError("cell.srs is sinr, but a fixed channel has no SINR to report")
+        if setup.policy == GENIE:
+            if setup.target:
+                raise UserError("genie needs the emulator's truth, so it cannot run with --target")
+            scenario = without_delays(scenario)
         if setup.realtime and setup.target and scenario.timing.lead_slots is None:
             lead = {"lead_slots": DEFAULT_LEAD_US // scenario.cell.slot_us}
             scenario = scenario.but(timing=scenario.timing.model_copy(update=lead))
@@ -145,7 +152,9 @@ class Emulation:
     @contextlib.contextmanager
     def _connect(self) -> Iterator[Scheduler]:
         setup, log = self._setup, self._estimates.add
-        if setup.target is None:
+        if setup.policy == GENIE:
+            yield Genie(self.scenario, self.uplink, self.world.attendance)
+        elif setup.target is None:
             warm_up()
             yield Lockstep(Cell(curve=setup.curve).schedule, log)
         elif not setup.realtime:

@@ -4,11 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict
+from xapp.files.schema import LISTED, REAL, WHOLE, FilePath, OneOrMore, Strict
 
 Decibels = Annotated[float, Field(ge=-200, le=200), REAL]
 Spread = Annotated[float, Field(ge=0, le=50), REAL]
 Distance = Annotated[float, Field(ge=10, le=5000), REAL]
+Duration = Annotated[float, Field(gt=0, le=1e6), REAL]
+Mcs = Annotated[int, Field(ge=0, le=27), WHOLE]
 Height = Annotated[float, Field(gt=1, le=150), REAL]
 
 
@@ -23,7 +25,7 @@ class Fading(Strict):
     """Rayleigh fading and block errors, around a mean SINR that each subclass provides."""
 
     antennas: Annotated[int, Field(ge=1, le=64), WHOLE] = 2
-    mcs: Annotated[int, Field(ge=0, le=27), WHOLE] = 7
+    mcs: Mcs = 7
     slope_per_db: Annotated[float, Field(gt=0, le=100), REAL] = 3.0
     srs_error_db: Spread = 1.0
 
@@ -65,4 +67,20 @@ class Margin(Fading):
         return self
 
 
-ChannelConfig = Annotated[Fixed | UrbanMacro | Margin, Field(discriminator="kind")]
+class Trace(Fading):
+    """Each UE's mean SINR follows a measured SNR trace. The files are dealt out in turn."""
+
+    kind: Literal["trace"] = "trace"
+    files: Annotated[tuple[FilePath, ...], Field(min_length=1), LISTED]
+    snr_column: str | None = None
+    time_column: str | None = None
+    time_unit_seconds: Duration = 1.0
+    sample_seconds: Duration | None = None
+    max_gap_seconds: Duration = 5.0
+    offset_db: Decibels = 0.0
+    # Real coverage reaches far below the other channels', so it takes the most robust MCS.
+    mcs: Mcs = 0
+
+
+FadingConfig = UrbanMacro | Margin | Trace
+ChannelConfig = Annotated[Fixed | UrbanMacro | Margin | Trace, Field(discriminator="kind")]

@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.channel import link_budget
-from emulator.channel.config import Fixed, Margin, UrbanMacro
+from emulator.channel.config import FadingConfig, Fixed
 from emulator.channel.levels import draw_levels
 from xapp.core.calibration import ReliabilityCurve
 from xapp.core.state import Floats
-
-FadingConfig = UrbanMacro | Margin
 
 _CALIBRATION_SEED = 38901
 _CALIBRATION_UES = 2000

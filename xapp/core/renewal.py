@@ -58,9 +58,9 @@ def new_model(interval_pmf: Floats) -> tuple[Floats, int, int, int]:
     pmf = np.zeros(longest + 1)
     pmf[intervals] = interval_pmf[intervals - 1] / interval_pmf[intervals - 1].sum()
     survival = np.cumsum(pmf[:0:-1])[::-1]
-    beliefs = np.full((_BELIEFS + 1) * longest, 1.0 / survival.sum())
-    forecast = np.zeros(3 * _horizon(shortest, longest))
-    block = np.concatenate([pmf, survival, beliefs, forecast])
+    # With the phase unknown, v is the mean rate everywhere.
+    rest = np.full((_BELIEFS + 1) * longest + 3 * _horizon(shortest, longest), 1.0 / survival.sum())
+    block = np.concatenate([pmf, survival, rest])
     return block, shortest, longest, int(np.gcd.reduce(intervals))
 
 

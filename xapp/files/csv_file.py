@@ -70,7 +70,9 @@ def _locate(headings: list[str], columns: Mapping[str, Sequence[str]]) -> dict[s
 
 
 def _find_header(
-    path: Path, text: str, columns: Mapping[str, Sequence[str]], required: Sequence[str]
+    path: Path,
+    text: str,
+    columns: Mapping[str, Sequence[str]],
 ) -> tuple[str, int, list[str]]:
     """Return the delimiter, line and headings of the row that looks most like the header."""
     best: tuple[tuple[int, int], str, int, list[str]] = ((-1, 0), ",", 0, [])
@@ -82,12 +84,6 @@ def _find_header(
     _, delimiter, line, headings = best
     if not headings:
         raise UserError(f"{path} is empty")
-    for name in required:
-        if name not in _locate(headings, columns):
-            found = ", ".join(filter(None, headings))[:300]
-            raise UserError(
-                f"{path}, line {line}: no column is named {columns[name][0]!r}; found {found}"
-            )
     return delimiter, line, headings
 
 
@@ -97,12 +93,18 @@ def read_table(
     required: Sequence[str],
     *,
     ignore_others: bool = True,
+    advice: str = "",
 ) -> Iterator[Row]:
     """Yield the rows below the header. `columns` maps each name to its headings, best first."""
     text = read_text(path)
-    delimiter, header_line, headings = _find_header(path, text, columns, required)
+    delimiter, header_line, headings = _find_header(path, text, columns)
     header = Row(path, header_line, {}, False)
     places = _locate(headings, columns)
+    for name in required:
+        if name not in places:
+            found = ", ".join(filter(None, headings))[:400]
+            cause = f"no column is named {columns[name][0]!r} among {found}"
+            raise header.error(f"{cause}; {advice}" if advice else cause)
     used = {_simplified(headings[place]) for place in places.values()}
     for place, heading in enumerate(headings):
         if heading and place not in places.values():

@@ -1,10 +1,20 @@
 """The base of every model that is filled from a user's file or request."""
 
 import difflib
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from xapp.files.numbers import parse_real, parse_whole
@@ -26,11 +36,18 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a NUL character")
+    return Path((info.context or {}).get("folder", ""), os.path.expanduser(path))  # noqa: PTH111
+
+
 WHOLE = BeforeValidator(_whole)
 REAL = BeforeValidator(_real)
-Whole = Annotated[int, WHOLE]
-Real = Annotated[float, REAL]
-OneOrMore = Annotated[list[Item], Field(min_length=1), BeforeValidator(_listed)]
+LISTED = BeforeValidator(_listed)
+# A relative path starts from the folder of the file that gives it.
+FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
+OneOrMore = Annotated[list[Item], Field(min_length=1), LISTED]
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

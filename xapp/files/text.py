@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import tempfile
 from pathlib import Path
 
 from xapp.errors import UserError
@@ -61,6 +62,15 @@ def _encoding(data: bytes) -> str:
     if even and even.count(0) > len(even) * 0.7 and 0 not in odd:
         return "utf-16-be"
     return "utf-8"
+
+
+def check_writable(folder: Path) -> None:
+    """Make `folder` if need be, and fail unless files can be written in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise UserError(f"cannot write in {folder}: {error.strerror}") from error
 
 
 def write_file(path: Path, content: str | bytes) -> None:

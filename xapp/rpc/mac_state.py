@@ -92,9 +92,9 @@ class MacState:
         if self._must_describe:
             # Serialized messages merge when joined, so the UEs need not be encoded again.
             lost = tuple(self._lost_detaches)
-            known = _encode_part(cell=self._cell, detach=lost, receptions=self._decodes()) + b"".join(
-                self._encoded_ues.values()
-            )
+            known = _encode_part(
+                cell=self._cell, detach=lost, receptions=self._decodes()
+            ) + b"".join(self._encoded_ues.values())
             data, detach = known + data, lost + detach
             self._lost_detaches.clear()
             self._must_describe = False

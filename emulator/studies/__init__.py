@@ -1,0 +1,1 @@
+"""Many runs, turned into tables and plots."""
