@@ -10,7 +10,7 @@ import typer
 
 from emulator.scenario import MOST_SLOTS, Scenario, bundled_names, load_scenario
 from xapp import commands
-from xapp.commands import option
+from xapp.commands import AsJson, option
 from xapp.errors import UserError
 
 app = commands.new_app("A gNB stand-in that knows the true Age of Information.")
@@ -33,7 +33,6 @@ Traces = Annotated[
     Path | None, option("traces", "Use this CSV of SNRs, or folder of them, as the channel.")
 ]
 Runs = Annotated[int | None, option("runs", "Seeds per point.", min=1, max=10_000)]
-AsJson = Annotated[bool, option("json", "Print one JSON object.")]
 
 
 def _load(
@@ -49,12 +48,15 @@ def _load(
 @app.command()
 def demo(
     slots: Annotated[int, option("slots", "Slots per policy.", min=1, max=MOST_SLOTS)] = 5000,
+    live: Annotated[
+        bool, option("live", "Then keep running in real time, with the live page.")
+    ] = False,
 ) -> None:
     """Start the service, and compare policies on the paper's cell over gRPC."""
     from emulator.demo import run_demo
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the service is stopped too.
-    run_demo(slots)
+    run_demo(slots, live)
 
 
 @app.command()
@@ -78,12 +80,17 @@ def run(
     calibration: Annotated[
         Path | None, option("calibration", "SINR-to-reliability CSV, for a run in process.")
     ] = None,
+    token_file: commands.TokenFile = None,
+    tls_ca: commands.TlsCa = None,
+    client_cert: commands.ClientCert = None,
+    client_key: commands.ClientKey = None,
     as_json: AsJson = False,
 ) -> None:
     """Run one scenario under one policy. Ctrl-C ends it early, with the result so far."""
     from emulator.emulation import Emulation, Setup
     from emulator.terminal import print_results, progress_bar
     from xapp.files.calibration_file import read_curve
+    from xapp.rpc import Credentials
 
     if calibration and target:
         raise UserError("with --target, give --calibration to `aoi-xapp serve` instead")
@@ -91,6 +98,12 @@ def run(
     setup = Setup(
         policy=policy,
         target=target,
+        credentials=Credentials(
+            token=commands.client_token(token_file),
+            ca_file=tls_ca,
+            cert_file=client_cert,
+            key_file=client_key,
+        ),
         realtime=realtime,
         cell_id=cell_id,
         curve=read_curve(calibration) if calibration else Setup.curve,

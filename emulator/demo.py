@@ -1,16 +1,18 @@
 """The real service in its own process, driven over gRPC on the paper's cell."""
 
+import contextlib
+
 from emulator.emulation import Emulation, Setup
 from emulator.local_service import LocalService
-from emulator.scenario import load_scenario
+from emulator.scenario import MOST_SLOTS, load_scenario
 from emulator.terminal import print_results, progress_bar
 from xapp.terminal import errors
 
 _POLICIES = ("mw-lc", "mw-lc-exact", "pf", "rr")
 
 
-def run_demo(slots: int) -> None:
-    """Print one row per policy."""
+def run_demo(slots: int, live: bool) -> None:
+    """Print one row per policy. With `live`, go on in real time until interrupted."""
     scenario = load_scenario("paper").but(slots=slots)
     errors.print("Starting the service. The first start compiles its kernels, in about 15 s.")
     with LocalService() as service:
@@ -23,3 +25,10 @@ def run_demo(slots: int) -> None:
             with progress_bar(policy, slots) as progress:
                 results.append(emulation.run(progress=progress))
         print_results(f"The paper's 40-UE cell, {slots:,} slots per policy, over gRPC", results)
+        if live:
+            errors.print(
+                f"Running in real time. Watch it at http://{service.http}/ and stop with Ctrl-C."
+            )
+            setup = Setup(target=service.grpc, cell_id="demo", realtime=True)
+            with contextlib.suppress(KeyboardInterrupt):
+                Emulation(scenario.but(slots=MOST_SLOTS), setup).run()

@@ -27,6 +27,7 @@ class LocalService:
         defaults = {
             "AOI_XAPP_GRPC": "127.0.0.1:0",
             "AOI_XAPP_HTTP": "127.0.0.1:0",
+            "AOI_XAPP_STATE": "memory",
             "AOI_XAPP_LOG_FORMAT": "json",
         }
         self.process = subprocess.Popen(

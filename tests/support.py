@@ -1,8 +1,10 @@
 """Helpers that several test files share."""
 
+import contextlib
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sysconfig
 import time
@@ -52,6 +54,32 @@ def eventually(condition, seconds=30):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.02)
     return value
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def background(*arguments):
+    """A process that is killed at the end."""
+    with subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def refused_start(*arguments, env=None):
+    """What `aoi-xapp serve` says when it must not start."""
+    free = {
+        "AOI_XAPP_GRPC": "127.0.0.1:0",
+        "AOI_XAPP_HTTP": "127.0.0.1:0",
+        "AOI_XAPP_STATE": "memory",
+    }
+    return command("aoi-xapp", "serve", *arguments, env=free | (env or {}), check=False).stderr
 
 
 def http(service, method, path, **options):

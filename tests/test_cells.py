@@ -3,7 +3,7 @@ import pytest
 from xapp import CellConfig, Indication, Sounding, UeConfig
 from xapp.cells import Cells, Stream
 from xapp.config import Config
-from xapp.core.calibration import DEFAULT_CURVE
+from xapp.store.saved import Saved
 
 
 class Host:
@@ -11,7 +11,7 @@ class Host:
 
     def __init__(self):
         self.now = 0.0
-        self.cells = Cells(Config(), DEFAULT_CURVE, clock=lambda: self.now)
+        self.cells = Cells(Config(), Saved(), clock=lambda: self.now)
 
     def send(self, slot, stream=None, **fields):
         return self.cells.schedule(Indication("a", slot, want_estimates=True, **fields), stream)

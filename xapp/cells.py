@@ -8,10 +8,13 @@ from dataclasses import dataclass, field
 
 from xapp.config import Config
 from xapp.core import checks
-from xapp.core.calibration import ReliabilityCurve
+from xapp.core.calibration import DEFAULT_CURVE
 from xapp.core.cell import Cell
-from xapp.core.messages import Decision, Indication, Problem
+from xapp.core.messages import CellConfig, Decision, Indication, Problem, UeConfig
+from xapp.files.calibration_file import read_curve
 from xapp.logs import RateLimitedLog
+from xapp.presets import Presets
+from xapp.store.saved import Saved
 
 _TAKEN_OVER = Problem("CELL_TAKEN_OVER", "a newer stream has taken over this cell")
 
@@ -40,13 +43,15 @@ class Cells:
     """Routes indications to cells. All of it runs on the event loop, so there are no locks."""
 
     def __init__(
-        self, config: Config, curve: ReliabilityCurve, clock: Callable[[], float] = time.monotonic
+        self, config: Config, saved: Saved, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.hosted: dict[str, HostedCell] = {}
         self.clock = clock
         self._config = config
         self._limits = config.limits.of_cell()
-        self._curve = curve
+        self._curve = read_curve(config.calibration) if config.calibration else DEFAULT_CURVE
+        self._presets = Presets(config)
+        self._saved = saved
         self._log = RateLimitedLog(interval_seconds=1.0)
 
     def schedule(self, indication: Indication, stream: Stream | None = None) -> Decision:
@@ -56,7 +61,7 @@ class Cells:
         if hosted is None:
             if problem := self._check_new(indication.cell_id):
                 return Decision(indication.cell_id[:1024], indication.slot, error=problem)
-            hosted = HostedCell(Cell(limits=self._limits, curve=self._curve), now)
+            hosted = HostedCell(self._new_cell(indication.cell_id), now)
 
         owner = hosted.owner
         is_new_stream = stream is not None and stream is not owner
@@ -76,6 +81,11 @@ class Cells:
             hosted.indications += 1
         return decision
 
+    def override(self, cell_id: str, config: CellConfig | UeConfig) -> None:
+        """Put a saved override in force, if its cell is here."""
+        if hosted := self.hosted.get(cell_id):
+            hosted.cell.override(config)
+
     def expire(self, cell_id: str) -> None:
         """Drop the cell if it has been silent too long, else its UEs that have. Call it often."""
         hosted, now = self.hosted[cell_id], self.clock()
@@ -90,6 +100,15 @@ class Cells:
             if idle := hosted.cell.idle_since(positions.popleft()[1]):
                 hosted.cell.expire(idle)
                 self._log.event("ues_expired", logging.INFO, cell=cell_id, count=len(idle))
+
+    def _new_cell(self, cell_id: str) -> Cell:
+        return Cell(
+            limits=self._limits,
+            curve=self._curve,
+            presets=self._presets.of(cell_id),
+            overrides=self._saved.overrides_of(cell_id),
+            memory=self._saved.memory_of(cell_id),
+        )
 
     def _check_new(self, cell_id: str) -> Problem | None:
         most = self._config.limits.max_cells

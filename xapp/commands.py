@@ -4,17 +4,31 @@ import logging
 import os
 import sys
 from importlib.metadata import version
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from xapp.errors import UserError
+from xapp.files.credentials import read_tokens
 
 
 def option(name: str, meaning: str, **details: Any) -> Any:
     """`--some-name`, which the variable `AOI_XAPP_SOME_NAME` also sets."""
     variable = f"AOI_XAPP_{name.upper().replace('-', '_')}"
     return typer.Option(f"--{name}", envvar=variable, help=meaning, **details)
+
+
+AsJson = Annotated[bool, option("json", "Print one JSON object.")]
+TokenFile = Annotated[Path | None, option("token-file", "The bearer token. Or set AOI_XAPP_TOKEN.")]
+TlsCa = Annotated[Path | None, option("tls-ca", "Use TLS, and trust this CA.")]
+ClientCert = Annotated[Path | None, option("client-cert", "The certificate for mutual TLS.")]
+ClientKey = Annotated[Path | None, option("client-key", "Its private key.")]
+
+
+def client_token(file: Path | None) -> str | None:
+    """The token that a client sends. No flag takes one, as `ps` would show it."""
+    return next(iter(read_tokens(file, "AOI_XAPP_TOKEN")), None)
 
 
 def _print_version(wanted: bool) -> None:

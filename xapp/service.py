@@ -10,16 +10,17 @@ from importlib.metadata import version
 import uvloop
 
 from xapp import logs
+from xapp.access import Access
 from xapp.addresses import Address
 from xapp.cells import Cells
 from xapp.config import Config
-from xapp.core.calibration import DEFAULT_CURVE
 from xapp.core.warm_up import warm_up
-from xapp.files.calibration_file import read_curve
+from xapp.keeper import Keeper
 from xapp.rpc.server import GrpcServer
+from xapp.store import open_store
+from xapp.store.saved import Saved
 from xapp.telemetry import Telemetry
 from xapp.web.app import create_app
-from xapp.web.metrics import MetricsPage
 from xapp.web.server import HttpServer
 
 _EXPIRY_SECONDS = 1.0
@@ -40,11 +41,18 @@ async def _run(config: Config, compiler: threading.Thread) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
 
-    telemetry = Telemetry()
-    cells = Cells(config, read_curve(config.calibration) if config.calibration else DEFAULT_CURVE)
-    metrics = MetricsPage(cells, telemetry, config.limits.max_ues_in_metrics)
-    http = HttpServer(Address.parse(config.http, "--http"), create_app(metrics, ready))
-    grpc = GrpcServer(Address.parse(config.grpc, "--grpc"), cells, telemetry, config.limits)
+    http_address = Address.parse(config.http, "--http")
+    grpc_address = Address.parse(config.grpc, "--grpc")
+    access = Access(config)
+    access.check_exposure(grpc_address, http_address)
+    telemetry, saved = Telemetry(), Saved()
+    cells = Cells(config, saved)
+    keeper = Keeper(open_store(config.state), saved, cells, telemetry, config.limits.max_overrides)
+    http = HttpServer(
+        http_address, create_app(config, cells, keeper, telemetry, access, ready), access.tls
+    )
+    grpc = GrpcServer(grpc_address, cells, telemetry, access, config.limits)
+    await keeper.load()
 
     logs.event("starting", version=version("aoi-xapp"))
     http.start()  # The liveness probe is answered while the kernels compile.
@@ -58,7 +66,10 @@ async def _run(config: Config, compiler: threading.Thread) -> None:
         gc.freeze()
         await grpc.start()
         async with asyncio.TaskGroup() as tasks:
-            chores = [tasks.create_task(_expire(cells, config))]
+            chores = [
+                tasks.create_task(chore)
+                for chore in (_expire(cells, config), keeper.follow(), keeper.save_cells())
+            ]
             ready.set()
             logs.event("ready", grpc=grpc.address, http=http.address)
             await stopping.wait()
@@ -67,6 +78,7 @@ async def _run(config: Config, compiler: threading.Thread) -> None:
             for chore in chores:
                 chore.cancel()
     await http.stop()
+    await keeper.close()
 
 
 async def _expire(cells: Cells, config: Config) -> None:

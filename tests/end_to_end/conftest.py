@@ -1,8 +1,10 @@
+import contextlib
 import subprocess
 
 import pytest
+import redis
 
-from tests.support import ROOT, need
+from tests.support import ROOT, eventually, free_port, need
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +17,43 @@ def toy_mac():
     subprocess.run(["cmake", "-S", ROOT / "examples" / "cpp", "-B", build], check=True)
     subprocess.run(["cmake", "--build", build, "--parallel", "2"], check=True)
     return build / "toy_mac"
+
+
+class Redis:
+    """A real Redis server, which keeps nothing when it is killed."""
+
+    def __init__(self):
+        self.port = free_port()
+        self.url = f"redis://:sesame@127.0.0.1:{self.port}"
+        self.client = redis.Redis.from_url(self.url)
+        self.start()
+
+    def start(self):
+        options = [
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            str(self.port),
+            "--save",
+            "",
+            "--requirepass",
+            "sesame",
+        ]
+        self.process = subprocess.Popen(["redis-server", *options], stdout=subprocess.DEVNULL)
+        eventually(self._answers)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def _answers(self):
+        with contextlib.suppress(redis.ConnectionError):
+            return self.client.ping()
+
+
+@pytest.fixture
+def redis_server():
+    need("redis-server")
+    server = Redis()
+    yield server
+    server.kill()

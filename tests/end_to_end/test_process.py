@@ -6,20 +6,17 @@ import signal
 import pytest
 
 from emulator.local_service import LocalService
-from tests.support import command, eventually, http
+from tests.support import eventually, http, refused_start
 from xapp import Indication
 from xapp.rpc import Client, ServiceError
-
-FREE = "127.0.0.1:0"
 
 
 @pytest.mark.parametrize("option", ["grpc", "http"])
 def test_a_taken_port_is_a_clear_error(service, option):
     taken = getattr(service, option)
-    addresses = {"AOI_XAPP_GRPC": FREE, "AOI_XAPP_HTTP": FREE, "AOI_XAPP_STATE": "memory"}
-    done = command("aoi-xapp", "serve", f"--{option}", taken, env=addresses, check=False)
-    assert f"cannot listen on {taken}: address already in use" in done.stderr
-    assert f"--{option}" in done.stderr
+    message = refused_start(f"--{option}", taken)
+    assert f"cannot listen on {taken}: address already in use" in message
+    assert f"--{option}" in message
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
@@ -47,17 +44,7 @@ def test_a_signal_stops_it_while_the_kernels_compile(tmp_path):
 def test_a_unix_socket_is_not_stolen_but_a_stale_one_is_reused(tmp_path_factory):
     address = f"unix:{tmp_path_factory.mktemp('s')}/s"
     with LocalService("--grpc", address) as first:
-        done = command(
-            "aoi-xapp",
-            "serve",
-            "--grpc",
-            address,
-            "--http",
-            FREE,
-            env={"AOI_XAPP_STATE": "memory"},
-            check=False,
-        )
-        assert "already in use" in done.stderr
+        assert "already in use" in refused_start("--grpc", address)
         first.process.kill()
     with LocalService("--grpc", address), Client(address) as client:
         assert client.schedule(Indication("cell", 3)).slot == 3

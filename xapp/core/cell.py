@@ -1,19 +1,25 @@
 """One cell's scheduler: indications in, decisions out."""
 
-from collections.abc import Mapping
-
 from xapp.core import allocator, checks, ledger, settings, snapshot
 from xapp.core.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.clock import SlotClock, slots_between
 from xapp.core.limits import LONGEST_GAP_SLOTS, Limits
-from xapp.core.messages import UINT64_RANGE, CellConfig, Decision, Indication, Problem, SlotGrants
+from xapp.core.messages import (
+    UINT64_RANGE,
+    CellConfig,
+    Decision,
+    Indication,
+    Problem,
+    SlotGrants,
+    UeConfig,
+)
 from xapp.core.policies import POLICIES
+from xapp.core.rates import OBSERVATIONS_WORTH_KEEPING
 from xapp.core.reports import ReportReader
 from xapp.core.roster import Roster
-from xapp.core.settings import Layer
+from xapp.core.settings import Layer, Memory
 
 _LAST_SLOT = 2**60
-_OBSERVATIONS_WORTH_KEEPING = 16
 
 
 class Cell:
@@ -28,17 +34,18 @@ class Cell:
         limits: Limits | None = None,
         curve: ReliabilityCurve = DEFAULT_CURVE,
         presets: Layer | None = None,
-        learned_rates: Mapping[int, float] | None = None,
+        overrides: Layer | None = None,
+        memory: Memory | None = None,
     ) -> None:
         self._limits = limits or Limits()
         self._curve = curve
         self._presets = presets or Layer()
-        self._overrides = Layer()
+        self._overrides = overrides or Layer()
+        self._memory = memory
         self._declared = CellConfig()
         self._latest: tuple[Indication, Decision] | None = None
-        self._recalled_rates = dict(learned_rates or {})
-        self._starts = 0
-        self._start_afresh(slot=0, epoch=0)
+        self._starts = self._cell_changes = 0
+        self._start_afresh(0, Memory())
 
     def schedule(self, indication: Indication, *, may_restart: bool = False) -> Decision:
         """Apply an indication and decide. A refused one sets `error` and changes nothing.
@@ -51,8 +58,10 @@ class Cell:
 
         problems: list[Problem] = []
         declared, modulus = self._declared, clock.modulus
-        if indication.cell is not None:
-            update, problems = checks.check_cell(indication.cell, self._limits)
+        memory = self._recall(indication) if latest is None else None
+        if indication.cell is not None or memory:
+            update = indication.cell or (memory or Memory()).cell
+            update, problems = checks.check_cell(update, self._limits)
             declared = settings.updated(declared, update)
             modulus = self._resolve(declared).slot_modulus
         elapsed = slots_between(clock.slot, slot, modulus)
@@ -70,11 +79,12 @@ class Cell:
         has_jumped = not 0 <= elapsed <= LONGEST_GAP_SLOTS or clock.now > _LAST_SLOT
         lost_track = latest is None or (has_jumped and not is_fresh)
         if is_fresh or has_jumped:
-            self._start_afresh(slot, indication.epoch)
+            self._start_afresh(slot, memory or Memory(indication.epoch))
         else:
             clock.slot = slot
             clock.now += elapsed
         if declared is not self._declared:
+            self._cell_changes += declared != self._declared
             self._declared = declared
             self._apply_settings()
         self._take_in(indication, problems)
@@ -89,11 +99,17 @@ class Cell:
         self._latest = (indication, decision)
         return decision
 
-    def override(self, overrides: Layer) -> None:
-        """Replace the operator's overrides, which win over all other settings."""
-        self._overrides = overrides
-        self._apply_settings()
-        self._roster.override(overrides)
+    def override(self, config: CellConfig | UeConfig) -> None:
+        """Replace the operator's overrides for the cell or for a UE. They win over all else."""
+        if isinstance(config, UeConfig):
+            self._roster.override(config)
+        else:
+            self._overrides.cell = config
+            self._apply_settings()
+
+    def ue_settings(self, ue_id: int) -> UeConfig | None:
+        """What all layers together set for an attached UE."""
+        return self._table.configs.get(ue_id)
 
     def position(self) -> tuple[int, int]:
         """A mark of how far the cell has run, for `idle_since`."""
@@ -112,12 +128,18 @@ class Cell:
         for ue_id in ue_ids:
             self._roster.expire(ue_id, self._clock.now)
 
-    def learned_rates(self) -> dict[int, float]:
-        """The packet rates that were learned well enough to be worth saving."""
+    def declared_version(self) -> tuple[int, int, int]:
+        """A value that changes whenever the gNB's settings do."""
+        return self._starts, self._cell_changes, self._roster.changes
+
+    def memory(self) -> Memory:
+        """What is worth saving for the next process."""
         ues = self._table.ues
-        known = ues["learns_rate"] & (ues["rate_observations"] >= _OBSERVATIONS_WORTH_KEEPING)
-        learned = zip(ues["id"][known].tolist(), ues["packet_rate"][known].tolist(), strict=True)
-        return dict(learned)
+        known = ues["learns_rate"] & (ues["rate_observations"] >= OBSERVATIONS_WORTH_KEEPING)
+        rates = dict(
+            zip(ues["id"][known].tolist(), ues["packet_rate"][known].tolist(), strict=True)
+        )
+        return Memory(self._epoch, self._declared, self._roster.declared(), rates)
 
     def snapshot(self) -> snapshot.Snapshot:
         """Copy the cell's estimates and counts."""
@@ -131,13 +153,18 @@ class Cell:
             snapshot.view_ues(self._table, self._clock.now),
         )
 
-    def _start_afresh(self, slot: int, epoch: int) -> None:
-        if self._latest is not None:  # After a restart, the same IDs are other UEs.
-            self._recalled_rates = {}
+    def _recall(self, first: Indication) -> Memory | None:
+        """Saved settings serve only a gNB that has not restarted and does not describe itself."""
+        memory = self._memory
+        if memory is None or memory.epoch != first.epoch:
+            return None
+        return memory if first.cell is None else Memory(memory.epoch, rates=memory.rates)
+
+    def _start_afresh(self, slot: int, memory: Memory) -> None:
         self._starts += 1
-        self._epoch = epoch
+        self._epoch = memory.epoch
         self._clock = SlotClock(slot)
-        self._roster = Roster(self._limits, self._presets, self._overrides, self._recalled_rates)
+        self._roster = Roster(self._limits, self._presets, self._overrides, memory)
         self._table = self._roster.table
         self._reports = ReportReader(self._roster, self._curve)
         self._apply_settings()

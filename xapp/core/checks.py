@@ -144,3 +144,10 @@ def check_ue(config: UeConfig, limits: Limits) -> Problem | None:
     """Say what is wrong with a UE's settings, if anything."""
     problem = next(_ue_problems(config, limits), None)
     return problem and replace(problem, ue_id=config.ue_id)
+
+
+def check_settings(config: CellConfig | UeConfig, limits: Limits) -> Problem | None:
+    """Say what is wrong with the settings of a cell or of a UE, if anything."""
+    if isinstance(config, UeConfig):
+        return check_ue(config, limits)
+    return next(iter(check_cell(config, limits)[1]), None)

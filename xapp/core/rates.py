@@ -14,6 +14,7 @@ from xapp.core.state import Floats, Record
 
 GRID_POINTS = 40
 INITIAL_RATE = 0.1
+OBSERVATIONS_WORTH_KEEPING = 16
 
 _LOG_RATES = np.linspace(math.log(1e-5), 0.0, GRID_POINTS)
 _LOG_IDLE = np.log1p(-np.minimum(np.exp(_LOG_RATES), 1.0 - 1e-12))

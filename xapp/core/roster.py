@@ -3,7 +3,7 @@
 from xapp.core import checks, settings
 from xapp.core.limits import Limits
 from xapp.core.messages import Problem, UeConfig
-from xapp.core.settings import Layer
+from xapp.core.settings import Layer, Memory
 from xapp.core.table import UeTable
 
 _DEPARTURES_KEPT = 4096
@@ -12,18 +12,17 @@ _DEPARTURES_KEPT = 4096
 class Roster:
     """Attaches, reconfigures and detaches the UEs of one `UeTable`."""
 
-    def __init__(
-        self, limits: Limits, presets: Layer, overrides: Layer, learned_rates: dict[int, float]
-    ) -> None:
+    def __init__(self, limits: Limits, presets: Layer, overrides: Layer, memory: Memory) -> None:
         self.table = UeTable()
         # When each recent UE was detached: its last outcomes are still on their way.
         self.detached_in: dict[int, int] = {}
         # The UEs attached by the current indication, of which no estimate has been given yet.
         self.newcomers: set[int] = set()
         self.lost_settings = False
+        self.changes = 0
         self._expired: dict[int, int] = {}
         self._limits = limits
-        self._learned_rates = learned_rates
+        self._memory = memory
         self._presets = presets
         self._overrides = overrides
         self._declared: dict[int, UeConfig] = {}
@@ -46,25 +45,29 @@ class Roster:
             what = "the length of the cell's traffic models together"
             return checks.over_limit(what, total, limits, "max_traffic_model_slots", ue_id)
 
+        self.changes += declared != self._declared.get(ue_id)
         self._declared[ue_id] = declared
+        self._memory.ues.pop(ue_id, None)
         self._expired.pop(ue_id, None)
         if is_new:
             self.newcomers.add(ue_id)
-            table.add(resolved, slot, self._learned_rates.pop(ue_id, None))
+            table.add(resolved, slot, self._memory.rates.pop(ue_id, None))
         else:
             table.configure(resolved)
         return None
 
     def meet(self, ue_id: int, slot: int) -> Problem | None:
-        """Attach, with defaults, a UE that turns up unannounced."""
+        """Attach a UE that turns up unannounced, with its saved settings or with defaults."""
         had_expired = ue_id in self._expired
-        problem = self.attach(UeConfig(ue_id=ue_id), slot)
+        problem = self.attach(self._memory.ues.get(ue_id) or UeConfig(ue_id=ue_id), slot)
         self.lost_settings |= had_expired and problem is None
         return problem
 
     def detach(self, ue_id: int, slot: int) -> None:
         """Forget a UE. Detaching an unknown one is harmless, so that a gNB can resend."""
-        self._learned_rates.pop(ue_id, None)
+        self.changes += 1
+        self._memory.rates.pop(ue_id, None)
+        self._memory.ues.pop(ue_id, None)
         self._expired.pop(ue_id, None)
         if ue_id in self.table.rows:
             self.table.remove(ue_id)
@@ -78,13 +81,18 @@ class Roster:
         if had_settings:
             _remember(self._expired, ue_id, slot)
 
-    def override(self, overrides: Layer) -> None:
-        """Replace the operator's overrides."""
-        before = self._overrides.ues
-        self._overrides = overrides
-        for ue_id in sorted((before.keys() | overrides.ues.keys()) & self._declared.keys()):
-            if before.get(ue_id) != overrides.ues.get(ue_id):
-                self.table.configure(self._resolve(ue_id, self._declared[ue_id]))
+    def override(self, config: UeConfig) -> None:
+        """Replace the operator's overrides for one UE, attached or not."""
+        ue_id = config.ue_id
+        self._overrides.ues[ue_id] = config
+        if config == UeConfig(ue_id=ue_id):
+            del self._overrides.ues[ue_id]
+        if ue_id in self._declared:
+            self.table.configure(self._resolve(ue_id, self._declared[ue_id]))
+
+    def declared(self) -> dict[int, UeConfig]:
+        """What the gNB has said of each UE."""
+        return self._memory.ues | self._declared
 
     def _resolve(self, ue_id: int, declared: UeConfig) -> UeConfig:
         return settings.resolve_ue(

@@ -1,6 +1,5 @@
 """How settings combine: defaults < presets < what the gNB sends < overrides."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -26,13 +25,23 @@ class CellSettings:
     pf_window_slots: int = 50
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Layer:
     """One source of settings for a cell and its UEs, attached or not."""
 
     cell: CellConfig = field(default_factory=CellConfig)
-    ues: Mapping[int, UeConfig] = field(default_factory=dict)
+    ues: dict[int, UeConfig] = field(default_factory=dict)
     every_ue: UeConfig = field(default_factory=lambda: UeConfig(ue_id=0))
+
+
+@dataclass(slots=True)
+class Memory:
+    """What a gNB declared in one epoch, and what was learned of its UEs, as a process saved it."""
+
+    epoch: int = 0
+    cell: CellConfig = field(default_factory=CellConfig)
+    ues: dict[int, UeConfig] = field(default_factory=dict)
+    rates: dict[int, float] = field(default_factory=dict)
 
 
 def stated(config: CellConfig | UeConfig) -> dict[str, Any]:

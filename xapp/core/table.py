@@ -131,6 +131,7 @@ class UeTable:
             ue["packet_rate"] = rate
         elif not ue["learns_rate"]:
             ue["packet_rate"] = learned_rate or rates.INITIAL_RATE
+            ue["rate_observations"] = rates.OBSERVATIONS_WORTH_KEEPING if learned_rate else 0
             self.rate_beliefs[row] = rates.belief_around(learned_rate)
         ue["learns_rate"] = rate is None
         if (

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from xapp.errors import UserError
 from xapp.files.numbers import parse_real
-from xapp.files.schema import suggestion
+from xapp.files.schema import nearest_name
 from xapp.files.text import read_text
 
 _DELIMITERS = ",;\t|"
@@ -19,6 +20,8 @@ _NO_VALUE = frozenset(
     {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "null", "none"}
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +90,13 @@ def _find_header(
     return delimiter, line, headings
 
 
+def _mind_unknown(header: Row, heading: str, names: Iterable[str]) -> None:
+    """A column of notes is harmless, but a misspelt one would lose settings."""
+    if nearest := nearest_name(heading, names):
+        raise header.error(f"unknown column {heading!r}; did you mean {nearest!r}?")
+    _log.warning("%s, line %d: the column %r is not used", header.path, header.line, heading)
+
+
 def read_table(
     path: Path,
     columns: Mapping[str, Sequence[str]],
@@ -111,7 +121,7 @@ def read_table(
             if _simplified(heading) in used:
                 raise header.error(f"two columns are named {heading!r}")
             if not ignore_others:
-                raise header.error(f"unknown column {heading!r}; {suggestion(heading, columns)}")
+                _mind_unknown(header, heading, columns)
 
     for line, cells in _records(path, text, delimiter):
         if line <= header_line or cells == headings:

@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -50,11 +50,15 @@ FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
 OneOrMore = Annotated[list[Item], Field(min_length=1), LISTED]
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def nearest_name(name: str, known: Iterable[str]) -> str | None:
+    """The one of `known` that `name` may be a misspelling of."""
+    return next(iter(difflib.get_close_matches(name[:100].strip().lower(), list(known), n=1)), None)
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
     """Point to the nearest of the `known` names, or list them."""
-    known = list(known)
-    nearest = difflib.get_close_matches(name[:100].strip().lower(), known, n=1)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+    nearest = nearest_name(name, known)
+    return f"did you mean {nearest!r}?" if nearest else f"choose from {', '.join(known)}"
 
 
 class Strict(BaseModel):
@@ -67,7 +71,8 @@ class Strict(BaseModel):
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
-                context = {"key": key, "hint": suggestion(str(key), cls.model_fields)}
+                name = str(key).encode(errors="replace").decode()  # JSON allows lone surrogates.
+                context = {"key": name, "hint": suggestion(name, cls.model_fields)}
                 raise PydanticCustomError("unknown_key", "unknown key; {hint}", context)
         return data
 

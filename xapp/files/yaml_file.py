@@ -138,18 +138,23 @@ def _as_written(where: tuple[Any, ...], data: Any) -> Where:
     return tuple(written)
 
 
-def load_yaml(path: Path, model: type[Model], changes: Sequence[str] = ()) -> Model:
-    """Read `path` into `model`, after applying `changes` of the form `key.key=value`."""
+def load_yaml(
+    path: Path, model: type[Model], changes: Sequence[str] = (), section: str = ""
+) -> Model:
+    """Read `path`, or its `section` if it has one, after applying `key.key=value` changes."""
     document = _Document(read_text(path, MAX_YAML_BYTES), str(path))
     data = {} if document.data is None else document.data
     changed = [_assign(data, change) for change in changes]
+    root = (section,) if section and isinstance(data, dict) and section in data else ()
     try:
-        return model.model_validate(data, context={"folder": path.parent})
+        return model.model_validate(
+            data[section] if root else data, context={"folder": path.parent}
+        )
     except ValidationError as failure:
         messages = []
         for error in failure.errors()[:_MOST_ERRORS]:
             where, cause = explain(error)
-            where = nearest = _as_written(where, data)
+            where = nearest = _as_written(root + where, data)
             while nearest and nearest not in document.lines:
                 nearest = nearest[:-1]
             place = f"{path}, line {document.lines.get(nearest, 1)}" if where else str(path)

@@ -1,6 +1,5 @@
 """How a client reaches the service: addresses, credentials and channel options."""
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,11 +7,11 @@ from typing import Any
 import grpc
 
 from xapp.errors import UserError
+from xapp.files.credentials import TOKEN_PATTERN, client_context
 from xapp.files.text import read_bytes
-from xapp.rpc.wire import MAX_MESSAGE_BYTES, SERVICE
+from xapp.rpc.wire import ACCEPTED_HEADER, MAX_MESSAGE_BYTES, SERVICE
 
 STREAM_METHOD = f"/{SERVICE}/ScheduleStream"
-TOKEN_PATTERN = re.compile(r"[!-~]+")
 
 _OPTIONS = (
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
@@ -29,6 +28,11 @@ _OPTIONS = (
     ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),
 )
+
+
+def is_accepted(headers: Any) -> bool:
+    """Whether a stream's initial metadata says that the service has taken it on."""
+    return any(key == ACCEPTED_HEADER for key, _ in headers or ())
 
 
 class ServiceError(UserError):
@@ -60,9 +64,7 @@ class Credentials:
     key_file: str | Path | None = None
 
     def __post_init__(self) -> None:
-        if (self.cert_file is None) != (self.key_file is None):
-            raise UserError("a client certificate and its key must be given together")
-        if self.cert_file is not None and self.ca_file is None:
+        if self.ca_file is None and (self.cert_file or self.key_file):
             raise UserError("a client certificate needs the CA that signed the service's")
         if self.token is not None and not TOKEN_PATTERN.fullmatch(self.token):
             raise UserError("the token must be printable ASCII without spaces")
@@ -81,6 +83,7 @@ class Dialer:
         self._tls = None
         if credentials.ca_file is not None:
             files = (credentials.ca_file, credentials.key_file, credentials.cert_file)
+            client_context(*files)  # For its errors: gRPC would only fail to connect.
             pems = [None if file is None else read_bytes(Path(file)) for file in files]
             self._tls = grpc.ssl_channel_credentials(*pems)
 

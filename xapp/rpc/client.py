@@ -1,13 +1,14 @@
 """Clients that wait for each decision: for tools, tests and simulators. A MAC cannot wait."""
 
 import asyncio
+import contextlib
 import queue
 from typing import Any, Self
 
 import grpc
 
 from xapp.core.messages import Decision, Indication
-from xapp.rpc.channel import Credentials, Dialer, ServiceError
+from xapp.rpc.channel import Credentials, Dialer, ServiceError, is_accepted
 from xapp.rpc.wire import decode_decision, encode_indication
 
 
@@ -60,13 +61,12 @@ class AsyncClient:
 
     async def _exchange(self, request: bytes) -> Decision:
         async with self._turn:
-            try:
-                await self._call.initial_metadata()  # A write would hide why a call was refused.
-                await self._call.write(request)
-                if (answer := await self._call.read()) is not grpc.aio.EOF:
-                    return decode_decision(answer)
-            except (grpc.RpcError, asyncio.InvalidStateError):
-                pass
+            with contextlib.suppress(grpc.RpcError, asyncio.InvalidStateError):
+                # A write to a call that was refused would hide the reason.
+                if is_accepted(await self._call.initial_metadata()):
+                    await self._call.write(request)
+                    if (answer := await self._call.read()) is not grpc.aio.EOF:
+                        return decode_decision(answer)
             raise await failure_of(self._call, self._target)
 
     async def close(self) -> None:

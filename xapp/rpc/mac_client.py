@@ -12,10 +12,10 @@ from typing import Any, Self
 import grpc
 
 from xapp.core.messages import Decision, Indication
-from xapp.rpc.channel import Credentials, Dialer, ServiceError
+from xapp.rpc.channel import Credentials, Dialer, ServiceError, is_accepted
 from xapp.rpc.client import failure_of
 from xapp.rpc.mac_state import MacState, MacStats
-from xapp.rpc.wire import ACCEPTED_HEADER, decode_decision
+from xapp.rpc.wire import decode_decision
 
 _RETRY_SECONDS = 0.1
 
@@ -76,7 +76,7 @@ class _SlotCalls:
 
     def _accept(self, headers: Any) -> bool:
         with self._lock:
-            if any(key == ACCEPTED_HEADER for key, _ in headers or ()):
+            if is_accepted(headers):
                 self._state.connect()
             return self._state.is_connected
 

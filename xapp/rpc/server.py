@@ -11,6 +11,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from xapp import addresses
+from xapp.access import Access, Role
 from xapp.addresses import Address
 from xapp.cells import Cells, Stream
 from xapp.config import ServiceLimits
@@ -22,15 +23,20 @@ from xapp.telemetry import Telemetry
 _STATUS = {
     "LIMIT_EXCEEDED": grpc.StatusCode.RESOURCE_EXHAUSTED,
     "SLOT_WENT_BACKWARDS": grpc.StatusCode.FAILED_PRECONDITION,
+    "UNAUTHENTICATED": grpc.StatusCode.UNAUTHENTICATED,
 }
 _MALFORMED = Problem("MALFORMED_MESSAGE", "the message is not an aoi.v1.Indication")
+_UNAUTHENTICATED = Problem("UNAUTHENTICATED", "send a gNB token as `authorization: Bearer TOKEN`")
 _GRACE_SECONDS = 0.2
 
 
 class _Scheduler:
     """Handlers take and return bytes, so that a malformed message is a refusal like any other."""
 
-    def __init__(self, cells: Cells, telemetry: Telemetry, max_streams: int) -> None:
+    def __init__(
+        self, cells: Cells, telemetry: Telemetry, access: Access, max_streams: int
+    ) -> None:
+        self._access = access
         self._cells = cells
         self._telemetry = telemetry
         self._max_streams = max_streams
@@ -39,12 +45,14 @@ class _Scheduler:
         telemetry.streams.set_function(lambda: self._open_streams)
 
     async def schedule(self, request: bytes, context: Any) -> bytes:
+        await self._authenticate(context)
         answer, error = self._decide(request, None)
         if error is not None:
             await _abort(context, error)
         return answer
 
     async def schedule_stream(self, _: object, context: Any) -> None:
+        await self._authenticate(context)
         if self._open_streams >= self._max_streams:
             message = f"too many streams are open; the limit max_streams is {self._max_streams}"
             self._telemetry.refused("", problem := Problem("LIMIT_EXCEEDED", message))
@@ -61,6 +69,13 @@ class _Scheduler:
         finally:
             stream.is_open = False
             self._open_streams -= 1
+
+    async def _authenticate(self, context: Any) -> None:
+        if self._access.grpc_needs_token:
+            header = dict(context.invocation_metadata() or ()).get("authorization", "")
+            if self._access.role_of(header.encode()) not in (Role.GNB, Role.ADMIN):
+                self._telemetry.refused("", _UNAUTHENTICATED)
+                await _abort(context, _UNAUTHENTICATED)
 
     def _decide(self, request: bytes, stream: Stream | None) -> tuple[bytes, Problem | None]:
         started = time.perf_counter()
@@ -88,7 +103,12 @@ class GrpcServer:
     """Claims its address when made, and takes calls from `start` on."""
 
     def __init__(
-        self, address: Address, cells: Cells, telemetry: Telemetry, limits: ServiceLimits
+        self,
+        address: Address,
+        cells: Cells,
+        telemetry: Telemetry,
+        access: Access,
+        limits: ServiceLimits,
     ) -> None:
         self._server = grpc.aio.server(
             options=(
@@ -102,7 +122,7 @@ class GrpcServer:
                 ("grpc.http2.min_ping_interval_without_data_ms", 500),
             )
         )
-        scheduler = _Scheduler(cells, telemetry, limits.max_streams)
+        scheduler = _Scheduler(cells, telemetry, access, limits.max_streams)
         methods: dict[str, Any] = {
             "Schedule": grpc.unary_unary_rpc_method_handler(scheduler.schedule),
             "ScheduleStream": grpc.stream_stream_rpc_method_handler(scheduler.schedule_stream),
@@ -117,7 +137,13 @@ class GrpcServer:
 
         addresses.check_free(address, "--grpc")
         try:
-            port = self._server.add_insecure_port(str(address))
+            if tls := access.tls:
+                credentials = grpc.ssl_server_credentials(
+                    [(tls.key, tls.cert)], tls.client_ca, tls.client_ca is not None
+                )
+                port = self._server.add_secure_port(str(address), credentials)
+            else:
+                port = self._server.add_insecure_port(str(address))
         except RuntimeError as error:
             raise UserError(f"cannot listen on {address}; check --grpc") from error
         self.address = address if address.port is None else Address(address.host, port)

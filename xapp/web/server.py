@@ -6,10 +6,22 @@ from collections.abc import Iterator
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from xapp import addresses
+from xapp.access import Tls
 from xapp.addresses import Address
 from xapp.errors import UserError
+
+_MOST_CONNECTIONS = 256
+
+
+class _Connection(H11Protocol):
+    """Tells the application whether the client showed a certificate, which ASGI does not."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        self.app_state = {"has_certificate": bool(transport.get_extra_info("peercert"))}
+        super().connection_made(transport)
 
 
 class _Uvicorn(uvicorn.Server):
@@ -21,7 +33,7 @@ class _Uvicorn(uvicorn.Server):
 class HttpServer:
     """Claims its address when made, and answers from `start` on."""
 
-    def __init__(self, address: Address, app: ASGIApp) -> None:
+    def __init__(self, address: Address, app: ASGIApp, tls: Tls | None) -> None:
         if address.port is None:
             raise UserError("--http must be HOST:PORT; only --grpc takes unix:PATH")
         config = uvicorn.Config(
@@ -34,7 +46,11 @@ class HttpServer:
             server_header=False,
             proxy_headers=False,
             timeout_graceful_shutdown=1,
+            limit_concurrency=_MOST_CONNECTIONS,
+            http=_Connection,
         )
+        config.load()
+        config.ssl = tls.context if tls else None
         self._server = _Uvicorn(config)
         self._sockets = addresses.listen(address, "--http")
         self.address = Address(address.host, self._sockets[0].getsockname()[1])

@@ -1,0 +1,18 @@
+# aoi-xapp serve --config examples/config.yaml
+# What a gNB sends wins over this file, and overrides made over HTTP win over both.
+state: memory
+defaults:
+  policy: mw-lc-exact
+  ue:
+    delivery_reliability: 0.99
+cells:
+  factory-1:
+    policy: mw-enf
+    grants_per_slot: 4
+    ues:
+      - ue_id: 0x4601
+        priority: 10
+        period_slots: 20
+      - ue_id: 0x4602
+        packet_rate: 1e-3
+    ues_csv: ues.csv

@@ -1,0 +1,24 @@
+"""What outlives a process: overrides, the gNBs' settings and learned rates."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from xapp.errors import UserError
+from xapp.files.credentials import without_secrets
+from xapp.store.base import Store
+from xapp.store.sqlite import SqliteStore
+
+
+def open_store(location: str) -> Store:
+    """The store that `--state` names. Nothing is read or written yet."""
+    if "://" not in location:
+        return SqliteStore(None if location == "memory" else Path(location))
+    if not location.startswith(("redis://", "rediss://", "unix://")):
+        raise UserError(
+            f"--state is {without_secrets(location)}; it must be a path, redis://... or memory"
+        )
+    if find_spec("redis") is None:
+        raise UserError("--state names Redis, which needs `pip install redis`")
+    from xapp.store.redis import RedisStore
+
+    return RedisStore(location)

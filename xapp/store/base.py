@@ -1,0 +1,54 @@
+"""A store maps keys to JSON text, and numbers its writes so that readers can follow them.
+
+A revision is the time in microseconds, or one more than the latest if that is higher. Revisions
+therefore keep rising even across a store that lost its contents.
+"""
+
+from typing import NamedTuple, Protocol
+
+from xapp.errors import UserError
+
+FORMAT_VERSION = 1
+
+
+class StoreError(UserError):
+    """The store cannot be used as it is, and is left untouched."""
+
+
+class StoreUnavailableError(StoreError):
+    """The store cannot be reached or written for now."""
+
+
+class Entry(NamedTuple):
+    """One key's latest write."""
+
+    key: str
+    value: str
+    revision: int
+
+
+class Store(Protocol):
+    """Every method blocks, and all are called from one thread."""
+
+    name: str
+
+    def read_since(self, revision: int, most: int) -> tuple[int, list[Entry]]:
+        """Return the store's latest revision, and the first entries after `revision`, in order."""
+
+    def write(self, key: str, value: str, known_revision: int | None) -> bool:
+        """Write durably, unless the key has been written after `known_revision`."""
+
+    def delete(self, key: str, known_revision: int) -> None:
+        """Drop a key, on the same condition. Other readers are not told."""
+
+    def close(self) -> None:
+        """Let go of the connection."""
+
+
+def check_format(name: str, version: object) -> None:
+    """Fail unless this release can read a store of that format version."""
+    if str(version) != str(FORMAT_VERSION):
+        raise StoreError(
+            f"{name} has format version {version!s:.20}, but this release reads version "
+            f"{FORMAT_VERSION}; run a newer release, or choose another --state"
+        )

@@ -1,0 +1,128 @@
+"""What the entries of a store mean, and a copy of them that the slot path can read.
+
+A key is a JSON array, and so is unambiguous whatever a cell ID holds:
+
+    ["override", CELL, null]   the operator's settings for the cell; {} once cleared
+    ["override", CELL, UE]     the same for one UE
+    ["gnb", CELL, null]        {"epoch", "cell", "ues"}: what the gNB declared
+    ["rates", CELL, null]      {"epoch", "rates"}: pairs of UE ID and learned packets per slot
+"""
+
+import json
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, TypeAdapter
+
+from xapp import logs
+from xapp.core.messages import CellConfig, UeConfig
+from xapp.core.settings import Layer, Memory, stated
+from xapp.overrides import CellOverrides, UeId, UeOverrides
+from xapp.store.base import Entry
+
+OVERRIDE, GNB, RATES = "override", "gnb", "rates"
+_UES_PER_PIECE = 8
+
+_Key = TypeAdapter(tuple[str, str, UeId | None])
+
+
+class _Declared(BaseModel):
+    epoch: int
+    cell: CellConfig
+    ues: list[UeConfig]
+
+
+class _Rates(BaseModel):
+    epoch: int
+    rates: list[tuple[int, Annotated[float, Field(gt=0, le=1)]]]
+
+
+def key_of(kind: str, cell_id: str, ue_id: int | None = None) -> str:
+    """The key of one entry."""
+    return json.dumps([kind, cell_id, ue_id])
+
+
+def _listed(start: dict[str, Any], name: str, items: list[Any], plain: Any) -> Iterator[str]:
+    yield json.dumps(start | {name: []})[:-2]
+    for first in range(0, len(items), _UES_PER_PIECE):
+        piece = json.dumps([plain(item) for item in items[first : first + _UES_PER_PIECE]])
+        yield (", " if first else "") + piece[1:-1]
+    yield "]}"
+
+
+def declared_json(memory: Memory) -> Iterator[str]:
+    """A `gnb` entry, in pieces that are each quick to make."""
+    start = {"epoch": memory.epoch, "cell": stated(memory.cell)}
+    return _listed(start, "ues", list(memory.ues.values()), stated)
+
+
+def rates_json(memory: Memory) -> Iterator[str]:
+    """A `rates` entry, likewise."""
+    return _listed({"epoch": memory.epoch}, "rates", list(memory.rates.items()), list)
+
+
+class Saved:
+    """The entries that this process has read."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, Entry] = {}
+        self.overrides: dict[str, dict[int | None, CellOverrides | UeOverrides]] = {}
+        self.override_count = 0
+
+    def take_in(self, entry: Entry, thoroughly: bool) -> tuple[str, CellConfig | UeConfig] | None:
+        """Keep an entry, and return its cell and settings if it is an override.
+
+        Raises `ValueError` for a damaged one. The large kinds are parsed only if `thoroughly`.
+        """
+        kind, cell_id, ue_id = _Key.validate_json(entry.key)
+        if kind != OVERRIDE:
+            if thoroughly and kind in (GNB, RATES):
+                (_Declared if kind == GNB else _Rates).model_validate_json(entry.value)
+            self.entries[entry.key] = entry
+            return None
+        overrides = (CellOverrides if ue_id is None else UeOverrides).model_validate_json(
+            entry.value
+        )
+        self.entries[entry.key] = entry
+        of_cell = self.overrides.pop(cell_id, {})
+        self.override_count -= of_cell.pop(ue_id, None) is not None
+        if overrides.model_fields_set:
+            of_cell[ue_id] = overrides
+            self.override_count += 1
+        if of_cell:
+            self.overrides[cell_id] = of_cell
+        return cell_id, overrides.config() if isinstance(
+            overrides, CellOverrides
+        ) else overrides.config(ue_id or 0)
+
+    def overrides_of(self, cell_id: str) -> Layer:
+        """The overrides that a new cell starts with."""
+        layer = Layer()
+        for ue_id, overrides in self.overrides.get(cell_id, {}).items():
+            if isinstance(overrides, CellOverrides):
+                layer.cell = overrides.config()
+            elif ue_id is not None:
+                layer.ues[ue_id] = overrides.config(ue_id)
+        return layer
+
+    def memory_of(self, cell_id: str) -> Memory | None:
+        """What an earlier process, or another replica, knew of a cell."""
+        if (entry := self.entries.get(key_of(GNB, cell_id))) is None:
+            return None
+        try:
+            declared = _Declared.model_validate_json(entry.value)
+            learned = self.entries.get(key_of(RATES, cell_id))
+            rates = _Rates.model_validate_json(learned.value) if learned else None
+        except ValueError:
+            logs.event("saved_settings_damaged", logging.ERROR, cell=cell_id)
+            return None
+        ues = {
+            ue.ue_id: replace(ue, interval_pmf=tuple(ue.interval_pmf)) if ue.interval_pmf else ue
+            for ue in declared.ues
+        }
+        is_current = rates is not None and rates.epoch == declared.epoch
+        return Memory(
+            declared.epoch, declared.cell, ues, dict(rates.rates) if rates and is_current else {}
+        )

@@ -1,0 +1,140 @@
+// Everything from the service reaches the page through textContent, never as markup.
+import { WINDOW_SECONDS, drawChart, duration } from "./chart.js";
+
+const POLL_MS = 1000;
+const byId = (id) => document.getElementById(id);
+const cellPath = (cellId) => `v1/cells/${encodeURIComponent(cellId)}`;
+let chosen = null;
+let samples = [];
+
+async function call(path, method = "GET", body = undefined) {
+  const headers = { "content-type": "application/json" };
+  const token = sessionStorage.getItem("token");
+  if (token) headers.authorization = `Bearer ${token}`;
+  const signal = AbortSignal.timeout(10_000);
+  const response = await fetch(path, { method, headers, body: JSON.stringify(body), signal });
+  // UE IDs have 64 bits, more than a JavaScript number holds.
+  const answer = JSON.parse((await response.text()).replace(/([{,]"ue_id":)(\d+)/g, '$1"$2"'));
+  if (response.status === 401 || response.status === 403) byId("sign-in").hidden = false;
+  if (!response.ok) throw new Error(answer.detail);
+  return answer;
+}
+
+function say(id, text, failed = false) {
+  byId(id).textContent = text;
+  byId(id).classList.toggle("failed", failed);
+}
+
+// Rows are updated in place, so that focus and clicks survive a refresh.
+function fill(body, rows) {
+  while (body.rows.length > rows.length) body.deleteRow(-1);
+  rows.forEach((values, index) => {
+    const row = body.rows[index] ?? body.insertRow();
+    values.forEach((value, column) => {
+      const cell = row.cells[column] ?? row.insertCell();
+      if (typeof value !== "object") {
+        cell.textContent = value;
+        return;
+      }
+      const button = cell.firstChild ?? cell.appendChild(document.createElement("button"));
+      button.textContent = value.label;
+      button.onclick = value.action;
+      button.setAttribute("aria-current", Boolean(value.current));
+    });
+  });
+}
+
+function choose(cellId) {
+  chosen = cellId;
+  samples = [];
+  say("outcome", "");
+}
+
+function cellRow({ cell_id: cellId, state }) {
+  const action = () => {
+    choose(cellId);
+    refresh();
+  };
+  return [
+    { label: cellId, action, current: cellId === chosen },
+    state.settings.policy,
+    state.ues,
+    state.dark_ues,
+    duration(state.weighted_aoi_seconds),
+    duration(state.max_aoi_seconds),
+    state.silence_seconds < 1 ? "now" : `${Math.round(state.silence_seconds)} s ago`,
+  ];
+}
+
+function ueRow({ ue_id: ueId, state, overrides }) {
+  const action = () => {
+    byId("ue").value = ueId;
+    byId("priority").value = state.priority;
+    byId("priority").select();
+  };
+  return [
+    `${ueId} (0x${BigInt(ueId).toString(16).padStart(4, "0")})`,
+    duration(state.aoi_seconds),
+    duration(state.mean_aoi_seconds),
+    duration(state.peak_aoi_seconds),
+    state.dark ? "dark" : state.reliability.toFixed(2),
+    state.packet_rate.toPrecision(2) + (state.packet_rate_is_learned ? " (learned)" : ""),
+    state.priority + ("priority" in overrides ? " (override)" : ""),
+    { label: "Edit", action },
+  ];
+}
+
+async function show() {
+  const cells = (await call("v1/cells")).cells.filter((cell) => cell.state);
+  byId("empty").hidden = cells.length > 0;
+  byId("content").hidden = cells.length === 0;
+  if (cells.length === 0) return;
+  if (!cells.some((cell) => cell.cell_id === chosen)) choose(cells[0].cell_id);
+  const { cell_id: cellId, state } = cells.find((cell) => cell.cell_id === chosen);
+  fill(byId("cells"), cells.map(cellRow));
+  byId("chosen").textContent = cellId;
+
+  const time = performance.now() / 1000;
+  samples = samples.filter((sample) => time - sample.time <= WINDOW_SECONDS);
+  samples.push({ time, weighted: state.weighted_aoi_seconds, stalest: state.max_aoi_seconds });
+  drawChart(byId("chart"), samples);
+
+  const { ues } = await call(`${cellPath(cellId)}/ues?sort=aoi&limit=10`);
+  if (cellId === chosen) fill(byId("ues"), ues.filter((ue) => ue.state).map(ueRow));
+}
+
+async function refresh() {
+  try {
+    await show();
+    say("connection", "Live");
+  } catch (error) {
+    say("connection", `Not live: ${error.message}`, true);
+  }
+}
+
+byId("edit").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const ueId = byId("ue").value.trim();
+  if (!byId("ue").reportValidity()) return;
+  const priority = event.submitter === byId("clear") ? null : byId("priority").valueAsNumber;
+  try {
+    await call(`${cellPath(chosen)}/ues/${encodeURIComponent(ueId)}`, "PATCH", { priority });
+    say("outcome", priority === null ? `Cleared for UE ${ueId}.` : `Saved: UE ${ueId} has priority ${priority}.`);
+    refresh();
+  } catch (error) {
+    say("outcome", `Not saved: ${error.message}`, true);
+  }
+});
+
+byId("sign-in").addEventListener("submit", (event) => {
+  event.preventDefault();
+  sessionStorage.setItem("token", byId("token").value.trim());
+  byId("token").value = "";
+  byId("sign-in").hidden = true;
+  refresh();
+});
+
+for (;;) {
+  await refresh();
+  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+}
