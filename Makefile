@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint generate install-check
+.PHONY: demo test lint generate install-check image-check
 
 demo: $(VENV)/.installed
 	$(BIN)/aoi-emulator demo
@@ -22,9 +22,13 @@ lint: $(VENV)/.installed-dev
 
 generate: $(VENV)/.installed-dev
 	$(BIN)/python proto/generate.py
+	$(BIN)/python deploy/ric/generate_schema.py
 
 install-check:
 	PYTHON=$(PYTHON) .ci/install-check
+
+image-check:
+	deploy/docker/check-image
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'

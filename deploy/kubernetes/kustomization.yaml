@@ -1,0 +1,9 @@
+# Create the secret `aoi-xapp` first: docs/deployment.md has the command.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [xapp.yaml, redis.yaml]
+images:
+  - {name: aoi-xapp, newTag: 0.1.0} # Add newName for your registry.
+configMapGenerator:
+  - name: aoi-xapp
+    files: [config.yaml]

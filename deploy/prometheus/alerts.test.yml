@@ -1,0 +1,69 @@
+rule_files: [alerts.yml]
+evaluation_interval: 10s
+
+tests:
+  - name: a UE is stale only while its cell is alive and its AoI stays high
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="1"}', values: 0+10x12}
+      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="2"}', values: 0.1x10 9 0.1}
+      - {series: 'aoi_xapp_ue_aoi_seconds{cell="b", ue="1"}', values: 9x12}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="a"}', values: 0x12}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="b"}', values: 0+10x12}
+    alert_rule_test:
+      - {eval_time: 20s, alertname: StaleUe}
+      - eval_time: 110s
+        alertname: StaleUe
+        exp_alerts:
+          - exp_labels: {severity: warning, cell: a, ue: "1"}
+            exp_annotations: {summary: UE 1 in cell a has had no update for over 5 s}
+
+  - name: a cell is silent before and after it expires, but not when it has moved
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="gone", instance="x"}', values: 0+10x30 stale}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="moved", instance="x"}', values: 0+10x30 stale}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="moved", instance="y"}', values: 0x90}
+    alert_rule_test:
+      - {eval_time: 20s, alertname: SilentCell}
+      - eval_time: 1m
+        alertname: SilentCell
+        exp_alerts: &gone
+          - exp_labels: {severity: critical, cell: gone}
+            exp_annotations: {summary: Cell gone has stopped sending indications}
+      - {eval_time: 15m, alertname: SilentCell, exp_alerts: *gone}
+
+  - name: decisions are slow where 5% take over 1 ms, and not where 0.5% do
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_decision_seconds_bucket{instance="slow", le="0.001"}', values: 0+950x30}
+      - {series: 'aoi_xapp_decision_seconds_bucket{instance="slow", le="0.0025"}', values: 0+1000x30}
+      - {series: 'aoi_xapp_decision_seconds_bucket{instance="slow", le="+Inf"}', values: 0+1000x30}
+      - {series: 'aoi_xapp_decision_seconds_bucket{instance="fast", le="0.001"}', values: 0+995x30}
+      - {series: 'aoi_xapp_decision_seconds_bucket{instance="fast", le="0.0025"}', values: 0+1000x30}
+      - {series: 'aoi_xapp_decision_seconds_bucket{instance="fast", le="+Inf"}', values: 0+1000x30}
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: SlowDecisions
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: slow}
+            exp_annotations: {summary: Over 1% of the decisions on slow take longer than 1 ms}
+
+  - name: the store and the service are down
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_store_up{instance="x"}', values: 1 1 0x10}
+      - {series: 'up{job="aoi-xapp", instance="y"}', values: 1 1 0x10}
+    alert_rule_test:
+      - {eval_time: 40s, alertname: StoreDown}
+      - {eval_time: 40s, alertname: ServiceDown}
+      - eval_time: 100s
+        alertname: StoreDown
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: x}
+            exp_annotations: {summary: x cannot save settings; scheduling goes on}
+      - eval_time: 100s
+        alertname: ServiceDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: aoi-xapp, instance: "y"}
+            exp_annotations: {summary: y does not answer scrapes}

@@ -1,0 +1,44 @@
+groups:
+  - name: aoi-xapp
+    rules:
+      # Set the threshold from your slowest source's period. A silent cell's estimates are frozen.
+      - alert: StaleUe
+        expr: aoi_xapp_ue_aoi_seconds > 5 and ignoring (ue) aoi_xapp_cell_silence_seconds < 10
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "UE {{ $labels.ue }} in cell {{ $labels.cell }} has had no update for over 5 s"
+
+      # A cell that moved is still silent on its old replica. One that expired has no series left.
+      - alert: SilentCell
+        expr: |
+          min by (cell) (aoi_xapp_cell_silence_seconds) > 10
+          or (
+            group by (cell) (last_over_time(aoi_xapp_cell_silence_seconds[1h]))
+            unless group by (cell) (aoi_xapp_cell_silence_seconds)
+          )
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "Cell {{ $labels.cell }} has stopped sending indications"
+
+      - alert: SlowDecisions
+        expr: histogram_quantile(0.99, sum by (instance, le) (rate(aoi_xapp_decision_seconds_bucket[2m]))) > 0.001
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 1% of the decisions on {{ $labels.instance }} take longer than 1 ms"
+
+      - alert: StoreDown
+        expr: aoi_xapp_store_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot save settings; scheduling goes on"
+
+      - alert: ServiceDown
+        expr: up{job="aoi-xapp"} == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes"
