@@ -126,8 +126,8 @@ def run_bundled(name, *changes, policy="mw-lc", slots=20_000, **setup):
 class Driver:
     """A cell with UEs 1 to `count` that is stepped by hand, with estimates in every decision."""
 
-    def __init__(self, count=1, *, slot=0, reliability=1.0, cell=None, limits=None, **ue):
-        self.cell = Cell(limits=limits)
+    def __init__(self, count=1, *, slot=0, reliability=1.0, cell=None, budget=None, **ue):
+        self.cell = Cell(budget=budget)
         ue_ids = range(1, count + 1)
         self.first = self.at(
             slot,

@@ -5,15 +5,19 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
 
 from xapp.config import Config
 from xapp.core import checks
 from xapp.core.calibration import DEFAULT_CURVE
 from xapp.core.cell import Cell
+from xapp.core.limits import Budget
 from xapp.core.messages import CellConfig, Decision, Indication, Problem, UeConfig
 from xapp.files.calibration_file import read_curve
 from xapp.logs import RateLimitedLog
 from xapp.presets import Presets
+from xapp.recording.recorder import Recorder
 from xapp.store.saved import Saved
 
 _TAKEN_OVER = Problem("CELL_TAKEN_OVER", "a newer stream has taken over this cell")
@@ -48,11 +52,19 @@ class Cells:
         self.hosted: dict[str, HostedCell] = {}
         self.clock = clock
         self._config = config
-        self._limits = config.limits.of_cell()
+        self._budget = Budget(config.limits.of_cell())
+        self.recorder: Recorder | None = None
         self._curve = read_curve(config.calibration) if config.calibration else DEFAULT_CURVE
         self._presets = Presets(config)
         self._saved = saved
         self._log = RateLimitedLog(interval_seconds=1.0)
+
+    def record_to(self, recorder: Recorder) -> None:
+        """Record from now on. No cell may exist yet, as a replay needs each from its start."""
+        self.recorder = recorder
+        recorder.event(
+            "start", "", release=version("aoi-xapp"), limits=self._budget.limits, curve=self._curve
+        )
 
     def schedule(self, indication: Indication, stream: Stream | None = None) -> Decision:
         """Decide for an indication that came on `stream`, or by a unary call."""
@@ -61,7 +73,10 @@ class Cells:
         if hosted is None:
             if problem := self._check_new(indication.cell_id):
                 return Decision(indication.cell_id[:1024], indication.slot, error=problem)
-            hosted = HostedCell(self._new_cell(indication.cell_id), now)
+            hosted = HostedCell(
+                Cell(budget=self._budget, curve=self._curve, **self._layers(indication.cell_id)),
+                now,
+            )
 
         owner = hosted.owner
         is_new_stream = stream is not None and stream is not owner
@@ -71,8 +86,9 @@ class Cells:
         decision = hosted.cell.schedule(indication, may_restart=may_restart)
         if decision.error is None:
             if not hosted.indications:
-                self.hosted[indication.cell_id] = hosted
-                self._log.event("cell_added", logging.INFO, cell=indication.cell_id)
+                self._add(indication.cell_id, hosted)
+            if may_restart and self.recorder:
+                self.recorder.event("may_restart", indication.cell_id)
             if is_new_stream:
                 hosted.owner = stream
                 if owner is not None and owner.is_open:
@@ -85,12 +101,16 @@ class Cells:
         """Put a saved override in force, if its cell is here."""
         if hosted := self.hosted.get(cell_id):
             hosted.cell.override(config)
+            if self.recorder:
+                self.recorder.event("override", cell_id, settings=config)
 
     def expire(self, cell_id: str) -> None:
         """Drop the cell if it has been silent too long, else its UEs that have. Call it often."""
         hosted, now = self.hosted[cell_id], self.clock()
         if now - hosted.heard_at > self._config.cell_idle_seconds:
-            del self.hosted[cell_id]
+            self.hosted.pop(cell_id).cell.close()
+            if self.recorder:
+                self.recorder.event("cell_expired", cell_id)
             self._log.event("cell_expired", logging.INFO, cell=cell_id)
             return
         idle_seconds, positions = self._config.ue_idle_seconds, hosted.positions
@@ -99,23 +119,29 @@ class Cells:
         while now - positions[0][0] > idle_seconds:
             if idle := hosted.cell.idle_since(positions.popleft()[1]):
                 hosted.cell.expire(idle)
+                if self.recorder:
+                    self.recorder.event("ues_expired", cell_id, ue_ids=idle)
                 self._log.event("ues_expired", logging.INFO, cell=cell_id, count=len(idle))
 
-    def _new_cell(self, cell_id: str) -> Cell:
-        return Cell(
-            limits=self._limits,
-            curve=self._curve,
-            presets=self._presets.of(cell_id),
-            overrides=self._saved.overrides_of(cell_id),
-            memory=self._saved.memory_of(cell_id),
-        )
+    def _layers(self, cell_id: str) -> dict[str, Any]:
+        return {
+            "presets": self._presets.of(cell_id),
+            "overrides": self._saved.overrides_of(cell_id),
+            "memory": self._saved.memory_of(cell_id),
+        }
+
+    def _add(self, cell_id: str, hosted: HostedCell) -> None:
+        self.hosted[cell_id] = hosted
+        self._log.event("cell_added", logging.INFO, cell=cell_id)
+        if self.recorder:
+            self.recorder.event("cell_added", cell_id, **self._layers(cell_id))
 
     def _check_new(self, cell_id: str) -> Problem | None:
         most = self._config.limits.max_cells
         if len(self.hosted) >= most:
             message = f"the service already holds {most} cells; the limit max_cells is {most}"
             return Problem("LIMIT_EXCEEDED", message)
-        return checks.check_cell_id(cell_id, self._limits)
+        return checks.check_cell_id(cell_id, self._budget.limits)
 
 
 def _may_have_wrapped(cell: Cell, silent_seconds: float) -> bool:

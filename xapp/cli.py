@@ -1,6 +1,7 @@
 """The `aoi-xapp` command. Subcommands import what they need, so that `--help` is quick."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,6 +36,10 @@ def serve(
         str | None, _setting("state", "An SQLite file, redis://... or memory.")
     ] = None,
     calibration: Annotated[Path | None, _setting("calibration", "SINR-to-reliability CSV.")] = None,
+    record: Annotated[Path | None, _setting("record", "Record to this file, for `replay`.")] = None,
+    record_max_mib: Annotated[
+        float | None, _setting("record-max-mib", "Stop recording at this size.")
+    ] = None,
     ue_idle_seconds: Annotated[
         float | None, _setting("ue-idle-seconds", "Forget an unheard UE after this.")
     ] = None,
@@ -87,6 +92,30 @@ def status(
         typer.echo(json.dumps(found))
     else:
         print_status(found)
+
+
+@app.command()
+def replay(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Written by `serve --record`.")],
+    policy: Annotated[
+        str | None, option("policy", "Show where this one decides otherwise.")
+    ] = None,
+    show: Annotated[int, option("show", "How many differences to list.", min=0, max=100_000)] = 10,
+    dump: Annotated[bool, option("dump", "Only print the records, as JSON lines.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Feed a recording to the scheduler. Exits with 1 if its own policy decides otherwise."""
+    from xapp import replay
+
+    if dump:
+        replay.dump(file)
+        return
+    findings = replay.replay(file, policy, show)
+    if as_json:
+        typer.echo(json.dumps(asdict(findings)))
+    else:
+        replay.print_findings(findings)
+    raise typer.Exit(int(findings.different > 0 and policy is None))
 
 
 def main() -> None:

@@ -25,6 +25,7 @@ class ServiceLimits(create_model("CellLimits", __base__=Strict, **_cell_limits))
     max_cells: Count = 1024
     max_streams: Count = 1024
     max_message_bytes: Count = 4 * 2**20
+    max_items_per_list: Count = 32_768
     max_http_body_bytes: Count = 64 * 2**10
     max_overrides: Count = 100_000
     max_ues_in_metrics: Count = 10_000
@@ -60,6 +61,8 @@ class Config(Strict):
     http: str = "127.0.0.1:8080"
     state: Annotated[str, Field(min_length=1)] = "aoi-xapp.db"
     calibration: FilePath | None = None
+    record: FilePath | None = None
+    record_max_mib: Annotated[float, Field(ge=0.1, le=1e9), REAL] = 1024.0
     ue_idle_seconds: Seconds = 60.0
     cell_idle_seconds: Seconds = 300.0
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,6 +1,7 @@
 """Puts the service together, runs it, and takes it down."""
 
 import asyncio
+import contextlib
 import gc
 import os
 import signal
@@ -16,6 +17,7 @@ from xapp.cells import Cells
 from xapp.config import Config
 from xapp.core.warm_up import warm_up
 from xapp.keeper import Keeper
+from xapp.recording.recorder import Recorder
 from xapp.rpc.server import GrpcServer
 from xapp.store import open_store
 from xapp.store.saved import Saved
@@ -30,13 +32,14 @@ def serve(config: Config) -> None:
     """Run until SIGTERM or SIGINT."""
     compiler = threading.Thread(target=warm_up, name="compiler", daemon=True)
     with logs.structured_logs(config.log_level, config.log_format == "json"):
-        uvloop.run(_run(config, compiler))
+        with contextlib.ExitStack() as cleanup:
+            uvloop.run(_run(config, compiler, cleanup))
         logs.event("stopped")
     if compiler.is_alive():
         os._exit(0)  # LLVM can be neither interrupted nor left running while Python shuts down.
 
 
-async def _run(config: Config, compiler: threading.Thread) -> None:
+async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.ExitStack) -> None:
     ready, stopping = asyncio.Event(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
@@ -53,6 +56,16 @@ async def _run(config: Config, compiler: threading.Thread) -> None:
     )
     grpc = GrpcServer(grpc_address, cells, telemetry, access, config.limits)
     await keeper.load()
+    if config.record:
+        recorder = Recorder(config.record, int(config.record_max_mib * 2**20))
+        cleanup.callback(recorder.close)
+        cells.record_to(recorder)
+        telemetry.gauge("recording_bytes", "The size of the recording.").set_function(
+            lambda: recorder.size
+        )
+        recorder.on_drop = telemetry.counter(
+            "recording_dropped", "Records that were not recorded."
+        ).inc
 
     logs.event("starting", version=version("aoi-xapp"))
     http.start()  # The liveness probe is answered while the kernels compile.

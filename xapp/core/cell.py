@@ -1,9 +1,13 @@
 """One cell's scheduler: indications in, decisions out."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from xapp.core import allocator, checks, ledger, settings, snapshot
 from xapp.core.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.clock import SlotClock, slots_between
-from xapp.core.limits import LONGEST_GAP_SLOTS, Limits
+from xapp.core.limits import LONGEST_GAP_SLOTS, Budget
 from xapp.core.messages import (
     UINT64_RANGE,
     CellConfig,
@@ -31,13 +35,14 @@ class Cell:
     def __init__(
         self,
         *,
-        limits: Limits | None = None,
+        budget: Budget | None = None,
         curve: ReliabilityCurve = DEFAULT_CURVE,
         presets: Layer | None = None,
         overrides: Layer | None = None,
         memory: Memory | None = None,
     ) -> None:
-        self._limits = limits or Limits()
+        self._budget = budget or Budget()
+        self._limits = self._budget.limits
         self._curve = curve
         self._presets = presets or Layer()
         self._overrides = overrides or Layer()
@@ -79,6 +84,7 @@ class Cell:
         has_jumped = not 0 <= elapsed <= LONGEST_GAP_SLOTS or clock.now > _LAST_SLOT
         lost_track = latest is None or (has_jumped and not is_fresh)
         if is_fresh or has_jumped:
+            self.close()
             self._start_afresh(slot, memory or Memory(indication.epoch))
         else:
             clock.slot = slot
@@ -110,6 +116,21 @@ class Cell:
     def ue_settings(self, ue_id: int) -> UeConfig | None:
         """What all layers together set for an attached UE."""
         return self._table.configs.get(ue_id)
+
+    def close(self) -> None:
+        """Give the cell's share of the budget back. It must not be used afterwards."""
+        self._table.release()
+
+    def adopt(self, indication: Indication, plan: Sequence[SlotGrants]) -> None:
+        """Replace the plan just made for `indication` by the one that the gNB really followed."""
+        table, now = self._table, self._clock.now
+        first = now + indication.grant_offset
+        ledger.begin_plan(
+            table.ues, table.cells, table.grants, table.models, now, first, first + len(plan)
+        )
+        for slot, grants in enumerate(plan, start=first):
+            rows = np.array([table.rows[ue] for ue in grants.ue_ids if ue in table.rows], np.int64)
+            ledger.add(table.cells[0], table.grants, rows, len(rows), slot)
 
     def position(self) -> tuple[int, int]:
         """A mark of how far the cell has run, for `idle_since`."""
@@ -164,7 +185,7 @@ class Cell:
         self._starts += 1
         self._epoch = memory.epoch
         self._clock = SlotClock(slot)
-        self._roster = Roster(self._limits, self._presets, self._overrides, memory)
+        self._roster = Roster(self._budget, self._presets, self._overrides, memory)
         self._table = self._roster.table
         self._reports = ReportReader(self._roster, self._curve)
         self._apply_settings()
@@ -190,6 +211,8 @@ class Cell:
         if indication.receptions:
             self._reports.read_receptions(indication.receptions, self._clock, problems)
         self._roster.newcomers.clear()
+        while self._table.unmodelled:
+            checks.note(problems, checks.unmodelled(self._table.unmodelled.pop(), self._limits))
 
     def _plan(self, indication: Indication) -> list[SlotGrants]:
         table, clock, ahead = self._table, self._clock, indication.grant_offset

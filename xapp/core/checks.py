@@ -36,6 +36,15 @@ def out_of_range(field: str, value: object, allowed: str, ue_id: int | None = No
     return Problem(reason, f"{field} is {value}; it must be {allowed}", ue_id)
 
 
+def unmodelled(ue_id: int, limits: Limits) -> Problem:
+    """The problem of a UE whose traffic model there is no memory for."""
+    message = (
+        "this UE is estimated from its rate alone, as there is no room for its traffic model; "
+        f"the limit max_traffic_model_bytes is {limits.max_traffic_model_bytes}"
+    )
+    return Problem("LIMIT_EXCEEDED", message, ue_id)
+
+
 def check_cell_id(cell_id: str, limits: Limits) -> Problem | None:
     """Say why no cell can have this ID, if so."""
     if not cell_id:
@@ -57,6 +66,8 @@ def check_plan(indication: Indication, limits: Limits) -> Problem | None:
             return over_limit("the length of capacity", len(capacity), limits, "max_plan_slots")
         if max(capacity) > limits.max_grants_per_slot:
             return over_limit("capacity", max(capacity), limits, "max_grants_per_slot")
+        if sum(capacity) > limits.max_plan_grants:
+            return over_limit("the sum of capacity", sum(capacity), limits, "max_plan_grants")
         if min(capacity) < 0:
             return out_of_range("capacity", min(capacity), "0 or more")
     return None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from xapp.core import checks, outcomes, snapshot
-from xapp.core.limits import Limits
+from xapp.core.limits import Budget, Limits
 from xapp.core.messages import Outcome, UeConfig
 from xapp.core.settings import CellSettings
 from xapp.core.state import EXACT_RENEWAL, HISTORY_DEPTH, PUBLISHED_LC
@@ -62,7 +62,7 @@ class AoiEstimator:
         )
         if problem := checks.check_ue(config, Limits()):
             raise ValueError(problem.message)
-        self._table = UeTable()
+        self._table = UeTable(Budget())
         self._table.configure_cell(CellSettings(), _METHODS[method])
         self._table.add(config, 0)
         self._start_slot = operator.index(start_slot)

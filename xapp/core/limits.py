@@ -1,4 +1,4 @@
-"""Bounds on what one cell can be asked to hold or to do."""
+"""Bounds on what cells can be asked to hold or to do."""
 
 from dataclasses import dataclass
 
@@ -14,12 +14,27 @@ MOST_OPEN_GRANTS = 65_536
 class Limits:
     """Configurable bounds. A refusal names the one that was passed."""
 
+    max_ues: int = 100_000
     max_ues_per_cell: int = 16_384
     max_cell_id_length: int = 128
     max_grants_per_slot: int = 1024
     max_plan_slots: int = 1024
+    max_plan_grants: int = 16_384
     max_grant_offset: int = 1024
     max_feedback_delay_slots: int = 1024
     max_interval_pmf_length: int = 1024
     max_period_slots: int = 16_384
-    max_traffic_model_slots: int = 1_000_000
+    max_traffic_model_bytes: int = 128 * 2**20
+
+
+@dataclass(slots=True)
+class Budget:
+    """The limits, and what the cells of one process use of the two that they share."""
+
+    limits: Limits = Limits()
+    ues: int = 0
+    model_bytes: int = 0
+
+    def has_model_bytes(self, more: int) -> bool:
+        """Whether traffic models may grow by that much."""
+        return more <= 0 or self.model_bytes + more <= self.limits.max_traffic_model_bytes

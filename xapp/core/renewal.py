@@ -51,17 +51,25 @@ def _layout(ue: Record) -> tuple[int, int, int, int, int]:
     return survival, beliefs, arrivals, arrivals + horizon, arrivals + 2 * horizon
 
 
-def new_model(interval_pmf: Floats) -> tuple[Floats, int, int, int]:
-    """Return a UE's block, with its phase unknown, and its shortest, longest and common step."""
-    intervals = np.flatnonzero(interval_pmf > _NEGLIGIBLE) + 1
-    shortest, longest = int(intervals[0]), int(intervals[-1])
-    pmf = np.zeros(longest + 1)
-    pmf[intervals] = interval_pmf[intervals - 1] / interval_pmf[intervals - 1].sum()
-    survival = np.cumsum(pmf[:0:-1])[::-1]
-    # With the phase unknown, v is the mean rate everywhere.
-    rest = np.full((_BELIEFS + 1) * longest + 3 * _horizon(shortest, longest), 1.0 / survival.sum())
-    block = np.concatenate([pmf, survival, rest])
-    return block, shortest, longest, int(np.gcd.reduce(intervals))
+def intervals(interval_pmf: Floats) -> tuple[int, int, int]:
+    """The shortest and the longest possible interval, and the step between all of them."""
+    possible = np.flatnonzero(interval_pmf > _NEGLIGIBLE) + 1
+    return int(possible[0]), int(possible[-1]), int(np.gcd.reduce(possible))
+
+
+def block_length(shortest: int, longest: int) -> int:
+    """The number of floats in a UE's block."""
+    return 1 + (_BELIEFS + 3) * longest + 3 * _horizon(shortest, longest)
+
+
+def new_block(interval_pmf: Floats, length: int) -> Floats:
+    """A UE's block, for a PMF that ends at its longest interval."""
+    pmf = np.where(interval_pmf > _NEGLIGIBLE, interval_pmf, 0.0)
+    pmf /= pmf.sum()
+    survival = np.cumsum(pmf[::-1])[::-1]
+    block = np.full(length, 1.0 / survival.sum())  # With the phase unknown, v is the mean rate.
+    block[: 1 + 2 * len(pmf)] = np.concatenate([[0.0], pmf, survival])
+    return block
 
 
 @kernel

@@ -1,7 +1,9 @@
 """Who is attached to a cell, and with which settings."""
 
+from dataclasses import replace
+
 from xapp.core import checks, settings
-from xapp.core.limits import Limits
+from xapp.core.limits import Budget
 from xapp.core.messages import Problem, UeConfig
 from xapp.core.settings import Layer, Memory
 from xapp.core.table import UeTable
@@ -12,8 +14,8 @@ _DEPARTURES_KEPT = 4096
 class Roster:
     """Attaches, reconfigures and detaches the UEs of one `UeTable`."""
 
-    def __init__(self, limits: Limits, presets: Layer, overrides: Layer, memory: Memory) -> None:
-        self.table = UeTable()
+    def __init__(self, budget: Budget, presets: Layer, overrides: Layer, memory: Memory) -> None:
+        self.table = UeTable(budget)
         # When each recent UE was detached: its last outcomes are still on their way.
         self.detached_in: dict[int, int] = {}
         # The UEs attached by the current indication, of which no estimate has been given yet.
@@ -21,7 +23,7 @@ class Roster:
         self.lost_settings = False
         self.changes = 0
         self._expired: dict[int, int] = {}
-        self._limits = limits
+        self._budget = budget
         self._memory = memory
         self._presets = presets
         self._overrides = overrides
@@ -29,23 +31,26 @@ class Roster:
 
     def attach(self, config: UeConfig, slot: int) -> Problem | None:
         """Take in what the gNB says of a UE, new or attached."""
-        if problem := checks.check_ue(config, self._limits):
+        if config.interval_pmf is not None:
+            config = replace(config, interval_pmf=tuple(config.interval_pmf))
+        if problem := checks.check_ue(config, self._budget.limits):
             return problem
-        ue_id, table, limits = config.ue_id, self.table, self._limits
+        ue_id, table = config.ue_id, self.table
         is_new = ue_id not in table.rows
-        if is_new and len(table.rows) >= limits.max_ues_per_cell:
-            count = len(table.rows) + 1
-            return checks.over_limit("the number of UEs", count, limits, "max_ues_per_cell", ue_id)
-
-        declared = settings.updated(self._declared.get(ue_id) or UeConfig(ue_id=ue_id), config)
+        if is_new and (problem := self._check_room(ue_id)):
+            return problem
+        declared = config if is_new else settings.updated(self._declared[ue_id], config)
+        if not is_new and declared == self._declared[ue_id]:
+            return None
         resolved = self._resolve(ue_id, declared)
-        growth = settings.model_slots(resolved)
-        growth -= 0 if is_new else settings.model_slots(table.configs[ue_id])
-        if growth > 0 and (total := table.model_slots + growth) > limits.max_traffic_model_slots:
-            what = "the length of the cell's traffic models together"
-            return checks.over_limit(what, total, limits, "max_traffic_model_slots", ue_id)
+        growth = settings.pmf_bytes(resolved) - settings.pmf_bytes(table.configs.get(ue_id))
+        if not self._budget.has_model_bytes(growth):
+            what, total = "the size of all traffic models", self._budget.model_bytes + growth
+            return checks.over_limit(
+                what, total, self._budget.limits, "max_traffic_model_bytes", ue_id
+            )
 
-        self.changes += declared != self._declared.get(ue_id)
+        self.changes += 1
         self._declared[ue_id] = declared
         self._memory.ues.pop(ue_id, None)
         self._expired.pop(ue_id, None)
@@ -93,6 +98,16 @@ class Roster:
     def declared(self) -> dict[int, UeConfig]:
         """What the gNB has said of each UE."""
         return self._memory.ues | self._declared
+
+    def _check_room(self, ue_id: int) -> Problem | None:
+        limits = self._budget.limits
+        if (count := len(self.table.rows) + 1) > limits.max_ues_per_cell:
+            return checks.over_limit("the number of UEs", count, limits, "max_ues_per_cell", ue_id)
+        if (count := self._budget.ues + 1) > limits.max_ues:
+            return checks.over_limit(
+                "the number of UEs in all cells", count, limits, "max_ues", ue_id
+            )
+        return None
 
     def _resolve(self, ue_id: int, declared: UeConfig) -> UeConfig:
         return settings.resolve_ue(

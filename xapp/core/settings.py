@@ -76,9 +76,9 @@ def resolve_ue(ue_id: int, *layers: UeConfig | None) -> UeConfig:
     return UeConfig(**values)
 
 
-def model_slots(config: UeConfig) -> int:
-    """The length of the UE's traffic model, or 0."""
-    return config.period_slots or (0 if config.interval_pmf is None else len(config.interval_pmf))
+def pmf_bytes(config: UeConfig | None) -> int:
+    """The memory that the UE's PMF takes as Python floats."""
+    return 32 * len(config.interval_pmf or ()) if config else 0
 
 
 def interval_pmf(config: UeConfig) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from xapp.core import ledger, link, rates, renewal, settings, timestamps
 from xapp.core.jit import kernel
-from xapp.core.limits import MOST_OPEN_GRANTS
+from xapp.core.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.messages import UeConfig
 from xapp.core.state import (
     CELL,
@@ -49,10 +49,10 @@ def _configure(
     link.refresh_beta(ue)
 
 
-def _grown(array: Records, length: int) -> Records:
-    longer = np.zeros((length, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
-    return longer
+def _with_length(array: Records, length: int) -> Records:
+    resized = np.zeros((length, *array.shape[1:]), array.dtype)
+    resized[: len(array)] = array[:length]
+    return resized
 
 
 class UeTable:
@@ -61,11 +61,12 @@ class UeTable:
     Arrays are replaced as they grow, so read them from the table each time.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
         self.rows: dict[int, int] = {}
         self.configs: dict[int, UeConfig] = {}
         self.version = 0
-        self.model_slots = 0
+        self.unmodelled: list[int] = []  # UEs whose traffic model did not fit, until reported.
         self.cells = np.zeros(1, CELL)
         self.cells["overdue_before"] = NEVER
         self.grants = np.zeros(0, GRANT)
@@ -74,9 +75,9 @@ class UeTable:
         self.rate_beliefs: Floats = np.zeros((0, rates.GRID_POINTS))
         self._all_ues = self.ues = np.zeros(0, UE)
         self._model_sizes: dict[int, int] = {}
-        self._models_end = 0
+        self._models_end = self._models_in_use = 0
         self._estimator = EXACT_BERNOULLI
-        self._grow(_FIRST_ROWS)
+        self._set_capacity(_FIRST_ROWS)
 
     @property
     def arrays(self) -> tuple[Records, Records, Records, Floats, Records, Floats]:
@@ -99,8 +100,9 @@ class UeTable:
         """Attach a UE in `slot`, and return its row."""
         row = len(self.rows)
         if row == len(self._all_ues):
-            self._grow(2 * row)
+            self._set_capacity(2 * row)
         self.rows[config.ue_id] = row
+        self._budget.ues += 1
         self._resized()
         self.ues[row] = 0
         self.ues[row]["id"] = config.ue_id
@@ -139,69 +141,93 @@ class UeTable:
             or before.period_slots != config.period_slots
             or before.interval_pmf != config.interval_pmf
         ):
-            self.model_slots += settings.model_slots(config)
-            self.model_slots -= settings.model_slots(before) if before else 0
+            self._budget.model_bytes += settings.pmf_bytes(config) - settings.pmf_bytes(before)
             self._choose_estimator(config)
 
     def remove(self, ue_id: int) -> None:
         """Detach a UE, and drop its open grants."""
         row = self.rows.pop(ue_id)
-        self.model_slots -= settings.model_slots(self.configs.pop(ue_id))
-        self._model_sizes.pop(ue_id, None)
+        self._budget.ues -= 1
+        self._budget.model_bytes -= settings.pmf_bytes(self.configs.pop(ue_id))
+        self._drop_model(ue_id)
         last = len(self.rows)
         ledger.remove_row(self.cells, self.grants, row, last)
         if row != last:
             self.rows[int(self.ues[last]["id"])] = row
             for array in (self.ues, self.decodes, self.rate_beliefs):
                 array[row] = array[last]
+        if 4 * max(last, _FIRST_ROWS) < len(self._all_ues):
+            self._set_capacity(2 * max(last, _FIRST_ROWS))
         self._resized()
+
+    def release(self) -> None:
+        """Give this table's share of the budget back, as it is being thrown away."""
+        self._budget.ues -= len(self.rows)
+        self._budget.model_bytes -= sum(map(settings.pmf_bytes, self.configs.values()))
+        self._budget.model_bytes -= self.models.itemsize * self._models_in_use
 
     def reserve_grants(self, count: int) -> None:
         """Make room for `count` open grants. Past the bound, grants are issued but not tracked."""
         if len(self.grants) < MOST_OPEN_GRANTS:
-            self.grants = _grown(self.grants, min(2 * count, MOST_OPEN_GRANTS))
+            self.grants = _with_length(self.grants, min(2 * count, MOST_OPEN_GRANTS))
 
     def _resized(self) -> None:
         self.ues = self._all_ues[: len(self.rows)]
         self.version += 1
 
-    def _grow(self, rows: int) -> None:
-        self._all_ues = _grown(self._all_ues, rows)
-        self.decodes = _grown(self.decodes, rows)
-        self.rate_beliefs = _grown(self.rate_beliefs, rows)
+    def _set_capacity(self, rows: int) -> None:
+        self._all_ues = _with_length(self._all_ues, rows)
+        self.decodes = _with_length(self.decodes, rows)
+        self.rate_beliefs = _with_length(self.rate_beliefs, rows)
         self.weights: Floats = np.zeros(2 * rows)
         self.chosen_rows = np.zeros(rows, np.int64)
         self.chosen_ids = np.zeros(rows, np.uint64)
 
     def _choose_estimator(self, config: UeConfig) -> None:
         ue = self.ues[self.rows[config.ue_id]]
-        self._model_sizes.pop(config.ue_id, None)
-        if self._estimator != EXACT_RENEWAL:
-            ue["estimator"] = self._estimator
-        elif not settings.model_slots(config):
-            ue["estimator"] = EXACT_BERNOULLI
-        else:
-            block, shortest, longest, step = renewal.new_model(settings.interval_pmf(config))
-            ue["estimator"] = EXACT_RENEWAL
-            ue["shortest_interval"], ue["longest_interval"] = shortest, longest
-            ue["interval_step"], ue["forecast_length"] = step, 0
-            ue["blur_every"], ue["unblurred_slots"] = renewal.BLUR_EVERY_SLOTS, 0
-            ue["was_blurred"] = False
-            if self._models_end + len(block) > len(self.models):
-                self._repack_models(len(block))
-            self._store_model(config.ue_id, block)
+        self._drop_model(config.ue_id)
+        is_renewal = self._estimator == EXACT_RENEWAL
+        ue["estimator"] = EXACT_BERNOULLI if is_renewal else self._estimator
+        if not (is_renewal and (config.period_slots or config.interval_pmf)):
+            return
+        pmf = settings.interval_pmf(config)
+        shortest, longest, step = renewal.intervals(pmf)
+        size = renewal.block_length(shortest, longest)
+        if not self._budget.has_model_bytes(size * self.models.itemsize):
+            self.unmodelled.append(config.ue_id)
+            return
+        self._budget.model_bytes += size * self.models.itemsize
+        ue["estimator"] = EXACT_RENEWAL
+        ue["shortest_interval"], ue["longest_interval"], ue["interval_step"] = (
+            shortest,
+            longest,
+            step,
+        )
+        ue["blur_every"], ue["was_blurred"] = renewal.BLUR_EVERY_SLOTS, False
+        ue["forecast_length"] = ue["unblurred_slots"] = 0
+        if self._models_end + size > len(self.models):
+            self._repack_models(size)
+        self._store_model(config.ue_id, renewal.new_block(pmf[:longest], size))
+
+    def _drop_model(self, ue_id: int) -> None:
+        if size := self._model_sizes.pop(ue_id, 0):
+            self._budget.model_bytes -= size * self.models.itemsize
+            self._models_in_use -= size
+            if 4 * self._models_in_use < len(self.models):
+                self._repack_models(0)
 
     def _store_model(self, ue_id: int, block: Floats) -> None:
         self.ues[self.rows[ue_id]]["model_start"] = self._models_end
         self.models[self._models_end : self._models_end + len(block)] = block
         self._models_end += len(block)
+        self._models_in_use += len(block)
         self._model_sizes[ue_id] = len(block)
 
     def _repack_models(self, extra: int) -> None:
         """Close the holes that departed UEs left, and leave room to grow."""
         old = self.models
-        self.models = np.zeros((sum(self._model_sizes.values()) + extra) * 3 // 2)
-        self._models_end = 0
+        self.models = np.zeros((self._models_in_use + extra) * 3 // 2)
+        self._models_end = self._models_in_use = 0
         for ue_id, size in self._model_sizes.items():
             start = self.ues[self.rows[ue_id]]["model_start"]
             self._store_model(ue_id, old[start : start + size])

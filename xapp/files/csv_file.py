@@ -56,7 +56,8 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[
     try:
         for record in reader:
             cells = [cell.strip().strip("\u200b\ufeff") for cell in record]
-            if any(cells) and not cells[0].startswith("#"):
+            # A bare # would also match a spreadsheet's #DIV/0!, and lose that row in silence.
+            if any(cells) and not f"{cells[0]} ".startswith("# "):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise UserError(f"{path}, line {reader.line_num}: not valid CSV: {error}") from error

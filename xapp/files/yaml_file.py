@@ -18,6 +18,7 @@ Where = tuple[int | str, ...]
 MAX_YAML_BYTES = 2 * 2**20
 MAX_NESTING = 32
 MAX_VALUES = 500_000
+_TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels"
 _MOST_ERRORS = 10
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
@@ -39,7 +40,7 @@ class _Document:
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line if error.problem_mark else 0
             raise self._error(
-                line, _syntax_cause(error, text.split("\n")[line : line + 1])
+                line, _syntax_cause(error, text.split("\n")[max(0, line - 1) : line + 1])
             ) from error
         except yaml.YAMLError as error:
             raise UserError(f"{name}: not valid YAML: {str(error).splitlines()[0]}") from error
@@ -55,7 +56,7 @@ class _Document:
 
     def _check_size(self, line: int, depth: int, values: int) -> None:
         if depth > MAX_NESTING:
-            raise self._error(line, f"nested deeper than the limit of {MAX_NESTING} levels")
+            raise self._error(line, _TOO_DEEP)
         if values > MAX_VALUES:
             raise self._error(line, f"more than the limit of {MAX_VALUES} values, aliases included")
 
@@ -90,8 +91,12 @@ class _Document:
 
 
 def _syntax_cause(error: yaml.MarkedYAMLError, lines: list[str]) -> str:
-    if lines and re.match(r" *\t", lines[0]):
+    if any(re.match(r" *\t", line) for line in lines):
         return "indented with a tab; YAML allows only spaces"
+    if any(re.search(r"^ *\xa0|:\xa0", line) for line in lines):
+        return "a no-break space, as pasted from a web page, is not a space in YAML"
+    if "nesting depth" in str(error.problem):  # The scanner's own guard, which reads ahead.
+        return _TOO_DEEP
     opened = (
         f" ({error.context} at line {error.context_mark.line + 1})" if error.context_mark else ""
     )

@@ -1,5 +1,6 @@
 """The gRPC server: `SchedulerService`, health checking and reflection."""
 
+import asyncio
 import itertools
 import logging
 import time
@@ -17,7 +18,13 @@ from xapp.cells import Cells, Stream
 from xapp.config import ServiceLimits
 from xapp.core.messages import Decision, Problem
 from xapp.errors import UserError
-from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE, decode_indication, encode_decision
+from xapp.rpc.wire import (
+    ACCEPTED_HEADER,
+    SERVICE,
+    TooManyItemsError,
+    decode_indication,
+    encode_decision,
+)
 from xapp.telemetry import Telemetry
 
 _STATUS = {
@@ -28,18 +35,21 @@ _STATUS = {
 _MALFORMED = Problem("MALFORMED_MESSAGE", "the message is not an aoi.v1.Indication")
 _UNAUTHENTICATED = Problem("UNAUTHENTICATED", "send a gNB token as `authorization: Bearer TOKEN`")
 _GRACE_SECONDS = 0.2
+_HEAVY_SECONDS = 0.005
 
 
 class _Scheduler:
     """Handlers take and return bytes, so that a malformed message is a refusal like any other."""
 
     def __init__(
-        self, cells: Cells, telemetry: Telemetry, access: Access, max_streams: int
+        self, cells: Cells, telemetry: Telemetry, access: Access, limits: ServiceLimits
     ) -> None:
         self._access = access
         self._cells = cells
         self._telemetry = telemetry
-        self._max_streams = max_streams
+        self._max_streams = limits.max_streams
+        self._max_items = limits.max_items_per_list
+        self._busy_seconds = 0.0
         self._open_streams = 0
         self._stream_numbers = itertools.count()
         telemetry.streams.set_function(lambda: self._open_streams)
@@ -63,7 +73,10 @@ class _Scheduler:
             await context.send_initial_metadata(((ACCEPTED_HEADER, str(stream.number)),))
             # One at a time: a client that stops reading is held back by flow control.
             while (request := await context.read()) is not grpc.aio.EOF:
-                await context.write(self._decide(request, stream)[0])
+                answer, busy_seconds = self._decide(request, stream)[0], self._busy_seconds
+                await context.write(answer)
+                if busy_seconds > _HEAVY_SECONDS and self._open_streams > 1:
+                    await asyncio.sleep(busy_seconds)  # The other cells get as long to catch up.
         except (grpc.aio.InternalError, grpc.aio.UsageError):
             self._telemetry.log.event("stream_broken", logging.INFO, peer=context.peer())
         finally:
@@ -80,17 +93,22 @@ class _Scheduler:
     def _decide(self, request: bytes, stream: Stream | None) -> tuple[bytes, Problem | None]:
         started = time.perf_counter()
         try:
-            indication = decode_indication(request)
+            indication = decode_indication(request, self._max_items)
         except DecodeError:
             decision = Decision("", 0, error=_MALFORMED)
+        except TooManyItemsError as error:
+            decision = error.refusal
         else:
             decision = self._cells.schedule(indication, stream)
         answer = encode_decision(decision)
+        if self._cells.recorder is not None:
+            self._cells.recorder.slot(request, answer)
         if decision.error is not None:
             self._telemetry.refused(decision.cell_id, decision.error)
         for problem in decision.problems:
             self._telemetry.skipped(decision.cell_id, problem)
-        self._telemetry.decision_seconds.observe(time.perf_counter() - started)
+        self._busy_seconds = time.perf_counter() - started
+        self._telemetry.decision_seconds.observe(self._busy_seconds)
         return answer, decision.error
 
 
@@ -115,6 +133,9 @@ class GrpcServer:
                 # The default would let a second process share the port, and split the cells.
                 ("grpc.so_reuseport", 0),
                 ("grpc.max_receive_message_length", limits.max_message_bytes),
+                # Probing would grow each stream's window, and so what a flood can park here.
+                ("grpc.http2.bdp_probe", 0),
+                ("grpc.max_concurrent_streams", limits.max_streams + 1),
                 # A stream whose gNB vanished must not own its cell for ever.
                 ("grpc.keepalive_time_ms", 10_000),
                 ("grpc.keepalive_timeout_ms", 10_000),
@@ -122,7 +143,7 @@ class GrpcServer:
                 ("grpc.http2.min_ping_interval_without_data_ms", 500),
             )
         )
-        scheduler = _Scheduler(cells, telemetry, access, limits.max_streams)
+        scheduler = _Scheduler(cells, telemetry, access, limits)
         methods: dict[str, Any] = {
             "Schedule": grpc.unary_unary_rpc_method_handler(scheduler.schedule),
             "ScheduleStream": grpc.stream_stream_rpc_method_handler(scheduler.schedule_stream),

@@ -36,9 +36,29 @@ def _as_list(values: Any) -> Any:
     return values.tolist() if isinstance(values, np.ndarray) else values
 
 
-def decode_indication(data: bytes) -> Indication:
-    """Parse an indication. Raises protobuf's `DecodeError`."""
+class TooManyItemsError(ValueError):
+    """A list in an indication is too long to be worth converting. `refusal` is the answer."""
+
+    def __init__(self, refusal: Decision) -> None:
+        self.refusal = refusal
+
+
+def _check_lengths(message: pb.Indication, most: int) -> None:
+    lists = {
+        name: getattr(message, name) for name in ("attach", "detach", "receptions", "capacity")
+    }
+    for name, items in (lists | {"sounding.ue_ids": message.sounding.ue_ids}).items():
+        if len(items) > most:
+            cause = f"the length of {name} is {len(items)}; the limit max_items_per_list is {most}"
+            error = Problem("LIMIT_EXCEEDED", cause)
+            raise TooManyItemsError(Decision(message.cell_id[:1024], message.slot, error=error))
+
+
+def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indication:
+    """Parse an indication. Raises protobuf's `DecodeError`, or `TooManyItemsError`."""
     message = pb.Indication.FromString(data)
+    if len(data) > max_items:  # Every item takes at least a byte.
+        _check_lengths(message, max_items)
     indication = Indication("", 0)
     # Most fields are absent in most slots, and asking for each costs more than listing the rest.
     for field, value in message.ListFields():

@@ -11,7 +11,6 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
 import json
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, TypeAdapter
@@ -118,10 +117,7 @@ class Saved:
         except ValueError:
             logs.event("saved_settings_damaged", logging.ERROR, cell=cell_id)
             return None
-        ues = {
-            ue.ue_id: replace(ue, interval_pmf=tuple(ue.interval_pmf)) if ue.interval_pmf else ue
-            for ue in declared.ues
-        }
+        ues = {ue.ue_id: ue for ue in declared.ues}
         is_current = rates is not None and rates.epoch == declared.epoch
         return Memory(
             declared.epoch, declared.cell, ues, dict(rates.rates) if rates and is_current else {}

@@ -1,0 +1,1 @@
+"""Recordings of everything that decides a cell's decisions."""
