@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint generate install-check image-check
+.PHONY: demo test lint generate install-check image-check bench soak bounds-check
 
 demo: $(VENV)/.installed
 	$(BIN)/aoi-emulator demo
@@ -18,14 +18,26 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint proto
+	$(BIN)/buf breaking proto --against proto/baseline.json
 	$(BIN)/python proto/generate.py --check
 
 generate: $(VENV)/.installed-dev
 	$(BIN)/python proto/generate.py
 	$(BIN)/python deploy/ric/generate_schema.py
 
+bounds-check: $(VENV)/.installed-dev
+	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/test_any_message.py tests/core
+
 install-check:
 	PYTHON=$(PYTHON) .ci/install-check
+
+bench: $(VENV)/.installed-dev
+	cmake -S examples/cpp -B build/cpp -DCMAKE_BUILD_TYPE=Release
+	cmake --build build/cpp --parallel 2
+	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks soak
 
 image-check:
 	deploy/docker/check-image

@@ -52,7 +52,7 @@ class Gnb:
             reporter.sound(slot, block.frames, (slot - block.start) // self._frame_slots)
         if slot % self._plan_slots == 0:
             first = slot + self._grant_offset
-            capacity = [self._capacity(s) for s in range(first, first + self._plan_slots)]
+            capacity = tuple(map(self._capacity, range(first, first + self._plan_slots)))
             wanted = slot % self._estimate_every == 0
             self._scheduler.submit(reporter.indication(slot, self._grant_offset, capacity, wanted))
         due = slot + self._k2
@@ -63,7 +63,8 @@ class Gnb:
             self._receive(slot)
 
     def _capacity(self, slot: int) -> int:
-        return self._room[slot % len(self._room)] - len(self._retransmissions.get(slot, ()))
+        room = self._room[slot % len(self._room)]
+        return room - len(self._retransmissions[slot]) if slot in self._retransmissions else room
 
     def _churn(self, slot: int) -> None:
         for ue, rnti, came in self._attendance.advance(slot):

@@ -44,8 +44,8 @@ class Lockstep:
         if decision.error or decision.problems:
             problem = decision.error or decision.problems[0]
             raise UserError(f"the scheduler objects in slot {indication.slot}: {problem.message}")
-        for grants, room in zip(decision.grants, indication.capacity, strict=True):
-            if room:
+        for grants in decision.grants:
+            if grants.ue_ids:
                 self._plans[grants.slot] = grants.ue_ids
         if decision.estimates is not None:
             self._on_decision(decision)

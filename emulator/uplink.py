@@ -1,6 +1,6 @@
 """The UEs and the air: what happens to each grant. This is where the truth is."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from emulator.destinations import Destinations
 from emulator.scenario import Scenario
@@ -35,7 +35,7 @@ class TransportBlock:
     first_slot: int
     generated: int
     packet_id: int
-    failed_sinrs_db: list[float] = field(default_factory=list)
+    failed_sinrs_db: tuple[float, ...] = ()
 
 
 class Uplink:
@@ -96,7 +96,7 @@ class Uplink:
         if block.decode_draws.item(offset, index) >= odds or slot in ue.dark:
             self.failures += 1
             sinr_db = -300.0 if slot in ue.dark else block.frames.sinr_db.item(frame, index)
-            sent.failed_sinrs_db.append(sinr_db)
+            sent.failed_sinrs_db += (sinr_db,)
             return None
 
         if sent.generated == _PADDING:

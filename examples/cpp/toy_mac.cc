@@ -26,7 +26,7 @@ struct Ue {
 
 Flags ParseFlags(int argc, char** argv) {
   Flags flags = {{"--target", "127.0.0.1:50051"}, {"--cell-id", "toy"}, {"--ues", "40"},
-                 {"--slots", "5000"}, {"--slot-us", "1000"}, {"--ahead", "4"},
+                 {"--slots", "5000"}, {"--slot-us", "1000"}, {"--ahead", "4"}, {"--plan", "1"},
                  {"--tls-ca", ""}, {"--client-cert", ""}, {"--client-key", ""}};
   for (int index = 1; index < argc; index += 2) {
     if (!flags.count(argv[index]) || index + 1 == argc) {
@@ -103,6 +103,7 @@ void Transmit(Ue& ue, int64_t slot, std::mt19937_64& random, aoi::v1::Reception&
 
 void Run(const Flags& flags) {
   const int64_t slots = Number(flags, "--slots"), ahead = Number(flags, "--ahead");
+  const int64_t plan = Number(flags, "--plan");
   const std::chrono::microseconds slot_length(Number(flags, "--slot-us"));
   std::vector<Ue> ues;
   for (int64_t id = 0; id < Number(flags, "--ues"); ++id) {
@@ -124,23 +125,28 @@ void Run(const Flags& flags) {
   double weighted_aoi = 0;
   auto due = Clock::now();
   for (int64_t slot = 0; slot < slots; ++slot) {
-    // If this process was held up, its clock slips: a real cell does not race to catch up.
     due += slot_length;
-    if (Clock::now() > due + slot_length) due = Clock::now();
-    std::this_thread::sleep_until(due);
-
-    indication.set_cell_id(flags.at("--cell-id"));
-    indication.set_epoch(epoch);
-    indication.set_slot(slot % kSlotModulus);
-    indication.set_grant_offset(ahead);
-    for (size_t id = 0; slot % 10 == 0 && id < ues.size(); ++id) {
-      indication.mutable_sounding()->add_ue_ids(id);
-      indication.mutable_sounding()->add_reliability(ues[id].reliability);
-    }
-    const auto called = Clock::now();
     const uint32_t capacity = slot < ahead ? 0 : kGrantsPerSlot;  // Nobody planned the first few.
-    const aoi::UeIds granted = client->Slot(std::exchange(indication, {}), /*k2=*/0, capacity);
-    slot_calls.push_back(Clock::now() - called);
+    aoi::UeIds granted;
+    if (slot % plan == 0) {
+      // If this process was held up, its clock slips: a real cell does not race to catch up.
+      if (Clock::now() > due + slot_length) due = Clock::now();
+      std::this_thread::sleep_until(due);
+      indication.set_cell_id(flags.at("--cell-id"));
+      indication.set_epoch(epoch);
+      indication.set_slot(slot % kSlotModulus);
+      indication.set_grant_offset(ahead);
+      indication.mutable_capacity()->Resize(plan, kGrantsPerSlot);
+      for (size_t id = 0; slot % 10 < plan && id < ues.size(); ++id) {
+        indication.mutable_sounding()->add_ue_ids(id);
+        indication.mutable_sounding()->add_reliability(ues[id].reliability);
+      }
+      const auto called = Clock::now();
+      granted = client->Slot(std::exchange(indication, {}), /*k2=*/0, capacity);
+      slot_calls.push_back(Clock::now() - called);
+    } else {
+      granted = client->Take(slot % kSlotModulus, capacity);  // A whole plan is run in one go.
+    }
 
     for (const Ue& ue : ues) weighted_aoi += ue.priority * (slot - ue.delivered);
     for (uint64_t id : granted) {

@@ -1,10 +1,11 @@
 """One cell's scheduler: indications in, decisions out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from xapp.core import allocator, checks, ledger, settings, snapshot
+from xapp.core import checks, ledger, settings, snapshot
 from xapp.core.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.clock import SlotClock, slots_between
 from xapp.core.limits import LONGEST_GAP_SLOTS, Budget
@@ -50,6 +51,8 @@ class Cell:
         self._declared = CellConfig()
         self._latest: tuple[Indication, Decision] | None = None
         self._starts = self._cell_changes = 0
+        # Below these, a step forward can neither wrap nor overflow.
+        self._ordinary_below = self._ordinary_step = 0
         self._start_afresh(0, Memory())
 
     def schedule(self, indication: Indication, *, may_restart: bool = False) -> Decision:
@@ -57,51 +60,33 @@ class Cell:
 
         With `may_restart`, an earlier slot is taken for a restart of the gNB, not refused.
         """
-        slot, clock, latest = indication.slot, self._clock, self._latest
-        if latest is not None and slot == clock.slot and indication == latest[0]:
-            return latest[1]
-
+        clock, latest = self._clock, self._latest
+        elapsed = indication.slot - clock.slot
         problems: list[Problem] = []
-        declared, modulus = self._declared, clock.modulus
-        memory = self._recall(indication) if latest is None else None
-        if indication.cell is not None or memory:
-            update = indication.cell or (memory or Memory()).cell
-            update, problems = checks.check_cell(update, self._limits)
-            declared = settings.updated(declared, update)
-            modulus = self._resolve(declared).slot_modulus
-        elapsed = slots_between(clock.slot, slot, modulus)
-        is_fresh = latest is None or indication.epoch != self._epoch
-        error = checks.check_plan(indication, self._limits) or _check_slot(indication, modulus)
-        if error is None and elapsed < 0 and not (is_fresh or may_restart):
-            error = Problem(
-                "SLOT_WENT_BACKWARDS",
-                f"slot is {slot}, before the cell's slot {clock.slot}; send a new epoch after a "
-                "restart, or set slot_modulus if the counter wraps",
-            )
-        if error is not None:
-            return Decision(indication.cell_id, slot, error=error)
-
-        has_jumped = not 0 <= elapsed <= LONGEST_GAP_SLOTS or clock.now > _LAST_SLOT
-        lost_track = latest is None or (has_jumped and not is_fresh)
-        if is_fresh or has_jumped:
-            self.close()
-            self._start_afresh(slot, memory or Memory(indication.epoch))
-        else:
-            clock.slot = slot
+        needs_config = False
+        if (
+            0 < elapsed < self._ordinary_step
+            and indication.slot < self._ordinary_below
+            and indication.epoch == self._epoch
+            and indication.cell is None
+        ):
+            has_plan = indication.capacity or indication.grant_offset
+            if has_plan and (error := checks.check_plan(indication, self._limits)):
+                return Decision(indication.cell_id, indication.slot, error=error)
+            clock.slot = indication.slot
             clock.now += elapsed
-        if declared is not self._declared:
-            self._cell_changes += declared != self._declared
-            self._declared = declared
-            self._apply_settings()
-        self._take_in(indication, problems)
+        elif latest is not None and elapsed == 0 and _is_repeat(indication, latest[0]):
+            return latest[1]
+        else:
+            error, needs_config = self._move_clock(indication, may_restart, problems)
+            if error is not None:
+                return Decision(indication.cell_id, indication.slot, error=error)
 
-        needs_config = (lost_track and indication.cell is None) or self._roster.lost_settings
-        self._roster.lost_settings = False
-        decision = Decision(
-            indication.cell_id, slot, self._plan(indication), problems, None, needs_config
-        )
+        needs_config |= self._take_in(indication, problems)
+        plan = self._plan(indication)
+        decision = Decision(indication.cell_id, indication.slot, plan, problems, None, needs_config)
         if indication.want_estimates:
-            decision.estimates = snapshot.estimates(self._table, self._policy, self._clock.now)
+            decision.estimates = snapshot.estimates(self._table, self._clock.now)
         self._latest = (indication, decision)
         return decision
 
@@ -125,9 +110,7 @@ class Cell:
         """Replace the plan just made for `indication` by the one that the gNB really followed."""
         table, now = self._table, self._clock.now
         first = now + indication.grant_offset
-        ledger.begin_plan(
-            table.ues, table.cells, table.grants, table.models, now, first, first + len(plan)
-        )
+        table.kernels.begin_plan(now, first, first + len(plan))
         for slot, grants in enumerate(plan, start=first):
             rows = np.array([table.rows[ue] for ue in grants.ue_ids if ue in table.rows], np.int64)
             ledger.add(table.cells[0], table.grants, rows, len(rows), slot)
@@ -174,6 +157,43 @@ class Cell:
             snapshot.view_ues(self._table, self._clock.now),
         )
 
+    def _move_clock(
+        self, indication: Indication, may_restart: bool, problems: list[Problem]
+    ) -> tuple[Problem | None, bool]:
+        """Handle all but an ordinary next slot. Returns any refusal, and `needs_config`."""
+        slot, clock, is_first = indication.slot, self._clock, self._latest is None
+        memory = self._recall(indication) if is_first else None
+        declared, modulus = self._declared, clock.modulus
+        if update := indication.cell or (memory and memory.cell):
+            update, problems[:] = checks.check_cell(update, self._limits)
+            declared = settings.updated(declared, update)
+            modulus = self._resolve(declared).slot_modulus
+        if error := checks.check_plan(indication, self._limits) or _check_slot(indication, modulus):
+            return error, False
+        elapsed = slots_between(clock.slot, slot, modulus)
+        is_fresh = is_first or indication.epoch != self._epoch
+        if elapsed < 0 and not (is_fresh or may_restart):
+            message = (
+                f"slot is {slot}, before the cell's slot {clock.slot}; send a new epoch after a "
+                "restart, or set slot_modulus if the counter wraps"
+            )
+            return Problem("SLOT_WENT_BACKWARDS", message), False
+
+        has_jumped = not 0 <= elapsed <= LONGEST_GAP_SLOTS or clock.now > _LAST_SLOT
+        if is_fresh or has_jumped:
+            self.close()
+            self._start_afresh(slot, memory or Memory(indication.epoch))
+        else:
+            clock.slot = slot
+            clock.now += elapsed
+        if declared != self._declared:
+            self._cell_changes += 1
+            self._declared = declared
+            self._apply_settings()
+        self._ordinary_below = modulus or _LAST_SLOT
+        self._ordinary_step = min(self._ordinary_below // 2, LONGEST_GAP_SLOTS)
+        return None, indication.cell is None and (is_first or (has_jumped and not is_fresh))
+
     def _recall(self, first: Indication) -> Memory | None:
         """Saved settings serve only a gNB that has not restarted and does not describe itself."""
         memory = self._memory
@@ -195,57 +215,60 @@ class Cell:
 
     def _apply_settings(self) -> None:
         self.settings = self._resolve(self._declared)
-        self._policy = POLICIES[self.settings.policy]
+        self._one_slot = (self.settings.grants_per_slot,)
         self._clock.modulus = self.settings.slot_modulus
-        self._table.configure_cell(self.settings, self._policy.estimator)
+        self._table.configure_cell(self.settings, POLICIES[self.settings.policy])
 
-    def _take_in(self, indication: Indication, problems: list[Problem]) -> None:
-        now = self._clock.now
+    def _take_in(self, indication: Indication, problems: list[Problem]) -> bool:
+        """Returns whether a UE came back whose settings were lost."""
+        roster, now = self._roster, self._clock.now
         for ue_id in indication.detach:
-            self._roster.detach(ue_id, now)
+            roster.detach(ue_id, now)
         for config in indication.attach:
-            if problem := self._roster.attach(config, now):
+            if problem := roster.attach(config, now):
                 checks.note(problems, problem)
         if indication.sounding is not None:
             self._reports.read_sounding(indication.sounding, now, problems)
         if indication.receptions:
             self._reports.read_receptions(indication.receptions, self._clock, problems)
-        self._roster.newcomers.clear()
         while self._table.unmodelled:
             checks.note(problems, checks.unmodelled(self._table.unmodelled.pop(), self._limits))
+        return bool(roster.newcomers) and roster.settle()
 
     def _plan(self, indication: Indication) -> list[SlotGrants]:
-        table, clock, ahead = self._table, self._clock, indication.grant_offset
-        ues, cells, models, weights = table.ues, table.cells, table.models, table.weights
-        capacities = indication.capacity or (self.settings.grants_per_slot,)
+        table, clock = self._table, self._clock
+        capacities = indication.capacity or self._one_slot
         if most := self._overrides.cell.grants_per_slot:
             capacities = [min(capacity, most) for capacity in capacities]
-        slot = clock.now + ahead
+        slot = clock.now + indication.grant_offset
         end = slot + len(capacities)
-        needed = ledger.begin_plan(ues, cells, table.grants, models, clock.now, slot, end)
-        needed += sum(capacities)
+        needed = table.kernels.begin_plan(clock.now, slot, end) + sum(capacities)
         if needed > len(table.grants):
             table.reserve_grants(needed)
 
-        plan = []
+        plan, kernels = [], table.kernels
         for capacity in capacities:
+            number = clock.slot + (slot - clock.now)
+            if clock.modulus:
+                number %= clock.modulus
             if capacity:
-                self._policy.weigh(ues, cells, models, weights, slot, min(capacity, len(ues)))
-                ue_ids = table.chosen_ids
-                count = allocator.allocate(
-                    ues, cells, table.grants, weights, table.chosen_rows, ue_ids, slot, capacity
-                )
-                grants = SlotGrants(
-                    clock.slot_in(ahead), ue_ids[:count].tolist(), weights[:count].tolist()
-                )
+                kernels.weigh(slot, capacity)
+                count = kernels.allocate(slot, capacity)
+                ue_ids, weights = table.chosen_ids[:count], table.weights[:count]
+                plan.append(SlotGrants(number, ue_ids.tolist(), weights.tolist()))
                 if slot + 1 < end:
-                    ledger.assume(ues, cells, table.grants, models, slot, slot + 1)
+                    kernels.assume(slot, slot + 1)
             else:
-                grants = SlotGrants(clock.slot_in(ahead), [], [])
-            plan.append(grants)
+                plan.append(SlotGrants(number, [], []))
             slot += 1
-            ahead += 1
         return plan
+
+
+def _is_repeat(indication: Indication, earlier: Indication) -> bool:
+    # Settings are compared as text, since a NaN in them is not equal to itself.
+    return replace(indication, attach=()) == replace(earlier, attach=()) and (
+        indication.attach == earlier.attach or repr(indication.attach) == repr(earlier.attach)
+    )
 
 
 def _check_slot(indication: Indication, modulus: int) -> Problem | None:

@@ -64,10 +64,10 @@ def check_plan(indication: Indication, limits: Limits) -> Problem | None:
     if capacity:
         if len(capacity) > limits.max_plan_slots:
             return over_limit("the length of capacity", len(capacity), limits, "max_plan_slots")
-        if max(capacity) > limits.max_grants_per_slot:
+        if (total := sum(capacity)) > limits.max_plan_grants:
+            return over_limit("the sum of capacity", total, limits, "max_plan_grants")
+        if total > limits.max_grants_per_slot and max(capacity) > limits.max_grants_per_slot:
             return over_limit("capacity", max(capacity), limits, "max_grants_per_slot")
-        if sum(capacity) > limits.max_plan_grants:
-            return over_limit("the sum of capacity", sum(capacity), limits, "max_plan_grants")
         if min(capacity) < 0:
             return out_of_range("capacity", min(capacity), "0 or more")
     return None

@@ -24,7 +24,3 @@ class SlotClock:
         if not self.modulus:
             return self.slot - slot
         return -slots_between(self.slot, slot, self.modulus) if slot < self.modulus else 0
-
-    def slot_in(self, slots: int) -> int:
-        """The gNB's number for the slot that is `slots` ahead."""
-        return (self.slot + slots) % self.modulus if self.modulus else self.slot + slots

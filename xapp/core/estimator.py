@@ -5,14 +5,15 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from xapp.core import checks, outcomes, snapshot
+from xapp.core import checks, snapshot
 from xapp.core.limits import Budget, Limits
 from xapp.core.messages import Outcome, UeConfig
+from xapp.core.policies import POLICIES
 from xapp.core.settings import CellSettings
-from xapp.core.state import EXACT_RENEWAL, HISTORY_DEPTH, PUBLISHED_LC
+from xapp.core.state import HISTORY_DEPTH
 from xapp.core.table import UeTable
 
-_METHODS = {"lc": PUBLISHED_LC, "exact": EXACT_RENEWAL}
+_METHODS = {"lc": POLICIES["mw-lc"], "exact": POLICIES["mw-enf"]}
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +79,7 @@ class AoiEstimator:
         self._recent_ids[packet_id] = number
         if len(self._recent_ids) > 2 * HISTORY_DEPTH:
             del self._recent_ids[next(iter(self._recent_ids))]
-        outcomes.record(*self._table.arrays, 0, elapsed, number, int(Outcome.DECODED))
+        self._table.kernels.record(0, elapsed, number, Outcome.DECODED)
         self._earliest_estimate = max(self._earliest_estimate, elapsed + 1)
 
     def estimate(self, slot: int) -> Estimate:

@@ -1,5 +1,6 @@
 """The decorator that compiles per-slot kernels and caches them on disk."""
 
+import functools
 import hashlib
 import os
 from collections.abc import Callable
@@ -19,6 +20,8 @@ def _build_tag() -> str:
 
 
 _BUILD_TAG = _build_tag()
+# Without numba's runtime a kernel cannot allocate, and it counts no references to its arrays.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -27,7 +30,19 @@ def kernel(function: Function) -> Function:
     # It names its files after the function, so the tag keeps stale code from being loaded.
     function.__qualname__ += f"_{_BUILD_TAG}"
     try:
-        compiled = numba.njit(cache=True, error_model="numpy")(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No writable cache folder: compile at every start instead.
-        compiled = numba.njit(error_model="numpy")(function)
+        compiled = numba.njit(**_OPTIONS)(function)
     return cast("Function", compiled)
+
+
+_entry_points: dict[object, Callable[..., Any]] = {}
+
+
+def bind(compiled: Any, *arrays: object) -> Callable[..., Any]:
+    """Fix a kernel's arrays, and skip its dispatcher. Its other parameters must be integers."""
+    if compiled not in _entry_points:
+        integers = compiled.py_func.__code__.co_argcount - len(arrays)
+        signature = tuple(map(compiled.typeof_pyval, (*arrays, *[0] * integers)))
+        _entry_points[compiled] = compiled.compile(signature)
+    return functools.partial(_entry_points[compiled], *arrays)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.core import checks, link, outcomes
+from xapp.core import checks, link
 from xapp.core.calibration import ReliabilityCurve
 from xapp.core.clock import SlotClock
 from xapp.core.limits import LONGEST_GAP_SLOTS, MOST_PROBLEMS
@@ -82,10 +82,10 @@ class ReportReader:
         self, receptions: Sequence[Reception], clock: SlotClock, problems: list[Problem]
     ) -> None:
         """Apply each outcome, attaching the UEs that are new."""
-        table, detached_in = self._roster.table, self._roster.detached_in
+        roster, table = self._roster, self._roster.table
         for reception in receptions:
             ue_id, sent_in, packet_id, outcome = reception
-            age = clock.slots_since(sent_in)
+            age = clock.slots_since(sent_in) if clock.modulus else clock.slot - sent_in
             if not (
                 0 < age <= LONGEST_GAP_SLOTS
                 and 0 <= outcome <= _LAST_OUTCOME
@@ -95,18 +95,26 @@ class ReportReader:
                 continue
             slot = clock.now - age
             row = table.rows.get(ue_id)
-            if ue_id in detached_in and (
-                slot < detached_in[ue_id] or (row is None and outcome > _LAST_DECODED_OUTCOME)
-            ):
-                continue  # It belongs to a UE that has left, not to the next holder of its ID.
-            if row is None:
-                if problem := self._roster.meet(ue_id, slot):
-                    checks.note(problems, problem)
-                    continue
-                row = table.rows[ue_id]
-            elif ue_id in self._roster.newcomers and outcome <= _LAST_DECODED_OUTCOME:
-                table.backdate(row, slot)  # As after a restart of the service: it is not fresh.
-            outcomes.record(*table.arrays, row, slot, packet_id - _SIGN_BIT, int(outcome))
+            if row is None or ue_id in roster.detached_in or roster.newcomers:
+                row = self._sender_row(ue_id, slot, outcome <= _LAST_DECODED_OUTCOME, problems)
+            if row is not None:
+                table.kernels.record(row, slot, packet_id - _SIGN_BIT, outcome)
+
+    def _sender_row(
+        self, ue_id: int, slot: int, is_decode: bool, problems: list[Problem]
+    ) -> int | None:
+        """The row for a report from a UE that is unknown, or whose ID has lately changed hands."""
+        roster, table = self._roster, self._roster.table
+        row, left_in = table.rows.get(ue_id), roster.detached_in.get(ue_id)
+        if left_in is not None and (slot < left_in or (row is None and not is_decode)):
+            return None  # It belongs to a UE that has left, not to the next holder of its ID.
+        if row is None:
+            if problem := roster.meet(ue_id, slot):
+                checks.note(problems, problem)
+            return table.rows.get(ue_id)
+        if is_decode and ue_id in roster.newcomers:
+            table.backdate(row, slot)  # As after a restart of the service: it is not fresh.
+        return row
 
 
 def _is_bad(values: NDArray[np.float32], in_db: bool) -> NDArray[np.bool_]:

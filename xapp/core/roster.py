@@ -20,7 +20,7 @@ class Roster:
         self.detached_in: dict[int, int] = {}
         # The UEs attached by the current indication, of which no estimate has been given yet.
         self.newcomers: set[int] = set()
-        self.lost_settings = False
+        self._lost_settings = False
         self.changes = 0
         self._expired: dict[int, int] = {}
         self._budget = budget
@@ -65,8 +65,14 @@ class Roster:
         """Attach a UE that turns up unannounced, with its saved settings or with defaults."""
         had_expired = ue_id in self._expired
         problem = self.attach(self._memory.ues.get(ue_id) or UeConfig(ue_id=ue_id), slot)
-        self.lost_settings |= had_expired and problem is None
+        self._lost_settings |= had_expired and problem is None
         return problem
+
+    def settle(self) -> bool:
+        """End an indication that had newcomers. Returns whether one had expired with settings."""
+        self.newcomers.clear()
+        lost_settings, self._lost_settings = self._lost_settings, False
+        return lost_settings
 
     def detach(self, ue_id: int, slot: int) -> None:
         """Forget a UE. Detaching an unknown one is harmless, so that a gNB can resend."""

@@ -7,7 +7,6 @@ import numpy as np
 from xapp.core import ledger, link, statistics, timestamps
 from xapp.core.jit import kernel
 from xapp.core.messages import Estimates
-from xapp.core.policies import Policy
 from xapp.core.settings import CellSettings
 from xapp.core.state import Floats, Records
 from xapp.core.table import UeTable
@@ -106,10 +105,10 @@ def view_ues(table: UeTable, now: int) -> Records:
     return views
 
 
-def estimates(table: UeTable, policy: Policy, now: int) -> Estimates:
+def estimates(table: UeTable, now: int) -> Estimates:
     """The estimates and weights that a decision carries."""
     views = view_ues(table, now)
-    policy.weigh(table.ues, table.cells, table.models, table.weights, now, 0)
+    table.kernels.weigh(now, 0)
     order = views["id"].argsort()
     return Estimates(
         views["id"][order].tolist(),

@@ -6,6 +6,8 @@ from xapp.core import ledger, link, rates, renewal, settings, timestamps
 from xapp.core.jit import kernel
 from xapp.core.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.messages import UeConfig
+from xapp.core.policies import POLICIES, Policy
+from xapp.core.slot_kernels import SlotKernels
 from xapp.core.state import (
     CELL,
     DECODE,
@@ -76,23 +78,20 @@ class UeTable:
         self._all_ues = self.ues = np.zeros(0, UE)
         self._model_sizes: dict[int, int] = {}
         self._models_end = self._models_in_use = 0
-        self._estimator = EXACT_BERNOULLI
+        self._policy = POLICIES[settings.CellSettings().policy]
         self._set_capacity(_FIRST_ROWS)
+        self._bind()
 
-    @property
-    def arrays(self) -> tuple[Records, Records, Records, Floats, Records, Floats]:
-        """Everything that an outcome can change, in the order that `outcomes.record` takes."""
-        return self.ues, self.cells, self.grants, self.models, self.decodes, self.rate_beliefs
-
-    def configure_cell(self, cell: settings.CellSettings, estimator: int) -> None:
+    def configure_cell(self, cell: settings.CellSettings, policy: Policy) -> None:
         """Put a cell's settings in force. Estimates carry over to another estimator."""
         record = self.cells[0]
         record["slot_seconds"] = cell.slot_duration_us / 1e6
         record["frame_slots"] = max(1, round(_FRAME_US / cell.slot_duration_us))
         record["feedback_delay"] = cell.feedback_delay_slots
         record["pf_window"] = cell.pf_window_slots
-        if estimator != self._estimator:
-            self._estimator = estimator
+        before, self._policy = self._policy, policy
+        self._bind()
+        if policy.estimator != before.estimator:
             for config in self.configs.values():
                 self._choose_estimator(config)
 
@@ -170,10 +169,26 @@ class UeTable:
         """Make room for `count` open grants. Past the bound, grants are issued but not tracked."""
         if len(self.grants) < MOST_OPEN_GRANTS:
             self.grants = _with_length(self.grants, min(2 * count, MOST_OPEN_GRANTS))
+            self._bind()
 
     def _resized(self) -> None:
         self.ues = self._all_ues[: len(self.rows)]
         self.version += 1
+        self._bind()
+
+    def _bind(self) -> None:
+        self.kernels = SlotKernels(
+            self._policy,
+            self.ues,
+            self.cells,
+            self.grants,
+            self.models,
+            self.decodes,
+            self.rate_beliefs,
+            self.weights,
+            self.chosen_rows,
+            self.chosen_ids,
+        )
 
     def _set_capacity(self, rows: int) -> None:
         self._all_ues = _with_length(self._all_ues, rows)
@@ -186,8 +201,8 @@ class UeTable:
     def _choose_estimator(self, config: UeConfig) -> None:
         ue = self.ues[self.rows[config.ue_id]]
         self._drop_model(config.ue_id)
-        is_renewal = self._estimator == EXACT_RENEWAL
-        ue["estimator"] = EXACT_BERNOULLI if is_renewal else self._estimator
+        is_renewal = self._policy.estimator == EXACT_RENEWAL
+        ue["estimator"] = EXACT_BERNOULLI if is_renewal else self._policy.estimator
         if not (is_renewal and (config.period_slots or config.interval_pmf)):
             return
         pmf = settings.interval_pmf(config)
@@ -228,6 +243,7 @@ class UeTable:
         old = self.models
         self.models = np.zeros((self._models_in_use + extra) * 3 // 2)
         self._models_end = self._models_in_use = 0
+        self._bind()
         for ue_id, size in self._model_sizes.items():
             start = self.ues[self.rows[ue_id]]["model_start"]
             self._store_model(ue_id, old[start : start + size])

@@ -23,6 +23,7 @@ def _weigh(
     ues: Records, cell: Record, models: Floats, weights: Floats, slot: int, wanted: int, srs: bool
 ) -> None:
     leaders = weights[len(ues) :]  # The array is twice as long as needed, to leave this room.
+    wanted = min(wanted, len(ues))
     for place in range(wanted):
         leaders[place] = 0.0
     bar = 0.0

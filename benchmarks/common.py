@@ -1,0 +1,100 @@
+"""Workloads and probes that several benchmarks use."""
+
+import contextlib
+import json
+import os
+import re
+import subprocess
+import sys
+import urllib.request
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from emulator.emulation import Emulation, Setup
+from emulator.local_service import LocalService
+from emulator.scenario import load_scenario
+from emulator.schedulers import Lockstep
+from xapp import Cell, Decision, Indication
+
+TOY_MAC = Path(__file__).parent.parent / "build" / "cpp" / "toy_mac"
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def workload(
+    ues: int, slots: int, policy: str = "mw-lc", traffic: str | None = None
+) -> list[Indication]:
+    """The indications of the paper's cell, scaled to `ues` and with an uplink in every slot.
+
+    They come from a closed loop, so they are in step with any fresh cell that is given them.
+    """
+    changes = ["cell.tdd=U", f"slots={slots}"]
+    for group in range(4):
+        changes.append(f"ues.{group}.count={(ues + group) // 4}")
+        changes += [f"ues.{group}.traffic={traffic}"] if traffic else []
+    cell, indications = Cell(), []
+
+    def decide(indication: Indication) -> Decision:
+        indications.append(replace(indication, capacity=(), want_estimates=False, epoch=0))
+        return cell.schedule(indications[-1])
+
+    Emulation(load_scenario("paper", changes), Setup(policy=policy)).run(
+        Lockstep(decide, lambda _: None)
+    )
+    return indications
+
+
+def fetch(service: LocalService, path: str, changes: object = None) -> bytes:
+    """GET a path, or PATCH it with `changes`."""
+    request = urllib.request.Request(f"http://{service.http}{path}")
+    if changes is not None:
+        request.method, request.data = "PATCH", json.dumps(changes).encode()
+        request.add_header("content-type", "application/json")
+    with _DIRECT.open(request, timeout=30) as answer:
+        return bytes(answer.read())
+
+
+def resident_mb(service: LocalService) -> float:
+    """The service's resident memory."""
+    status = Path(f"/proc/{service.process.pid}/status").read_text()
+    return int(re.findall(r"VmRSS:\s+(\d+)", status)[0]) * 1024 / 1e6
+
+
+def cpu_seconds(service: LocalService) -> float:
+    """The CPU time of all the service's threads."""
+    fields = Path(f"/proc/{service.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+@contextlib.contextmanager
+def child(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[str]"]:
+    """A process whose output can be read, and that is stopped at the end."""
+    with subprocess.Popen(
+        list(map(str, arguments)), stdout=subprocess.PIPE, text=True, **options
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+@contextlib.contextmanager
+def cores_kept_awake() -> Iterator[None]:
+    """Spin on every core at idle priority, as `idle=poll` does on a RAN host.
+
+    A virtual core that goes to sleep can take the hypervisor milliseconds to wake, which then
+    swamps all else. `BENCH_AWAKE=0` shows that.
+    """
+    spin = f"import os\nwhile os.getppid() == {os.getpid()}:\n    for _ in range(10**6): pass"
+    with contextlib.ExitStack() as stack:
+        for core in os.sched_getaffinity(0) if os.environ.get("BENCH_AWAKE") != "0" else ():
+            stack.enter_context(
+                child("chrt", "--idle", 0, "taskset", "-c", core, sys.executable, "-c", spin)
+            )
+        yield
+
+
+def stolen_seconds() -> float:
+    """The time for which the hypervisor has kept this machine's cores waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")

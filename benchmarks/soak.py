@@ -1,0 +1,161 @@
+"""Ten minutes of faults against two replicas on one Redis. Exits with 1 if anything was lost."""
+
+import contextlib
+import json
+import os
+import socket
+import sys
+import tempfile
+import time
+import urllib.error
+from collections import Counter
+
+from benchmarks.common import child, fetch, resident_mb
+from emulator.local_service import LocalService
+from xapp.terminal import print_table
+
+_ROUNDS = int(os.environ.get("SOAK_ROUNDS", "10"))
+_ROUND_SECONDS = 60
+_CELLS = ("north", "south", "west")
+_UES = 40
+_SCENARIO = [
+    "realistic",
+    "--set",
+    "cell.numerology=0",
+    "--set",
+    "timing.plan_slots=2",
+    "--set",
+    "churn.mean_attached_seconds=5",
+]
+_LONGEST_CALL_US = 100_000
+_MOST_GROWTH_MB = 5.0
+
+
+class _Site:
+    """Redis and two replicas, of which `steady` is never killed, so its memory can be watched."""
+
+    def __init__(self, stack: contextlib.ExitStack) -> None:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self._port = probe.getsockname()[1]
+        self._stack = stack
+        self._folder = stack.enter_context(tempfile.TemporaryDirectory())
+        self.counts: Counter[str] = Counter()
+        self._acknowledged: dict[str, int] = {}
+        self.start_redis()
+        self.steady, self.victim = self._replica("127.0.0.1:0"), self._replica("127.0.0.1:0")
+
+    def start_redis(self) -> None:
+        """Start it empty: the replicas have to put back what it held."""
+        options = ["--bind", "127.0.0.1", "--port", self._port, "--save", "", "--dir", self._folder]
+        self.redis = self._stack.enter_context(
+            child("redis-server", *options, "--loglevel", "warning")
+        )
+
+    def restart_victim(self) -> None:
+        """Kill the second replica, and start it again."""
+        self.victim.process.kill()
+        self.victim.process.wait()
+        self.counts["service kills"] += 1
+        self.victim = self._replica(self.victim.grpc)
+
+    def operate(self, seconds: float) -> None:
+        """Change a priority twice a second, at each replica in turn."""
+        for _ in range(int(seconds * 2)):
+            number = self.counts["changes acknowledged"] + self.counts["changes refused"] + 1
+            path = f"/v1/cells/{_CELLS[number % len(_CELLS)]}/ues/{number % _UES + 1}"
+            try:
+                fetch((self.steady, self.victim)[number % 2], path, {"priority": 1 + number % 9})
+                self._acknowledged[path] = 1 + number % 9
+                self.counts["changes acknowledged"] += 1
+            except urllib.error.HTTPError:
+                self.counts["changes refused"] += 1
+            time.sleep(0.5)
+
+    def count_lost(self) -> None:
+        """Compare both replicas with what was acknowledged."""
+        for replica in (self.steady, self.victim):
+            for path, priority in self._acknowledged.items():
+                try:
+                    ue = json.loads(fetch(replica, path))
+                    found = [
+                        ue["overrides"].get("priority"),
+                        (ue["state"] or ue["overrides"]).get("priority"),
+                    ]
+                except urllib.error.HTTPError:
+                    found = []
+                self.counts["overrides lost"] += found != [priority, priority]
+
+    def _replica(self, address: str) -> LocalService:
+        state = f"redis://127.0.0.1:{self._port}"
+        return self._stack.enter_context(
+            LocalService("--grpc", address, "--state", state, "--cell-idle-seconds", "20")
+        )
+
+
+def _round(site: _Site, number: int) -> tuple[float, int]:
+    """One minute with one fault. Returns the steady replica's memory and series."""
+    ends = time.monotonic() + _ROUND_SECONDS
+    site.operate(10)
+    if number % 3 == 2:
+        site.redis.kill()
+        site.counts["Redis outages"] += 1
+        site.operate(20)
+        site.start_redis()
+    else:
+        site.restart_victim()
+    site.operate(ends - time.monotonic() - 3)
+    time.sleep(1)
+    site.count_lost()
+    page = fetch(site.steady, "/metrics").splitlines()
+    return resident_mb(site.steady), sum(not line.startswith(b"#") for line in page)
+
+
+def soak() -> None:
+    """Three real-time cells with churn: one on each replica, and one that can move between them."""
+    with contextlib.ExitStack() as stack:
+        site = _Site(stack)
+        targets = (site.steady.grpc, site.victim.grpc, f"{site.victim.grpc},{site.steady.grpc}")
+        run = [
+            sys.executable,
+            "-m",
+            "emulator",
+            "run",
+            *_SCENARIO,
+            "--realtime",
+            "--json",
+            "--slots",
+            10**9,
+        ]
+        gnbs = [
+            stack.enter_context(child(*run, "--cell-id", cell, "--target", target))
+            for cell, target in zip(_CELLS, targets, strict=True)
+        ]
+        memory, series = zip(*(_round(site, number) for number in range(_ROUNDS)), strict=True)
+        for gnb in gnbs:
+            gnb.terminate()
+        results = [json.loads(gnb.communicate()[0]) for gnb in gnbs]
+
+    live = [result["realtime"] for result in results]
+    longest = max(cell["slot_call_us"]["max"] for cell in live)
+    rows = [[name, str(count)] for name, count in site.counts.items()] + [
+        ["slots run", ", ".join(f"{result['slots']:,}" for result in results)],
+        ["reconnections", ", ".join(str(cell["reconnections"]) for cell in live)],
+        [
+            "fell back",
+            ", ".join(f"{cell['fallback_slots'] / cell['uplink_slots']:.2%}" for cell in live),
+        ],
+        ["indications refused", str(sum(cell["refused"] for cell in live))],
+        ["longest slot call, us", f"{longest:.0f}"],
+        ["resident MB, by minute", " ".join(f"{mb:.1f}" for mb in memory)],
+        ["series, by minute", " ".join(map(str, series))],
+    ]
+    print_table(f"Soak, {_ROUNDS} minutes", ["what", "found"], rows)
+    failures = {
+        "an override was lost": site.counts["overrides lost"],
+        "a gNB stalled": longest > _LONGEST_CALL_US,
+        "memory grew": memory[-1] - memory[0] > _MOST_GROWTH_MB,
+        "series grew": max(series) > 1.5 * series[0],
+    }
+    if failed := [name for name, has_failed in failures.items() if has_failed]:
+        sys.exit(f"failed: {', '.join(failed)}")
