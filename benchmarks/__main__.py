@@ -1,11 +1,9 @@
 """`python -m benchmarks [NAME...]`"""
 
-import contextlib
 import os
 import sys
 
 from benchmarks import core, footprint, realtime, soak, wire
-from benchmarks.common import cores_kept_awake
 
 BENCHMARKS = {
     "core": core.one_slot,
@@ -17,7 +15,6 @@ BENCHMARKS = {
     "memory": footprint.memory,
     "start": footprint.start,
 }
-NEEDS_PROMPT_WAKING = ("wire", "realtime", "cells", "recovery")
 ON_REQUEST = {"soak": soak.soak}
 
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
@@ -25,5 +22,4 @@ known = BENCHMARKS | ON_REQUEST
 if unknown := set(sys.argv[1:]) - known.keys():
     sys.exit(f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(known)}")
 for name in sys.argv[1:] or BENCHMARKS:
-    with cores_kept_awake() if name in NEEDS_PROMPT_WAKING else contextlib.nullcontext():
-        known[name]()
+    known[name]()

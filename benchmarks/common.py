@@ -5,7 +5,6 @@ import json
 import os
 import re
 import subprocess
-import sys
 import urllib.request
 from collections.abc import Iterator
 from dataclasses import replace
@@ -80,19 +79,14 @@ def child(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[str]
 
 
 @contextlib.contextmanager
-def cores_kept_awake() -> Iterator[None]:
-    """Spin on every core at idle priority, as `idle=poll` does on a RAN host.
-
-    A virtual core that goes to sleep can take the hypervisor milliseconds to wake, which then
-    swamps all else. `BENCH_AWAKE=0` shows that.
-    """
-    spin = f"import os\nwhile os.getppid() == {os.getpid()}:\n    for _ in range(10**6): pass"
-    with contextlib.ExitStack() as stack:
-        for core in os.sched_getaffinity(0) if os.environ.get("BENCH_AWAKE") != "0" else ():
-            stack.enter_context(
-                child("chrt", "--idle", 0, "taskset", "-c", core, sys.executable, "-c", spin)
-            )
+def on_cores(cores: set[int]) -> Iterator[None]:
+    """Keep this thread, and the processes that it starts meanwhile, on these cores."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
         yield
+    finally:
+        os.sched_setaffinity(0, before)
 
 
 def stolen_seconds() -> float:

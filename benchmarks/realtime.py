@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import TOY_MAC, child, cpu_seconds, fetch, stolen_seconds
+from benchmarks.common import TOY_MAC, child, cpu_seconds, fetch, on_cores, stolen_seconds
 from emulator.emulation import Emulation, Setup, emulate
 from emulator.local_service import LocalService
 from emulator.scenario import load_scenario
@@ -58,57 +58,64 @@ def _page_open(service: LocalService) -> Iterator[None]:
         yield
 
 
-def _run_macs(
-    target: str, count: int, *options: object, watched: LocalService | None = None
-) -> list[Any]:
-    with contextlib.ExitStack() as stack:
-        macs = [
-            stack.enter_context(
-                child(
-                    TOY_MAC,
-                    "--target",
-                    target,
-                    "--cell-id",
-                    number,
-                    *options,
-                    stderr=subprocess.DEVNULL,
-                )
-            )
-            for number in range(count)
-        ]
-        while watched and macs[0].poll() is None:
-            due = time.monotonic() + 1.0
-            fetch(watched, "/metrics")
-            time.sleep(max(0.0, due - time.monotonic()))
-        return [json.loads(mac.communicate()[0]) for mac in macs]
+def _start_mac(
+    stack: contextlib.ExitStack, service: LocalService, *options: object
+) -> "subprocess.Popen[str]":
+    return stack.enter_context(
+        child(TOY_MAC, "--target", service.grpc, *options, stderr=subprocess.DEVNULL)
+    )
 
 
 def _missed(results: list[Any]) -> str:
     return f"{sum(r['misses'] for r in results) / sum(r['slots'] for r in results):.3%}"
 
 
+def _fallbacks(ues: int, is_watched: bool, is_pinned: bool) -> list[str]:
+    cores = os.sched_getaffinity(0)
+    slot_path = {min(cores)} if is_pinned else cores
+    with contextlib.ExitStack() as stack:
+        with on_cores(slot_path):
+            service = stack.enter_context(_service())
+        stack.enter_context(on_cores(cores - slot_path or cores))
+        if is_watched:
+            stack.enter_context(_page_open(service))
+        stolen = stolen_seconds()
+        with on_cores(slot_path):
+            mac = _start_mac(stack, service, "--ues", ues, "--ahead", 4, "--slots", _SECONDS * 1000)
+        while is_watched and mac.poll() is None:
+            due = time.monotonic() + 1.0
+            fetch(service, "/metrics")
+            time.sleep(max(0.0, due - time.monotonic()))
+        result = json.loads(mac.communicate()[0])
+        stolen = stolen_seconds() - stolen
+    return [
+        f"N = {ues:,}" + ", scraped, page open" * is_watched,
+        "one" if is_pinned else "any",
+        _missed([result]),
+        *(
+            f"{result[key]['median']:.0f} / {result[key]['p99']:.0f}"
+            for key in ("round_trip_us", "slot_call_us")
+        ),
+        f"{stolen:.1f} s",
+    ]
+
+
 def fallbacks() -> None:
-    """The C++ client, with 1 ms slots and grants asked 4 slots ahead."""
-    rows = []
-    for ues, is_watched in ((40, False), (1000, False), (1000, True)):
-        with _service() as service, _page_open(service) if is_watched else contextlib.nullcontext():
-            options = ["--ues", ues, "--ahead", 4, "--slots", _SECONDS * 1000]
-            stolen = stolen_seconds()
-            (result,) = _run_macs(
-                service.grpc, 1, *options, watched=service if is_watched else None
-            )
-            stolen = stolen_seconds() - stolen
-        trip, call = result["round_trip_us"], result["slot_call_us"]
-        rows.append(
-            [
-                f"N = {ues:,}" + ", scraped, page open" * is_watched,
-                _missed([result]),
-                f"{trip['median']:.0f} / {trip['p99']:.0f}",
-                f"{call['median']:.0f} / {call['p99']:.0f}",
-                f"{stolen / _SECONDS:.2%}",
-            ]
-        )
-    headings = ["case", "fell back", "round trip us, median / p99", "slot call us", "stolen"]
+    """The C++ client, with 1 ms slots and grants asked 4 slots ahead.
+
+    Waking an idle virtual core can take a hypervisor milliseconds. So each case is also run with
+    the MAC and the service on one core, where they wake each other directly.
+    """
+    cases = ((40, False), (1000, False), (1000, True))
+    rows = [_fallbacks(*case, is_pinned) for is_pinned in (True, False) for case in cases]
+    headings = [
+        "case",
+        "cores",
+        "fell back",
+        "round trip us, median / p99",
+        "slot call us",
+        "stolen",
+    ]
     print_table(f"Real time for {_SECONDS} s, C++ client", headings, rows)
 
 
@@ -117,11 +124,11 @@ def cells_per_process() -> None:
     rows = []
     for plan, ahead, counts in ((1, 4, (1, 2, 4, 6, 8)), (10, 10, (10, 20, 30, 40))):
         for count in counts:
-            with _service() as service:
+            with _service() as service, contextlib.ExitStack() as stack:
                 cpu, started = cpu_seconds(service), time.monotonic()
-                results = _run_macs(
-                    service.grpc, count, "--plan", plan, "--ahead", ahead, "--slots", 10_000
-                )
+                options = ["--plan", plan, "--ahead", ahead, "--slots", 10_000]
+                macs = [_start_mac(stack, service, "--cell-id", n, *options) for n in range(count)]
+                results = [json.loads(mac.communicate()[0]) for mac in macs]
                 cores = (cpu_seconds(service) - cpu) / (time.monotonic() - started)
             rows.append(
                 [f"{plan}, asked {ahead} ahead", str(count), _missed(results), f"{cores:.2f}"]

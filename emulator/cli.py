@@ -166,10 +166,10 @@ def reproduce(
     slots: Annotated[int | None, option("slots", "Slots per run.", min=500, max=10**7)] = None,
 ) -> None:
     """Run the paper's six experiments. By default: 5 runs of 20,000 slots, a few minutes."""
-    from emulator.studies import experiments, report
+    from emulator.studies import experiments, report, sweeps
 
     report.prepare(out)
-    effort = experiments.Effort(runs or (10 if full else 5), slots or (100_000 if full else 20_000))
+    effort = sweeps.Effort(runs or (10 if full else 5), slots or (100_000 if full else 20_000))
     sections = []
     for section in experiments.run_all(effort):
         report.show(section)

@@ -51,11 +51,12 @@ def test_an_idle_ue_expires_and_its_settings_are_asked_for_when_it_returns(host)
 
 def test_a_silent_cell_keeps_its_ues_until_it_expires_itself(host):
     host.send(0, attach=[UeConfig(ue_id=1)])
-    host.send(1)
-    for host.now in range(300):
+    for host.now in range(1, 302):
+        if host.now in (1, 300):
+            host.send(host.now * 1000)
         host.cells.expire("a")
     assert len(host.cells.hosted["a"].cell.snapshot().ues) == 1
-    host.now = 301
+    host.now = 601
     host.cells.expire("a")
     assert not host.cells.hosted
 

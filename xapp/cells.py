@@ -37,9 +37,11 @@ class HostedCell:
 
     cell: Cell
     heard_at: float
+    checked_at: float
+    active_seconds: float = 0.0
     owner: Stream | None = None
     indications: int = 0
-    # Where the cell stood at past moments, which turns an idle time into a slot.
+    # Where the cell stood at past values of `active_seconds`, which turns an idle time into a slot.
     positions: deque[tuple[float, tuple[int, int]]] = field(default_factory=deque)
 
 
@@ -73,10 +75,7 @@ class Cells:
         if hosted is None:
             if problem := self._check_new(indication.cell_id):
                 return Decision(indication.cell_id[:1024], indication.slot, error=problem)
-            hosted = HostedCell(
-                Cell(budget=self._budget, curve=self._curve, **self._layers(indication.cell_id)),
-                now,
-            )
+            hosted = HostedCell(self._new_cell(indication.cell_id), now, now)
 
         owner = hosted.owner
         is_new_stream = stream is not None and stream is not owner
@@ -113,15 +112,23 @@ class Cells:
                 self.recorder.event("cell_expired", cell_id)
             self._log.event("cell_expired", logging.INFO, cell=cell_id)
             return
+        # Only time in which the gNB was talking counts against its UEs.
+        checked_at, hosted.checked_at = hosted.checked_at, now
+        if hosted.heard_at <= checked_at:
+            return
+        active = hosted.active_seconds = hosted.active_seconds + now - checked_at
         idle_seconds, positions = self._config.ue_idle_seconds, hosted.positions
-        if not positions or now - positions[-1][0] >= idle_seconds / 64:
-            positions.append((now, hosted.cell.position()))
-        while now - positions[0][0] > idle_seconds:
+        if not positions or active - positions[-1][0] >= idle_seconds / 64:
+            positions.append((active, hosted.cell.position()))
+        while active - positions[0][0] > idle_seconds:
             if idle := hosted.cell.idle_since(positions.popleft()[1]):
                 hosted.cell.expire(idle)
                 if self.recorder:
                     self.recorder.event("ues_expired", cell_id, ue_ids=idle)
                 self._log.event("ues_expired", logging.INFO, cell=cell_id, count=len(idle))
+
+    def _new_cell(self, cell_id: str) -> Cell:
+        return Cell(budget=self._budget, curve=self._curve, **self._layers(cell_id))
 
     def _layers(self, cell_id: str) -> dict[str, Any]:
         return {

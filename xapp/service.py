@@ -5,6 +5,7 @@ import contextlib
 import gc
 import os
 import signal
+import sys
 import threading
 from importlib.metadata import version
 
@@ -22,10 +23,13 @@ from xapp.rpc.server import GrpcServer
 from xapp.store import open_store
 from xapp.store.saved import Saved
 from xapp.telemetry import Telemetry
-from xapp.web.app import create_app
+from xapp.web.app import create_app, warm_up_routes
+from xapp.web.guard import Guard
 from xapp.web.server import HttpServer
 
 _EXPIRY_SECONDS = 1.0
+# How long a helper thread may keep the interpreter from the slot path. The default is five slots.
+_SWITCH_SECONDS = 200e-6
 
 
 def serve(config: Config) -> None:
@@ -51,21 +55,16 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
     telemetry, saved = Telemetry(), Saved()
     cells = Cells(config, saved)
     keeper = Keeper(open_store(config.state), saved, cells, telemetry, config.limits.max_overrides)
-    http = HttpServer(
-        http_address, create_app(config, cells, keeper, telemetry, access, ready), access.tls
-    )
+    app = create_app(config, cells, keeper, telemetry, access, ready)
+    guard = Guard(app, access, telemetry, http_address.is_local, config.limits.max_http_body_bytes)
+    http = HttpServer(http_address, guard, access.tls)
     grpc = GrpcServer(grpc_address, cells, telemetry, access, config.limits)
     await keeper.load()
     if config.record:
         recorder = Recorder(config.record, int(config.record_max_mib * 2**20))
         cleanup.callback(recorder.close)
+        _watch(recorder, telemetry)
         cells.record_to(recorder)
-        telemetry.gauge("recording_bytes", "The size of the recording.").set_function(
-            lambda: recorder.size
-        )
-        recorder.on_drop = telemetry.counter(
-            "recording_dropped", "Records that were not recorded."
-        ).inc
 
     logs.event("starting", version=version("aoi-xapp"))
     http.start()  # The liveness probe is answered while the kernels compile.
@@ -74,9 +73,11 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
         await asyncio.sleep(0.01)
     if not stopping.is_set():
         warm_up()  # Instant now, unless compiling failed: then this raises.
+        await warm_up_routes(app)
         # What exists now lives for ever, so no later collection needs to walk through it.
         gc.collect()
         gc.freeze()
+        sys.setswitchinterval(_SWITCH_SECONDS)
         await grpc.start()
         async with asyncio.TaskGroup() as tasks:
             chores = [
@@ -92,6 +93,12 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
                 chore.cancel()
     await http.stop()
     await keeper.close()
+
+
+def _watch(recorder: Recorder, telemetry: Telemetry) -> None:
+    size = telemetry.gauge("recording_bytes", "The size of the recording.")
+    size.set_function(lambda: recorder.size)
+    recorder.on_drop = telemetry.counter("recording_dropped", "Records left out of it.").inc
 
 
 async def _expire(cells: Cells, config: Config) -> None:

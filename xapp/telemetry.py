@@ -1,15 +1,17 @@
 """The metrics that are counted as things happen. Those of cells and UEs are read at scrape time."""
 
 import logging
+from bisect import bisect_left
+from itertools import accumulate
+from typing import Any
 
 from prometheus_client import (
-    CollectorRegistry,
     Counter,
     Gauge,
-    Histogram,
     ProcessCollector,
     disable_created_metrics,
 )
+from prometheus_client.core import HistogramMetricFamily
 
 from xapp.core.messages import Problem
 from xapp.logs import RateLimitedLog
@@ -46,20 +48,35 @@ _REFUSALS = (
 _SKIPS = ("LIMIT_EXCEEDED", "RECEPTION_IN_FUTURE", "RELIABILITY_OUT_OF_RANGE")
 
 
+class _DecisionTimes:
+    """A histogram without the library's lock and linear search, as every slot pays for it."""
+
+    def __init__(self) -> None:
+        self._bounds = [microseconds / 1e6 for microseconds in _DECISION_MICROSECONDS]
+        self._counts = [0] * (len(self._bounds) + 1)
+        self._sum = 0.0
+
+    def observe(self, seconds: float) -> None:
+        self._counts[bisect_left(self._bounds, seconds)] += 1
+        self._sum += seconds
+
+    def collect(self) -> list[HistogramMetricFamily]:
+        buckets = zip([*map(str, self._bounds), "+Inf"], accumulate(self._counts), strict=True)
+        meaning = "Time from an indication's bytes to its decision's bytes."
+        return [
+            HistogramMetricFamily(f"{PREFIX}_decision_seconds", meaning, list(buckets), self._sum)
+        ]
+
+
 class Telemetry:
-    """One registry, and the log of the slot path."""
+    """The collectors, which are rendered one at a time, and the log of the slot path."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
-        self.registry = CollectorRegistry()
         self.log = RateLimitedLog()
-        ProcessCollector(namespace=PREFIX, registry=self.registry)
-        self.decision_seconds = Histogram(
-            f"{PREFIX}_decision_seconds",
-            "Time from an indication's bytes to its decision's bytes.",
-            buckets=[microseconds / 1e6 for microseconds in _DECISION_MICROSECONDS],
-            registry=self.registry,
-        )
+        self.decision_seconds = _DecisionTimes()
+        process = ProcessCollector(namespace=PREFIX, registry=None)
+        self.collectors: list[Any] = [process, self.decision_seconds]
         self.streams = self.gauge("streams", "Open ScheduleStream calls.")
         self._refusals = self._by_reason(
             "refusals", "Indications and calls refused whole.", _REFUSALS
@@ -68,11 +85,15 @@ class Telemetry:
 
     def gauge(self, name: str, meaning: str) -> Gauge:
         """Register a gauge."""
-        return Gauge(f"{PREFIX}_{name}", meaning, registry=self.registry)
+        self.collectors.append(gauge := Gauge(f"{PREFIX}_{name}", meaning, registry=None))
+        return gauge
 
     def counter(self, name: str, meaning: str, *labels: str) -> Counter:
         """Register a counter."""
-        return Counter(f"{PREFIX}_{name}", meaning, labels, registry=self.registry)
+        self.collectors.append(
+            counter := Counter(f"{PREFIX}_{name}", meaning, labels, registry=None)
+        )
+        return counter
 
     def refused(self, cell_id: str, problem: Problem) -> None:
         """Count and log a refusal."""

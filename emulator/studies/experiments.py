@@ -1,7 +1,6 @@
 """The six experiments of the paper. Every finding in their notes is computed from the runs."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from statistics import fmean
 
 import numpy as np
@@ -11,19 +10,17 @@ from emulator.scenario import (
     Periodic,
     Scenario,
     Traffic,
-    UeGroup,
     Uniform,
-    load_scenario,
 )
 from emulator.studies import measures
 from emulator.studies.batch import Mean, run_seeds
 from emulator.studies.comparison import LOWER_BOUND
 from emulator.studies.sections import Line, Panel, Section, Value
+from emulator.studies.sweeps import Effort, Sweep, lines_of, reductions, rows_of
 from emulator.world import World
 
 TITLE = "Toward Practical Age-of-Information Scheduling in 5G Cellular (arXiv:2605.13012), rerun"
 
-_PRIORITIES = [1.0, 2.0, 3.0, 4.0, 5.0, 2.0, 4.0, 6.0, 8.0, 10.0]
 _PUBLISHED_REDUCTIONS = {"pf": 63, "rr": 44, "mw-o": 21}
 _ESTIMATORS = ("mw-lc", "mw-lc-exact", "mw-enf")
 _INTERVALS = (5, 10, 20, 30, 40)
@@ -36,70 +33,11 @@ _TRAFFIC: dict[str, Callable[[int], Traffic]] = {
     "periodic": lambda mean: Periodic(period_slots=mean),
 }
 
-Sweep = Mapping[tuple[int, str], Sequence[float]]
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How long each point is run."""
-
-    runs: int
-    slots: int
-
-    def __str__(self) -> str:
-        return f"Each point is {self.runs} runs of {self.slots:,} slots."
-
-    def paper_cell(self, *changes: str) -> Scenario:
-        """The 40-UE cell."""
-        return load_scenario("paper", changes).but(slots=self.slots)
-
-    def small_cell(
-        self, traffic: Traffic, delivery: float, delay: int, count: int = 10
-    ) -> Scenario:
-        """The cell of the paper's MATLAB study: its first UEs, with an uplink in every slot."""
-        group = UeGroup(
-            count=count,
-            traffic=traffic,
-            priority=_PRIORITIES,
-            delivery_reliability=delivery,
-            delivery_delay_slots=delay,
-        )
-        return self.paper_cell("cell.tdd=U").but(ues=[group])
-
-    def sweep(
-        self,
-        label: str,
-        cells: Mapping[int, Scenario],
-        policies: Sequence[str],
-        measure: Callable[[Scenario, str], float] = measures.ewsaoi,
-    ) -> Sweep:
-        """Measure each policy in each cell."""
-        cases = {(x, policy): (cell, policy) for x, cell in cells.items() for policy in policies}
-        return run_seeds(label, measure, cases, self.runs)
-
-
-def _lines(sweep: Sweep) -> list[Line]:
-    lines = []
-    for label in dict.fromkeys(label for _, label in sweep):
-        means = {x: Mean.of(values) for (x, own), values in sweep.items() if own == label}
-        errors = [mean.half_width or 0.0 for mean in means.values()]
-        lines.append(Line(label, list(means), [mean.value for mean in means.values()], errors))
-    return lines
-
-
-def _rows(lines: Sequence[Line], *first: Value) -> list[list[Value]]:
-    return [[*first, x, *(line.y[i] for line in lines)] for i, x in enumerate(lines[0].x)]
-
-
-def _reductions(sweep: Sweep, x: int, baseline: str, policy: str = "mw-lc") -> list[float]:
-    pairs = zip(sweep[x, policy], sweep[x, baseline], strict=True)
-    return [100 * (1 - own / other) for own, other in pairs]
-
 
 def _gaps(sweep: Sweep) -> str:
     parts = []
     for policy in ("mw-lc", "mw-lc-exact"):
-        gaps = [round(-fmean(_reductions(sweep, x, "mw-enf", policy))) for x in _INTERVALS]
+        gaps = [round(-fmean(reductions(sweep, x, "mw-enf", policy))) for x in _INTERVALS]
         parts.append(f"{policy} is {min(gaps):+d}% to {max(gaps):+d}%")
     return ", and ".join(parts)
 
@@ -117,13 +55,13 @@ def _runtime(effort: Effort) -> Section:
         for count in counts
         for policy in policies
     }
-    lines = _lines({key: [time["median"]] for key, time in times.items()})
+    lines = lines_of({key: [time["median"]] for key, time in times.items()})
     slowest = max(time["p99"] for time in times.values())
     return Section(
         "1-runtime",
         "1. Runtime per slot",
         ["UEs", *(f"{policy} (us)" for policy in policies)],
-        _rows(lines),
+        rows_of(lines),
         [
             "The median of one call from Python, with intervals uniform on 1 to 100 slots.",
             f"In the paper only LC fits 1 ms. The worst 99th percentile here is {slowest:.0f} us.",
@@ -151,7 +89,7 @@ def _baselines(effort: Effort) -> Iterator[Section]:
     label = "mean of priority x AoI (slots)"
     rows: list[list[Value]] = []
     for policy in (*shown, "mw-lc-exact"):
-        mean, cut = Mean.of(sweep[radius, policy]), Mean.of(_reductions(sweep, radius, policy))
+        mean, cut = Mean.of(sweep[radius, policy]), Mean.of(reductions(sweep, radius, policy))
         rows.append(
             [
                 policy,
@@ -189,8 +127,8 @@ def _baselines(effort: Effort) -> Iterator[Section]:
         ],
     )
 
-    cuts = _lines(
-        {(x, b): _reductions(sweep, x, b) for x in _RADII_M for b in _PUBLISHED_REDUCTIONS}
+    cuts = lines_of(
+        {(x, b): reductions(sweep, x, b) for x in _RADII_M for b in _PUBLISHED_REDUCTIONS}
     )
     odds = [
         fmean(
@@ -204,11 +142,11 @@ def _baselines(effort: Effort) -> Iterator[Section]:
         "2-radius",
         "2. How the reductions depend on the channel",
         ["radius (m)", *(f"below {line.label} %" for line in cuts), "mean pU"],
-        [[*row, mean] for row, mean in zip(_rows(cuts), odds, strict=True)],
+        [[*row, mean] for row, mean in zip(rows_of(cuts), odds, strict=True)],
         [f"The paper has mw-lc {published}. A negative figure means that mw-lc loses."],
         [
             Panel("cell radius (m)", "mw-lc lower by (%)", cuts),
-            Panel("cell radius (m)", _EWSAOI, _lines(sweep)),
+            Panel("cell radius (m)", _EWSAOI, lines_of(sweep)),
         ],
     )
 
@@ -222,12 +160,12 @@ def _mixed_arrivals(effort: Effort) -> Section:
         )
 
     sweep = effort.sweep("mixed arrivals", {mean: cell(mean) for mean in _INTERVALS}, _ESTIMATORS)
-    lines = _lines(sweep)
+    lines = lines_of(sweep)
     return Section(
         "3-mixed-arrivals",
         "3. Half periodic and half Bernoulli arrivals, N = 40",
         ["E[X]", *_ESTIMATORS],
-        _rows(lines),
+        rows_of(lines),
         [f"The paper finds a small gap to mw-enf. Here {_gaps(sweep)}."],
         [Panel(_INTERVAL, _EWSAOI, lines)],
     )
@@ -242,7 +180,7 @@ def _arrival_kinds(effort: Effort) -> Section:
     for kind, traffic in _TRAFFIC.items():
         cells = {mean: effort.small_cell(traffic(mean), 0.8, 5) for mean in _INTERVALS}
         sweep = effort.sweep(f"{kind} arrivals", cells, policies)
-        rows += _rows(lines := _lines(sweep), kind)
+        rows += rows_of(lines := lines_of(sweep), kind)
         panels.append(Panel(_INTERVAL, _EWSAOI, lines, kind))
         notes.append(f"Under {kind} arrivals, {_gaps(sweep)}.")
     title = "4. Uniform, Bernoulli and periodic arrivals, N = 10"
@@ -286,8 +224,8 @@ def _estimation_error(effort: Effort) -> Section:
         cells = {
             mean: effort.small_cell(_TRAFFIC["uniform"](mean), delivery, 1) for mean in _INTERVALS
         }
-        lines = _lines(effort.sweep(f"NMSE, pD = {delivery}", cells, policies, measures.nmse))
-        rows += _rows(lines, str(delivery))
+        lines = lines_of(effort.sweep(f"NMSE, pD = {delivery}", cells, policies, measures.nmse))
+        rows += rows_of(lines, str(delivery))
         panels.append(Panel(_INTERVAL, "NMSE", lines, f"pD = {delivery}"))
     note = "NMSE is the mean of (estimate - AoI)^2 over the mean of AoI^2. N = 10 and theta = 1."
     return Section("6-nmse", "6. Estimation error", ["pD", "E[X]", *policies], rows, [note], panels)

@@ -3,14 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from xapp.core import checks, ledger, settings, snapshot
+from xapp.core import checks, planner, settings, snapshot
 from xapp.core.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.clock import SlotClock, slots_between
 from xapp.core.limits import LONGEST_GAP_SLOTS, Budget
 from xapp.core.messages import (
-    UINT64_RANGE,
     CellConfig,
     Decision,
     Indication,
@@ -83,7 +80,10 @@ class Cell:
                 return Decision(indication.cell_id, indication.slot, error=error)
 
         needs_config |= self._take_in(indication, problems)
-        plan = self._plan(indication)
+        capacities = indication.capacity or self._one_slot
+        if most := self._overrides.cell.grants_per_slot:
+            capacities = [min(capacity, most) for capacity in capacities]
+        plan = planner.plan(self._table, self._clock, indication.grant_offset, capacities)
         decision = Decision(indication.cell_id, indication.slot, plan, problems, None, needs_config)
         if indication.want_estimates:
             decision.estimates = snapshot.estimates(self._table, self._clock.now)
@@ -108,21 +108,16 @@ class Cell:
 
     def adopt(self, indication: Indication, plan: Sequence[SlotGrants]) -> None:
         """Replace the plan just made for `indication` by the one that the gNB really followed."""
-        table, now = self._table, self._clock.now
-        first = now + indication.grant_offset
-        table.kernels.begin_plan(now, first, first + len(plan))
-        for slot, grants in enumerate(plan, start=first):
-            rows = np.array([table.rows[ue] for ue in grants.ue_ids if ue in table.rows], np.int64)
-            ledger.add(table.cells[0], table.grants, rows, len(rows), slot)
+        planner.adopt(self._table, self._clock.now, indication.grant_offset, plan)
 
     def position(self) -> tuple[int, int]:
         """A mark of how far the cell has run, for `idle_since`."""
         return self._starts, self._clock.now
 
     def idle_since(self, position: tuple[int, int]) -> list[int]:
-        """The UEs with no sounding and no decode since `position`, while the cell ran on."""
+        """The UEs with no sounding and no transmission reported since `position`."""
         run, slot = position
-        if run != self._starts or slot == self._clock.now:
+        if run != self._starts:
             return []
         ues = self._table.ues
         return [int(ue_id) for ue_id in ues["id"][ues["last_heard"] < slot]]
@@ -168,7 +163,8 @@ class Cell:
             update, problems[:] = checks.check_cell(update, self._limits)
             declared = settings.updated(declared, update)
             modulus = self._resolve(declared).slot_modulus
-        if error := checks.check_plan(indication, self._limits) or _check_slot(indication, modulus):
+        error = checks.check_plan(indication, self._limits)
+        if error := error or checks.check_slot(indication, modulus):
             return error, False
         elapsed = slots_between(clock.slot, slot, modulus)
         is_fresh = is_first or indication.epoch != self._epoch
@@ -235,47 +231,9 @@ class Cell:
             checks.note(problems, checks.unmodelled(self._table.unmodelled.pop(), self._limits))
         return bool(roster.newcomers) and roster.settle()
 
-    def _plan(self, indication: Indication) -> list[SlotGrants]:
-        table, clock = self._table, self._clock
-        capacities = indication.capacity or self._one_slot
-        if most := self._overrides.cell.grants_per_slot:
-            capacities = [min(capacity, most) for capacity in capacities]
-        slot = clock.now + indication.grant_offset
-        end = slot + len(capacities)
-        needed = table.kernels.begin_plan(clock.now, slot, end) + sum(capacities)
-        if needed > len(table.grants):
-            table.reserve_grants(needed)
-
-        plan, kernels = [], table.kernels
-        for capacity in capacities:
-            number = clock.slot + (slot - clock.now)
-            if clock.modulus:
-                number %= clock.modulus
-            if capacity:
-                kernels.weigh(slot, capacity)
-                count = kernels.allocate(slot, capacity)
-                ue_ids, weights = table.chosen_ids[:count], table.weights[:count]
-                plan.append(SlotGrants(number, ue_ids.tolist(), weights.tolist()))
-                if slot + 1 < end:
-                    kernels.assume(slot, slot + 1)
-            else:
-                plan.append(SlotGrants(number, [], []))
-            slot += 1
-        return plan
-
 
 def _is_repeat(indication: Indication, earlier: Indication) -> bool:
     # Settings are compared as text, since a NaN in them is not equal to itself.
     return replace(indication, attach=()) == replace(earlier, attach=()) and (
         indication.attach == earlier.attach or repr(indication.attach) == repr(earlier.attach)
     )
-
-
-def _check_slot(indication: Indication, modulus: int) -> Problem | None:
-    slot = indication.slot
-    if modulus:
-        if not 0 <= slot < modulus:
-            return checks.out_of_range("slot", slot, f"below slot_modulus, {modulus}")
-    elif not 0 <= slot <= UINT64_RANGE - indication.grant_offset - (len(indication.capacity) or 1):
-        return checks.out_of_range("slot", slot, "such that every planned slot fits in 64 bits")
-    return None

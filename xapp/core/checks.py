@@ -73,6 +73,17 @@ def check_plan(indication: Indication, limits: Limits) -> Problem | None:
     return None
 
 
+def check_slot(indication: Indication, modulus: int) -> Problem | None:
+    """Say why the cell cannot be in this slot, if so."""
+    slot = indication.slot
+    if modulus:
+        if not 0 <= slot < modulus:
+            return out_of_range("slot", slot, f"below slot_modulus, {modulus}")
+    elif not 0 <= slot <= UINT64_RANGE - indication.grant_offset - (len(indication.capacity) or 1):
+        return out_of_range("slot", slot, "such that every planned slot fits in 64 bits")
+    return None
+
+
 def _check_cell_field(name: str, value: str | int, limits: Limits) -> Problem | None:
     if name == "policy":
         if value in POLICIES:

@@ -95,7 +95,6 @@ def _count_attempt(ue: Record, decoded: float) -> None:
 def record_success(ue: Record, slot: int) -> None:
     """Any decode shows that the UE is there, and ends a back-off."""
     _count_attempt(ue, 1.0)
-    ue.last_heard = max(ue.last_heard, slot)
     ue.failure_odds = 1.0
     ue.probe_interval = 0
     ue.burst_start = NEVER

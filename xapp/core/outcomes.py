@@ -36,6 +36,7 @@ def record(
     was_open = ledger.close(ue, cell, grants, row, slot, outcome != _NOT_GRANTED)
     if outcome == _NOT_GRANTED:
         return
+    ue.last_heard = max(ue.last_heard, slot)  # Even a failure shows that the gNB knows the UE.
     if outcome == _FAILED:
         # An overdue grant was counted as failed when it fell due.
         if was_open or slot >= max(cell.overdue_before, ue.last_failure + 1):

@@ -18,6 +18,7 @@ OBSERVATIONS_WORTH_KEEPING = 16
 
 _LOG_RATES = np.linspace(math.log(1e-5), 0.0, GRID_POINTS)
 _LOG_IDLE = np.log1p(-np.minimum(np.exp(_LOG_RATES), 1.0 - 1e-12))
+_FLAT = np.full(GRID_POINTS, 1.0 / GRID_POINTS)
 # The odds, per decode, that the source has changed its rate. This is the forgetting.
 _CHANGE_ODDS = 1e-3
 
@@ -25,7 +26,7 @@ _CHANGE_ODDS = 1e-3
 def belief_around(packet_rate: float | None) -> Floats:
     """The starting posterior: flat, or close to a rate that was learned earlier."""
     if packet_rate is None:
-        return np.full(GRID_POINTS, 1.0 / GRID_POINTS)
+        return _FLAT
     belief = np.exp(-(((_LOG_RATES - math.log(packet_rate)) / 0.3) ** 2)) + 1e-9
     return np.asarray(belief / belief.sum())
 

@@ -26,6 +26,7 @@ class Roster:
         self._budget = budget
         self._memory = memory
         self._presets = presets
+        self._has_defaults = presets.every_ue != UeConfig(ue_id=0)
         self._overrides = overrides
         self._declared: dict[int, UeConfig] = {}
 
@@ -116,6 +117,9 @@ class Roster:
         return None
 
     def _resolve(self, ue_id: int, declared: UeConfig) -> UeConfig:
+        is_listed = ue_id in self._presets.ues or ue_id in self._overrides.ues
+        if not (is_listed or self._has_defaults):
+            return declared
         return settings.resolve_ue(
             ue_id,
             self._presets.every_ue,

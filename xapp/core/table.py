@@ -1,5 +1,7 @@
 """The arrays of one cell, with a row for each attached UE."""
 
+from typing import Any
+
 import numpy as np
 
 from xapp.core import ledger, link, rates, renewal, settings, timestamps
@@ -23,6 +25,7 @@ from xapp.core.state import (
 
 _FRAME_US = 10_000
 _FIRST_ROWS = 8
+_BLANK_UE = np.zeros(1, UE)[0]
 
 
 @kernel
@@ -103,8 +106,8 @@ class UeTable:
         self.rows[config.ue_id] = row
         self._budget.ues += 1
         self._resized()
-        self.ues[row] = 0
-        self.ues[row]["id"] = config.ue_id
+        self.ues[row] = _BLANK_UE
+        self.ues["id"][row] = config.ue_id
         _start(self.ues, self.decodes, row, slot)
         self.configure(config, learned_rate)
         return row
@@ -197,6 +200,9 @@ class UeTable:
         self.weights: Floats = np.zeros(2 * rows)
         self.chosen_rows = np.zeros(rows, np.int64)
         self.chosen_ids = np.zeros(rows, np.uint64)
+        # For reading out a few grants, which costs less through these than through NumPy.
+        self.id_view: Any = self.chosen_ids.data
+        self.weight_view: Any = self.weights.data
 
     def _choose_estimator(self, config: UeConfig) -> None:
         ue = self.ues[self.rows[config.ue_id]]

@@ -1,5 +1,6 @@
 """Protobuf messages to the core's, and back."""
 
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,9 @@ SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
 MAX_MESSAGE_BYTES = 4 * 2**20
 # The service sends this header as soon as it has accepted a stream.
 ACCEPTED_HEADER = "aoi-stream"
+
+_reception_fields = attrgetter(*Reception._fields)
+_new_reception = Reception._make
 
 
 def _set_fields(message: Message, **defaults: Any) -> dict[str, Any]:
@@ -59,28 +63,33 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
     message = pb.Indication.FromString(data)
     if len(data) > max_items:  # Every item takes at least a byte.
         _check_lengths(message, max_items)
-    indication = Indication("", 0)
-    # Most fields are absent in most slots, and asking for each costs more than listing the rest.
-    for field, value in message.ListFields():
-        match field.name:
-            case "receptions":
-                indication.receptions = [
-                    Reception(item.ue_id, item.slot, item.packet_id, item.outcome) for item in value
-                ]
-            case "capacity" | "detach":
-                setattr(indication, field.name, value[:])
-            case "sounding":
-                indication.sounding = Sounding(
-                    np.asarray(value.ue_ids, dtype=np.uint64),
-                    np.asarray(value.reliability, dtype=np.float32),
-                    np.asarray(value.sinr_db, dtype=np.float32),
-                )
-            case "cell":
-                indication.cell = CellConfig(**_set_fields(value))
-            case "attach":
-                indication.attach = [UeConfig(**_set_fields(ue, ue_id=0)) for ue in value]
-            case name:
-                setattr(indication, name, value)
+    # Slices, since iterating over a repeated field ends by raising an exception.
+    indication = Indication(
+        message.cell_id,
+        message.slot,
+        message.epoch,
+        None,
+        (),
+        (),
+        None,
+        [_new_reception(_reception_fields(item)) for item in message.receptions[:]],
+        message.grant_offset,
+        message.capacity[:] or (),
+        message.want_estimates,
+    )
+    if message.HasField("sounding"):
+        sounding = message.sounding
+        indication.sounding = Sounding(
+            np.asarray(sounding.ue_ids, dtype=np.uint64),
+            np.asarray(sounding.reliability, dtype=np.float32),
+            np.asarray(sounding.sinr_db, dtype=np.float32),
+        )
+    if message.HasField("cell"):
+        indication.cell = CellConfig(**_set_fields(message.cell))
+    if attach := message.attach:
+        indication.attach = [UeConfig(**_set_fields(ue, ue_id=0)) for ue in attach]
+    if detach := message.detach:
+        indication.detach = detach[:]
     return indication
 
 

@@ -12,17 +12,16 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Message, Scope
 
 from xapp.access import Access
-from xapp.addresses import Address
 from xapp.cells import Cells
 from xapp.config import Config
 from xapp.files.schema import explain
 from xapp.keeper import Keeper
 from xapp.telemetry import Telemetry
 from xapp.web import api
-from xapp.web.guard import METRICS_PATHS, Guard
+from xapp.web.guard import METRICS_PATHS
 from xapp.web.metrics import CONTENT_TYPE, MetricsPage
 from xapp.web.streaming import in_turns
 
@@ -37,8 +36,8 @@ def create_app(
     telemetry: Telemetry,
     access: Access,
     ready: asyncio.Event,
-) -> ASGIApp:
-    """All routes, behind the guard."""
+) -> FastAPI:
+    """All routes. They must be served behind a `Guard`."""
     app = FastAPI(
         title=_NAME,
         version=version(_NAME),
@@ -56,8 +55,27 @@ def create_app(
     app.include_router(_platform_routes(config, metrics, ready), dependencies=bearer)
     _add_pages(app)
     app.openapi()  # Built now, and not while a cell waits.
-    is_local = Address.parse(config.http, "--http").is_local
-    return Guard(app, access, telemetry, is_local, config.limits.max_http_body_bytes)
+    return app
+
+
+async def warm_up_routes(app: ASGIApp) -> None:
+    """Make the first request of each kind now: it imports modules, which would cost many slots."""
+
+    async def receive() -> Message:
+        return await asyncio.Future()  # Never, like a client that stays connected.
+
+    async def send(_: Message) -> None:
+        pass
+
+    for path in ("/metrics", "/v1/cells", "/v1/cells/-/ues", "/static/page.css"):
+        scope: Scope = {
+            "type": "http",
+            "method": "GET",
+            "path": path,
+            "query_string": b"",
+            "headers": [],
+        }
+        await app(scope, receive, send)
 
 
 def _platform_routes(config: Config, metrics: MetricsPage, ready: asyncio.Event) -> APIRouter:

@@ -136,7 +136,7 @@ class MetricsPage:
 
     def __init__(self, cells: Cells, telemetry: Telemetry, max_ues: int) -> None:
         self._cells = cells
-        self._registry = telemetry.registry
+        self._collectors = telemetry.collectors
         self._max_ues = max_ues
         telemetry.gauge("cells", "Cells in this process.").set_function(lambda: len(cells.hosted))
         telemetry.gauge("ue_series_limit", "The most UEs that get series of their own.").set(
@@ -145,7 +145,8 @@ class MetricsPage:
 
     async def render(self) -> AsyncIterator[str]:
         """Yield the page in pieces that are each quick to make."""
-        yield generate_latest(self._registry).decode()
+        for collector in self._collectors:
+            yield generate_latest(collector).decode()
         scraped: list[_Scraped] = []
         room = self._max_ues
         for cell_id, hosted in list(self._cells.hosted.items()):

@@ -1,0 +1,59 @@
+"""The docs against the product."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+import xapp
+import xapp.rpc
+from tests.support import ROOT, http
+from xapp import Indication, UeConfig
+from xapp.config import ServiceLimits
+
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+@pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
+def test_links_lead_somewhere(file):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", file.read_text()):
+        linked = file.parent / target if target else file
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_python_examples_run(service):
+    examples = re.findall(r"```python\n(.*?)```", page("python") + page("gnb"), re.DOTALL)
+    script = "\n".join(examples).replace("127.0.0.1:50051", service.grpc)
+    lines = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+    assert len(lines) == len(examples) == 3
+    assert "connections=1" in lines[-1]
+
+
+def test_every_public_name_is_documented():
+    assert [
+        name for name in xapp.__all__ + xapp.rpc.__all__ if f"`{name}" not in page("python")
+    ] == []
+
+
+def test_every_limit_is_documented():
+    assert set(re.findall(r"^\| `(max_\w+)`", page("limits"), re.MULTILINE)) == set(
+        ServiceLimits.model_fields
+    )
+
+
+def test_every_metric_is_documented(service, cell_id):
+    with xapp.rpc.Client(service.grpc) as gnb:
+        gnb.schedule(Indication(cell_id, 0, attach=[UeConfig(ue_id=1)]))
+    names = re.findall(
+        r"^# TYPE aoi_xapp_(?!process_)(\w+)", http(service, "GET", "/metrics").text, re.MULTILINE
+    )
+    assert len(names) > 20
+    assert [name for name in names if f"`{name}`" not in page("monitoring")] == []
