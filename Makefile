@@ -1,16 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test lint generate install-check image-check bench soak bounds-check
+.PHONY: demo test test-slow bounds-check lint generate install-check image-check bench soak
+.PRECIOUS: $(VENV)/.installed-%
 
-demo: $(VENV)/.installed
+demo: $(VENV)/.installed-plot
 	$(BIN)/aoi-emulator demo
 
-test: $(VENV)/.installed-dev
-	$(BIN)/python -c 'from xapp.core.warm_up import warm_up; warm_up()'
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+# The tests start many processes, which should all find the code and the kernels compiled.
+test: $(VENV)/.installed-test
+	$(BIN)/python -m compileall -q xapp emulator
+	$(BIN)/aoi-emulator run --slots 10 > /dev/null
+	$(PYTEST) --ignore tests/slow
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) tests/slow
+
+bounds-check: $(VENV)/.installed-test
+	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/test_any_message.py tests/core
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
@@ -25,11 +34,11 @@ generate: $(VENV)/.installed-dev
 	$(BIN)/python proto/generate.py
 	$(BIN)/python deploy/ric/generate_schema.py
 
-bounds-check: $(VENV)/.installed-dev
-	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/test_any_message.py tests/core
-
 install-check:
 	PYTHON=$(PYTHON) .ci/install-check
+
+image-check:
+	deploy/docker/check-image
 
 bench: $(VENV)/.installed-dev
 	cmake -S examples/cpp -B build/cpp -DCMAKE_BUILD_TYPE=Release
@@ -39,17 +48,10 @@ bench: $(VENV)/.installed-dev
 soak: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks soak
 
-image-check:
-	deploy/docker/check-image
-
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[plot]'
-	touch $@
-
-$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[dev]'
-	touch $@ $(VENV)/.installed
+$(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@

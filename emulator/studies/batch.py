@@ -9,6 +9,7 @@ import statistics
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 from emulator.scenario import Scenario
@@ -48,6 +49,13 @@ def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
+@cache
+def _pool() -> ProcessPoolExecutor:
+    warm_up()  # Compile once here, so that the workers find the kernels cached.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _start_worker)
+
+
 def run_seeds(
     label: str,
     measure: Callable[[Scenario, str], Value],
@@ -55,9 +63,7 @@ def run_seeds(
     runs: int,
 ) -> dict[Key, list[Value]]:
     """Call `measure(scenario, policy)` for each case, with `runs` seeds from the scenario's own."""
-    warm_up()  # Compile once here, so that the workers find the kernels cached.
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _start_worker)
+    pool = _pool()
     try:
         futures = {
             key: [
@@ -71,6 +77,8 @@ def run_seeds(
             for done, future in enumerate(as_completed(every), start=1):
                 future.result()
                 progress(done)
-    finally:
+    except BaseException:
         pool.shutdown(cancel_futures=True)
+        _pool.cache_clear()
+        raise
     return {key: [future.result() for future in case] for key, case in futures.items()}

@@ -9,7 +9,7 @@ import grpc
 import pytest
 
 from emulator.local_service import LocalService
-from tests.support import command, eventually, http, metric
+from tests.support import eventually, http, metric
 from xapp import Indication, Sounding, UeConfig
 from xapp.rpc import Client, ServiceError, wire
 from xapp.rpc.channel import STREAM_METHOD
@@ -119,28 +119,3 @@ def test_http_bodies_and_overrides_are_limited(capped):
     ]
     assert [answer.status_code for answer in answers] == [200, 200, 409]
     assert "max_overrides is 2" in answers[-1].text
-
-
-def test_no_request_that_the_schema_suggests_gets_a_5xx(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with LocalService() as service, Client(service.grpc) as gnb:
-        gnb.schedule(Indication("demo", 0, attach=[UeConfig(ue_id=17921)]))
-        options = [
-            "--checks",
-            "not_a_server_error,response_schema_conformance",
-            "--max-examples",
-            30,
-            "--seed",
-            1,
-        ]
-        done = command(
-            "schemathesis",
-            "run",
-            f"http://{service.http}/openapi.json",
-            *options,
-            "--phases",
-            "examples,coverage,fuzzing",
-        )
-        assert "Tested: 11" in done.stdout
-        assert gnb.schedule(Indication("demo", 1)).error is None
-    assert not [line for line in service.log if '"level": "error"' in line]

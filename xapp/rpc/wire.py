@@ -72,7 +72,7 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
         (),
         (),
         None,
-        [_new_reception(_reception_fields(item)) for item in message.receptions[:]],
+        [_new_reception(_reception_fields(item)) for item in message.receptions[:]] or (),
         message.grant_offset,
         message.capacity[:] or (),
         message.want_estimates,
