@@ -2,8 +2,10 @@
 
 import os
 import sys
+import time
 
 from benchmarks import core, footprint, realtime, soak, wire
+from benchmarks.common import stolen_seconds
 
 BENCHMARKS = {
     "core": core.one_slot,
@@ -22,4 +24,7 @@ known = BENCHMARKS | ON_REQUEST
 if unknown := set(sys.argv[1:]) - known.keys():
     sys.exit(f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(known)}")
 for name in sys.argv[1:] or BENCHMARKS:
+    started, stolen = time.monotonic(), stolen_seconds()
     known[name]()
+    share = (stolen_seconds() - stolen) / (time.monotonic() - started) / (os.cpu_count() or 1)
+    print(f"The hypervisor took {share:.1%} of the cores meanwhile.\n")

@@ -122,7 +122,7 @@ def fallbacks() -> None:
 def cells_per_process() -> None:
     """More and more 40-UE cells, each a C++ client process on this same machine."""
     rows = []
-    for plan, ahead, counts in ((1, 4, (1, 2, 4, 6, 8)), (10, 10, (10, 20, 30, 40))):
+    for plan, ahead, counts in ((1, 4, (1, 2, 3, 4, 6)), (10, 10, (5, 10, 15, 20, 25))):
         for count in counts:
             with _service() as service, contextlib.ExitStack() as stack:
                 cpu, started = cpu_seconds(service), time.monotonic()
@@ -159,17 +159,13 @@ def _recover(seed: int) -> list[str]:
         with LocalService("--grpc", first.grpc):
             result = running.result()
     second = slice(seen["reconnected"], seen["reconnected"] + 1000)
-    scores = [
-        (np.asarray(run.aoi_paths)[second] * paper.priorities).mean()
+    disturbed, calm = (
+        (np.asarray(run.aoi_paths)[second] * paper.priorities).mean(axis=1)
         for run in (result, emulate(paper.but(slots=result.slots), keep_paths=True))
-    ]
+    )
+    ratios = [f"{disturbed[first:].mean() / calm[first:].mean():.3f}x" for first in (0, 500)]
     longest = (result.realtime or {})["slot_call_us"]["max"]
-    return [
-        str(seed),
-        str(second.start - killed_in),
-        f"{scores[0] / scores[1]:.3f}x",
-        f"{longest:.0f}",
-    ]
+    return [str(seed), str(second.start - killed_in), *ratios, f"{longest:.0f}"]
 
 
 def recovery() -> None:
@@ -178,6 +174,7 @@ def recovery() -> None:
         "seed",
         "slots away",
         "EWSAoI in the next second / undisturbed",
+        "in its second half",
         "longest slot call us",
     ]
     print_table("After kill -9, Python client", headings, map(_recover, range(1, 11)))

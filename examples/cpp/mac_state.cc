@@ -27,14 +27,16 @@ void MacState::Submit(v1::Indication indication) {
     Lose(detach);
     return;
   }
-  const int64_t first_planned = now_ + indication.grant_offset();
-  queued_.push_back({std::move(indication), first_planned, std::move(detach), submitted});
+  const int64_t first = now_ + indication.grant_offset();
+  const int64_t last = first + std::max(indication.capacity_size() - 1, 0);
+  queued_.push_back({std::move(indication), first, last, std::move(detach), submitted});
 }
 
 UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
   UeIds ue_ids;
   if (capacity == 0) return ue_ids;
   const int64_t key = now_ + SlotsUntil(slot);
+  last_taken_ = key;
   ++stats_.slots;
   if (auto plan = plans_.find(key); plan != plans_.end()) {
     for (uint64_t ue_id : plan->second) {
@@ -53,11 +55,24 @@ UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
   return ue_ids;
 }
 
+// A backlog would make every later decision late too, so nothing is added to one.
 bool MacState::HasMessage() const {
-  return !queued_.empty() && unanswered_.size() < kMostUnanswered;
+  return !queued_.empty() && unanswered_.size() < kMostUnanswered &&
+         (unanswered_.empty() || !IsPast(unanswered_.front()));
 }
 
 v1::Indication MacState::NextMessage() {
+  // Indications whose slots have passed only hand their reports on to the next.
+  for (; queued_.size() > 1 && CanSkip(queued_[0]); queued_.pop_front()) {
+    v1::Indication &passed = queued_[0].indication, &next = queued_[1].indication;
+    passed.mutable_receptions()->MergeFrom(next.receptions());
+    next.mutable_receptions()->Swap(passed.mutable_receptions());
+    // An old sounding would attach a UE again that is now detached.
+    if (passed.has_sounding() && !next.has_sounding() && next.detach().empty()) {
+      next.mutable_sounding()->Swap(passed.mutable_sounding());
+    }
+    ++stats_.dropped;
+  }
   unanswered_.push_back(std::move(queued_.front()));
   queued_.pop_front();
   return std::move(unanswered_.back().indication);
@@ -101,6 +116,16 @@ int64_t MacState::SlotsUntil(uint64_t slot) const {
   if (modulus == 0) return static_cast<int64_t>(slot - slot_);
   const uint64_t ahead = (slot % modulus + modulus - slot_ % modulus) % modulus;
   return static_cast<int64_t>(ahead <= modulus / 2 ? ahead : ahead - modulus);
+}
+
+bool MacState::IsPast(const Sent& sent) const {
+  return sent.last_planned < now_ || sent.last_planned <= last_taken_;
+}
+
+bool MacState::CanSkip(const Sent& sent) const {
+  const bool has_settings =
+      sent.indication.has_cell() || !sent.indication.attach().empty() || !sent.detach.empty();
+  return IsPast(sent) && !has_settings && sent.first_planned >= epoch_start_;
 }
 
 void MacState::Advance(const v1::Indication& indication) {

@@ -21,7 +21,7 @@ struct MacStats {
   uint64_t slots = 0;        // slots whose grants were taken
   uint64_t misses = 0;       // of those, the slots that fell back to round robin
   uint64_t connections = 0;  // streams that the service accepted
-  uint64_t dropped = 0;      // indications never sent, as the service was away or behind
+  uint64_t dropped = 0;      // indications never answered, as the service was away or behind
   uint64_t refused = 0;      // indications that the service refused as a whole
   std::string last_problem;  // the latest refusal, skipped item or connection failure
 };
@@ -45,12 +45,14 @@ class MacState {
  private:
   struct Sent {
     v1::Indication indication;  // moved out when it is written
-    int64_t first_planned;
+    int64_t first_planned, last_planned;
     UeIds detach;
     std::chrono::steady_clock::time_point submitted;
   };
 
   int64_t SlotsUntil(uint64_t slot) const;
+  bool IsPast(const Sent& sent) const;
+  bool CanSkip(const Sent& sent) const;
   void Advance(const v1::Indication& indication);
   void NoteSettings(const v1::Indication& indication);
   void NoteDecodes(const v1::Indication& indication);
@@ -72,7 +74,7 @@ class MacState {
   std::map<int64_t, UeIds> plans_, issued_;
   std::optional<uint64_t> epoch_;
   uint64_t slot_ = 0;
-  int64_t now_ = 0, epoch_start_ = 0;
+  int64_t now_ = 0, epoch_start_ = 0, last_taken_ = -1;
   uint64_t next_in_turn_ = 0;
 };
 

@@ -1,6 +1,6 @@
 import pytest
 
-from xapp import Cell, CellConfig, Indication, Outcome, Reception, UeConfig
+from xapp import Cell, CellConfig, Indication, Outcome, Reception, Sounding, UeConfig
 from xapp.rpc import wire
 from xapp.rpc.mac_state import MOST_UNANSWERED, QUEUE_LENGTH, MacState
 
@@ -72,10 +72,29 @@ def test_queues_stay_bounded_and_no_setting_is_lost(link):
     assert link.priorities() == {1: 1, 3: 1, 4: 40, 5: 5}
 
 
+def test_a_backlog_is_not_added_to_and_is_caught_up_in_one_message(link):
+    link.exchange()
+    link.submit(1)
+    stalled = link.state.next_message()
+    for slot in range(4, 30):
+        sounding = Sounding([1], [slot / 32]) if slot % 10 == 0 else None
+        link.submit(slot, receptions=[Reception(1, slot - 1, slot)], sounding=sounding)
+        assert link.state.next_message() is None
+    link.state.receive(link.cell.schedule(wire.decode_indication(stalled)))
+    link.exchange()
+    assert [indication.slot for indication in link.seen] == [0, 27, 28, 29]
+    assert [r.packet_id for i in link.seen for r in i.receptions if r.packet_id] == list(
+        range(4, 30)
+    )
+    assert link.seen[1].sounding == Sounding([1], [20 / 32])
+    assert (link.state.take(29, 1), link.state.stats.misses) == ([5], 0)
+
+
 def test_writes_stop_while_too_many_are_unanswered(link):
+    link.exchange()
     written = 0
     for slot in range(1, 200):
-        link.submit(slot)
+        link.submit(slot, grant_offset=500)
         written += link.state.next_message() is not None
     assert written == MOST_UNANSWERED
 

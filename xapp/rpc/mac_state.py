@@ -17,7 +17,7 @@ from xapp.core.messages import (
     Reception,
     UeConfig,
 )
-from xapp.rpc.wire import encode_indication
+from xapp.rpc.wire import carry_reports, encode_indication
 
 QUEUE_LENGTH = 64
 MOST_UNANSWERED = 64
@@ -37,7 +37,7 @@ class MacStats:
     connections: int = 0
     """Streams that the service accepted. More than one means that the client reconnected."""
     dropped: int = 0
-    """Indications that were never sent, as the service was away or behind."""
+    """Indications that were never answered, as the service was away or behind."""
     refused: int = 0
     """Indications that the service refused as a whole."""
     last_problem: Problem | None = None
@@ -47,7 +47,9 @@ class MacStats:
 class _Sent(NamedTuple):
     data: bytes
     first_planned: int
+    last_planned: int
     detach: tuple[int, ...]
+    has_settings: bool
 
 
 def _is_nonsense(problem: Problem | None) -> bool:
@@ -73,6 +75,7 @@ class MacState:
         self._issued: OrderedDict[int, list[int]] = OrderedDict()
         self._epoch: int | None = None
         self._slot = self._now = self._epoch_start = 0
+        self._last_taken = -1
 
     def submit(self, indication: Indication) -> None:
         """Note what the indication says of the cell, and queue it if the service can take it."""
@@ -89,6 +92,7 @@ class MacState:
             self.stats.dropped += 1
             self._lose(detach)
             return
+        has_settings = bool(self._must_describe or indication.cell or indication.attach or detach)
         if self._must_describe:
             # Serialized messages merge when joined, so the UEs need not be encoded again.
             lost = tuple(self._lost_detaches)
@@ -98,13 +102,16 @@ class MacState:
             data, detach = known + data, lost + detach
             self._lost_detaches.clear()
             self._must_describe = False
-        self._queued.append(_Sent(data, self._now + indication.grant_offset, detach))
+        first = self._now + indication.grant_offset
+        last = first + max(len(indication.capacity) - 1, 0)
+        self._queued.append(_Sent(data, first, last, detach, has_settings))
 
     def take(self, slot: int, capacity: int | None) -> list[int]:
         """The UEs to grant in `slot`: the service's choice if it is here, else the next in turn."""
         if capacity == 0:
             return []
         key = self._key(slot)
+        self._last_taken = key
         self.stats.slots += 1
         if key in self._plans:
             ue_ids = [ue_id for ue_id in self._plans[key] if ue_id in self._ues][:capacity]
@@ -120,11 +127,23 @@ class MacState:
         return ue_ids.copy()
 
     def next_message(self) -> bytes | None:
-        """The next indication to write, unless too many are unanswered."""
-        if not self._queued or len(self._unanswered) >= MOST_UNANSWERED:
+        """The next indication to write, if the service is keeping up.
+
+        A backlog would make every later decision late too. So nothing is added to one, and
+        indications whose slots have passed only hand their reports on to the next.
+        """
+        queued, unanswered = self._queued, self._unanswered
+        is_behind = len(unanswered) >= MOST_UNANSWERED or (
+            unanswered and self._is_past(unanswered[0])
+        )
+        if not queued or is_behind:
             return None
-        self._unanswered.append(self._queued.popleft())
-        return self._unanswered[-1].data
+        passed = []
+        while len(queued) > 1 and self._can_skip(queued[0]):
+            passed.append(queued.popleft().data)
+        self.stats.dropped += len(passed)
+        unanswered.append(sent := queued.popleft())
+        return carry_reports(passed, sent.data) if passed else sent.data
 
     @property
     def has_queued(self) -> bool:
@@ -218,6 +237,16 @@ class MacState:
                     if ue_id not in issued and ue_id in self._ues
                 ]
         return reports
+
+    def _is_past(self, sent: _Sent) -> bool:
+        return sent.last_planned < self._now or sent.last_planned <= self._last_taken
+
+    def _can_skip(self, sent: _Sent) -> bool:
+        return (
+            self._is_past(sent)
+            and not sent.has_settings
+            and sent.first_planned >= self._epoch_start
+        )
 
     def _key(self, slot: int) -> int:
         return self._now + slots_between(self._slot, slot, self._cell.slot_modulus or 0)

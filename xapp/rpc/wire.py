@@ -119,6 +119,17 @@ def encode_indication(indication: Indication) -> bytes:
     return message.SerializeToString()
 
 
+def carry_reports(earlier: list[bytes], data: bytes) -> bytes:
+    """Give an indication the receptions and the latest sounding of `earlier` ones."""
+    message, reports = pb.Indication.FromString(data), pb.Indication()
+    for old in map(pb.Indication.FromString, earlier):
+        reports.receptions.extend(old.receptions)
+        # An old sounding would attach a UE again that is now detached.
+        if old.HasField("sounding") and not (message.HasField("sounding") or message.detach):
+            reports.sounding.CopyFrom(old.sounding)
+    return reports.SerializeToString() + data
+
+
 def _encode_problem(problem: Problem) -> pb.Problem:
     return pb.Problem(reason=problem.reason, message=problem.message, ue_id=problem.ue_id)
 
