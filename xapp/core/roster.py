@@ -34,6 +34,8 @@ class Roster:
         """Take in what the gNB says of a UE, new or attached."""
         if config.interval_pmf is not None:
             config = replace(config, interval_pmf=tuple(config.interval_pmf))
+        if config == self._declared.get(config.ue_id):
+            return None  # A gNB that reconnects describes every UE again.
         if problem := checks.check_ue(config, self._budget.limits):
             return problem
         ue_id, table = config.ue_id, self.table

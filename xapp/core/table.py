@@ -25,11 +25,12 @@ from xapp.core.state import (
 
 _FRAME_US = 10_000
 _FIRST_ROWS = 8
-_BLANK_UE = np.zeros(1, UE)[0]
+_BLANK_UES = np.zeros(1, UE)
 
 
 @kernel
-def _start(ues: Records, decodes: Records, row: int, slot: int) -> None:
+def _start(ues: Records, decodes: Records, blanks: Records, row: int, slot: int) -> None:
+    ues[row] = blanks[0]
     ue = ues[row]
     timestamps.start(ue, decodes[row], slot)
     link.start(ue, slot)
@@ -44,14 +45,20 @@ def _backdate(ues: Records, decodes: Records, row: int, slot: int) -> None:
 
 @kernel
 def _configure(
-    ues: Records, row: int, priority: float, beta: float, delivery: float, delay: float
-) -> None:
+    ues: Records, row: int, priority: float, beta: float, delivery: float, delay: float, rate: float
+) -> bool:
+    """A `rate` of 0 is one that has to be learned. Returns whether learning starts now."""
     ue = ues[row]
     ue.priority = priority
     ue.declared_beta = beta
     ue.delivery_reliability = delivery
     ue.delivery_delay = delay
     link.refresh_beta(ue)
+    starts_learning = rate == 0.0 and not ue.learns_rate
+    ue.learns_rate = rate == 0.0
+    if rate > 0.0:
+        ue.packet_rate = rate
+    return starts_learning
 
 
 def _with_length(array: Records, length: int) -> Records:
@@ -106,9 +113,8 @@ class UeTable:
         self.rows[config.ue_id] = row
         self._budget.ues += 1
         self._resized()
-        self.ues[row] = _BLANK_UE
+        _start(self.ues, self.decodes, _BLANK_UES, row, slot)
         self.ues["id"][row] = config.ue_id
-        _start(self.ues, self.decodes, row, slot)
         self.configure(config, learned_rate)
         return row
 
@@ -121,23 +127,20 @@ class UeTable:
         row = self.rows[config.ue_id]
         before = self.configs.get(config.ue_id)
         self.configs[config.ue_id] = config
-        _configure(
+        starts_learning = _configure(
             self.ues,
             row,
             float(config.priority or 1.0),
             float(config.beta or 0.0),
             float(config.delivery_reliability or 1.0),
             float(config.delivery_delay_slots or 0),
+            float(settings.declared_rate(config) or 0.0),
         )
-        ue = self.ues[row]
-        rate = settings.declared_rate(config)
-        if rate is not None:
-            ue["packet_rate"] = rate
-        elif not ue["learns_rate"]:
+        if starts_learning:
+            ue = self.ues[row]
             ue["packet_rate"] = learned_rate or rates.INITIAL_RATE
             ue["rate_observations"] = rates.OBSERVATIONS_WORTH_KEEPING if learned_rate else 0
             self.rate_beliefs[row] = rates.belief_around(learned_rate)
-        ue["learns_rate"] = rate is None
         if (
             before is None
             or before.period_slots != config.period_slots
