@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 
 from xapp import CellConfig, Indication, Sounding, UeConfig
@@ -15,6 +17,9 @@ class Host:
 
     def send(self, slot, stream=None, **fields):
         return self.cells.schedule(Indication("a", slot, want_estimates=True, **fields), stream)
+
+    def expire(self):
+        list(self.cells.expire("a"))
 
 
 @pytest.fixture
@@ -42,11 +47,35 @@ def test_an_idle_ue_expires_and_its_settings_are_asked_for_when_it_returns(host)
     for second in range(1, 70):
         host.now = second
         decision = host.send(second * 1000, sounding=Sounding([1], [0.5]))
-        host.cells.expire("a")
+        host.expire()
         if second in (59, 69):
             assert decision.estimates.ue_ids == ([1, 2] if second == 59 else [1])
     assert not decision.needs_config
     assert host.send(70_000, sounding=Sounding([2], [0.5])).needs_config
+
+
+def test_many_ues_expire_a_few_at_a_time_and_one_heard_in_between_stays(host):
+    host.send(0, attach=[UeConfig(ue_id=ue_id) for ue_id in range(500)])
+    for host.now in range(1, 62):
+        host.send(host.now * 1000)
+        host.expire()
+    host.now = 62
+    host.send(62_000)
+    attached = [500]
+    for step, _ in enumerate(host.cells.expire("a"), start=1):
+        decision = host.send(62_000 + step, sounding=Sounding([250], [0.5]))
+        attached.append(len(decision.estimates.ue_ids))
+    assert max(before - after for before, after in itertools.pairwise(attached)) <= 20
+    assert (decision.estimates.ue_ids, decision.needs_config) == ([250], False)
+
+
+def test_it_has_slots_only_while_indications_come(host):
+    assert not host.cells.has_slots()
+    host.send(0)
+    host.now = 0.5
+    assert host.cells.has_slots()
+    host.now = 2.0
+    assert not host.cells.has_slots()
 
 
 def test_a_silent_cell_keeps_its_ues_until_it_expires_itself(host):
@@ -54,10 +83,10 @@ def test_a_silent_cell_keeps_its_ues_until_it_expires_itself(host):
     for host.now in range(1, 302):
         if host.now in (1, 300):
             host.send(host.now * 1000)
-        host.cells.expire("a")
+        host.expire()
     assert len(host.cells.hosted["a"].cell.snapshot().ues) == 1
     host.now = 601
-    host.cells.expire("a")
+    host.expire()
     assert not host.cells.hosted
 
 

@@ -1,9 +1,10 @@
 """The cells of one process: which exist, which stream owns each, and when they expire."""
 
 import logging
+import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
@@ -21,6 +22,8 @@ from xapp.recording.recorder import Recorder
 from xapp.store.saved import Saved
 
 _TAKEN_OVER = Problem("CELL_TAKEN_OVER", "a newer stream has taken over this cell")
+_QUIET_SECONDS = 1.0
+_EXPIRIES_PER_STEP = 16
 
 
 @dataclass(slots=True, eq=False)
@@ -53,6 +56,7 @@ class Cells:
     ) -> None:
         self.hosted: dict[str, HostedCell] = {}
         self.clock = clock
+        self._heard_at = -math.inf
         self._config = config
         self._budget = Budget(config.limits.of_cell())
         self.recorder: Recorder | None = None
@@ -70,7 +74,7 @@ class Cells:
 
     def schedule(self, indication: Indication, stream: Stream | None = None) -> Decision:
         """Decide for an indication that came on `stream`, or by a unary call."""
-        now = self.clock()
+        now = self._heard_at = self.clock()
         hosted = self.hosted.get(indication.cell_id)
         if hosted is None:
             if problem := self._check_new(indication.cell_id):
@@ -96,6 +100,10 @@ class Cells:
             hosted.indications += 1
         return decision
 
+    def has_slots(self) -> bool:
+        """Whether some gNB is sending indications."""
+        return self.clock() - self._heard_at < _QUIET_SECONDS
+
     def override(self, cell_id: str, config: CellConfig | UeConfig) -> None:
         """Put a saved override in force, if its cell is here."""
         if hosted := self.hosted.get(cell_id):
@@ -103,8 +111,11 @@ class Cells:
             if self.recorder:
                 self.recorder.event("override", cell_id, settings=config)
 
-    def expire(self, cell_id: str) -> None:
-        """Drop the cell if it has been silent too long, else its UEs that have. Call it often."""
+    def expire(self, cell_id: str) -> Iterator[None]:
+        """Drop the cell if it has been silent too long, else its UEs that have. Run it often.
+
+        It drops a few UEs in each step, and the cell may take indications in between.
+        """
         hosted, now = self.hosted[cell_id], self.clock()
         if now - hosted.heard_at > self._config.cell_idle_seconds:
             self.hosted.pop(cell_id).cell.close()
@@ -121,11 +132,18 @@ class Cells:
         if not positions or active - positions[-1][0] >= idle_seconds / 64:
             positions.append((active, hosted.cell.position()))
         while active - positions[0][0] > idle_seconds:
-            if idle := hosted.cell.idle_since(positions.popleft()[1]):
-                hosted.cell.expire(idle)
-                if self.recorder:
-                    self.recorder.event("ues_expired", cell_id, ue_ids=idle)
-                self._log.event("ues_expired", logging.INFO, cell=cell_id, count=len(idle))
+            yield from self._expire_ues(cell_id, hosted.cell, positions.popleft()[1])
+
+    def _expire_ues(self, cell_id: str, cell: Cell, position: tuple[int, int]) -> Iterator[None]:
+        count = 0
+        while idle := cell.idle_since(position, _EXPIRIES_PER_STEP):
+            cell.expire(idle)
+            count += len(idle)
+            if self.recorder:
+                self.recorder.event("ues_expired", cell_id, ue_ids=idle)
+            yield
+        if count:
+            self._log.event("ues_expired", logging.INFO, cell=cell_id, count=count)
 
     def _new_cell(self, cell_id: str) -> Cell:
         return Cell(budget=self._budget, curve=self._curve, **self._layers(cell_id))

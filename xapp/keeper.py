@@ -13,6 +13,7 @@ from xapp import logs
 from xapp.cells import Cells
 from xapp.core.cell import Cell
 from xapp.errors import UserError
+from xapp.pacing import Pacer
 from xapp.store.base import Store, StoreError, StoreUnavailableError
 from xapp.store.follower import Follower
 from xapp.store.saved import GNB, OVERRIDE, RATES, Saved, declared_json, key_of, rates_json
@@ -43,11 +44,18 @@ class Keeper:
     """An override takes effect only once it is in the store, and by being read back from there."""
 
     def __init__(
-        self, store: Store, saved: Saved, cells: Cells, telemetry: Telemetry, max_overrides: int
+        self,
+        store: Store,
+        saved: Saved,
+        cells: Cells,
+        telemetry: Telemetry,
+        max_overrides: int,
+        pacer: Pacer,
     ) -> None:
         self.saved = saved
         self._cells = cells
-        self._follower = follower = Follower(store, saved, cells.override)
+        self._pacer = pacer
+        self._follower = follower = Follower(store, saved, cells.override, pacer)
         self._max_overrides = max_overrides
         self._turn = asyncio.Lock()
         self._progress: weakref.WeakKeyDictionary[Cell, _Progress] = weakref.WeakKeyDictionary()
@@ -120,7 +128,7 @@ class Keeper:
             return
         with contextlib.suppress(StoreError):
             for cell_id, hosted in list(self._cells.hosted.items()):
-                await asyncio.sleep(0)
+                await self._pacer.give_way()
                 await self._save(cell_id, hosted.cell, hosted.indications, now)
 
     async def _save(self, cell_id: str, cell: Cell, indications: int, now: float) -> None:
@@ -145,6 +153,5 @@ class Keeper:
         text = []
         for piece in pieces:
             text.append(piece)
-            await asyncio.sleep(0)
-
+            await self._pacer.give_way()
         await self._follower.write(key, "".join(text), None)

@@ -18,6 +18,7 @@ from xapp.cells import Cells
 from xapp.config import Config
 from xapp.core.warm_up import warm_up
 from xapp.keeper import Keeper
+from xapp.pacing import Pacer
 from xapp.recording.recorder import Recorder
 from xapp.rpc.server import GrpcServer
 from xapp.store import open_store
@@ -54,11 +55,16 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
     access.check_exposure(grpc_address, http_address)
     telemetry, saved = Telemetry(), Saved()
     cells = Cells(config, saved)
-    keeper = Keeper(open_store(config.state), saved, cells, telemetry, config.limits.max_overrides)
-    app = create_app(config, cells, keeper, telemetry, access, ready)
-    guard = Guard(app, access, telemetry, http_address.is_local, config.limits.max_http_body_bytes)
+    # Each has a share of its own, so that no crowd of readers holds up saving or expiry.
+    requests, upkeep = Pacer(cells.has_slots), Pacer(cells.has_slots)
+    limits = config.limits
+    keeper = Keeper(open_store(config.state), saved, cells, telemetry, limits.max_overrides, upkeep)
+    app = create_app(config, cells, keeper, telemetry, access, ready, requests)
+    guard = Guard(
+        app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests
+    )
     http = HttpServer(http_address, guard, access.tls)
-    grpc = GrpcServer(grpc_address, cells, telemetry, access, config.limits)
+    grpc = GrpcServer(grpc_address, cells, telemetry, access, limits)
     await keeper.load()
     if config.record:
         recorder = Recorder(config.record, int(config.record_max_mib * 2**20))
@@ -77,12 +83,13 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
         # What exists now lives for ever, so no later collection needs to walk through it.
         gc.collect()
         gc.freeze()
+        telemetry.time_collections()
         sys.setswitchinterval(_SWITCH_SECONDS)
         await grpc.start()
         async with asyncio.TaskGroup() as tasks:
             chores = [
                 tasks.create_task(chore)
-                for chore in (_expire(cells, config), keeper.follow(), keeper.save_cells())
+                for chore in (_expire(cells, config, upkeep), keeper.follow(), keeper.save_cells())
             ]
             ready.set()
             logs.event("ready", grpc=grpc.address, http=http.address)
@@ -101,10 +108,11 @@ def _watch(recorder: Recorder, telemetry: Telemetry) -> None:
     recorder.on_drop = telemetry.counter("recording_dropped", "Records left out of it.").inc
 
 
-async def _expire(cells: Cells, config: Config) -> None:
+async def _expire(cells: Cells, config: Config, pacer: Pacer) -> None:
     shortest = min(config.ue_idle_seconds, config.cell_idle_seconds)
     while True:
         await asyncio.sleep(min(_EXPIRY_SECONDS, max(shortest / 4, 0.01)))
         for cell_id in list(cells.hosted):
-            cells.expire(cell_id)
-            await asyncio.sleep(0)
+            for _ in cells.expire(cell_id):
+                await pacer.give_way()
+            await pacer.give_way()

@@ -1,6 +1,8 @@
 """The metrics that are counted as things happen. Those of cells and UEs are read at scrape time."""
 
+import gc
 import logging
+import time
 from bisect import bisect_left
 from itertools import accumulate
 from typing import Any
@@ -18,7 +20,7 @@ from xapp.logs import RateLimitedLog
 
 PREFIX = "aoi_xapp"
 
-_DECISION_MICROSECONDS = (
+_BUCKET_MICROSECONDS = (
     5,
     10,
     15,
@@ -48,11 +50,12 @@ _REFUSALS = (
 _SKIPS = ("LIMIT_EXCEEDED", "RECEPTION_IN_FUTURE", "RELIABILITY_OUT_OF_RANGE")
 
 
-class _DecisionTimes:
-    """A histogram without the library's lock and linear search, as every slot pays for it."""
+class _Durations:
+    """A histogram without the library's lock and linear search, as the slot path pays for it."""
 
-    def __init__(self) -> None:
-        self._bounds = [microseconds / 1e6 for microseconds in _DECISION_MICROSECONDS]
+    def __init__(self, name: str, meaning: str) -> None:
+        self._name, self._meaning = f"{PREFIX}_{name}", meaning
+        self._bounds = [microseconds / 1e6 for microseconds in _BUCKET_MICROSECONDS]
         self._counts = [0] * (len(self._bounds) + 1)
         self._sum = 0.0
 
@@ -62,10 +65,7 @@ class _DecisionTimes:
 
     def collect(self) -> list[HistogramMetricFamily]:
         buckets = zip([*map(str, self._bounds), "+Inf"], accumulate(self._counts), strict=True)
-        meaning = "Time from an indication's bytes to its decision's bytes."
-        return [
-            HistogramMetricFamily(f"{PREFIX}_decision_seconds", meaning, list(buckets), self._sum)
-        ]
+        return [HistogramMetricFamily(self._name, self._meaning, list(buckets), self._sum)]
 
 
 class Telemetry:
@@ -74,7 +74,9 @@ class Telemetry:
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.log = RateLimitedLog()
-        self.decision_seconds = _DecisionTimes()
+        self.decision_seconds = _Durations(
+            "decision_seconds", "Time from an indication's bytes to its decision's bytes."
+        )
         process = ProcessCollector(namespace=PREFIX, registry=None)
         self.collectors: list[Any] = [process, self.decision_seconds]
         self.streams = self.gauge("streams", "Open ScheduleStream calls.")
@@ -94,6 +96,21 @@ class Telemetry:
             counter := Counter(f"{PREFIX}_{name}", meaning, labels, registry=None)
         )
         return counter
+
+    def time_collections(self) -> None:
+        """Time Python's garbage collections from now on. No slot is decided during one."""
+        pauses = _Durations("gc_pause_seconds", "CPU time of each garbage collection.")
+        started = 0.0
+
+        def on_collection(phase: str, _: object) -> None:
+            nonlocal started
+            if phase == "start":
+                started = time.thread_time()
+            else:
+                pauses.observe(time.thread_time() - started)
+
+        self.collectors.append(pauses)
+        gc.callbacks.append(on_collection)
 
     def refused(self, cell_id: str, problem: Problem) -> None:
         """Count and log a refusal."""

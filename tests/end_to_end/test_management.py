@@ -1,6 +1,8 @@
 """The management API, metrics and `status`, against a real server process."""
 
+import itertools
 import json
+from concurrent.futures import ThreadPoolExecutor, wait
 from urllib.parse import quote
 
 import pytest
@@ -212,3 +214,27 @@ def test_another_origin_cannot_change_settings(service, headers):
         not in http(service, "OPTIONS", "/v1/cells/a", headers=headers).headers
     )
     assert http(service, "GET", "/v1/cells/a").status_code == 404
+
+
+def test_many_readers_get_whole_and_exact_answers_while_a_cell_runs(service, gnb, cell_id):
+    priorities = {2**64 - 1 - n: 10.0 ** (n % 23 - 11) / 3 for n in range(600)}
+    ues = [UeConfig(ue_id=ue_id, priority=priority) for ue_id, priority in priorities.items()]
+    gnb.schedule(Indication(cell_id, 0, attach=ues))
+    requests = metric(service, "http_requests_total")
+
+    def scraped():
+        return {int(s.labels["ue"]): s.value for s in samples(service, "ue_priority", cell=cell_id)}
+
+    def listed():
+        page = http(service, "GET", f"/v1/cells/{cell_id}/ues").json()
+        return {ue["ue_id"]: ue["state"]["priority"] for ue in page["ues"]}
+
+    with ThreadPoolExecutor(4) as pool:
+        readers = [pool.submit(read) for read in (scraped, listed) * 2]
+        slots = itertools.count(1)
+        while wait(readers, timeout=0.01).not_done:
+            assert gnb.schedule(Indication(cell_id, next(slots))).grants[0].ue_ids
+    assert [reader.result() for reader in readers] == [priorities] * 4
+    assert metric(service, "http_requests_total") == requests + 5
+    assert metric(service, "gc_pause_seconds_count") > 0
+    gnb.schedule(Indication(cell_id, next(slots), detach=list(priorities)))

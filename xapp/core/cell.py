@@ -114,13 +114,13 @@ class Cell:
         """A mark of how far the cell has run, for `idle_since`."""
         return self._starts, self._clock.now
 
-    def idle_since(self, position: tuple[int, int]) -> list[int]:
-        """The UEs with no sounding and no transmission reported since `position`."""
+    def idle_since(self, position: tuple[int, int], most: int) -> list[int]:
+        """Up to `most` UEs with no sounding and no transmission reported since `position`."""
         run, slot = position
         if run != self._starts:
             return []
         ues = self._table.ues
-        return [int(ue_id) for ue_id in ues["id"][ues["last_heard"] < slot]]
+        return [int(ue_id) for ue_id in ues["id"][ues["last_heard"] < slot][:most]]
 
     def expire(self, ue_ids: list[int]) -> None:
         """Forget attached UEs that the gNB never detached."""

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from xapp import logs
 from xapp.core.messages import CellConfig, UeConfig
+from xapp.pacing import Pacer
 from xapp.store.base import Store, StoreError, StoreUnavailableError
 from xapp.store.saved import OVERRIDE, Saved, key_of
 
@@ -26,12 +27,17 @@ class Follower:
     """`failure` says why the store is down. `on_override` gets each override that is read."""
 
     def __init__(
-        self, store: Store, saved: Saved, on_override: Callable[[str, CellConfig | UeConfig], None]
+        self,
+        store: Store,
+        saved: Saved,
+        on_override: Callable[[str, CellConfig | UeConfig], None],
+        pacer: Pacer,
     ) -> None:
         self.failure: str | None = None
         self._store = store
         self._saved = saved
         self._on_override = on_override
+        self._pacer = pacer
         self._thread = ThreadPoolExecutor(1, "store")
         self._revision = 0
 
@@ -63,7 +69,11 @@ class Follower:
     async def forget_old_cells(self, in_use: set[str]) -> None:
         """Drop the saved settings and rates of cells that are long gone. Overrides stay."""
         oldest = (time.time() - _KEEP_CELLS_SECONDS) * 1e6
-        entries = [e for e in self._saved.entries.values() if not e.key.startswith(_OVERRIDE_KEYS)]
+        entries = []
+        for entry in list(self._saved.entries.values()):
+            await self._pacer.give_way()
+            if not entry.key.startswith(_OVERRIDE_KEYS):
+                entries.append(entry)
         entries.sort(key=lambda entry: -entry.revision)
         for rank, entry in enumerate(entries):
             is_old = entry.revision < oldest or rank >= _MOST_CELL_ENTRIES
@@ -94,7 +104,7 @@ class Follower:
                     if override:
                         self._on_override(*override)
                 self._revision = entry.revision
-                await asyncio.sleep(0)
+                await self._pacer.give_way()
             if len(entries) < _ENTRIES_PER_READ:
                 return True
 

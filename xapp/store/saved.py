@@ -8,9 +8,10 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
     ["rates", CELL, null]      {"epoch", "rates"}: pairs of UE ID and learned packets per slot
 """
 
+import itertools
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, TypeAdapter
@@ -43,23 +44,24 @@ def key_of(kind: str, cell_id: str, ue_id: int | None = None) -> str:
     return json.dumps([kind, cell_id, ue_id])
 
 
-def _listed(start: dict[str, Any], name: str, items: list[Any], plain: Any) -> Iterator[str]:
+def _listed(start: dict[str, Any], name: str, items: Iterable[Any]) -> Iterator[str]:
     yield json.dumps(start | {name: []})[:-2]
-    for first in range(0, len(items), _UES_PER_PIECE):
-        piece = json.dumps([plain(item) for item in items[first : first + _UES_PER_PIECE]])
-        yield (", " if first else "") + piece[1:-1]
+    rest, separator = iter(items), ""
+    while piece := list(itertools.islice(rest, _UES_PER_PIECE)):
+        yield separator + json.dumps(piece)[1:-1]
+        separator = ", "
     yield "]}"
 
 
 def declared_json(memory: Memory) -> Iterator[str]:
     """A `gnb` entry, in pieces that are each quick to make."""
     start = {"epoch": memory.epoch, "cell": stated(memory.cell)}
-    return _listed(start, "ues", list(memory.ues.values()), stated)
+    return _listed(start, "ues", map(stated, memory.ues.values()))
 
 
 def rates_json(memory: Memory) -> Iterator[str]:
     """A `rates` entry, likewise."""
-    return _listed({"epoch": memory.epoch}, "rates", list(memory.rates.items()), list)
+    return _listed({"epoch": memory.epoch}, "rates", memory.rates.items())
 
 
 class Saved:

@@ -1,6 +1,6 @@
 """The management API: read cells and estimates, set and clear overrides."""
 
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
@@ -14,6 +14,7 @@ from xapp.core.limits import Limits
 from xapp.core.messages import CellConfig, UeConfig
 from xapp.keeper import Keeper, TooManyOverridesError
 from xapp.overrides import CellOverrides, UeId, UeOverrides
+from xapp.pacing import Pacer
 from xapp.store.base import StoreError
 from xapp.web import views
 from xapp.web.streaming import in_turns
@@ -23,7 +24,8 @@ from xapp.web.views import CellList, CellView, Failure, UeList, UeView
 class Manager:
     """What the routes do."""
 
-    def __init__(self, cells: Cells, keeper: Keeper, limits: Limits) -> None:
+    def __init__(self, cells: Cells, keeper: Keeper, limits: Limits, pacer: Pacer) -> None:
+        self.pacer = pacer
         self._cells = cells
         self._keeper = keeper
         self._overrides = keeper.saved.overrides
@@ -132,21 +134,22 @@ router = APIRouter(
 )
 
 
-def _listing(name: str, total: int, items: Iterable[BaseModel]) -> Response:
-    async def pieces() -> AsyncIterator[str]:
+def _listing(name: str, total: int, items: Iterable[BaseModel], pacer: Pacer) -> Response:
+    def pieces() -> Iterator[str]:
         yield f'{{"total":{total},"{name}":['
         for index, item in enumerate(items):
             yield ("," if index else "") + item.model_dump_json()
         yield "]}"
 
-    return in_turns(pieces(), "application/json")
+    return in_turns(pieces(), "application/json", pacer)
 
 
 @router.get("", response_model=CellList)
 async def list_cells(manager: Managing, offset: Offset = 0, limit: Limit = 1000) -> Response:
     """List the cells that this process schedules, and those that have overrides."""
     cell_ids = manager.cell_ids()
-    return _listing("cells", len(cell_ids), map(manager.cell, cell_ids[offset : offset + limit]))
+    cells = map(manager.cell, cell_ids[offset : offset + limit])
+    return _listing("cells", len(cell_ids), cells, manager.pacer)
 
 
 @router.get("/{cell}")
@@ -175,7 +178,9 @@ async def list_ues(
 ) -> Response:
     """List a cell's attached UEs, and then those that only have overrides."""
     manager.require(cell_id)
-    return _listing("ues", *manager.ues(cell_id, sort, slice(offset, offset + limit)))
+    return _listing(
+        "ues", *manager.ues(cell_id, sort, slice(offset, offset + limit)), manager.pacer
+    )
 
 
 @router.get("/{cell}/ues/{ue}")

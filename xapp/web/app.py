@@ -19,6 +19,7 @@ from xapp.cells import Cells
 from xapp.config import Config
 from xapp.files.schema import explain
 from xapp.keeper import Keeper
+from xapp.pacing import Pacer
 from xapp.telemetry import Telemetry
 from xapp.web import api
 from xapp.web.guard import METRICS_PATHS
@@ -36,6 +37,7 @@ def create_app(
     telemetry: Telemetry,
     access: Access,
     ready: asyncio.Event,
+    pacer: Pacer,
 ) -> FastAPI:
     """All routes. They must be served behind a `Guard`."""
     app = FastAPI(
@@ -47,12 +49,12 @@ def create_app(
         redirect_slashes=False,
         exception_handlers={RequestValidationError: _explain_request},
     )
-    app.state.manager = api.Manager(cells, keeper, config.limits.of_cell())
+    app.state.manager = api.Manager(cells, keeper, config.limits.of_cell(), pacer)
     # The guard checks tokens; this only tells /docs to offer a field for one.
     bearer = [Depends(HTTPBearer(auto_error=False))] if access.http_needs_token else []
     app.include_router(api.router, dependencies=bearer)
     metrics = MetricsPage(cells, telemetry, config.limits.max_ues_in_metrics)
-    app.include_router(_platform_routes(config, metrics, ready), dependencies=bearer)
+    app.include_router(_platform_routes(config, metrics, ready, pacer), dependencies=bearer)
     _add_pages(app)
     app.openapi()  # Built now, and not while a cell waits.
     return app
@@ -78,7 +80,9 @@ async def warm_up_routes(app: ASGIApp) -> None:
         await app(scope, receive, send)
 
 
-def _platform_routes(config: Config, metrics: MetricsPage, ready: asyncio.Event) -> APIRouter:
+def _platform_routes(
+    config: Config, metrics: MetricsPage, ready: asyncio.Event, pacer: Pacer
+) -> APIRouter:
     router = APIRouter(tags=["platform"])
     described = {
         "name": _NAME,
@@ -109,7 +113,7 @@ def _platform_routes(config: Config, metrics: MetricsPage, ready: asyncio.Event)
 
     async def scrape() -> Response:
         """Prometheus metrics."""
-        return in_turns(metrics.render(), CONTENT_TYPE)
+        return in_turns(metrics.render(), CONTENT_TYPE, pacer)
 
     for path in METRICS_PATHS:
         router.get(path, response_class=PlainTextResponse)(scrape)

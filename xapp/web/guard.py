@@ -1,4 +1,4 @@
-"""What every request passes before it reaches a route: credentials, origin and size."""
+"""What every request passes before it reaches a route: its turn, credentials, origin and size."""
 
 import ipaddress
 from urllib.parse import urlsplit
@@ -9,6 +9,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from xapp.access import Access, Role
+from xapp.pacing import Pacer
 from xapp.telemetry import Telemetry
 
 # These hold no data about the RAN, and a browser needs them before it can ask for a token.
@@ -40,17 +41,22 @@ class Guard:
         telemetry: Telemetry,
         is_local: bool,
         max_body_bytes: int,
+        pacer: Pacer,
     ) -> None:
+        self._pacer = pacer
         self._app = app
         self._access = access
         self._is_local = is_local
         self._max_body_bytes = max_body_bytes
+        self._requests = telemetry.counter("http_requests", "Requests, including those denied.")
         self._refusals = telemetry.counter("http_denials", "Requests denied access.", "status")
         for status in (401, 403):
             self._refusals.labels(status)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Refuse the request, or pass it on."""
+        await self._pacer.give_way()
+        self._requests.inc()
         scope["path"] = scope["raw_path"].decode("latin-1")
         headers, received = Headers(scope=scope), 0
 

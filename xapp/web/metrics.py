@@ -1,15 +1,15 @@
 """The Prometheus page. Values of cells and UEs are read from the cells at scrape time.
 
 The slot path shares this interpreter, and prometheus_client renders a whole registry in one go.
-So these series are written here, a few dozen at a time, with a turn for the event loop between.
+So these series are written here, in pieces between which the slot path can run.
 """
 
-import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from prometheus_client import generate_latest
+from pydantic_core import to_json
 
 from xapp.cells import Cells, HostedCell
 from xapp.core.snapshot import Snapshot
@@ -17,7 +17,7 @@ from xapp.core.state import Records
 from xapp.telemetry import PREFIX, Telemetry
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_SERIES_PER_TURN = 64
+_SERIES_PER_PIECE = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,18 +143,17 @@ class MetricsPage:
             max_ues
         )
 
-    async def render(self) -> AsyncIterator[str]:
+    def render(self) -> Iterator[str]:
         """Yield the page in pieces that are each quick to make."""
         for collector in self._collectors:
             yield generate_latest(collector).decode()
         scraped: list[_Scraped] = []
         room = self._max_ues
         for cell_id, hosted in list(self._cells.hosted.items()):
-            await asyncio.sleep(0)
             scraped.append(self._scrape(cell_id, hosted, room))
             room -= len(scraped[-1].ues)
-        for piece in _pieces(scraped):
-            yield piece
+            yield ""
+        yield from _pieces(scraped)
 
     def _scrape(self, cell_id: str, hosted: HostedCell, room: int) -> _Scraped:
         snapshot = hosted.cell.snapshot()
@@ -176,7 +175,17 @@ def _pieces(cells: list[_Scraped]) -> Iterator[str]:
         for cell in cells:
             start = f'{PREFIX}_{family.name}{{{cell.label},ue="'
             for labels, values in family.read(cell).items():
-                for first in range(0, len(values), _SERIES_PER_TURN):
-                    part = slice(first, first + _SERIES_PER_TURN)
-                    pairs = zip(cell.ues["id"][part].tolist(), values[part].tolist(), strict=True)
-                    yield "".join([f'{start}{ue}"{labels}}} {value}\n' for ue, value in pairs])
+                for first in range(0, len(values), _SERIES_PER_PIECE):
+                    part = slice(first, first + _SERIES_PER_PIECE)
+                    yield _lines(start, cell.ues["id"][part], f'"{labels}}} ', values[part])
+
+
+def _lines(start: str, ue_ids: Records, between: str, values: Records) -> str:
+    parts = [start, "", between, "", "\n"] * len(values)
+    parts[1::5], parts[3::5] = _numerals(ue_ids), _numerals(values)
+    return "".join(parts)
+
+
+def _numerals(values: Records) -> list[str]:
+    """As exact as `repr`, in a fifth of the time."""
+    return to_json(values.tolist())[1:-1].decode().split(",")
