@@ -4,7 +4,7 @@ import os
 import sys
 import time
 
-from benchmarks import core, footprint, realtime, soak, wire
+from benchmarks import core, footprint, readers, realtime, recovery, soak, wire
 from benchmarks.common import stolen_seconds
 
 BENCHMARKS = {
@@ -12,8 +12,9 @@ BENCHMARKS = {
     "emulator": core.emulator,
     "wire": wire.round_trips,
     "realtime": realtime.fallbacks,
+    "readers": readers.readers,
     "cells": realtime.cells_per_process,
-    "recovery": realtime.recovery,
+    "recovery": recovery.recovery,
     "memory": footprint.memory,
     "start": footprint.start,
 }

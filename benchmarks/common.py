@@ -4,7 +4,10 @@ import contextlib
 import json
 import os
 import re
+import signal
 import subprocess
+import sys
+import tempfile
 import urllib.request
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,7 +20,6 @@ from emulator.scenario import load_scenario
 from emulator.schedulers import Lockstep
 from xapp import Cell, Decision, Indication
 
-TOY_MAC = Path(__file__).parent.parent / "build" / "cpp" / "toy_mac"
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -54,6 +56,12 @@ def fetch(service: LocalService, path: str, changes: object = None) -> bytes:
         return bytes(answer.read())
 
 
+def metric(service: LocalService, series: str) -> float:
+    """The value of one series, named without its prefix."""
+    pattern = rf"^aoi_xapp_{re.escape(series)} (\S+)$"
+    return float(re.findall(pattern, fetch(service, "/metrics").decode(), re.MULTILINE)[0])
+
+
 def resident_mb(service: LocalService) -> float:
     """The service's resident memory."""
     status = Path(f"/proc/{service.process.pid}/status").read_text()
@@ -68,14 +76,33 @@ def cpu_seconds(service: LocalService) -> float:
 
 @contextlib.contextmanager
 def child(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[str]"]:
-    """A process whose output can be read, and that is stopped at the end."""
+    """A process, in a group of its own, whose output can be read. It is ended at the end."""
     with subprocess.Popen(
-        list(map(str, arguments)), stdout=subprocess.PIPE, text=True, **options
+        list(map(str, arguments)), stdout=subprocess.PIPE, text=True, process_group=0, **options
     ) as process:
         try:
             yield process
         finally:
-            process.terminate()
+            if process.poll() is None:
+                process.terminate()
+                os.killpg(process.pid, signal.SIGCONT)  # It may be paused.
+
+
+@contextlib.contextmanager
+def saving_service(*arguments: str) -> Iterator[LocalService]:
+    """The real service, with its store on disk as in a deployment."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        LocalService("--state", f"{folder}/state.db", *arguments) as service,
+    ):
+        yield service
+
+
+@contextlib.contextmanager
+def bare_server(kind: str) -> Iterator[str]:
+    """The address of one of the servers in `echo`."""
+    with child(sys.executable, "-m", "benchmarks.echo", kind) as server:
+        yield f"127.0.0.1:{next(server.stdout or iter(())).strip()}"
 
 
 @contextlib.contextmanager

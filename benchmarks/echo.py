@@ -1,4 +1,7 @@
-"""The floors: servers that send back the bytes they get. Each prints its port."""
+"""The floors: servers that decide nothing. Each prints its port.
+
+`grpc` and `zeromq` send back the bytes they get. `fixed` always sends a MAC the same grants.
+"""
 
 import sys
 from typing import Any
@@ -7,7 +10,8 @@ import grpc
 import uvloop
 import zmq
 
-from xapp.rpc.wire import SERVICE
+from xapp import Decision, SlotGrants
+from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE, encode_decision
 
 
 async def _unary(request: bytes, _: Any) -> bytes:
@@ -19,11 +23,18 @@ async def _stream(_: object, context: Any) -> None:
         await context.write(request)
 
 
-async def _serve_grpc() -> None:
+async def _fixed_stream(_: object, context: Any) -> None:
+    answer = encode_decision(Decision("toy", 0, [SlotGrants(0, [0, 1], [1.0, 1.0])]))
+    await context.send_initial_metadata(((ACCEPTED_HEADER, "0"),))
+    while await context.read() is not grpc.aio.EOF:
+        await context.write(answer)
+
+
+async def _serve_grpc(stream: Any) -> None:
     server = grpc.aio.server(options=[("grpc.http2.bdp_probe", 0)])  # As the service has it.
     methods: dict[str, Any] = {
         "Schedule": grpc.unary_unary_rpc_method_handler(_unary),
-        "ScheduleStream": grpc.stream_stream_rpc_method_handler(_stream),
+        "ScheduleStream": grpc.stream_stream_rpc_method_handler(stream),
     }
     server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE, methods)])
     port = server.add_insecure_port("127.0.0.1:0")
@@ -40,4 +51,7 @@ def _serve_zeromq() -> None:
 
 
 if __name__ == "__main__":
-    _serve_zeromq() if sys.argv[1] == "zeromq" else uvloop.run(_serve_grpc())
+    if sys.argv[1] == "zeromq":
+        _serve_zeromq()
+    else:
+        uvloop.run(_serve_grpc({"grpc": _stream, "fixed": _fixed_stream}[sys.argv[1]]))

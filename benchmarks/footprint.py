@@ -5,7 +5,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 
-from benchmarks.common import fetch, resident_mb, workload
+from benchmarks.common import fetch, resident_mb, saving_service, workload
 from emulator.local_service import LocalService
 from xapp import CellConfig, Indication, Reception, Sounding, UeConfig
 from xapp.core.warm_up import warm_up
@@ -34,23 +34,22 @@ def _churning() -> Iterator[bytes]:
 
 def memory() -> None:
     """The resident size of the real service, which is scraped and saves its state meanwhile."""
-    with tempfile.TemporaryDirectory() as folder:
-        with LocalService("--state", f"{folder}/large.db") as service, Client(service.grpc) as gnb:
-            rows = [["no cells", f"{resident_mb(service):.1f}"]]
-            for indication in workload(10_000, 6000):
-                gnb.schedule(indication)
-                if indication.slot % 2000 == 1999:
-                    fetch(service, "/metrics")
-            rows.append(["10,000 UEs", f"{resident_mb(service):.1f}"])
-        with (
-            LocalService("--state", f"{folder}/churn.db") as service,
-            (dialer := Dialer(service.grpc, None)).channel(service.grpc) as channel,
-        ):
-            for done, _ in enumerate(dialer.stream(channel, _churning()), start=1):
-                if done % 20_000 == 0:
-                    fetch(service, "/metrics")
-                if done in (100_000, 500_000, _CHURN_SLOTS):
-                    rows.append([f"churn, after {done:,} slots", f"{resident_mb(service):.1f}"])
+    with saving_service() as service, Client(service.grpc) as gnb:
+        rows = [["no cells", f"{resident_mb(service):.1f}"]]
+        for indication in workload(10_000, 6000):
+            gnb.schedule(indication)
+            if indication.slot % 2000 == 1999:
+                fetch(service, "/metrics")
+        rows.append(["10,000 UEs", f"{resident_mb(service):.1f}"])
+    with (
+        saving_service() as service,
+        (dialer := Dialer(service.grpc, None)).channel(service.grpc) as channel,
+    ):
+        for done, _ in enumerate(dialer.stream(channel, _churning()), start=1):
+            if done % 20_000 == 0:
+                fetch(service, "/metrics")
+            if done in (100_000, 500_000, _CHURN_SLOTS):
+                rows.append([f"churn, after {done:,} slots", f"{resident_mb(service):.1f}"])
     print_table("Memory", ["case", "resident MB"], rows)
 
 

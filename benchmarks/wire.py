@@ -1,7 +1,6 @@
 """Round trips to the real service, beside bare echoes of the same bytes."""
 
 import contextlib
-import sys
 import tempfile
 import time
 from collections.abc import Awaitable, Callable
@@ -13,8 +12,7 @@ import numpy as np
 import uvloop
 import zmq
 
-from benchmarks.common import child, workload
-from emulator.local_service import LocalService
+from benchmarks.common import bare_server, saving_service, workload
 from xapp.rpc import wire
 from xapp.rpc.channel import STREAM_METHOD, Dialer
 from xapp.rpc.generated.scheduler_pb2 import Decision
@@ -87,14 +85,10 @@ def round_trips() -> None:
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         targets = [
-            stack.enter_context(
-                LocalService("--grpc", address, "--state", f"{folder}/{name}.db")
-            ).grpc
-            for name, address in (("tcp", "127.0.0.1:0"), ("unix", f"unix:{folder}/socket"))
+            stack.enter_context(saving_service("--grpc", address)).grpc
+            for address in ("127.0.0.1:0", f"unix:{folder}/socket")
         ]
-        for kind in ("grpc", "zeromq"):
-            server = stack.enter_context(child(sys.executable, "-m", "benchmarks.echo", kind))
-            targets.append(f"127.0.0.1:{next(server.stdout or iter(())).strip()}")
+        targets += [stack.enter_context(bare_server(kind)) for kind in ("grpc", "zeromq")]
         rows = [row for ues in (40, 1000) for row in uvloop.run(_measure(ues, *targets))]
     headings = ["path", "N", "median us", "p99 us", "median / echo", "p99 / echo"]
     print_table("Round trips, with SRS for all UEs in every tenth slot", headings, rows)
