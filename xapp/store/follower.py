@@ -110,11 +110,13 @@ class Follower:
 
     async def _call(self, method: Callable[..., Answer], *arguments: Any) -> Answer:
         try:
-            return await asyncio.get_running_loop().run_in_executor(
+            answer = await asyncio.get_running_loop().run_in_executor(
                 self._thread, method, *arguments
             )
         except StoreError as error:
             raise self._failed(error) from error.__cause__
+        await self._pacer.give_way()  # What the caller does next counts as upkeep.
+        return answer
 
     def _failed(self, error: StoreError) -> StoreError:
         if self.failure is None:
