@@ -27,7 +27,7 @@ from xapp.core.policies import POLICIES
 from xapp.core.state import Floats
 from xapp.core.warm_up import warm_up
 from xapp.errors import UserError
-from xapp.files.schema import suggestion
+from xapp.files.schema import no_such_policy
 from xapp.rpc import Client, Credentials, MacClient
 
 ALL_POLICIES = (*POLICIES, GENIE)
@@ -83,7 +83,7 @@ class Result:
 def check_policy(policy: str) -> None:
     """Fail unless the emulator can run this policy."""
     if policy not in ALL_POLICIES:
-        raise UserError(f"there is no policy {policy!r}; {suggestion(policy, ALL_POLICIES)}")
+        raise UserError(no_such_policy(policy, ALL_POLICIES))
 
 
 class Emulation:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, create_model, field_serializer, field_validator
 
-from xapp.core.limits import Limits
+from xapp.core.limits import MAX_MESSAGE_BYTES, Limits
 from xapp.errors import UserError
 from xapp.files.credentials import without_secrets
 from xapp.files.schema import REAL, FilePath, Strict, explain
@@ -24,7 +24,7 @@ class ServiceLimits(create_model("CellLimits", __base__=Strict, **_cell_limits))
 
     max_cells: Count = 1024
     max_streams: Count = 1024
-    max_message_bytes: Count = 4 * 2**20
+    max_message_bytes: Count = MAX_MESSAGE_BYTES
     max_items_per_list: Count = 32_768
     max_http_body_bytes: Count = 64 * 2**10
     max_overrides: Count = 100_000

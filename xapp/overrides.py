@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 from xapp.core.limits import LARGEST_PRIORITY
 from xapp.core.messages import UINT64_RANGE, CellConfig, UeConfig
 from xapp.core.policies import POLICIES
-from xapp.files.schema import REAL, WHOLE, Strict, suggestion
+from xapp.files.schema import REAL, WHOLE, Strict, no_such_policy
 
 _UE_ID = re.compile(
     r"(?P<hex>0[xX][0-9a-fA-F]{1,16})|(?P<decimal>\d{1,20})(?:[.,]0{1,2})?", re.ASCII
@@ -29,7 +29,7 @@ def _ue_id(value: Any) -> int:
 
 def _known_policy(name: str) -> str:
     if name not in POLICIES:
-        raise ValueError(f"there is no policy {name[:40]!r}; {suggestion(name, POLICIES)}")
+        raise ValueError(no_such_policy(name, POLICIES))
     return name
 
 

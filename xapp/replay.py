@@ -17,7 +17,7 @@ from xapp.core.messages import CellConfig, Decision, SlotGrants, UeConfig
 from xapp.core.policies import POLICIES
 from xapp.core.settings import Layer, Memory
 from xapp.errors import UserError
-from xapp.files.schema import suggestion
+from xapp.files.schema import no_such_policy
 from xapp.logs import quoted
 from xapp.recording.format import BrokenRecordError, read_records
 from xapp.rpc import wire
@@ -151,7 +151,7 @@ def _equal(old: SlotGrants, new: SlotGrants) -> bool:
 def replay(path: Path, policy: str | None, most_listed: int) -> Findings:
     """Replay as much of the file as can be read, under its own policies or under `policy`."""
     if policy is not None and policy not in POLICIES:
-        raise UserError(f"there is no policy {policy!r}; {suggestion(policy, POLICIES)}")
+        raise UserError(no_such_policy(policy, POLICIES))
     run = _Replay(policy, most_listed)
     try:
         for record in read_records(path):

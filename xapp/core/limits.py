@@ -8,6 +8,8 @@ LONGEST_GAP_SLOTS = 2**40
 LARGEST_PRIORITY = 1e12
 MOST_PROBLEMS = 64
 MOST_OPEN_GRANTS = 65_536
+# What a client accepts, and the service unless it is told otherwise.
+MAX_MESSAGE_BYTES = 4 * 2**20
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

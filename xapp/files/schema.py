@@ -61,6 +61,11 @@ def suggestion(name: str, known: Collection[str]) -> str:
     return f"did you mean {nearest!r}?" if nearest else f"choose from {', '.join(known)}"
 
 
+def no_such_policy(name: str, known: Collection[str]) -> str:
+    """The message for a policy that is not among the `known` ones."""
+    return f"there is no policy {name[:40]!r}; {suggestion(name, known)}"
+
+
 class Strict(BaseModel):
     """Refuses unknown keys, so that a misspelt one never passes for a default."""
 

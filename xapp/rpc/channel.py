@@ -6,10 +6,11 @@ from typing import Any
 
 import grpc
 
+from xapp.core.limits import MAX_MESSAGE_BYTES
 from xapp.errors import UserError
 from xapp.files.credentials import TOKEN_PATTERN, client_context
 from xapp.files.text import read_bytes
-from xapp.rpc.wire import ACCEPTED_HEADER, MAX_MESSAGE_BYTES, SERVICE
+from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE
 
 STREAM_METHOD = f"/{SERVICE}/ScheduleStream"
 

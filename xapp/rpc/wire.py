@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from google.protobuf.message import Message
 
+from xapp.core.limits import MAX_MESSAGE_BYTES
 from xapp.core.messages import (
     CellConfig,
     Decision,
@@ -21,7 +22,6 @@ from xapp.core.settings import stated
 from xapp.rpc.generated import scheduler_pb2 as pb
 
 SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
-MAX_MESSAGE_BYTES = 4 * 2**20
 # The service sends this header as soon as it has accepted a stream.
 ACCEPTED_HEADER = "aoi-stream"
 
