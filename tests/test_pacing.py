@@ -100,6 +100,22 @@ def test_a_pause_of_the_machine_is_not_charged(machine):
     assert machine.now < 1.01
 
 
+def test_a_busy_slot_path_is_not_charged_to_a_long_answer(machine):
+    async def slot_path():
+        while len(machine.workers) < 100:
+            machine.now += 0.005
+            machine.cpu += 0.005
+            await asyncio.sleep(0)
+
+    machine.run(machine.chore("scrape", 100), slot_path())
+    assert machine.now - machine.cpu < 100 * PIECE / SHARE
+
+
+def test_a_heavy_indication_within_a_turn_costs_only_a_short_rest(machine):
+    machine.run(machine.chore("attaching", 1, 1.0), machine.chore("probe", 1))
+    assert machine.now < 1.1
+
+
 @pytest.mark.parametrize("steps", range(1, 12))
 def test_a_cancelled_task_holds_nobody_up(machine, steps):
     async def hangs_up():

@@ -8,6 +8,8 @@ TURN_SECONDS = 200e-6
 SHARE = 0.2
 # The loop's timers count whole milliseconds, so a shorter rest is owed and taken later.
 _SHORTEST_REST_SECONDS = 0.0005
+# A turn that seems longer has had a heavy indication counted in with it.
+_MOST_CHARGED_SECONDS = 0.01
 
 
 class Pacer:
@@ -21,24 +23,24 @@ class Pacer:
     def __init__(self, has_slots: Callable[[], bool]) -> None:
         self._has_slots = has_slots
         self._queue = asyncio.Lock()
-        self._turn_ends = 0.0
+        self._turn: tuple[float, float] | None = None  # Its start, in real time and in CPU time.
         self._rest_ends = 0.0
 
     async def give_way(self) -> None:
         """Call this before each short piece of work. It returns at once while a turn lasts."""
-        if time.perf_counter() < self._turn_ends:
+        if self._turn and time.perf_counter() < self._turn[0] + TURN_SECONDS:
             return
+        self._end_turn()
         async with self._queue:
             rest = self._rest_ends - time.perf_counter()
             await asyncio.sleep(rest if rest >= _SHORTEST_REST_SECONDS else 0)
-            started = time.perf_counter()
-            self._turn_ends = started + TURN_SECONDS
-            # It runs as soon as the caller waits again, and before the next in the queue wakes.
-            asyncio.get_running_loop().call_soon(self._end_turn, started, time.thread_time())
+            self._turn = time.perf_counter(), time.thread_time()
+            # The caller may go on to wait for something else, and never come back here.
+            asyncio.get_running_loop().call_soon(self._end_turn)
 
-    def _end_turn(self, started: float, cpu_at_start: float) -> None:
-        self._turn_ends = 0.0
-        if self._has_slots():
-            # CPU time, so that a pause of the whole machine is not charged five times over.
-            used = time.thread_time() - cpu_at_start
-            self._rest_ends = max(self._rest_ends, started) + used / SHARE
+    def _end_turn(self) -> None:
+        turn, self._turn = self._turn, None
+        if turn and self._has_slots():
+            # CPU time, so that a pause of the whole machine is not charged for.
+            used = min(time.thread_time() - turn[1], _MOST_CHARGED_SECONDS)
+            self._rest_ends = max(self._rest_ends, turn[0]) + used / SHARE

@@ -55,13 +55,13 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
     access.check_exposure(grpc_address, http_address)
     telemetry, saved = Telemetry(), Saved()
     cells = Cells(config, saved)
-    # Each has a share of its own, so that no crowd of readers holds up saving or expiry.
-    requests, upkeep = Pacer(cells.has_slots), Pacer(cells.has_slots)
+    # Each has a share of its own, so that no crowd of readers holds up saving or a health probe.
+    requests, probes, upkeep = (Pacer(cells.has_slots) for _ in range(3))
     limits = config.limits
     keeper = Keeper(open_store(config.state), saved, cells, telemetry, limits.max_overrides, upkeep)
     app = create_app(config, cells, keeper, telemetry, access, ready, requests)
     guard = Guard(
-        app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests
+        app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests, probes
     )
     http = HttpServer(http_address, guard, access.tls)
     grpc = GrpcServer(grpc_address, cells, telemetry, access, limits)

@@ -51,7 +51,6 @@ spec:
           readinessProbe:
             httpGet: {path: /ric/v1/health/ready, port: http}
             periodSeconds: 5
-            timeoutSeconds: 3
           livenessProbe:
             httpGet: {path: /ric/v1/health/alive, port: http}
             timeoutSeconds: 3

@@ -12,8 +12,9 @@ from xapp.access import Access, Role
 from xapp.pacing import Pacer
 from xapp.telemetry import Telemetry
 
+_PROBE_PATHS = ("/ric/v1/health/alive", "/ric/v1/health/ready")
 # These hold no data about the RAN, and a browser needs them before it can ask for a token.
-_OPEN_PATHS = ("/", "/docs", "/openapi.json", "/ric/v1/health/alive", "/ric/v1/health/ready")
+_OPEN_PATHS = ("/", "/docs", "/openapi.json", *_PROBE_PATHS)
 _OPEN_FOLDERS = ("/static/", "/docs/")
 METRICS_PATHS = ("/metrics", "/ric/v1/metrics")
 _READING = ("GET", "HEAD")
@@ -42,8 +43,10 @@ class Guard:
         is_local: bool,
         max_body_bytes: int,
         pacer: Pacer,
+        probe_pacer: Pacer,
     ) -> None:
         self._pacer = pacer
+        self._probe_pacer = probe_pacer
         self._app = app
         self._access = access
         self._is_local = is_local
@@ -55,9 +58,9 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Refuse the request, or pass it on."""
-        await self._pacer.give_way()
-        self._requests.inc()
         scope["path"] = scope["raw_path"].decode("latin-1")
+        await (self._probe_pacer if scope["path"] in _PROBE_PATHS else self._pacer).give_way()
+        self._requests.inc()
         headers, received = Headers(scope=scope), 0
 
         async def limited_receive() -> Message:

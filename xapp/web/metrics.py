@@ -187,5 +187,5 @@ def _lines(start: str, ue_ids: Records, between: str, values: Records) -> str:
 
 
 def _numerals(values: Records) -> list[str]:
-    """As exact as `repr`, in a fifth of the time."""
+    """As exact as `repr`, and several times faster."""
     return to_json(values.tolist())[1:-1].decode().split(",")
