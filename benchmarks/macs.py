@@ -60,13 +60,14 @@ class Case:
     ues: int
     load: Load = _no_load
     companions: list[Process] = field(default_factory=list)
+    ahead: int = 4
 
 
 CASE_HEADINGS = ["case", "fell back", "round trip us, median / p99", "stolen"]
 
 
 def run_in_turns(cases: Sequence[Case], seconds: int, cores: set[int]) -> list[list[str]]:
-    """Give each case `seconds` of 1 ms slots, asked 4 ahead, with its MAC on `cores`."""
+    """Give each case `seconds` of 1 ms slots, with its MAC on `cores`."""
     macs: dict[str, Process] = {}
     stolen = dict.fromkeys((case.name for case in cases), 0.0)
     for case in cases:
@@ -77,7 +78,14 @@ def run_in_turns(cases: Sequence[Case], seconds: int, cores: set[int]) -> list[l
                 before = stolen_seconds()
                 if case.name not in macs:
                     with on_cores(cores):
-                        options = ("--ues", case.ues, "--ahead", 4, "--slots", seconds * 1000)
+                        options = (
+                            "--ues",
+                            case.ues,
+                            "--ahead",
+                            case.ahead,
+                            "--slots",
+                            seconds * 1000,
+                        )
                         macs[case.name] = start_mac(stack, case.target, *options)
                 _take_turn(case, macs[case.name])
                 stolen[case.name] += stolen_seconds() - before

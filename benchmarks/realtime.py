@@ -22,7 +22,6 @@ from benchmarks.common import (
 from benchmarks.macs import (
     CASE_HEADINGS,
     Case,
-    Process,
     fell_back,
     result_of,
     run_in_turns,
@@ -38,46 +37,55 @@ _CHROMIUM_FLAGS = (
 )
 
 
-def _open_page(stack: contextlib.ExitStack, service: LocalService) -> Process:
-    chromium = shutil.which("chromium") or sys.exit("this benchmark needs chromium")
-    flags = [f"--{flag}" for flag in _CHROMIUM_FLAGS.split() + ["no-sandbox"] * (os.geteuid() == 0)]
-    profile = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-    command = [chromium, *flags, f"--user-data-dir={profile}", f"http://{service.http}/"]
-    # An operator's browser is on another machine, so here it gets only idle time.
-    browser = stack.enter_context(child("chrt", "--idle", 0, *command, stderr=subprocess.DEVNULL))
-    time.sleep(8)
-    return browser
+class _Watchers:
+    """A scrape every second, and the live page in a browser."""
 
+    def __init__(self, stack: contextlib.ExitStack, service: LocalService) -> None:
+        self._service = service
+        self._scrapes = 0
+        chromium = shutil.which("chromium") or sys.exit("this benchmark needs chromium")
+        flags = _CHROMIUM_FLAGS.split() + ["no-sandbox"] * (os.geteuid() == 0)
+        profile = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        options = [*(f"--{flag}" for flag in flags), f"--user-data-dir={profile}"]
+        # An operator's browser is on another machine, so here it gets only idle time.
+        command = ["chrt", "--idle", 0, chromium, *options, f"http://{service.http}/"]
+        self._browser = stack.enter_context(child(*command, stderr=subprocess.DEVNULL))
+        time.sleep(6)
 
-def _fallbacks(slot_path: set[int], others: set[int], title: str) -> None:
-    scrapes = 0
+    def case(self, name: str, ahead: int) -> Case:
+        self._earlier_requests = metric(self._service, "http_requests_total")
+        return Case(name, self._service.grpc, 1000, self._scrape, [self._browser], ahead)
 
-    def scrape_every_second(is_on: Callable[[], bool]) -> None:
-        nonlocal scrapes
+    def summary(self) -> str:
+        requests = metric(self._service, "http_requests_total") - self._earlier_requests - 1
+        return f"{self._scrapes} scrapes and {requests - self._scrapes:.0f} requests from the page"
+
+    def _scrape(self, is_on: Callable[[], bool]) -> None:
         while is_on():
             due = time.monotonic() + 1.0
             time.sleep(0.3)
-            fetch(watched, "/metrics")
-            scrapes += 1
+            fetch(self._service, "/metrics")
+            self._scrapes += 1
             time.sleep(max(0.0, due - time.monotonic()))
 
+
+def _fallbacks(slot_path: set[int], others: set[int], title: str) -> None:
     with contextlib.ExitStack() as stack:
         with on_cores(slot_path):
             bare = stack.enter_context(bare_server("fixed"))
-            small, large, watched = (stack.enter_context(saving_service()) for _ in range(3))
+            small, large, *watched = (stack.enter_context(saving_service()) for _ in range(4))
         stack.enter_context(on_cores(others))
-        browser = _open_page(stack, watched)
+        near, far = (_Watchers(stack, service) for service in watched)
         cases = [
             Case("bare grpc.aio, N = 40", bare, 40),
             Case("N = 40", small.grpc, 40),
             Case("N = 1,000", large.grpc, 1000),
-            Case("N = 1,000, watched", watched.grpc, 1000, scrape_every_second, [browser]),
+            near.case("N = 1,000, watched", ahead=4),
+            far.case("the same, 8 ahead", ahead=8),
         ]
-        requests = metric(watched, "http_requests_total")
         rows = run_in_turns(cases, _SECONDS, slot_path)
-        polls = metric(watched, "http_requests_total") - requests - scrapes - 1
-    print_table(f"Real time for {_SECONDS} s each, {title}", CASE_HEADINGS, rows)
-    print(f"Watched: {scrapes} scrapes, and {polls:.0f} requests from the live page.\n")
+        print_table(f"Real time for {_SECONDS} s each, {title}", CASE_HEADINGS, rows)
+        print(f"Watched: {near.summary()}; {far.summary()}.\n")
 
 
 def fallbacks() -> None:
