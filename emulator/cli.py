@@ -66,7 +66,9 @@ def run(
         str | None,
         option("target", "A running service, HOST:PORT or unix:PATH. Default: in process."),
     ] = None,
-    policy: Annotated[str, option("policy", "The scheduling policy.")] = "mw-lc",
+    policy: Annotated[
+        str, option("policy", "A policy, or stock, which the service only watches.")
+    ] = "mw-lc",
     slots: Slots = None,
     seed: Seed = None,
     changes: Changes = None,
@@ -144,7 +146,7 @@ def compare(
     from emulator.studies import comparison, report
 
     loaded = _load(scenario, changes, traces, slots=slots, seed=seed)
-    chosen = comparison.choose_policies(policies)
+    chosen = comparison.choose_policies(policies, loaded)
     if out:
         report.prepare(out)
     result = comparison.compare(scenario, loaded, chosen, runs or 1)

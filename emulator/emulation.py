@@ -18,7 +18,8 @@ from emulator.indications import Reporter
 from emulator.latency import Latencies
 from emulator.realtime import DEFAULT_LEAD_US, Pacer, TimedMac
 from emulator.scenario import Scenario
-from emulator.schedulers import Lockstep, Scheduler
+from emulator.schedulers import Lockstep, Scheduler, Watched
+from emulator.stock import STOCK, Stock
 from emulator.uplink import Uplink
 from emulator.world import World
 from xapp.core.calibration import DEFAULT_CURVE, ReliabilityCurve
@@ -30,12 +31,13 @@ from xapp.errors import UserError
 from xapp.files.schema import no_such_policy
 from xapp.rpc import Client, Credentials, MacClient
 
-ALL_POLICIES = (*POLICIES, GENIE)
+ALL_POLICIES = (*POLICIES, STOCK, GENIE)
 
 # Estimates are asked for in one indication of this many: a prime, to beat against no pattern.
 _ESTIMATE_EVERY = 13
 _DRAWS_PER_BLOCK = 40_000
 _CONNECT_SECONDS = 5.0
+_WATCHING_POLICY = "mw-auto"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,9 +124,8 @@ class Emulation:
         frames = (
             1 if setup.realtime else max(1, _DRAWS_PER_BLOCK // (frame_slots * self.world.count))
         )
-        reporter = Reporter(
-            scenario, self.world.attendance, setup.policy, self.cell_id, time.time_ns()
-        )
+        policy = _WATCHING_POLICY if setup.policy == STOCK else setup.policy
+        reporter = Reporter(scenario, self.world.attendance, policy, self.cell_id, time.time_ns())
         every = 1 if setup.keep_paths and not setup.realtime else _ESTIMATE_EVERY
         block = self.world.draw(frames)
         with contextlib.nullcontext(scheduler) if scheduler else self._connect() as connected:
@@ -151,10 +152,20 @@ class Emulation:
 
     @contextlib.contextmanager
     def _connect(self) -> Iterator[Scheduler]:
-        setup, log = self._setup, self._estimates.add
+        setup = self._setup
         if setup.policy == GENIE:
             yield Genie(self.scenario, self.uplink, self.world.attendance)
-        elif setup.target is None:
+            return
+        with self._reach_service() as service:
+            if setup.policy == STOCK:
+                yield Watched(Stock(self.scenario, setup.curve, self.world.attendance), service)
+            else:
+                yield service
+
+    @contextlib.contextmanager
+    def _reach_service(self) -> Iterator[Scheduler]:
+        setup, log = self._setup, self._estimates.add
+        if setup.target is None:
             warm_up()
             yield Lockstep(Cell(curve=setup.curve).schedule, log)
         elif not setup.realtime:

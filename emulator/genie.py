@@ -24,6 +24,7 @@ class Genie:
         self._uplink = uplink
         self._attendance = attendance
         self._frame_slots = scenario.cell.frame_slots
+        self._grant_bytes = scenario.cell.grant_bytes
         delivery = np.array([ue.delivery_reliability for ue in uplink.ues])
         self._worth = np.array(scenario.priorities) * delivery
         self._reliability_sums = np.zeros(len(delivery))
@@ -43,14 +44,19 @@ class Genie:
         """See `Scheduler`."""
         block, ranked = self._uplink.block, []
         stored = block.stored[slot - block.start].tolist()
+        queues = self._uplink.standard.queues
         rows = zip(
             self._uplink.ues, self._attendance.rnti_of, stored, self._scale.tolist(), strict=True
         )
-        for ue, rnti, generated, scale in rows:
-            held = generated if generated > ue.attached_in else ue.attached_in
-            can_send = (
-                rnti is not None and slot not in ue.dark and not (ue.pads and held == ue.sent)
-            )
-            if held > ue.delivered and scale > 0 and can_send:
-                ranked.append((scale * (ue.delivered - held), rnti or 0))
+        for index, (ue, rnti, generated, scale) in enumerate(rows):
+            if rnti is None or slot in ue.dark:
+                continue
+            gain: float
+            if index in queues:
+                gain = queues[index].gain(self._grant_bytes)
+            else:
+                held = generated if generated > ue.attached_in else ue.attached_in
+                gain = 0 if ue.pads and held == ue.sent else held - ue.delivered
+            if gain > 0 and scale > 0:
+                ranked.append((-scale * gain, rnti))
         return [rnti for _, rnti in sorted(ranked)[:capacity]]

@@ -34,6 +34,7 @@ class Gnb:
         self._room = [cell.grants_per_slot if letter == "U" else 0 for letter in cell.tdd]
         self._frame_slots = cell.frame_slots
         self._most_transmissions = cell.harq_transmissions
+        self._has_standard_ues = scenario.has_standard_ues
         self._k2 = timing.k2
         self._plan_slots = timing.plan_slots
         self._grant_offset = timing.k2 + (timing.lead_slots or 0)
@@ -47,6 +48,8 @@ class Gnb:
         reporter = self._reporter
         if slot >= self._attendance.next_change:
             self._churn(slot)
+        if self._has_standard_ues:
+            self._uplink.standard.arrive(self._uplink.block, slot)
         if slot % self._frame_slots == 0:
             block = self._uplink.block
             reporter.sound(slot, block.frames, (slot - block.start) // self._frame_slots)
@@ -61,6 +64,9 @@ class Gnb:
         if room := self._room[slot % len(self._room)]:
             self.offered_grants += room
             self._receive(slot)
+            if self._has_standard_ues:
+                for ue in self._uplink.standard.requests(self._uplink.block, slot):
+                    reporter.buffer_report(slot, ue, slot, None)
 
     def _capacity(self, slot: int) -> int:
         room = self._room[slot % len(self._room)]
@@ -94,8 +100,12 @@ class Gnb:
     def _transmit(self, slot: int, rnti: int, block: TransportBlock) -> None:
         outcome = self._uplink.transmit(slot, block)
         if outcome is not None:
-            self._reporter.outcome(slot, rnti, block.first_slot, block.packet_id, outcome)
+            size, left = (block.load.bytes, block.load.report) if block.load else (0, None)
+            self._reporter.outcome(slot, rnti, block.first_slot, block.packet_id, outcome, size)
+            if left is not None:
+                self._reporter.buffer_report(slot, block.ue, block.first_slot, left)
         elif len(block.failed_sinrs_db) >= self._most_transmissions:
+            self._uplink.give_up(block)
             self._reporter.outcome(slot, rnti, block.first_slot, 0, _FAILED)
         else:
             due = slot + self._harq_round_trip

@@ -1,5 +1,7 @@
 """What the gNB tells a scheduler: only what a real one could know."""
 
+import heapq
+import itertools
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +12,15 @@ from emulator.channel.models import Frames
 from emulator.churn import Attendance
 from emulator.scenario import Bernoulli, Periodic, Scenario, Uniform
 from emulator.traffic import interval_pmf
-from xapp.core.messages import CellConfig, Indication, Reception, Sounding, UeConfig
+from xapp.core.messages import (
+    BufferReport,
+    CellConfig,
+    Indication,
+    Queue,
+    Reception,
+    Sounding,
+    UeConfig,
+)
 
 _FRAMES_PER_WRAP = 1024
 
@@ -31,7 +41,9 @@ class Reporter:
             feedback_delay_slots=timing.feedback_delay_slots,
             slot_modulus=self.modulus,
             pf_window_slots=cell.pf_window_slots,
+            min_data_probability=cell.min_data_probability,
         )
+        self._grant_bytes = cell.grant_bytes if scenario.has_standard_ues else 0
         self._srs = cell.srs
         self._feedback_delay = timing.feedback_delay_slots
         self._attendance = attendance
@@ -42,6 +54,8 @@ class Reporter:
         self._detach: list[int] = []
         self._sounding: Sounding | None = None
         self._receptions: deque[tuple[int, Reception]] = deque()
+        self._reports: list[tuple[int, int, BufferReport]] = []  # A heap, by when each is due.
+        self._report_numbers = itertools.count()
         self._roll_call: tuple[Any, Any] | None = None
 
     def on_wire(self, slot: int) -> int:
@@ -51,20 +65,23 @@ class Reporter:
     def attach(self, ue: int, rnti: int) -> None:
         """Announce a UE, with as much of its traffic as the scenario declares."""
         group = self._groups[ue]
-        traffic: dict[str, Any] = {}
+        declared: dict[str, Any] = {}
         match group.traffic if group.declare_traffic else None:
             case Bernoulli(rate=rate):
-                traffic["packet_rate"] = rate
+                declared["packet_rate"] = rate
             case Periodic(period_slots=period):
-                traffic["period_slots"] = period
+                declared["period_slots"] = period
             case Uniform() as uniform:
-                traffic["interval_pmf"] = interval_pmf(uniform)
+                declared["interval_pmf"] = interval_pmf(uniform)
+        if group.fifo and group.fifo.declare:
+            declared["queue"] = Queue.FIFO
+            declared["request_period_slots"] = group.fifo.request_period_slots
         self._attach[rnti] = UeConfig(
             ue_id=rnti,
             priority=self._priorities[ue],
             delivery_reliability=group.delivery_reliability,
             delivery_delay_slots=group.delivery_delay_slots,
-            **traffic,
+            **declared,
         )
         self._roll_call = None
 
@@ -75,12 +92,12 @@ class Reporter:
         self._roll_call = None
         if sounding := self._sounding:  # Waiting for the next plan; it would attach the UE again.
             kept = np.asarray(sounding.ue_ids) != rnti
-            arrays: tuple[Any, ...] = (sounding.ue_ids, sounding.reliability, sounding.sinr_db)
+            arrays: list[Any] = [getattr(sounding, name) for name in sounding.__slots__]
             self._sounding = Sounding(*(np.asarray(a)[kept] if len(a) else a for a in arrays))
 
     def sound(self, slot: int, frames: Frames, frame: int) -> None:
-        """Take the SRS of every UE that can be heard."""
-        if self._srs == "none":
+        """Take the SRS of every UE that can be heard, and say what a grant carries."""
+        if self._srs == "none" and not self._grant_bytes:
             return
         if self._roll_call is None:
             ue_of = self._attendance.ue_of
@@ -92,15 +109,29 @@ class Reporter:
         if dark := [ue for ue, out in self._outages if out.from_slot <= slot < out.until_slot]:
             heard = ~np.isin(ues, dark)
             rntis, ues = rntis[heard], ues[heard]
+        self._sounding = Sounding(rntis)
         if self._srs == "sinr":
-            self._sounding = Sounding(rntis, sinr_db=frames.measured_sinr_db[frame][ues])
-        else:
-            self._sounding = Sounding(rntis, frames.reliability[frame][ues])
+            self._sounding.sinr_db = frames.measured_sinr_db[frame][ues]
+        elif self._srs == "reliability":
+            self._sounding.reliability = frames.reliability[frame][ues]
+        if self._grant_bytes:
+            self._sounding.grant_bytes = np.full(len(rntis), self._grant_bytes, np.uint32)
 
-    def outcome(self, slot: int, rnti: int, first_slot: int, packet_id: int, outcome: int) -> None:
+    def outcome(
+        self, slot: int, rnti: int, first_slot: int, packet_id: int, outcome: int, size: int = 0
+    ) -> None:
         """Report, once its CRC is known, an outcome that was settled in `slot`."""
-        reception = Reception(rnti, self.on_wire(first_slot), packet_id, outcome)
+        reception = Reception(rnti, self.on_wire(first_slot), packet_id, outcome, size)
         self._receptions.append((slot + 1 + self._feedback_delay, reception))
+
+    def buffer_report(self, slot: int, ue: int, described: int, left: int | None) -> None:
+        """Report a request or a BSR that was heard in `slot`, as late as an outcome or later."""
+        fifo, rnti = self._groups[ue].fifo, self._attendance.rnti_of[ue]
+        assert fifo is not None
+        assert rnti is not None
+        due = slot + 1 + self._feedback_delay + fifo.report_delay_slots
+        report = BufferReport(rnti, self.on_wire(described), left)
+        heapq.heappush(self._reports, (due, next(self._report_numbers), report))
 
     def indication(
         self, slot: int, grant_offset: int, capacity: Sequence[int], want_estimates: bool
@@ -109,6 +140,9 @@ class Reporter:
         receptions = []
         while self._receptions and self._receptions[0][0] <= slot:
             receptions.append(self._receptions.popleft()[1])
+        reports = []
+        while self._reports and self._reports[0][0] <= slot:
+            reports.append(heapq.heappop(self._reports)[2])
         indication = Indication(
             self._cell_id,
             self.on_wire(slot),
@@ -121,6 +155,7 @@ class Reporter:
             grant_offset,
             capacity,
             want_estimates,
+            reports or (),
         )
         self._config = self._sounding = None
         if self._attach or self._detach:

@@ -20,6 +20,7 @@ Slot = Annotated[int, Field(ge=0, le=MOST_SLOTS), WHOLE]
 Delay = Annotated[int, Field(ge=0, le=256), WHOLE]
 Rate = Annotated[float, Field(gt=0, le=1), REAL]
 Interval = Annotated[int, Field(ge=1, le=LIMITS.max_interval_pmf_length), WHOLE]
+Bytes = Annotated[int, Field(ge=1, le=10**7), WHOLE]
 Seconds = Annotated[float, Field(ge=0.001, le=1e6), REAL]
 
 
@@ -77,6 +78,27 @@ class Outage(Strict):
         return self
 
 
+class Fifo(Strict):
+    """A standard UE: packets wait in order, and it asks for grants. The last four are faults."""
+
+    packet_bytes: Bytes = 60
+    buffer_bytes: Bytes = 10_240
+    request_period_slots: Annotated[int, Field(ge=1, le=LIMITS.max_request_period_slots), WHOLE] = (
+        40
+    )
+    declare: bool = False
+    report_loss: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
+    report_delay_slots: Delay = 0
+    mute_from_slot: Slot = MOST_SLOTS
+    least_report_bytes: Bytes | None = None
+
+    @model_validator(mode="after")
+    def _check_room(self) -> Self:
+        if self.packet_bytes > self.buffer_bytes:
+            raise ValueError("packet_bytes must not exceed buffer_bytes")
+        return self
+
+
 class UeGroup(Strict):
     """UEs that are alike. A list of priorities is dealt out in turn."""
 
@@ -88,6 +110,7 @@ class UeGroup(Strict):
     delivery_delay_slots: Annotated[int, Field(ge=0, le=100_000), WHOLE] = 0
     padding: bool = False
     dark: Outage | None = None
+    fifo: Fifo | None = None
 
 
 class Radio(Strict):
@@ -99,6 +122,9 @@ class Radio(Strict):
     srs: Literal["reliability", "sinr", "none"] = "reliability"
     harq_transmissions: Annotated[int, Field(ge=1, le=8), WHOLE] = 1
     pf_window_slots: Annotated[int, Field(ge=2, le=10**9), WHOLE] = 50
+    min_data_probability: Annotated[float, Field(ge=0, le=1), REAL] | None = None
+    grant_bytes: Bytes = 240
+    bsr_table: Literal["nr", "lte", "exact"] = "nr"
 
     @field_validator("tdd")
     @classmethod
@@ -156,6 +182,26 @@ class Scenario(Strict):
         if (count := sum(group.count for group in groups)) > LIMITS.max_ues_per_cell:
             raise ValueError(f"there are {count} UEs; the limit is {LIMITS.max_ues_per_cell}")
         return groups
+
+    @model_validator(mode="after")
+    def _check_occasions(self) -> Self:
+        for index, group in enumerate(self.ues):
+            pattern = self.cell.tdd
+            if (
+                group.fifo
+                and set(pattern) != {"U"}
+                and group.fifo.request_period_slots % len(pattern)
+            ):
+                raise ValueError(
+                    f"ues.{index}.fifo.request_period_slots must be a multiple of {len(pattern)}, "
+                    "the length of cell.tdd, so that every occasion falls in an uplink slot"
+                )
+        return self
+
+    @property
+    def has_standard_ues(self) -> bool:
+        """Whether any UE has a FIFO."""
+        return any(group.fifo for group in self.ues)
 
     @property
     def groups(self) -> list[UeGroup]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 from emulator.latency import Latencies
@@ -53,3 +54,20 @@ class Lockstep:
     def take(self, slot: int, capacity: int) -> list[int]:
         """See `Scheduler`."""
         return self._plans.pop(slot, [])[:capacity]
+
+
+class Watched:
+    """The gNB's own scheduler decides. The service is told everything, and offered no capacity."""
+
+    def __init__(self, own: Scheduler, service: Scheduler) -> None:
+        self._own = own
+        self._service = service
+
+    def submit(self, indication: Indication) -> None:
+        """See `Scheduler`."""
+        self._own.submit(indication)
+        self._service.submit(replace(indication, capacity=(0,)))
+
+    def take(self, slot: int, capacity: int) -> list[int]:
+        """See `Scheduler`."""
+        return self._own.take(slot, capacity)

@@ -21,7 +21,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 def print_results(title: str, results: Sequence[Result]) -> None:
     """One row per run."""
-    headings = ["policy", "true EWSAoI", "estimated", "p99 AoI", "repeats"]
+    headings = ["policy", "true EWSAoI", "estimated", "p99 AoI", "repeats", "grants"]
     rows = [
         [
             result.policy,
@@ -29,6 +29,7 @@ def print_results(title: str, results: Sequence[Result]) -> None:
             "-" if result.estimated_ewsaoi is None else f"{result.estimated_ewsaoi:.1f}",
             str(result.aoi_p99),
             f"{result.grants_repeated / max(1, result.grants_used):.0%}",
+            f"{result.grants_used:,}",
         ]
         for result in results
     ]

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from emulator.destinations import Destinations
+from emulator.fifo import Load
 from emulator.scenario import Scenario
+from emulator.standard_ues import StandardUes
 from emulator.world import Block, World
 from xapp.core.messages import Outcome
 
@@ -36,6 +38,7 @@ class TransportBlock:
     generated: int
     packet_id: int
     failed_sinrs_db: tuple[float, ...] = ()
+    load: Load | None = None  # From a standard UE, in place of `generated`.
 
 
 class Uplink:
@@ -53,6 +56,7 @@ class Uplink:
             )
             for group in scenario.groups
         ]
+        self.standard = StandardUes(scenario)
         self.transmissions = 0
         self.repeats = 0
         self.failures = 0
@@ -65,15 +69,21 @@ class Uplink:
         ue = self.ues[index]
         ue.attached_in = slot
         ue.delivered = slot - 1
+        self.standard.attach(slot, index)
         self._destinations.attach(slot, index)
 
     def detach(self, slot: int, index: int) -> None:
         """A UE leaves."""
+        self.standard.detach(index)
         self._destinations.detach(slot, index)
 
     def fill(self, slot: int, index: int) -> TransportBlock:
         """What a UE puts into a new grant."""
         ue = self.ues[index]
+        if index in self.standard.queues:
+            load = self.standard.fill(self.block, slot, index)
+            ue.packet_id += load.bytes > 0
+            return TransportBlock(index, slot, _PADDING, ue.packet_id, load=load)
         generated = max(self.block.stored.item(slot - self.block.start, index), ue.attached_in)
         if generated == ue.sent:
             return TransportBlock(index, slot, _PADDING if ue.pads else generated, ue.packet_id)
@@ -99,12 +109,29 @@ class Uplink:
             sent.failed_sinrs_db += (sinr_db,)
             return None
 
+        if sent.load is not None:
+            return self._take_in(slot, index, sent.load)
         if sent.generated == _PADDING:
             self.repeats += 1
             return _EMPTY
         self.repeats += sent.generated == ue.decoded
         ue.decoded = sent.generated
-        if block.delivery_draws.item(offset, index) < ue.delivery_reliability:
-            ue.delivered = max(ue.delivered, sent.generated)
-            self._destinations.deliver(slot + ue.delivery_delay + 1, index, sent.generated)
+        self._forward(slot, index, sent.generated)
         return _DECODED
+
+    def give_up(self, sent: TransportBlock) -> None:
+        """HARQ has failed. A standard UE's RLC takes the bytes back, to send them again."""
+        if sent.load is not None:
+            self.standard.queues[sent.ue].put_back(sent.load)
+
+    def _take_in(self, slot: int, index: int, load: Load) -> int:
+        if (generated := self.standard.queues[index].acknowledge(slot, load)) is not None:
+            self._forward(slot, index, generated)
+        self.repeats += load.bytes == 0
+        return _DECODED if load.bytes else _EMPTY
+
+    def _forward(self, slot: int, index: int, generated: int) -> None:
+        ue = self.ues[index]
+        if self.block.delivery_draws.item(slot - self.block.start, index) < ue.delivery_reliability:
+            ue.delivered = max(ue.delivered, generated)
+            self._destinations.deliver(slot + ue.delivery_delay + 1, index, generated)

@@ -24,6 +24,7 @@ class Block:
     stored: NDArray[np.int64]
     decode_draws: Floats
     delivery_draws: Floats
+    report_draws: Floats
     frames: Frames
 
 
@@ -31,14 +32,15 @@ class World:
     """One realisation of a scenario."""
 
     def __init__(self, scenario: Scenario) -> None:
-        streams = np.random.default_rng(scenario.seed).spawn(5)
-        traffic, channel, churn, self._decodes, self._deliveries = streams
+        streams = np.random.default_rng(scenario.seed).spawn(6)
+        traffic, channel, churn, self._decodes, self._deliveries, self._reports = streams
         groups = scenario.groups
         self.count = len(groups)
         self.channel = new_channel(scenario.channel, self.count, channel)
         self.attendance = Attendance(self.count, scenario.churn, scenario.cell.slot_us, churn)
         self._sources = Sources([group.traffic for group in groups], traffic)
         self._frame_slots = scenario.cell.frame_slots
+        self._may_lose_reports = any(group.fifo and group.fifo.report_loss for group in groups)
         self._slot = 0
 
     def draw(self, frames: int) -> Block:
@@ -51,5 +53,6 @@ class World:
             self._sources.draw(slots),
             self._decodes.random((slots, self.count)),
             self._deliveries.random((slots, self.count)),
+            self._reports.random((slots * self._may_lose_reports, self.count)),
             self.channel.draw(frames),
         )

@@ -6,12 +6,14 @@ The names below, and the clients in `xapp.rpc`, are the supported Python API.
 from xapp.core.cell import Cell
 from xapp.core.estimator import AoiEstimator, Estimate
 from xapp.core.messages import (
+    BufferReport,
     CellConfig,
     Decision,
     Estimates,
     Indication,
     Outcome,
     Problem,
+    Queue,
     Reception,
     SlotGrants,
     Sounding,
@@ -20,6 +22,7 @@ from xapp.core.messages import (
 
 __all__ = [
     "AoiEstimator",
+    "BufferReport",
     "Cell",
     "CellConfig",
     "Decision",
@@ -28,6 +31,7 @@ __all__ = [
     "Indication",
     "Outcome",
     "Problem",
+    "Queue",
     "Reception",
     "SlotGrants",
     "Sounding",

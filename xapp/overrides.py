@@ -4,12 +4,12 @@ The names are the contract's. The core has the last word on what is allowed.
 """
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from xapp.core.limits import LARGEST_PRIORITY
-from xapp.core.messages import UINT64_RANGE, CellConfig, UeConfig
+from xapp.core.messages import UINT64_RANGE, CellConfig, Queue, UeConfig
 from xapp.core.policies import POLICIES
 from xapp.files.schema import REAL, WHOLE, Strict, no_such_policy
 
@@ -33,6 +33,12 @@ def _known_policy(name: str) -> str:
     return name
 
 
+def _queue_name(name: Any) -> Any:
+    """The contract's own spelling, QUEUE_FIFO, will do as well."""
+    return name.strip().lower().removeprefix("queue_") if isinstance(name, str) else name
+
+
+QueueName = Annotated[Literal["newest", "fifo"], BeforeValidator(_queue_name)]
 UeId = Annotated[int, Field(ge=0), BeforeValidator(_ue_id)]
 PolicyName = Annotated[
     str, Field(json_schema_extra={"enum": [*POLICIES]}), AfterValidator(_known_policy)
@@ -53,6 +59,9 @@ class CellOverrides(Strict):
         default=None, description="K. As an override, it also caps `capacity`."
     )
     pf_window_slots: Annotated[int, Field(ge=2, le=2**31 - 1), WHOLE] | None = None
+    min_data_probability: _Share | None = Field(
+        default=None, description="The odds of data that mw-auto wants before it grants unasked."
+    )
 
     def config(self) -> CellConfig:
         """The same, for the core."""
@@ -73,8 +82,11 @@ class UeOverrides(Strict):
         default=None, description="P(interval = index + 1)."
     )
     period_slots: Count | None = None
+    queue: QueueName | None = Field(default=None, description="Default: fifo once it reports.")
+    request_period_slots: Count | None = Field(default=None, description="Between SR occasions.")
 
     def config(self, ue_id: int) -> UeConfig:
         """The same, for the core."""
         values = {name: getattr(self, name) for name in UeOverrides.model_fields}
+        values["queue"] = self.queue and Queue[self.queue.upper()]
         return UeConfig(ue_id=ue_id, **values)

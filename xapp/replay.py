@@ -142,7 +142,7 @@ def _load(kind: Any, plain: object) -> Any:
 
 
 def _equal(old: SlotGrants, new: SlotGrants) -> bool:
-    return (old.slot, old.ue_ids) == (new.slot, new.ue_ids) and all(
+    return (old.slot, old.ue_ids, old.bytes) == (new.slot, new.ue_ids, new.bytes) and all(
         math.isclose(a, b, rel_tol=_WEIGHT_TOLERANCE)
         for a, b in zip(old.weights, new.weights, strict=True)
     )

@@ -62,6 +62,11 @@ def _milliseconds(seconds: float) -> str:
     return f"{seconds * 1000:.1f} ms"
 
 
+def _queue_columns(state: dict[str, Any]) -> list[str]:
+    backlog, empty = state.get("backlog_bytes"), state.get("empty_grant_ratio")
+    return ["-" if backlog is None else f"{backlog:,} B", "-" if empty is None else f"{empty:.0%}"]
+
+
 def print_status(status: dict[str, Any]) -> None:
     """Print what `read_status` found."""
     if not status["cells"]:
@@ -69,7 +74,17 @@ def print_status(status: dict[str, Any]) -> None:
         return
     print_table(
         "Cells",
-        ["cell", "policy", "UEs", "dark", "weighted AoI", "stalest", "last heard"],
+        [
+            "cell",
+            "policy",
+            "UEs",
+            "dark",
+            "weighted AoI",
+            "stalest",
+            "backlog",
+            "no data",
+            "last heard",
+        ],
         [
             [
                 quoted(cell["cell_id"]),
@@ -78,6 +93,7 @@ def print_status(status: dict[str, Any]) -> None:
                 str(state["dark_ues"]),
                 _milliseconds(state["weighted_aoi_seconds"]),
                 _milliseconds(state["max_aoi_seconds"]),
+                *_queue_columns(state),
                 f"{state['silence_seconds']:.1f} s ago",
             ]
             for cell in status["cells"]
@@ -86,7 +102,7 @@ def print_status(status: dict[str, Any]) -> None:
     )
     print_table(
         "Stalest UEs",
-        ["cell", "UE", "AoI", "priority", "reliability", "packets/slot"],
+        ["cell", "UE", "AoI", "priority", "reliability", "packets/slot", "backlog", "no data"],
         [
             [
                 quoted(ue["cell_id"]),
@@ -95,6 +111,7 @@ def print_status(status: dict[str, Any]) -> None:
                 f"{state['priority']:g}",
                 "dark" if state["dark"] else f"{state['reliability']:.2f}",
                 f"{state['packet_rate']:.3g}",
+                *_queue_columns(state),
             ]
             for ue in status["stalest_ues"]
             for state in [ue["state"]]

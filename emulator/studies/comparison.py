@@ -7,6 +7,7 @@ from typing import Any
 from emulator.bound import lower_bound
 from emulator.emulation import ALL_POLICIES, Emulation, Result, Setup, check_policy, emulate
 from emulator.scenario import Scenario
+from emulator.stock import STOCK
 from emulator.studies.batch import Mean, run_seeds
 from emulator.studies.sections import Line, Panel, Section, Value
 from xapp.errors import UserError
@@ -33,6 +34,9 @@ _HEADINGS = {
     "aoi_p99": "p99 AoI",
     "grants_used_percent": "used %",
     "grants_repeated_percent": "repeats %",
+    "grants": "grants",
+    "grants_change_percent": "grants change %",
+    "estimated_ewsaoi": "estimated",
 }
 
 
@@ -75,8 +79,9 @@ class Comparison:
             [
                 f"AoI is in slots of {first.slot_us / 1000:g} ms. EWSAoI is the mean of priority x "
                 "AoI; the percentiles are unweighted.",
-                f"Change is against {first.policy}, seed by seed. Used is of the grants on offer, "
-                "and repeats, which bring nothing new, are of those used.",
+                f"Changes are against {first.policy}, seed by seed. Used is of the grants on "
+                "offer, and repeats, which bring nothing new, are of those used. Grants are per "
+                "run, with retransmissions.",
             ],
             [
                 Panel("EWSAoI (slots), with 95% interval", "", bars, style="bars"),
@@ -97,9 +102,10 @@ class Comparison:
     def _figures(self, policy: str) -> dict[str, Any]:
         results = self.results[policy]
         mean = Mean.of([result.ewsaoi for result in results])
-        ratios = [
-            own.ewsaoi / first.ewsaoi for own, first in zip(results, self._first, strict=True)
-        ]
+        pairs = list(zip(results, self._first, strict=True))
+        ratios = [own.ewsaoi / first.ewsaoi for own, first in pairs]
+        spent = [max(1, own.grants_used) / max(1, first.grants_used) for own, first in pairs]
+        estimates = [r.estimated_ewsaoi for r in results if r.estimated_ewsaoi is not None]
         return {
             "policy": policy,
             "ewsaoi": mean.value,
@@ -113,13 +119,17 @@ class Comparison:
             "grants_repeated_percent": fmean(
                 100 * r.grants_repeated / max(1, r.grants_used) for r in results
             ),
+            "grants": round(fmean(result.grants_used for result in results)),
+            "grants_change_percent": 100 * (fmean(spent) - 1),
+            "estimated_ewsaoi": fmean(estimates) if estimates else None,
         }
 
 
-def choose_policies(names: str | None) -> list[str]:
-    """Read `--policies`."""
+def choose_policies(names: str | None, scenario: Scenario | None = None) -> list[str]:
+    """Read `--policies`. The first is the baseline: `stock` by default, where UEs ask."""
     if names is None:
-        return list(ALL_POLICIES)
+        others = [policy for policy in ALL_POLICIES if policy != STOCK]
+        return [STOCK, *others] if scenario and scenario.has_standard_ues else others
     policies = list(dict.fromkeys(name.strip() for name in names.split(",") if name.strip()))
     if not policies:
         raise UserError(f"--policies is empty; choose from {', '.join(ALL_POLICIES)}")

@@ -26,4 +26,4 @@ target_link_libraries(aoi_mac_client PUBLIC PkgConfig::GRPC Threads::Threads)
 
 add_executable(toy_mac toy_mac.cc)
 target_link_libraries(toy_mac PRIVATE aoi_mac_client)
-set_source_files_properties(mac_client.cc mac_state.cc toy_mac.cc PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra")
+set_source_files_properties(mac_client.cc mac_state.cc toy_mac.cc PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra;-Werror")

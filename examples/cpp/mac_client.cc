@@ -75,6 +75,11 @@ UeIds MacClient::Take(uint64_t slot, uint32_t capacity) {
   return state_.Take(slot, capacity);
 }
 
+v1::SlotGrants MacClient::TakeGrants(uint64_t slot, uint32_t capacity) {
+  std::lock_guard lock(mutex_);
+  return state_.TakeGrants(slot, capacity);
+}
+
 bool MacClient::WaitConnected(std::chrono::milliseconds timeout) {
   std::unique_lock lock(mutex_);
   return changed_.wait_for(lock, timeout, [this] { return state_.connected(); });

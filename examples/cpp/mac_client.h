@@ -45,6 +45,8 @@ class MacClient {
   void Submit(v1::Indication indication);
   // At most `capacity` UEs for `slot`, by round robin if no decision is ready.
   UeIds Take(uint64_t slot, uint32_t capacity);
+  // Take, with the service's weights and bytes. Those are empty after a miss.
+  v1::SlotGrants TakeGrants(uint64_t slot, uint32_t capacity);
 
   // For start-up only: this one does wait.
   bool WaitConnected(std::chrono::milliseconds timeout);

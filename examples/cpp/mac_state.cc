@@ -17,7 +17,7 @@ void MacState::Submit(v1::Indication indication) {
   const auto submitted = std::chrono::steady_clock::now();
   Advance(indication);
   NoteSettings(indication);
-  NoteDecodes(indication);
+  NoteReports(indication);
   ReportUnissuedGrants(indication);
   if (queued_.size() >= kQueueLength) DropQueued();
   if (connected_ && must_describe_) Describe(indication);
@@ -27,6 +27,7 @@ void MacState::Submit(v1::Indication indication) {
     Lose(detach);
     return;
   }
+  AddOwedGrantBytes(indication);
   const int64_t first = now_ + indication.grant_offset();
   const int64_t last = first + std::max(indication.capacity_size() - 1, 0);
   queued_.push_back({std::move(indication), first, last, std::move(detach), submitted});
@@ -39,7 +40,7 @@ UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
   last_taken_ = key;
   ++stats_.slots;
   if (auto plan = plans_.find(key); plan != plans_.end()) {
-    for (uint64_t ue_id : plan->second) {
+    for (uint64_t ue_id : plan->second.ue_ids()) {
       if (ue_ids.size() < capacity && ues_.count(ue_id)) ue_ids.push_back(ue_id);
     }
   } else {
@@ -55,6 +56,22 @@ UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
   return ue_ids;
 }
 
+v1::SlotGrants MacState::TakeGrants(uint64_t slot, uint32_t capacity) {
+  v1::SlotGrants grants;
+  grants.set_slot(slot);
+  const auto plan = plans_.find(now_ + SlotsUntil(slot));
+  int rank = 0;
+  for (uint64_t ue_id : Take(slot, capacity)) {
+    grants.add_ue_ids(ue_id);
+    if (plan == plans_.end()) continue;
+    const v1::SlotGrants& planned = plan->second;
+    while (planned.ue_ids(rank) != ue_id) ++rank;
+    if (rank < planned.weights_size()) grants.add_weights(planned.weights(rank));
+    if (rank < planned.bytes_size()) grants.add_bytes(planned.bytes(rank));
+  }
+  return grants;
+}
+
 // A backlog would make every later decision late too, so nothing is added to one.
 bool MacState::HasMessage() const {
   return !queued_.empty() && unanswered_.size() < kMostUnanswered &&
@@ -67,9 +84,13 @@ v1::Indication MacState::NextMessage() {
     v1::Indication &passed = queued_[0].indication, &next = queued_[1].indication;
     passed.mutable_receptions()->MergeFrom(next.receptions());
     next.mutable_receptions()->Swap(passed.mutable_receptions());
+    passed.mutable_buffer_reports()->MergeFrom(next.buffer_reports());
+    next.mutable_buffer_reports()->Swap(passed.mutable_buffer_reports());
     // An old sounding would attach a UE again that is now detached.
     if (passed.has_sounding() && !next.has_sounding() && next.detach().empty()) {
       next.mutable_sounding()->Swap(passed.mutable_sounding());
+    } else if (passed.sounding().grant_bytes_size() > 0) {
+      OweGrantBytes();
     }
     ++stats_.dropped;
   }
@@ -91,9 +112,7 @@ std::chrono::nanoseconds MacState::Receive(const v1::Decision& decision) {
     stats_.last_problem = decision.problems(0).message();
   }
   if (int64_t key = sent.first_planned; key >= epoch_start_) {
-    for (const auto& grants : decision.grants()) {
-      plans_[key++].assign(grants.ue_ids().begin(), grants.ue_ids().end());
-    }
+    for (const auto& grants : decision.grants()) plans_[key++] = grants;
   }
   return std::chrono::steady_clock::now() - sent.submitted;
 }
@@ -137,7 +156,8 @@ void MacState::Advance(const v1::Indication& indication) {
     // Far enough on that no answer to the old epoch can be taken for one to the new.
     now_ = epoch_start_ = now_ + (int64_t{1} << 33);
     ues_.clear();
-    last_decodes_.clear();
+    latest_.clear();
+    owed_grant_bytes_.clear();
     plans_.clear();
     lost_detaches_.clear();
   }
@@ -147,7 +167,9 @@ void MacState::Advance(const v1::Indication& indication) {
 void MacState::NoteSettings(const v1::Indication& indication) {
   for (uint64_t ue_id : indication.detach()) {
     ues_.erase(ue_id);
-    last_decodes_.erase(ue_id);
+    latest_.erase(ue_id);
+    owed_grant_bytes_.erase(ue_id);
+    last_detach_ = now_;
   }
   for (const auto& update : indication.attach()) {
     v1::UeConfig& config = ues_[update.ue_id()];
@@ -158,29 +180,59 @@ void MacState::NoteSettings(const v1::Indication& indication) {
     config.MergeFrom(update);
   }
   for (uint64_t ue_id : indication.sounding().ue_ids()) ues_[ue_id].set_ue_id(ue_id);
+  for (const auto& report : indication.buffer_reports()) {
+    if (now_ + SlotsUntil(report.slot()) >= last_detach_) ues_[report.ue_id()].set_ue_id(report.ue_id());
+  }
 }
 
-void MacState::NoteDecodes(const v1::Indication& indication) {
+void MacState::NoteReports(const v1::Indication& indication) {
+  const auto keep_if_later = [this](const auto& item, auto Latest::*member) {
+    const int64_t key = now_ + SlotsUntil(item.slot());
+    if (key >= now_ || !ues_.count(item.ue_id())) return;
+    auto& latest = latest_[item.ue_id()].*member;
+    if (!latest || latest->first <= key) latest.emplace(key, item);
+  };
   for (const auto& reception : indication.receptions()) {
-    const std::pair decode(now_ + SlotsUntil(reception.slot()), reception.packet_id());
-    if (reception.outcome() <= v1::OUTCOME_DECODED && decode.first < now_ &&
-        ues_.count(reception.ue_id())) {
-      auto& latest = last_decodes_[reception.ue_id()];
-      latest = std::max(latest, decode);
+    if (reception.outcome() <= v1::OUTCOME_DECODED) keep_if_later(reception, &Latest::decode);
+  }
+  for (const auto& report : indication.buffer_reports()) keep_if_later(report, &Latest::report);
+  const v1::Sounding& sounding = indication.sounding();
+  if (sounding.grant_bytes_size() != sounding.ue_ids_size()) return;
+  for (int index = 0; index < sounding.ue_ids_size(); ++index) {
+    if (const uint32_t bytes = sounding.grant_bytes(index)) {
+      latest_[sounding.ue_ids(index)].grant_bytes = bytes;
     }
   }
 }
 
-// Adds a reception for a past slot, unless the gNB's counter has come round too far to say which.
-void MacState::Report(v1::Indication& indication, uint64_t ue_id, int64_t key, uint64_t packet_id,
-                      v1::Outcome outcome) const {
+// The gNB's number for a past slot, unless its counter has come round too far to say which.
+std::optional<uint64_t> MacState::PastSlot(int64_t key) const {
   const uint64_t modulus = cell_.slot_modulus(), age = now_ - key;
-  if (modulus && age >= modulus / 2) return;
-  v1::Reception* reception = indication.add_receptions();
-  reception->set_ue_id(ue_id);
-  reception->set_slot(modulus ? (slot_ + modulus - age) % modulus : slot_ - age);
-  reception->set_packet_id(packet_id);
-  reception->set_outcome(outcome);
+  if (modulus && age >= modulus / 2) return std::nullopt;
+  return modulus ? (slot_ + modulus - age) % modulus : slot_ - age;
+}
+
+// The service may lack any of them, and a gNB need only send those that change.
+void MacState::OweGrantBytes() {
+  for (const auto& [ue_id, latest] : latest_) {
+    if (latest.grant_bytes) owed_grant_bytes_.insert(ue_id);
+  }
+}
+
+// A sounding's arrays must stay parallel, so one that is there takes only its own UEs' sizes.
+void MacState::AddOwedGrantBytes(v1::Indication& indication) {
+  if (owed_grant_bytes_.empty()) return;
+  if (!indication.has_sounding()) {
+    indication.mutable_sounding()->mutable_ue_ids()->Add(owed_grant_bytes_.begin(),
+                                                         owed_grant_bytes_.end());
+  }
+  v1::Sounding& sounding = *indication.mutable_sounding();
+  if (sounding.grant_bytes().empty()) sounding.mutable_grant_bytes()->Resize(sounding.ue_ids_size(), 0);
+  if (sounding.grant_bytes_size() != sounding.ue_ids_size()) return;
+  for (int index = 0; index < sounding.ue_ids_size(); ++index) {
+    const uint64_t ue_id = sounding.ue_ids(index);
+    if (owed_grant_bytes_.erase(ue_id)) sounding.set_grant_bytes(index, latest_[ue_id].grant_bytes);
+  }
 }
 
 // Grants for past slots that the MAC never got. Unreported, they would count as failed.
@@ -188,11 +240,15 @@ void MacState::ReportUnissuedGrants(v1::Indication& indication) {
   for (; !plans_.empty() && plans_.begin()->first < now_; plans_.erase(plans_.begin())) {
     const auto& [key, planned] = *plans_.begin();
     const auto issued = issued_.find(key);
-    for (uint64_t ue_id : planned) {
+    const auto slot = PastSlot(key);
+    for (uint64_t ue_id : planned.ue_ids()) {
       const bool was_issued = issued != issued_.end() &&
                               std::count(issued->second.begin(), issued->second.end(), ue_id);
-      if (!was_issued && ues_.count(ue_id)) {
-        Report(indication, ue_id, key, 0, v1::OUTCOME_NOT_GRANTED);
+      if (slot && !was_issued && ues_.count(ue_id)) {
+        v1::Reception& reception = *indication.add_receptions();
+        reception.set_ue_id(ue_id);
+        reception.set_slot(*slot);
+        reception.set_outcome(v1::OUTCOME_NOT_GRANTED);
       }
     }
   }
@@ -203,10 +259,17 @@ void MacState::Describe(v1::Indication& indication) {
   indication.mutable_detach()->Add(lost_detaches_.begin(), lost_detaches_.end());
   indication.clear_attach();
   for (const auto& [ue_id, config] : ues_) *indication.add_attach() = config;
-  // Without each UE's latest packet, a new service would take them all for fresh.
-  for (const auto& [ue_id, decode] : last_decodes_) {
-    Report(indication, ue_id, decode.first, decode.second, v1::OUTCOME_DECODED);
+  // Without each UE's latest packet, a new service would take them all for fresh. And a UE that has
+  // asked does not soon ask again.
+  for (const auto& [ue_id, latest] : latest_) {
+    if (latest.decode && PastSlot(latest.decode->first)) {
+      *indication.add_receptions() = latest.decode->second;
+    }
+    if (latest.report && PastSlot(latest.report->first)) {
+      *indication.add_buffer_reports() = latest.report->second;
+    }
   }
+  OweGrantBytes();
   lost_detaches_.clear();
   must_describe_ = false;
 }

@@ -31,6 +31,7 @@ class MacState {
  public:
   void Submit(v1::Indication indication);
   UeIds Take(uint64_t slot, uint32_t capacity);
+  v1::SlotGrants TakeGrants(uint64_t slot, uint32_t capacity);
 
   bool HasMessage() const;
   v1::Indication NextMessage();
@@ -50,14 +51,22 @@ class MacState {
     std::chrono::steady_clock::time_point submitted;
   };
 
+  // What was last reported of a UE, for a service that may have missed it.
+  struct Latest {
+    std::optional<std::pair<int64_t, v1::Reception>> decode;
+    std::optional<std::pair<int64_t, v1::BufferReport>> report;
+    uint32_t grant_bytes = 0;
+  };
+
   int64_t SlotsUntil(uint64_t slot) const;
   bool IsPast(const Sent& sent) const;
   bool CanSkip(const Sent& sent) const;
   void Advance(const v1::Indication& indication);
   void NoteSettings(const v1::Indication& indication);
-  void NoteDecodes(const v1::Indication& indication);
-  void Report(v1::Indication& indication, uint64_t ue_id, int64_t key, uint64_t packet_id,
-              v1::Outcome outcome) const;
+  void NoteReports(const v1::Indication& indication);
+  std::optional<uint64_t> PastSlot(int64_t key) const;
+  void OweGrantBytes();
+  void AddOwedGrantBytes(v1::Indication& indication);
   void ReportUnissuedGrants(v1::Indication& indication);
   void Describe(v1::Indication& indication);
   void DropQueued();
@@ -68,13 +77,15 @@ class MacState {
   bool must_describe_ = true;
   v1::CellConfig cell_;
   std::map<uint64_t, v1::UeConfig> ues_;
-  std::map<uint64_t, std::pair<int64_t, uint64_t>> last_decodes_;  // slot and packet ID
-  std::set<uint64_t> lost_detaches_;
+  std::map<uint64_t, Latest> latest_;
+  std::set<uint64_t> lost_detaches_, owed_grant_bytes_;
   std::deque<Sent> queued_, unanswered_;
-  std::map<int64_t, UeIds> plans_, issued_;
+  std::map<int64_t, v1::SlotGrants> plans_;
+  std::map<int64_t, UeIds> issued_;
   std::optional<uint64_t> epoch_;
   uint64_t slot_ = 0;
   int64_t now_ = 0, epoch_start_ = 0, last_taken_ = -1;
+  int64_t last_detach_ = 0;  // a report from before it may be of a UE that has left
   uint64_t next_in_turn_ = 0;
 };
 

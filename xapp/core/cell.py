@@ -20,6 +20,7 @@ from xapp.core.rates import OBSERVATIONS_WORTH_KEEPING
 from xapp.core.reports import ReportReader
 from xapp.core.roster import Roster
 from xapp.core.settings import Layer, Memory
+from xapp.core.soundings import SoundingReader
 
 _LAST_SLOT = 2**60
 
@@ -115,7 +116,7 @@ class Cell:
         return self._starts, self._clock.now
 
     def idle_since(self, position: tuple[int, int], most: int) -> list[int]:
-        """Up to `most` UEs with no sounding and no transmission reported since `position`."""
+        """Up to `most` UEs with no sounding, transmission or request since `position`."""
         run, slot = position
         if run != self._starts:
             return []
@@ -149,6 +150,8 @@ class Cell:
             self._epoch,
             int(cell["offered_grants"]),
             int(cell["unused_grants"]),
+            int(cell["decoded_blocks"]),
+            int(cell["empty_blocks"]),
             snapshot.view_ues(self._table, self._clock.now),
         )
 
@@ -203,7 +206,8 @@ class Cell:
         self._clock = SlotClock(slot)
         self._roster = Roster(self._budget, self._presets, self._overrides, memory)
         self._table = self._roster.table
-        self._reports = ReportReader(self._roster, self._curve)
+        self._reports = ReportReader(self._roster)
+        self._soundings = SoundingReader(self._roster, self._curve)
         self._apply_settings()
 
     def _resolve(self, declared: CellConfig) -> settings.CellSettings:
@@ -224,8 +228,12 @@ class Cell:
             if problem := roster.attach(config, now):
                 checks.note(problems, problem)
         if indication.sounding is not None:
-            self._reports.read_sounding(indication.sounding, now, problems)
-        if indication.receptions:
+            self._soundings.read(indication.sounding, now, problems)
+        if indication.buffer_reports:
+            self._reports.read_in_order(
+                indication.receptions, indication.buffer_reports, self._clock, problems
+            )
+        elif indication.receptions:
             self._reports.read_receptions(indication.receptions, self._clock, problems)
         while self._table.unmodelled:
             checks.note(problems, checks.unmodelled(self._table.unmodelled.pop(), self._limits))
@@ -234,6 +242,7 @@ class Cell:
 
 def _is_repeat(indication: Indication, earlier: Indication) -> bool:
     # Settings are compared as text, since a NaN in them is not equal to itself.
-    return replace(indication, attach=()) == replace(earlier, attach=()) and (
-        indication.attach == earlier.attach or repr(indication.attach) == repr(earlier.attach)
+    given, before = (indication.cell, indication.attach), (earlier.cell, earlier.attach)
+    return replace(indication, cell=None, attach=()) == replace(earlier, cell=None, attach=()) and (
+        given == before or repr(given) == repr(before)
     )

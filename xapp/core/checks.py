@@ -5,11 +5,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from xapp.core.limits import LARGEST_PRIORITY, MOST_PROBLEMS, Limits
-from xapp.core.messages import UINT64_RANGE, CellConfig, Indication, Problem, UeConfig
+from xapp.core.messages import (
+    UINT32_RANGE,
+    UINT64_RANGE,
+    CellConfig,
+    Indication,
+    Problem,
+    Queue,
+    Sounding,
+    UeConfig,
+)
 from xapp.core.policies import POLICIES
 from xapp.core.settings import stated
 
-_UINT32_MAX = 2**32 - 1
+_UINT32_MAX = UINT32_RANGE - 1
 _PMF_TOLERANCE = 1e-3
 
 
@@ -84,7 +93,21 @@ def check_slot(indication: Indication, modulus: int) -> Problem | None:
     return None
 
 
-def _check_cell_field(name: str, value: str | int, limits: Limits) -> Problem | None:
+def check_sounding(sounding: Sounding) -> Problem | None:
+    """Say how the sounding's arrays fail to be parallel, if so."""
+    count, sizes = len(sounding.ue_ids), len(sounding.grant_bytes)
+    lengths = len(sounding.reliability), len(sounding.sinr_db)
+    has_channel = lengths in ((count, 0), (0, count))
+    if (has_channel and sizes in (0, count)) or (lengths == (0, 0) and sizes == count):
+        return None
+    message = (
+        f"sounding has {count} ue_ids, {lengths[0]} reliability, {lengths[1]} sinr_db and {sizes} "
+        "grant_bytes values; for each UE it must have one of the first two, the last, or both"
+    )
+    return Problem("SOUNDING_LENGTH_MISMATCH", message)
+
+
+def _check_cell_field(name: str, value: str | float, limits: Limits) -> Problem | None:
     if name == "policy":
         if value in POLICIES:
             return None
@@ -92,6 +115,9 @@ def _check_cell_field(name: str, value: str | int, limits: Limits) -> Problem | 
             "UNKNOWN_POLICY",
             f"policy is {str(value)[:40]!r}; it must be one of {', '.join(POLICIES)}",
         )
+    if name == "min_data_probability":
+        is_probability = isinstance(value, int | float) and 0.0 <= value <= 1.0
+        return None if is_probability else out_of_range(name, value, "from 0 to 1")
     lowest, highest = {
         "grants_per_slot": (1, _UINT32_MAX),
         "slot_duration_us": (1, _UINT32_MAX),
@@ -133,6 +159,16 @@ def _ue_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
     if delay is not None and not 0 <= delay <= _UINT32_MAX:
         yield out_of_range("delivery_delay_slots", delay, f"from 0 to {_UINT32_MAX}")
     yield from _traffic_model_problems(config, limits)
+    if config.queue is not None and config.queue not in list(Queue):
+        yield out_of_range("queue", config.queue, "QUEUE_NEWEST (1) or QUEUE_FIFO (2)")
+    yield from _period_problems("request_period_slots", config.request_period_slots, limits)
+
+
+def _period_problems(name: str, period: int | None, limits: Limits) -> Iterator[Problem]:
+    if period is not None and period < 1:
+        yield out_of_range(name, period, "1 or more")
+    if period is not None and period > getattr(limits, f"max_{name}"):
+        yield over_limit(name, period, limits, f"max_{name}")
 
 
 def _traffic_model_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
@@ -141,10 +177,7 @@ def _traffic_model_problems(config: UeConfig, limits: Limits) -> Iterator[Proble
         yield Problem(
             "TRAFFIC_MODEL_AMBIGUOUS", "period_slots and interval_pmf are both set; set one"
         )
-    if period is not None and period < 1:
-        yield out_of_range("period_slots", period, "1 or more")
-    if period is not None and period > limits.max_period_slots:
-        yield over_limit("period_slots", period, limits, "max_period_slots")
+    yield from _period_problems("period_slots", period, limits)
     if pmf is not None:
         if len(pmf) > limits.max_interval_pmf_length:
             yield over_limit(

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from xapp.core import checks, snapshot
+from xapp.core import checks, queues, snapshot
 from xapp.core.limits import Budget, Limits
 from xapp.core.messages import Outcome, UeConfig
 from xapp.core.policies import POLICIES
@@ -79,7 +79,7 @@ class AoiEstimator:
         self._recent_ids[packet_id] = number
         if len(self._recent_ids) > 2 * HISTORY_DEPTH:
             del self._recent_ids[next(iter(self._recent_ids))]
-        self._table.kernels.record(0, elapsed, number, Outcome.DECODED)
+        self._table.kernels.record(0, elapsed, number, Outcome.DECODED, 0, queues.NO_BSR)
         self._earliest_estimate = max(self._earliest_estimate, elapsed + 1)
 
     def estimate(self, slot: int) -> Estimate:

@@ -21,7 +21,7 @@ def _build_tag() -> str:
 
 _BUILD_TAG = _build_tag()
 # Without numba's runtime a kernel cannot allocate, and it counts no references to its arrays.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:

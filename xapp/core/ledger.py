@@ -6,13 +6,18 @@ destination's timestamp by its expected gain,
     g_dest <- g_dest + pU pD (g_ue(k) - g_dest),
 
 which stops a UE from being granted again and again while its outcome is on the way.
+
+A queue's bytes must not be granted twice while HARQ is resending them. So once a cell has seen
+outcomes come late, such a UE's grants stay open that much longer.
 """
 
-from xapp.core import fairness, link, timestamps
+from xapp.core import fairness, link, queue_forecast, timestamps
 from xapp.core.jit import kernel
 from xapp.core.state import NEVER, Floats, Record, Records
 
 _CLOSED = -1
+_IN_TIME = -1.0
+_LONGEST_HARQ_FRAMES = 16
 
 
 @kernel
@@ -28,11 +33,21 @@ def _first_at(cell: Record, ledger: Records, slot: int) -> int:
 
 
 @kernel
+def forget_plan(ue: Record) -> None:
+    """Reset the scratch copy to what has really happened."""
+    fairness.forget_plan(ue)
+    if ue.has_queue:
+        queue_forecast.forget_plan(ue)
+
+
+@kernel
 def _close(ue: Record, grant: Record, was_issued: bool) -> None:
     if was_issued:
         ue.grants += 1
         ue.turn = max(ue.turn, grant.turn)
-    fairness.forget_plan(ue)
+    if grant.unsettled_bytes > 0.0:
+        ue.unsettled_bytes = max(0.0, ue.unsettled_bytes - grant.unsettled_bytes)
+    forget_plan(ue)
     grant.row = _CLOSED
 
 
@@ -44,6 +59,13 @@ def close(ue: Record, cell: Record, ledger: Records, row: int, slot: int, was_is
             _close(ue, ledger[index], was_issued)
             return True
     return False
+
+
+@kernel
+def note_late_outcome(cell: Record, slot: int) -> None:
+    """Wait for later outcomes as long as this one took, and a frame more."""
+    lateness = cell.overdue_before - slot + cell.frame_slots
+    cell.harq_slots = min(max(cell.harq_slots, lateness), _LONGEST_HARQ_FRAMES * cell.frame_slots)
 
 
 @kernel
@@ -59,6 +81,7 @@ def add(cell: Record, ledger: Records, rows: Records, count: int, slot: int) -> 
         grant.slot = slot
         grant.row = rows[rank]
         grant.turn = cell.next_turn
+        grant.unsettled_bytes = _IN_TIME
     cell.open_grants += count
 
 
@@ -75,6 +98,8 @@ def assume(
         ue = ues[grant.row]
         reliability = link.reliability(ue, grant.slot, cell.frame_slots)
         fairness.assume_grant(ue, grant, reliability, cell.pf_window)
+        if ue.has_queue and grant.unsettled_bytes == _IN_TIME:
+            queue_forecast.assume_grant(ue, cell, grant.slot, reliability)
         if grant.slot > ue.last_decode:
             gain = max(0.0, timestamps.predict(ue, models, grant.slot)[0])
             ue.expected_gain += reliability * ue.delivery_reliability * gain
@@ -85,7 +110,7 @@ def project(ues: Records, cells: Records, ledger: Records, models: Floats, slot:
     """Make the scratch copy count exactly the open grants before `slot`."""
     for index in range(cells[0].open_grants):
         if ledger[index].row != _CLOSED:
-            fairness.forget_plan(ues[ledger[index].row])
+            forget_plan(ues[ledger[index].row])
     assume(ues, cells, ledger, models, NEVER, slot)
 
 
@@ -105,12 +130,15 @@ def begin_plan(
         if grant.row == _CLOSED:
             continue
         ue = ues[grant.row]
-        if grant.slot < cell.overdue_before:
+        if grant.slot < cell.overdue_before - (cell.harq_slots if ue.has_queue else 0):
             link.record_failure(ue, grant.slot, cell.frame_slots)
             _close(ue, grant, True)
         elif first <= grant.slot < end:
             _close(ue, grant, False)
         else:
+            if grant.slot < cell.overdue_before and grant.unsettled_bytes == _IN_TIME:
+                grant.unsettled_bytes = min(queue_forecast.waiting_bytes(ue), ue.block_bytes)
+                ue.unsettled_bytes += grant.unsettled_bytes
             ledger[kept] = grant
             kept += 1
     cell.open_grants = kept

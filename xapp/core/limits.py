@@ -26,6 +26,7 @@ class Limits:
     max_feedback_delay_slots: int = 1024
     max_interval_pmf_length: int = 1024
     max_period_slots: int = 16_384
+    max_request_period_slots: int = 16_384
     max_traffic_model_bytes: int = 128 * 2**20
 
 

@@ -4,13 +4,14 @@ Names and meanings are those of `aoi/v1/scheduler.proto`. `None` is a field left
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+UINT32_RANGE = 2**32
 UINT64_RANGE = 2**64
 
 
@@ -24,13 +25,71 @@ class Outcome(IntEnum):
     NOT_GRANTED = 4
 
 
-class Reception(NamedTuple):
-    """The outcome of the transport block that a UE first sent in `slot`."""
+class Queue(IntEnum):
+    """What a UE does with a packet that arrives while it holds another."""
 
+    UNSPECIFIED = 0
+    NEWEST = 1
+    FIFO = 2
+
+
+class _ReceptionTuple(NamedTuple):
     ue_id: int
     slot: int
     packet_id: int = 0
     outcome: int = Outcome.DECODED
+
+
+class Reception(_ReceptionTuple):
+    """The outcome of the transport block that a UE first sent in `slot`.
+
+    It is a tuple of its first four fields. As with `os.stat_result`, `bytes` is had by name only.
+    """
+
+    bytes: int = 0
+
+    def __new__(
+        cls,
+        ue_id: int,
+        slot: int,
+        packet_id: int = 0,
+        outcome: int = Outcome.DECODED,
+        bytes: int = 0,
+    ) -> Self:
+        reception = tuple.__new__(cls, (ue_id, slot, packet_id, outcome))
+        if bytes:
+            reception.__dict__["bytes"] = bytes
+        return reception
+
+    def _replace(self, **changes: int) -> Self:
+        return type(self)(**self._asdict() | {"bytes": self.bytes} | changes)
+
+    __replace__ = _replace
+    __hash__ = tuple.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, tuple):
+            return NotImplemented
+        return tuple.__eq__(self, other) and self.bytes == getattr(other, "bytes", self.bytes)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"cannot set {name}: a Reception does not change")
+
+    def __repr__(self) -> str:
+        text = super().__repr__()
+        return f"{text[:-1]}, bytes={self.bytes})" if self.bytes else text
+
+
+@dataclass(frozen=True, slots=True)
+class BufferReport:
+    """A BSR of what was left after `slot` or, without `bytes`, a scheduling request."""
+
+    ue_id: int
+    slot: int
+    bytes: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,6 +102,7 @@ class CellConfig:
     feedback_delay_slots: int | None = None
     slot_modulus: int | None = None
     pf_window_slots: int | None = None
+    min_data_probability: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,15 +117,18 @@ class UeConfig:
     beta: float | None = None
     interval_pmf: Sequence[float] | None = None
     period_slots: int | None = None
+    queue: int | None = None
+    request_period_slots: int | None = None
 
 
 @dataclass(slots=True, eq=False)
 class Sounding:
-    """Parallel arrays: `ue_ids` with either `reliability` or `sinr_db`."""
+    """Parallel arrays: `ue_ids` with either `reliability` or `sinr_db`, `grant_bytes`, or both."""
 
     ue_ids: Sequence[int] | NDArray[Any]
     reliability: Sequence[float] | NDArray[Any] = ()
     sinr_db: Sequence[float] | NDArray[Any] = ()
+    grant_bytes: Sequence[int] | NDArray[Any] = ()
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -73,6 +136,7 @@ class Sounding:
             and np.array_equal(self.ue_ids, other.ue_ids)
             and np.array_equal(self.reliability, other.reliability, equal_nan=True)
             and np.array_equal(self.sinr_db, other.sinr_db, equal_nan=True)
+            and np.array_equal(self.grant_bytes, other.grant_bytes)
         )
 
 
@@ -91,6 +155,7 @@ class Indication:
     grant_offset: int = 0
     capacity: Sequence[int] = ()
     want_estimates: bool = False
+    buffer_reports: Sequence[BufferReport] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,11 +169,12 @@ class Problem:
 
 @dataclass(slots=True)
 class SlotGrants:
-    """The UEs that transmit in `slot`, highest weight first."""
+    """The UEs that transmit in `slot`, highest weight first. `bytes` is filled under mw-auto."""
 
     slot: int
     ue_ids: list[int]
     weights: list[float]
+    bytes: list[int] = field(default_factory=list)
 
 
 @dataclass(slots=True)

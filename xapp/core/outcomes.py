@@ -1,6 +1,6 @@
-"""What one reported outcome does to a UE's state."""
+"""What one reported outcome or buffer report does to a UE's state."""
 
-from xapp.core import fairness, ledger, link, rates, renewal, statistics, timestamps
+from xapp.core import fairness, ledger, link, queues, rates, renewal, statistics, timestamps
 from xapp.core.jit import kernel
 from xapp.core.messages import Outcome
 from xapp.core.state import Floats, Record, Records
@@ -8,6 +8,8 @@ from xapp.core.state import Floats, Record, Records
 _EMPTY = int(Outcome.EMPTY)
 _FAILED = int(Outcome.FAILED)
 _NOT_GRANTED = int(Outcome.NOT_GRANTED)
+# Set against a slot, this gives an ID that no gNB's counter is likely to reach.
+_OWN_IDS = 0x2545F4914F6CDD1D
 
 
 @kernel
@@ -19,6 +21,31 @@ def _learn_rate(ue: Record, belief: Floats, previous: int, slot: int, evidence: 
 
 
 @kernel
+def _count(ue: Record, cell: Record, forwarded: bool, has_data: bool) -> None:
+    cell.decoded_blocks += 1
+    if has_data:
+        ue.new_packets += 1
+        return
+    cell.empty_blocks += 1
+    if forwarded:
+        ue.repeats += 1
+    else:
+        ue.paddings += 1
+
+
+@kernel
+def record_report(
+    ues: Records, cells: Records, curves: Records, row: int, slot: int, left: int
+) -> None:
+    """Apply a BSR that came on its own or, with `queues.NO_BSR`, a scheduling request."""
+    ue = ues[row]
+    ue.last_heard = max(ue.last_heard, slot)
+    queues.note_reporter(ue, curves[row])
+    queues.record_report(ue, curves[row], cells[0], slot, left)
+    ledger.forget_plan(ue)
+
+
+@kernel
 def record(
     ues: Records,
     cells: Records,
@@ -26,16 +53,24 @@ def record(
     models: Floats,
     decodes: Records,
     rate_beliefs: Floats,
+    curves: Records,
     row: int,
     slot: int,
     packet_id: int,
     outcome: int,
+    size: int,
+    left: int,
 ) -> None:
-    """Apply the outcome of the block that the UE in `row` first sent in `slot`."""
+    """Apply the outcome of the block that the UE in `row` first sent in `slot`.
+
+    It held `size` bytes, or 0 if that is not known, and a BSR of `left`, or `queues.NO_BSR`.
+    """
     ue, cell = ues[row], cells[0]
     was_open = ledger.close(ue, cell, grants, row, slot, outcome != _NOT_GRANTED)
     if outcome == _NOT_GRANTED:
         return
+    if left != queues.NO_BSR:
+        queues.note_reporter(ue, curves[row])
     ue.last_heard = max(ue.last_heard, slot)  # Even a failure shows that the gNB knows the UE.
     if outcome == _FAILED:
         # An overdue grant was counted as failed when it fell due.
@@ -43,19 +78,22 @@ def record(
             link.record_failure(ue, slot, cell.frame_slots)
         return
 
-    statistics.sum_until(ue, slot, cell.slot_seconds)
+    statistics.sum_until(ue, cell, slot)
     previous = ue.last_decode
     forwarded = outcome != _EMPTY
+    if ue.is_fifo and size > 0:  # Its data is new, whatever the gNB calls it.
+        packet_id = slot ^ _OWN_IDS
     evidence = timestamps.record_decode(ue, decodes[row], models, slot, packet_id, forwarded)
     if evidence == timestamps.DUPLICATE:
         return
     link.record_success(ue, slot)
     fairness.record_decode(ue, slot, cell.pf_window)
-    fairness.forget_plan(ue)
-    _learn_rate(ue, rate_beliefs[row], previous, slot, evidence)
-    if not forwarded:
-        ue.paddings += 1
-    elif evidence == renewal.UNCHANGED:
-        ue.repeats += 1
-    else:
-        ue.new_packets += 1
+    has_data = forwarded and evidence != renewal.UNCHANGED
+    if ue.has_queue:
+        if not was_open and slot <= ue.last_failure:
+            ledger.note_late_outcome(cell, slot)
+        queues.record_block(ue, curves[row], cell, slot, has_data, size, left, was_open)
+    if not queues.is_estimator(ue, cell):
+        _learn_rate(ue, rate_beliefs[row], previous, slot, evidence)
+    ledger.forget_plan(ue)
+    _count(ue, cell, forwarded, has_data)

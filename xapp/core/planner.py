@@ -29,11 +29,15 @@ def plan(
             kernels.weigh(slot, capacity)
             count = kernels.allocate(slot, capacity)
             ue_ids, weights = table.id_view[:count], table.weight_view[:count]
-            planned.append(SlotGrants(number, ue_ids.tolist(), weights.tolist()))
+            sizes = []
+            if kernels.policy.size_grants:
+                kernels.size_grants(slot, count, capacity)
+                sizes = table.bytes_view[:count].tolist()
+            planned.append(SlotGrants(number, ue_ids.tolist(), weights.tolist(), sizes))
             if slot + 1 < end:
                 kernels.assume(slot, slot + 1)
         else:
-            planned.append(SlotGrants(number, [], []))
+            planned.append(SlotGrants(number, [], [], []))
         slot += 1
     return planned
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from xapp.core.messages import CellConfig, UeConfig
+from xapp.core.messages import CellConfig, Queue, UeConfig
 from xapp.core.state import Floats
 
 Config = TypeVar("Config", CellConfig, UeConfig)
@@ -23,6 +23,7 @@ class CellSettings:
     feedback_delay_slots: int = 0
     slot_modulus: int = 0
     pf_window_slots: int = 50
+    min_data_probability: float = 0.5
 
 
 @dataclass(slots=True)
@@ -69,6 +70,8 @@ def resolve_ue(ue_id: int, *layers: UeConfig | None) -> UeConfig:
     for layer in layers:
         if layer is not None:
             changes = stated(layer)
+            if layer.queue == Queue.UNSPECIFIED:  # It says nothing, so a lower layer decides.
+                del changes["queue"]
             if not changes.keys().isdisjoint(TRAFFIC_FIELDS):
                 values |= dict.fromkeys(TRAFFIC_FIELDS)
             values |= changes

@@ -24,15 +24,22 @@ class SlotKernels:
     models: Floats
     decodes: Records
     rate_beliefs: Floats
+    curves: Records
     weights: Floats
     chosen_rows: Records
     chosen_ids: Records
+    chosen_bytes: Records
 
     @cached_property
-    def record(self) -> Callable[[int, int, int, int], None]:
+    def record(self) -> Callable[[int, int, int, int, int, int], None]:
         """See `outcomes.record`."""
         arrays = (self.ues, self.cells, self.grants, self.models, self.decodes, self.rate_beliefs)
-        return bind(outcomes.record, *arrays)
+        return bind(outcomes.record, *arrays, self.curves)
+
+    @cached_property
+    def record_report(self) -> Callable[[int, int, int], None]:
+        """See `outcomes.record_report`."""
+        return bind(outcomes.record_report, self.ues, self.cells, self.curves)
 
     @cached_property
     def begin_plan(self) -> Callable[[int, int, int], int]:
@@ -61,3 +68,9 @@ class SlotKernels:
             self.chosen_ids,
         )
         return bind(allocator.allocate, *arrays)
+
+    @cached_property
+    def size_grants(self) -> Callable[[int, int, int], None]:
+        """See `Policy`."""
+        arrays = (self.ues, self.cells, self.chosen_rows, self.chosen_bytes)
+        return bind(self.policy.size_grants, *arrays)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xapp.core import ledger, link, statistics, timestamps
+from xapp.core import ledger, link, queue_forecast, queues, requests, statistics, timestamps
 from xapp.core.jit import kernel
 from xapp.core.messages import Estimates
 from xapp.core.settings import CellSettings
@@ -30,6 +30,12 @@ UE_VIEW = np.dtype(
         ("repeats", "i8"),
         ("paddings", "i8"),
         ("failures", "i8"),
+        ("backlog_bytes", "f8"),
+        ("grant_bytes", "f8"),  # 0 unless the gNB has said
+        ("request_period", "i8"),  # 0 if not known
+        ("is_fifo", "?"),
+        ("has_queue", "?"),
+        ("is_doubted", "?"),
         ("learns_rate", "?"),
         ("dark", "?"),
     ],
@@ -46,6 +52,8 @@ class Snapshot:
     epoch: int
     offered_grants: int
     unused_grants: int
+    decoded_blocks: int
+    empty_blocks: int
     ues: Records
 
     @property
@@ -58,6 +66,11 @@ class Snapshot:
         """The mean over UEs of priority times AoI, or 0 without UEs."""
         total = (self.ues["priority"] * self.ues["aoi"]).sum()
         return float(total * self.slot_seconds / max(1, len(self.ues)))
+
+    @property
+    def backlog_bytes(self) -> int:
+        """What all UEs together are known to hold."""
+        return round(self.ues["backlog_bytes"].sum())
 
     @property
     def max_aoi_seconds(self) -> float:
@@ -74,10 +87,13 @@ def _copy(
     for row in range(len(ues)):
         ue, view = ues[row], views[row]
         # Later slots wait for their outcomes: what is in the sum cannot be taken out again.
-        statistics.sum_until(ue, now - cell.feedback_delay, cell.slot_seconds)
+        statistics.sum_until(ue, cell, now - cell.feedback_delay)
         view.id = ue.id
-        view.aoi = timestamps.aoi(ue, now)
-        view.system_time = timestamps.predict(ue, models, now)[1]
+        if queues.is_estimator(ue, cell):
+            view.aoi, view.system_time = queue_forecast.ages(ue, cell, now)
+        else:
+            view.aoi = timestamps.aoi(ue, now)
+            view.system_time = timestamps.predict(ue, models, now)[1]
         view.aoi_sum_seconds = ue.aoi_sum_seconds
         view.summed_slots = ue.summed_slots
         view.peak_seconds = max(
@@ -94,6 +110,12 @@ def _copy(
         view.repeats = ue.repeats
         view.paddings = ue.paddings
         view.failures = ue.failures
+        view.backlog_bytes = np.rint(ue.backlog) if ue.has_queue else 0.0
+        view.grant_bytes = ue.grant_bytes
+        view.request_period = ue.request_period
+        view.is_fifo = ue.is_fifo
+        view.has_queue = ue.has_queue
+        view.is_doubted = requests.is_doubted(ue)
         view.learns_rate = ue.learns_rate
         view.dark = ue.probe_interval > 0
 

@@ -1,5 +1,6 @@
 """Running sums and peaks of estimated AoI, brought up to date only when a UE's timestamp moves."""
 
+from xapp.core import queues
 from xapp.core.jit import kernel
 from xapp.core.state import Record
 
@@ -7,12 +8,16 @@ PEAK_WINDOW_SECONDS = 30.0
 
 
 @kernel
-def sum_until(ue: Record, slot: int, slot_seconds: float) -> None:
+def sum_until(ue: Record, cell: Record, slot: int) -> None:
     """Add the AoI of every slot up to and including `slot` that is not in the sum yet."""
     slots = slot - ue.summed_until
     if slots <= 0:
         return
-    latest = slot - ue.last_decode + ue.destination_age + ue.delivery_delay
+    slot_seconds = cell.slot_seconds
+    if queues.is_estimator(ue, cell):
+        latest = max(slot - ue.delivered_stamp, float(slots)) + ue.delivery_delay
+    else:
+        latest = slot - ue.last_decode + ue.destination_age + ue.delivery_delay
     ue.aoi_sum_seconds += slots * (latest - (slots - 1) / 2) * slot_seconds
     ue.summed_slots += slots
     ue.summed_until = slot

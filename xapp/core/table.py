@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from xapp.core import ledger, link, rates, renewal, settings, timestamps
+from xapp.core import ledger, link, queues, rates, renewal, settings, timestamps
 from xapp.core.jit import kernel
 from xapp.core.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.messages import UeConfig
@@ -12,6 +12,7 @@ from xapp.core.policies import POLICIES, Policy
 from xapp.core.slot_kernels import SlotKernels
 from xapp.core.state import (
     CELL,
+    CURVE,
     DECODE,
     EXACT_BERNOULLI,
     EXACT_RENEWAL,
@@ -39,8 +40,11 @@ def _start(ues: Records, decodes: Records, blanks: Records, row: int, slot: int)
 
 @kernel
 def _backdate(ues: Records, decodes: Records, row: int, slot: int) -> None:
-    if ues[row].history_length == 1 and slot <= ues[row].last_decode:
-        timestamps.start(ues[row], decodes[row], slot)
+    ue = ues[row]
+    if ue.history_length == 1 and slot <= ue.last_decode:
+        timestamps.start(ue, decodes[row], slot)
+        queues.backdate(ue, slot)
+        ledger.forget_plan(ue)
 
 
 @kernel
@@ -59,6 +63,12 @@ def _configure(
     if rate > 0.0:
         ue.packet_rate = rate
     return starts_learning
+
+
+@kernel
+def _configure_queue(ues: Records, curves: Records, row: int, queue: int, period: int) -> None:
+    queues.configure(ues[row], curves[row], queue, period)
+    ledger.forget_plan(ues[row])
 
 
 def _with_length(array: Records, length: int) -> Records:
@@ -85,6 +95,7 @@ class UeTable:
         self.models: Floats = np.zeros(0)
         self.decodes = np.zeros((0, HISTORY_DEPTH + 1), DECODE)
         self.rate_beliefs: Floats = np.zeros((0, rates.GRID_POINTS))
+        self.curves = np.zeros(0, CURVE)
         self._all_ues = self.ues = np.zeros(0, UE)
         self._model_sizes: dict[int, int] = {}
         self._models_end = self._models_in_use = 0
@@ -99,6 +110,8 @@ class UeTable:
         record["frame_slots"] = max(1, round(_FRAME_US / cell.slot_duration_us))
         record["feedback_delay"] = cell.feedback_delay_slots
         record["pf_window"] = cell.pf_window_slots
+        record["min_data_probability"] = cell.min_data_probability
+        record["hears_requests"] = policy.size_grants is not None
         before, self._policy = self._policy, policy
         self._bind()
         if policy.estimator != before.estimator:
@@ -141,6 +154,9 @@ class UeTable:
             ue["packet_rate"] = learned_rate or rates.INITIAL_RATE
             ue["rate_observations"] = rates.OBSERVATIONS_WORTH_KEEPING if learned_rate else 0
             self.rate_beliefs[row] = rates.belief_around(learned_rate)
+        if before is not None or config.queue or config.request_period_slots:
+            queue, period = int(config.queue or 0), int(config.request_period_slots or 0)
+            _configure_queue(self.ues, self.curves, row, queue, period)
         if (
             before is None
             or before.period_slots != config.period_slots
@@ -159,7 +175,7 @@ class UeTable:
         ledger.remove_row(self.cells, self.grants, row, last)
         if row != last:
             self.rows[int(self.ues[last]["id"])] = row
-            for array in (self.ues, self.decodes, self.rate_beliefs):
+            for array in (self.ues, self.decodes, self.rate_beliefs, self.curves):
                 array[row] = array[last]
         if 4 * max(last, _FIRST_ROWS) < len(self._all_ues):
             self._set_capacity(2 * max(last, _FIRST_ROWS))
@@ -191,20 +207,25 @@ class UeTable:
             self.models,
             self.decodes,
             self.rate_beliefs,
+            self.curves,
             self.weights,
             self.chosen_rows,
             self.chosen_ids,
+            self.chosen_bytes,
         )
 
     def _set_capacity(self, rows: int) -> None:
         self._all_ues = _with_length(self._all_ues, rows)
         self.decodes = _with_length(self.decodes, rows)
         self.rate_beliefs = _with_length(self.rate_beliefs, rows)
+        self.curves = _with_length(self.curves, rows)
         self.weights: Floats = np.zeros(2 * rows)
         self.chosen_rows = np.zeros(rows, np.int64)
         self.chosen_ids = np.zeros(rows, np.uint64)
+        self.chosen_bytes = np.zeros(rows, np.int64)
         # For reading out a few grants, which costs less through these than through NumPy.
         self.id_view: Any = self.chosen_ids.data
+        self.bytes_view: Any = self.chosen_bytes.data
         self.weight_view: Any = self.weights.data
 
     def _choose_estimator(self, config: UeConfig) -> None:

@@ -1,7 +1,7 @@
 """Compiles every kernel ahead of the first real slot."""
 
 from xapp.core.cell import Cell
-from xapp.core.messages import CellConfig, Indication, Reception, Sounding, UeConfig
+from xapp.core.messages import BufferReport, CellConfig, Indication, Reception, Sounding, UeConfig
 from xapp.core.policies import POLICIES
 
 
@@ -15,10 +15,11 @@ def warm_up() -> None:
                 slot,
                 cell=CellConfig(policy=policy),
                 detach=[1],
-                attach=[UeConfig(ue_id=1, period_slots=4), UeConfig(ue_id=2)],
-                sounding=Sounding([1, 2], sinr_db=[3.0, 9.0]),
+                attach=[UeConfig(ue_id=1, period_slots=4), UeConfig(ue_id=2, priority=slot)],
+                sounding=Sounding([1, 2], sinr_db=[3.0, 9.0], grant_bytes=[100, 100]),
                 receptions=[Reception(2, slot - 1, slot)],
                 capacity=[1, 1],
                 want_estimates=True,
+                buffer_reports=[BufferReport(2, slot - 1)],
             )
         )

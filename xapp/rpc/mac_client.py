@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import grpc
 
-from xapp.core.messages import Decision, Indication
+from xapp.core.messages import Decision, Indication, SlotGrants
 from xapp.rpc.channel import Credentials, Dialer, ServiceError, is_accepted
 from xapp.rpc.client import failure_of
 from xapp.rpc.mac_state import MacState, MacStats
@@ -58,6 +58,11 @@ class _SlotCalls:
         """Return at most `capacity` UEs for `slot`, by round robin if no decision is ready."""
         with self._lock:
             return self._state.take(slot, capacity)
+
+    def take_grants(self, slot: int, capacity: int | None = None) -> SlotGrants:
+        """`take`, with the service's weights and bytes. Those lists are empty after a miss."""
+        with self._lock:
+            return self._state.take_grants(slot, capacity)
 
     @property
     def connected(self) -> bool:

@@ -15,8 +15,10 @@ from xapp.core.messages import (
     Outcome,
     Problem,
     Reception,
+    SlotGrants,
     UeConfig,
 )
+from xapp.rpc.latest_reports import LatestReports
 from xapp.rpc.wire import carry_reports, encode_indication
 
 QUEUE_LENGTH = 64
@@ -66,23 +68,24 @@ class MacState:
         self._cell = CellConfig()
         self._ues: OrderedDict[int, UeConfig] = OrderedDict()  # In round-robin order.
         self._encoded_ues: dict[int, bytes] = {}
-        self._last_decodes: dict[int, tuple[int, int]] = {}
+        self._latest = LatestReports()
         self._must_describe = True
         self._lost_detaches: set[int] = set()
         self._queued: deque[_Sent] = deque()
         self._unanswered: deque[_Sent] = deque()
-        self._plans: dict[int, list[int]] = {}
+        self._plans: dict[int, SlotGrants] = {}
         self._issued: OrderedDict[int, list[int]] = OrderedDict()
         self._epoch: int | None = None
         self._slot = self._now = self._epoch_start = 0
         self._last_taken = -1
+        self._last_detach = 0  # A report from before it may be of a UE that has left.
 
     def submit(self, indication: Indication) -> None:
         """Note what the indication says of the cell, and queue it if the service can take it."""
         data = encode_indication(indication)
         self._advance(indication)
         self._note_settings(indication)
-        self._note_decodes(indication)
+        self._latest.note(indication, self._ues, self._key, self._now)
         if not_granted := self._unissued_grants():
             data += _encode_part(receptions=not_granted)
         if len(self._queued) >= QUEUE_LENGTH:
@@ -97,34 +100,47 @@ class MacState:
             # Serialized messages merge when joined, so the UEs need not be encoded again.
             lost = tuple(self._lost_detaches)
             known = _encode_part(
-                cell=self._cell, detach=lost, receptions=self._decodes()
+                cell=self._cell,
+                detach=lost,
+                receptions=self._latest.decodes(self._past_slot),
+                buffer_reports=self._latest.buffer_reports(self._past_slot),
             ) + b"".join(self._encoded_ues.values())
+            self._latest.owe_grant_bytes()
             data, detach = known + data, lost + detach
             self._lost_detaches.clear()
             self._must_describe = False
+        if (owed := self._latest.owed_grant_bytes(indication.sounding)) is not None:
+            data += _encode_part(sounding=owed)
         first = self._now + indication.grant_offset
         last = first + max(len(indication.capacity) - 1, 0)
         self._queued.append(_Sent(data, first, last, detach, has_settings))
 
     def take(self, slot: int, capacity: int | None) -> list[int]:
         """The UEs to grant in `slot`: the service's choice if it is here, else the next in turn."""
+        return self.take_grants(slot, capacity).ue_ids
+
+    def take_grants(self, slot: int, capacity: int | None) -> SlotGrants:
+        """The same, with the weights and bytes if the service gave any."""
         if capacity == 0:
-            return []
+            return SlotGrants(slot, [], [])
         key = self._key(slot)
         self._last_taken = key
         self.stats.slots += 1
-        if key in self._plans:
-            ue_ids = [ue_id for ue_id in self._plans[key] if ue_id in self._ues][:capacity]
+        if (plan := self._plans.get(key)) is not None:
+            ranks = [rank for rank, ue in enumerate(plan.ue_ids) if ue in self._ues][:capacity]
+            ue_ids = [plan.ue_ids[rank] for rank in ranks]
+            weights = [plan.weights[rank] for rank in ranks] if plan.weights else []
+            sizes = [plan.bytes[rank] for rank in ranks] if plan.bytes else []
         else:
             self.stats.misses += 1
             most = capacity or self._cell.grants_per_slot or settings.CellSettings().grants_per_slot
-            ue_ids = list(islice(self._ues, most))
+            ue_ids, weights, sizes = list(islice(self._ues, most)), [], []
         for ue_id in ue_ids:
             self._ues.move_to_end(ue_id)
         self._issued[key] = ue_ids
         if len(self._issued) > _SLOTS_REMEMBERED:
             self._issued.popitem(last=False)
-        return ue_ids.copy()
+        return SlotGrants(slot, ue_ids.copy(), weights, sizes)
 
     def next_message(self) -> bytes | None:
         """The next indication to write, if the service is keeping up.
@@ -142,6 +158,8 @@ class MacState:
         while len(queued) > 1 and self._can_skip(queued[0]):
             passed.append(queued.popleft().data)
         self.stats.dropped += len(passed)
+        if passed:  # Only their latest sounding goes on, and the others may have had news.
+            self._latest.owe_grant_bytes()
         unanswered.append(sent := queued.popleft())
         return carry_reports(passed, sent.data) if passed else sent.data
 
@@ -164,7 +182,7 @@ class MacState:
             self.stats.last_problem = decision.problems[0]
         if sent.first_planned >= self._epoch_start:
             for key, grants in enumerate(decision.grants, start=sent.first_planned):
-                self._plans[key] = grants.ue_ids
+                self._plans[key] = grants
 
     def connect(self) -> None:
         """The service has accepted a stream."""
@@ -190,16 +208,18 @@ class MacState:
             self._epoch = indication.epoch
             # Far enough on that no answer to the old epoch can be taken for one to the new.
             self._now = self._epoch_start = self._now + 2**33
-            for memory in (self._ues, self._encoded_ues, self._last_decodes, self._plans):
+            for memory in (self._ues, self._encoded_ues, self._plans):
                 memory.clear()
+            self._latest = LatestReports()
             self._lost_detaches.clear()
         self._slot = indication.slot
 
     def _note_settings(self, indication: Indication) -> None:
         for ue_id in indication.detach:
+            self._last_detach = self._now
             self._ues.pop(ue_id, None)
             self._encoded_ues.pop(ue_id, None)
-            self._last_decodes.pop(ue_id, None)
+            self._latest.forget(ue_id)
         for update in indication.attach:
             if not _is_nonsense(checks.check_ue(update, _LIMITS)):
                 config = settings.updated(self._ues.get(update.ue_id, update), update)
@@ -209,27 +229,15 @@ class MacState:
             for ue_id in map(int, indication.sounding.ue_ids):
                 if ue_id not in self._ues:
                     self._ues[ue_id] = UeConfig(ue_id=ue_id)
-
-    def _note_decodes(self, indication: Indication) -> None:
-        for ue_id, slot, packet_id, outcome in indication.receptions:
-            if outcome <= Outcome.DECODED and ue_id in self._ues:
-                decode = (self._key(slot), packet_id)
-                if self._last_decodes.get(ue_id, decode) <= decode and decode[0] < self._now:
-                    self._last_decodes[ue_id] = decode
-
-    def _decodes(self) -> list[Reception]:
-        """Each UE's latest packet. Without these, a new service would take all UEs for fresh."""
-        return [
-            Reception(ue_id, slot, packet_id)
-            for ue_id, (key, packet_id) in self._last_decodes.items()
-            if (slot := self._past_slot(key)) is not None
-        ]
+        for report in indication.buffer_reports:
+            if report.ue_id not in self._ues and self._key(report.slot) >= self._last_detach:
+                self._ues[report.ue_id] = UeConfig(ue_id=report.ue_id)
 
     def _unissued_grants(self) -> list[Reception]:
         """Grants for past slots that the MAC never got. Unreported, they would count as failed."""
         reports = []
         for key in [key for key in self._plans if key < self._now]:
-            planned, issued = self._plans.pop(key), self._issued.get(key, ())
+            planned, issued = self._plans.pop(key).ue_ids, self._issued.get(key, ())
             if planned != issued and (slot := self._past_slot(key)) is not None:
                 reports += [
                     Reception(ue_id, slot, 0, Outcome.NOT_GRANTED)

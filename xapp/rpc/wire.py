@@ -8,6 +8,7 @@ from google.protobuf.message import Message
 
 from xapp.core.limits import MAX_MESSAGE_BYTES
 from xapp.core.messages import (
+    BufferReport,
     CellConfig,
     Decision,
     Estimates,
@@ -24,6 +25,8 @@ from xapp.rpc.generated import scheduler_pb2 as pb
 SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
 # The service sends this header as soon as it has accepted a stream.
 ACCEPTED_HEADER = "aoi-stream"
+
+_LISTS = ("attach", "detach", "receptions", "capacity", "buffer_reports")
 
 _reception_fields = attrgetter(*Reception._fields)
 _new_reception = Reception._make
@@ -48,9 +51,7 @@ class TooManyItemsError(ValueError):
 
 
 def _check_lengths(message: pb.Indication, most: int) -> None:
-    lists = {
-        name: getattr(message, name) for name in ("attach", "detach", "receptions", "capacity")
-    }
+    lists = {name: getattr(message, name) for name in _LISTS}
     for name, items in (lists | {"sounding.ue_ids": message.sounding.ue_ids}).items():
         if len(items) > most:
             cause = f"the length of {name} is {len(items)}; the limit max_items_per_list is {most}"
@@ -72,7 +73,13 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
         (),
         (),
         None,
-        [_new_reception(_reception_fields(item)) for item in message.receptions[:]] or (),
+        [
+            Reception(*_reception_fields(item), size)
+            if (size := item.bytes)
+            else _new_reception(_reception_fields(item))
+            for item in message.receptions[:]
+        ]
+        or (),
         message.grant_offset,
         message.capacity[:] or (),
         message.want_estimates,
@@ -83,6 +90,7 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
             np.asarray(sounding.ue_ids, dtype=np.uint64),
             np.asarray(sounding.reliability, dtype=np.float32),
             np.asarray(sounding.sinr_db, dtype=np.float32),
+            np.asarray(sizes, dtype=np.uint32) if (sizes := sounding.grant_bytes) else (),
         )
     if message.HasField("cell"):
         indication.cell = CellConfig(**_set_fields(message.cell))
@@ -90,6 +98,11 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
         indication.attach = [UeConfig(**_set_fields(ue, ue_id=0)) for ue in attach]
     if detach := message.detach:
         indication.detach = detach[:]
+    if reports := message.buffer_reports:
+        indication.buffer_reports = [
+            BufferReport(item.ue_id, item.slot, item.bytes if item.HasField("bytes") else None)
+            for item in reports[:]
+        ]
     return indication
 
 
@@ -114,16 +127,23 @@ def encode_indication(indication: Indication) -> bytes:
         message.sounding.ue_ids.extend(_as_list(sounding.ue_ids))
         message.sounding.reliability.extend(_as_list(sounding.reliability))
         message.sounding.sinr_db.extend(_as_list(sounding.sinr_db))
-    for ue_id, slot, packet_id, outcome in indication.receptions:
-        message.receptions.add(ue_id=ue_id, slot=slot, packet_id=packet_id, outcome=outcome)
+        message.sounding.grant_bytes.extend(_as_list(sounding.grant_bytes))
+    for reception in indication.receptions:
+        ue_id, slot, packet_id, outcome = reception
+        item = message.receptions.add(ue_id=ue_id, slot=slot, packet_id=packet_id, outcome=outcome)
+        if size := getattr(reception, "bytes", 0):
+            item.bytes = size
+    for report in indication.buffer_reports:
+        message.buffer_reports.add(ue_id=report.ue_id, slot=report.slot, bytes=report.bytes)
     return message.SerializeToString()
 
 
 def carry_reports(earlier: list[bytes], data: bytes) -> bytes:
-    """Give an indication the receptions and the latest sounding of `earlier` ones."""
+    """Give an indication the receptions, buffer reports and latest sounding of `earlier` ones."""
     message, reports = pb.Indication.FromString(data), pb.Indication()
     for old in map(pb.Indication.FromString, earlier):
         reports.receptions.extend(old.receptions)
+        reports.buffer_reports.extend(old.buffer_reports)
         # An old sounding would attach a UE again that is now detached.
         if old.HasField("sounding") and not (message.HasField("sounding") or message.detach):
             reports.sounding.CopyFrom(old.sounding)
@@ -143,7 +163,9 @@ def encode_decision(decision: Decision) -> bytes:
     """Serialize a decision."""
     message = pb.Decision(cell_id=decision.cell_id, slot=decision.slot)
     for grants in decision.grants:
-        message.grants.add(slot=grants.slot, ue_ids=grants.ue_ids, weights=grants.weights)
+        item = message.grants.add(slot=grants.slot, ue_ids=grants.ue_ids, weights=grants.weights)
+        if grants.bytes:
+            item.bytes.extend(grants.bytes)
     if decision.needs_config:
         message.needs_config = True
     if decision.problems:
@@ -163,7 +185,10 @@ def decode_decision(data: bytes) -> Decision:
     decision = Decision(
         message.cell_id,
         message.slot,
-        [SlotGrants(item.slot, item.ue_ids[:], item.weights[:]) for item in message.grants],
+        [
+            SlotGrants(item.slot, item.ue_ids[:], item.weights[:], item.bytes[:])
+            for item in message.grants
+        ],
         [_decode_problem(problem) for problem in message.problems],
         _decode_problem(message.error) if message.HasField("error") else None,
         message.needs_config,

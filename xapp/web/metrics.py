@@ -77,6 +77,26 @@ _CELL_FAMILIES = (
         "Grants left unused, as no UE had a positive weight.",
         lambda cell: cell.snapshot.unused_grants,
     ),
+    _Family(
+        "cell_decoded_blocks_total",
+        "Transport blocks decoded, whoever granted them.",
+        lambda cell: cell.snapshot.decoded_blocks,
+    ),
+    _Family(
+        "cell_empty_blocks_total",
+        "Decoded blocks that held no new data.",
+        lambda cell: cell.snapshot.empty_blocks,
+    ),
+    _Family(
+        "cell_backlog_bytes",
+        "What the UEs are known to hold in their queues.",
+        lambda cell: cell.snapshot.backlog_bytes,
+    ),
+    _Family(
+        "cell_doubted_ues",
+        "UEs whose blocks keep holding less than their BSRs say.",
+        lambda cell: int(cell.snapshot.ues["is_doubted"].sum()),
+    ),
     _Family("cell_indications_total", "Accepted indications.", lambda cell: cell.indications),
     _Family(
         "cell_silence_seconds",
@@ -113,6 +133,7 @@ _UE_FAMILIES = (
         lambda cell: {"": cell.ues["packet_rate"] / cell.snapshot.slot_seconds},
     ),
     _Family("ue_priority", "Priority in force.", _field("priority")),
+    _Family("ue_backlog_bytes", "What it is known to hold in its queue.", _field("backlog_bytes")),
     _Family("ue_grants_total", "Grants issued.", _field("grants")),
     _Family(
         "ue_receptions_total",

@@ -1,6 +1,6 @@
 """What the management API says about cells and UEs."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -9,6 +9,10 @@ from xapp.core.messages import UeConfig
 from xapp.core.settings import CellSettings
 from xapp.core.state import Record
 from xapp.overrides import CellOverrides, UeOverrides
+
+_EMPTY_GRANT_RATIO = Field(
+    description="Of the blocks decoded so far, those with no new data.", examples=[0.04]
+)
 
 
 class CellState(BaseModel):
@@ -22,6 +26,8 @@ class CellState(BaseModel):
     weighted_aoi_seconds: float = Field(description="Mean of priority x AoI.", examples=[0.144])
     max_aoi_seconds: float = Field(examples=[0.118])
     silence_seconds: float = Field(description="Since the last indication.", examples=[0.001])
+    backlog_bytes: int = Field(description="What its UEs are known to hold.", examples=[1260])
+    empty_grant_ratio: float | None = _EMPTY_GRANT_RATIO
 
 
 class CellView(BaseModel):
@@ -54,6 +60,12 @@ class UeState(BaseModel):
     repeated: int
     empty: int
     failed: int
+    empty_grant_ratio: float | None = _EMPTY_GRANT_RATIO
+    queue: Literal["newest", "fifo"]
+    backlog_bytes: int | None = Field(description="Known to be queued. Null if it never reports.")
+    grant_bytes: int | None = Field(description="What a grant carries, if the gNB has said.")
+    request_period_slots: int | None = Field(description="Declared or learned.", examples=[40])
+    reports_doubted: bool = Field(description="Its blocks keep holding less than its BSRs say.")
 
 
 class UeView(BaseModel):
@@ -88,6 +100,10 @@ def _stated(overrides: CellOverrides | UeOverrides | None) -> dict[str, Any]:
     return overrides.model_dump(exclude_none=True) if overrides else {}
 
 
+def _ratio(part: int, whole: int) -> float | None:
+    return part / whole if whole else None
+
+
 def cell_view(
     cell_id: str,
     hosted: HostedCell | None,
@@ -107,6 +123,8 @@ def cell_view(
             weighted_aoi_seconds=snapshot.weighted_aoi_seconds,
             max_aoi_seconds=snapshot.max_aoi_seconds,
             silence_seconds=now - hosted.heard_at,
+            backlog_bytes=snapshot.backlog_bytes,
+            empty_grant_ratio=_ratio(snapshot.empty_blocks, snapshot.decoded_blocks),
         )
     return CellView(cell_id=cell_id, state=state, overrides=_stated(overrides))
 
@@ -114,6 +132,7 @@ def cell_view(
 def ue_state(record: Record, config: UeConfig | None, slot_seconds: float) -> UeState:
     """Describe one row of a snapshot."""
     ue = dict(zip(record.dtype.names, record.item(), strict=True))
+    without_data = ue["repeats"] + ue["paddings"]
     return UeState(
         aoi_seconds=ue["aoi"] * slot_seconds,
         aoi_slots=ue["aoi"],
@@ -134,6 +153,12 @@ def ue_state(record: Record, config: UeConfig | None, slot_seconds: float) -> Ue
         repeated=ue["repeats"],
         empty=ue["paddings"],
         failed=ue["failures"],
+        empty_grant_ratio=_ratio(without_data, without_data + ue["new_packets"]),
+        queue="fifo" if ue["is_fifo"] else "newest",
+        backlog_bytes=ue["backlog_bytes"] if ue["has_queue"] else None,
+        grant_bytes=ue["grant_bytes"] or None,
+        request_period_slots=ue["request_period"] or None,
+        reports_doubted=ue["is_doubted"],
     )
 
 

@@ -7,7 +7,7 @@ and the allocator is shared, so plans, late outcomes and switching need nothing 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from xapp.core.policies import max_weight, proportional_fair, round_robin
+from xapp.core.policies import auto, max_weight, proportional_fair, round_robin
 from xapp.core.state import EXACT_BERNOULLI, EXACT_RENEWAL, PUBLISHED_LC, Floats, Records
 
 
@@ -17,14 +17,19 @@ class Policy:
 
     A UE that cannot be among the `wanted` heaviest may be given 0, and 0 is never granted.
     With `wanted` = 0, every weight is needed.
+
+    One that grants by the UEs' buffer reports also has `size_grants(ues, cells, rows, sizes, slot,
+    count, capacity)`, which fills `sizes[:count]` for the rows that were chosen.
     """
 
     estimator: int
     weigh: Callable[[Records, Records, Floats, Floats, int, int], None]
+    size_grants: Callable[[Records, Records, Records, Records, int, int, int], None] | None = None
 
 
 POLICIES: Mapping[str, Policy] = {
     "mw-lc": Policy(PUBLISHED_LC, max_weight.weigh),
+    "mw-auto": Policy(EXACT_RENEWAL, auto.weigh, auto.size_grants),
     "mw-lc-exact": Policy(EXACT_BERNOULLI, max_weight.weigh),
     "mw-enf": Policy(EXACT_RENEWAL, max_weight.weigh),
     "mw-o": Policy(EXACT_RENEWAL, max_weight.weigh_on_mean_reliability),

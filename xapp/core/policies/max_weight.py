@@ -5,27 +5,38 @@ from xapp.core.jit import kernel
 from xapp.core.state import Floats, Record, Records
 
 # The bound and the weight round differently, and a tie must not be lost to that.
-_ROUNDING_SLACK = 1.0 + 1e-9
+ROUNDING_SLACK = 1.0 + 1e-9
 
 
 @kernel
-def _admit(leaders: Floats, wanted: int, weight: float) -> None:
-    """Put `weight` in place of the lightest of `leaders[:wanted]`, which are in rising order."""
-    place = 0
-    while place + 1 < wanted and leaders[place + 1] < weight:
-        leaders[place] = leaders[place + 1]
+def clear_leaders(weights: Floats, ues: int, wanted: int) -> None:
+    """The `wanted` heaviest so far are kept in rising order, in the room after the UEs' weights."""
+    for place in range(ues, ues + min(wanted, ues)):
+        weights[place] = 0.0
+
+
+@kernel
+def admit(weights: Floats, ues: int, wanted: int, weight: float) -> float:
+    """Put `weight` in place of the lightest leader, and return the weight to beat from now on."""
+    place = ues
+    while place + 1 < ues + min(wanted, ues) and weights[place + 1] < weight:
+        weights[place] = weights[place + 1]
         place += 1
-    leaders[place] = weight
+    weights[place] = weight
+    return float(weights[ues])
+
+
+@kernel
+def most_gain(ue: Record, slot: int) -> float:
+    """No packet is fresher than this slot. That bound rules out most UEs without a logarithm."""
+    return float((slot - ue.last_decode + ue.destination_age) * ROUNDING_SLACK - ue.expected_gain)
 
 
 @kernel
 def _weigh(
     ues: Records, cell: Record, models: Floats, weights: Floats, slot: int, wanted: int, srs: bool
 ) -> None:
-    leaders = weights[len(ues) :]  # The array is twice as long as needed, to leave this room.
-    wanted = min(wanted, len(ues))
-    for place in range(wanted):
-        leaders[place] = 0.0
+    clear_leaders(weights, len(ues), wanted)
     bar = 0.0
     for row in range(len(ues)):
         ue = ues[row]
@@ -34,15 +45,12 @@ def _weigh(
         else:
             reliability = link.long_term_reliability(ue)
         scale = ue.beta * reliability * ue.delivery_reliability
-        # No packet is fresher than this slot. That bound rules out most UEs without a logarithm.
-        most_gain = (slot - ue.last_decode + ue.destination_age) * _ROUNDING_SLACK
-        if scale * (most_gain - ue.expected_gain) < bar:
+        if scale * most_gain(ue, slot) < bar:
             weights[row] = 0.0
             continue
         weight = weights[row] = scale * max(0.0, timestamps.predict(ue, models, slot)[0])
         if wanted and weight > bar and not link.is_backed_off(ue, slot):
-            _admit(leaders, wanted, weight)
-            bar = leaders[0]
+            bar = admit(weights, len(ues), wanted, weight)
 
 
 @kernel

@@ -19,6 +19,27 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _Queue:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _QueueEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Queue.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    QUEUE_UNSPECIFIED: _Queue.ValueType  # 0
+    QUEUE_NEWEST: _Queue.ValueType  # 1
+    """A new packet replaces the stored one, as in the paper."""
+    QUEUE_FIFO: _Queue.ValueType  # 2
+    """Packets leave in order, as from a standard RLC. A full queue drops arrivals."""
+
+class Queue(_Queue, metaclass=_QueueEnumTypeWrapper): ...
+
+QUEUE_UNSPECIFIED: Queue.ValueType  # 0
+QUEUE_NEWEST: Queue.ValueType  # 1
+"""A new packet replaces the stored one, as in the paper."""
+QUEUE_FIFO: Queue.ValueType  # 2
+"""Packets leave in order, as from a standard RLC. A full queue drops arrivals."""
+Global___Queue: _TypeAlias = Queue  # noqa: Y015
+
 class _Outcome:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -53,7 +74,7 @@ Global___Outcome: _TypeAlias = Outcome  # noqa: Y015
 @_typing.final
 class Indication(_message.Message):
     """What the gNB knows at the start of a slot. Applied in this order: epoch, cell,
-    detach, attach, sounding, receptions; then the decision is made.
+    detach, attach, sounding, receptions, buffer_reports; then the decision is made.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -69,6 +90,7 @@ class Indication(_message.Message):
     GRANT_OFFSET_FIELD_NUMBER: _builtins.int
     CAPACITY_FIELD_NUMBER: _builtins.int
     WANT_ESTIMATES_FIELD_NUMBER: _builtins.int
+    BUFFER_REPORTS_FIELD_NUMBER: _builtins.int
     cell_id: _builtins.str
     """A cell exists from its first indication on."""
     slot: _builtins.int
@@ -102,6 +124,10 @@ class Indication(_message.Message):
         Empty: one slot, with CellConfig.grants_per_slot.
         """
 
+    @_builtins.property
+    def buffer_reports(self) -> _containers.RepeatedCompositeFieldContainer[Global___BufferReport]:
+        """Scheduling requests and buffer status reports, each given once."""
+
     def __init__(
         self,
         *,
@@ -116,10 +142,11 @@ class Indication(_message.Message):
         grant_offset: _builtins.int = ...,
         capacity: _abc.Iterable[_builtins.int] | None = ...,
         want_estimates: _builtins.bool = ...,
+        buffer_reports: _abc.Iterable[Global___BufferReport] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cell", b"cell", "sounding", b"sounding"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "epoch", b"epoch", "grant_offset", b"grant_offset", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "epoch", b"epoch", "grant_offset", b"grant_offset", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -137,8 +164,9 @@ class CellConfig(_message.Message):
     FEEDBACK_DELAY_SLOTS_FIELD_NUMBER: _builtins.int
     SLOT_MODULUS_FIELD_NUMBER: _builtins.int
     PF_WINDOW_SLOTS_FIELD_NUMBER: _builtins.int
+    MIN_DATA_PROBABILITY_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
-    """"mw-lc" (default), "mw-lc-exact", "mw-enf", "mw-o", "pf" or "rr"."""
+    """"mw-lc" (default), "mw-auto", "mw-lc-exact", "mw-enf", "mw-o", "pf" or "rr"."""
     grants_per_slot: _builtins.int
     """K. Default 2."""
     slot_duration_us: _builtins.int
@@ -153,6 +181,10 @@ class CellConfig(_message.Message):
     """
     pf_window_slots: _builtins.int
     """The time constant of the served rate under "pf". Default 50."""
+    min_data_probability: _builtins.float
+    """"mw-auto" grants a UE that can ask, and has not, only when it holds data with at
+    least this probability. 0 spends every spare grant. Default 0.5.
+    """
     def __init__(
         self,
         *,
@@ -162,15 +194,18 @@ class CellConfig(_message.Message):
         feedback_delay_slots: _builtins.int | None = ...,
         slot_modulus: _builtins.int | None = ...,
         pf_window_slots: _builtins.int | None = ...,
+        min_data_probability: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_min_data_probability", b"_min_data_probability", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "min_data_probability", b"min_data_probability", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_min_data_probability", b"_min_data_probability", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "min_data_probability", b"min_data_probability", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__feedback_delay_slots: _TypeAlias = _typing.Literal["feedback_delay_slots"]  # noqa: Y015
     _WhichOneofArgType__feedback_delay_slots: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots"]  # noqa: Y015
     _WhichOneofReturnType__grants_per_slot: _TypeAlias = _typing.Literal["grants_per_slot"]  # noqa: Y015
     _WhichOneofArgType__grants_per_slot: _TypeAlias = _typing.Literal["_grants_per_slot", b"_grants_per_slot"]  # noqa: Y015
+    _WhichOneofReturnType__min_data_probability: _TypeAlias = _typing.Literal["min_data_probability"]  # noqa: Y015
+    _WhichOneofArgType__min_data_probability: _TypeAlias = _typing.Literal["_min_data_probability", b"_min_data_probability"]  # noqa: Y015
     _WhichOneofReturnType__pf_window_slots: _TypeAlias = _typing.Literal["pf_window_slots"]  # noqa: Y015
     _WhichOneofArgType__pf_window_slots: _TypeAlias = _typing.Literal["_pf_window_slots", b"_pf_window_slots"]  # noqa: Y015
     _WhichOneofReturnType__policy: _TypeAlias = _typing.Literal["policy"]  # noqa: Y015
@@ -183,6 +218,8 @@ class CellConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__feedback_delay_slots) -> _WhichOneofReturnType__feedback_delay_slots | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__grants_per_slot) -> _WhichOneofReturnType__grants_per_slot | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_data_probability) -> _WhichOneofReturnType__min_data_probability | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pf_window_slots) -> _WhichOneofReturnType__pf_window_slots | None: ...
     @_typing.overload
@@ -208,6 +245,8 @@ class UeConfig(_message.Message):
     BETA_FIELD_NUMBER: _builtins.int
     INTERVAL_PMF_FIELD_NUMBER: _builtins.int
     PERIOD_SLOTS_FIELD_NUMBER: _builtins.int
+    QUEUE_FIELD_NUMBER: _builtins.int
+    REQUEST_PERIOD_SLOTS_FIELD_NUMBER: _builtins.int
     ue_id: _builtins.int
     """An RNTI or any other number that is unique in the cell."""
     priority: _builtins.float
@@ -221,6 +260,10 @@ class UeConfig(_message.Message):
     beta: _builtins.float
     """beta > 0. Default sqrt(alpha / (long-term uplink reliability * p^D))."""
     period_slots: _builtins.int
+    queue: Global___Queue.ValueType
+    """Default: QUEUE_FIFO from the UE's first buffer report on, and until then QUEUE_NEWEST."""
+    request_period_slots: _builtins.int
+    """The slots between its scheduling request occasions. Default: learned."""
     @_builtins.property
     def interval_pmf(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Traffic model, at most one of the two: P(X = index + 1), or a fixed period."""
@@ -236,10 +279,12 @@ class UeConfig(_message.Message):
         beta: _builtins.float | None = ...,
         interval_pmf: _abc.Iterable[_builtins.float] | None = ...,
         period_slots: _builtins.int | None = ...,
+        queue: Global___Queue.ValueType | None = ...,
+        request_period_slots: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "ue_id", b"ue_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__beta: _TypeAlias = _typing.Literal["beta"]  # noqa: Y015
     _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
@@ -253,6 +298,10 @@ class UeConfig(_message.Message):
     _WhichOneofArgType__period_slots: _TypeAlias = _typing.Literal["_period_slots", b"_period_slots"]  # noqa: Y015
     _WhichOneofReturnType__priority: _TypeAlias = _typing.Literal["priority"]  # noqa: Y015
     _WhichOneofArgType__priority: _TypeAlias = _typing.Literal["_priority", b"_priority"]  # noqa: Y015
+    _WhichOneofReturnType__queue: _TypeAlias = _typing.Literal["queue"]  # noqa: Y015
+    _WhichOneofArgType__queue: _TypeAlias = _typing.Literal["_queue", b"_queue"]  # noqa: Y015
+    _WhichOneofReturnType__request_period_slots: _TypeAlias = _typing.Literal["request_period_slots"]  # noqa: Y015
+    _WhichOneofArgType__request_period_slots: _TypeAlias = _typing.Literal["_request_period_slots", b"_request_period_slots"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__beta) -> _WhichOneofReturnType__beta | None: ...
     @_typing.overload
@@ -265,18 +314,54 @@ class UeConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__period_slots) -> _WhichOneofReturnType__period_slots | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__priority) -> _WhichOneofReturnType__priority | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__queue) -> _WhichOneofReturnType__queue | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__request_period_slots) -> _WhichOneofReturnType__request_period_slots | None: ...
 
 Global___UeConfig: _TypeAlias = UeConfig  # noqa: Y015
 
 @_typing.final
+class BufferReport(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UE_ID_FIELD_NUMBER: _builtins.int
+    SLOT_FIELD_NUMBER: _builtins.int
+    BYTES_FIELD_NUMBER: _builtins.int
+    ue_id: _builtins.int
+    slot: _builtins.int
+    """The slot that it describes: the SR occasion, or that of the block that carried the BSR."""
+    bytes: _builtins.int
+    """What was left after any transmission in that slot: the top of the BSR's range.
+    Unset for a scheduling request, which says only "some".
+    """
+    def __init__(
+        self,
+        *,
+        ue_id: _builtins.int = ...,
+        slot: _builtins.int = ...,
+        bytes: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bytes", b"_bytes", "bytes", b"bytes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bytes", b"_bytes", "bytes", b"bytes", "slot", b"slot", "ue_id", b"ue_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bytes: _TypeAlias = _typing.Literal["bytes"]  # noqa: Y015
+    _WhichOneofArgType__bytes: _TypeAlias = _typing.Literal["_bytes", b"_bytes"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bytes) -> _WhichOneofReturnType__bytes | None: ...
+
+Global___BufferReport: _TypeAlias = BufferReport  # noqa: Y015
+
+@_typing.final
 class Sounding(_message.Message):
-    """Parallel arrays: ue_ids with either reliability or sinr_db."""
+    """Parallel arrays: ue_ids with either reliability or sinr_db, or grant_bytes, or both."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     UE_IDS_FIELD_NUMBER: _builtins.int
     RELIABILITY_FIELD_NUMBER: _builtins.int
     SINR_DB_FIELD_NUMBER: _builtins.int
+    GRANT_BYTES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ue_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     @_builtins.property
@@ -287,16 +372,21 @@ class Sounding(_message.Message):
     def sinr_db(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Mapped to p^U through the calibration curve. NaN: not measured this time."""
 
+    @_builtins.property
+    def grant_bytes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The most data that one grant can carry at the UE's present MCS. 0: as before."""
+
     def __init__(
         self,
         *,
         ue_ids: _abc.Iterable[_builtins.int] | None = ...,
         reliability: _abc.Iterable[_builtins.float] | None = ...,
         sinr_db: _abc.Iterable[_builtins.float] | None = ...,
+        grant_bytes: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["reliability", b"reliability", "sinr_db", b"sinr_db", "ue_ids", b"ue_ids"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["grant_bytes", b"grant_bytes", "reliability", b"reliability", "sinr_db", b"sinr_db", "ue_ids", b"ue_ids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -310,12 +400,17 @@ class Reception(_message.Message):
     SLOT_FIELD_NUMBER: _builtins.int
     PACKET_ID_FIELD_NUMBER: _builtins.int
     OUTCOME_FIELD_NUMBER: _builtins.int
+    BYTES_FIELD_NUMBER: _builtins.int
     ue_id: _builtins.int
     slot: _builtins.int
     """The slot in which the UE first sent this transport block."""
     packet_id: _builtins.int
     """Only compared for equality with the UE's previous one. 0 is an ordinary ID."""
     outcome: Global___Outcome.ValueType
+    bytes: _builtins.int
+    """The data decoded, without padding. 0: not known. A block with data is new whatever
+    its packet_id, unless the UE's queue is QUEUE_NEWEST.
+    """
     def __init__(
         self,
         *,
@@ -323,10 +418,11 @@ class Reception(_message.Message):
         slot: _builtins.int = ...,
         packet_id: _builtins.int = ...,
         outcome: Global___Outcome.ValueType = ...,
+        bytes: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["outcome", b"outcome", "packet_id", b"packet_id", "slot", b"slot", "ue_id", b"ue_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "outcome", b"outcome", "packet_id", b"packet_id", "slot", b"slot", "ue_id", b"ue_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -388,6 +484,7 @@ class SlotGrants(_message.Message):
     SLOT_FIELD_NUMBER: _builtins.int
     UE_IDS_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
+    BYTES_FIELD_NUMBER: _builtins.int
     slot: _builtins.int
     @_builtins.property
     def ue_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
@@ -395,16 +492,21 @@ class SlotGrants(_message.Message):
 
     @_builtins.property
     def weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def bytes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Under "mw-auto", what each is expected to hold, for sizing its grant. 0: not known."""
+
     def __init__(
         self,
         *,
         slot: _builtins.int = ...,
         ue_ids: _abc.Iterable[_builtins.int] | None = ...,
         weights: _abc.Iterable[_builtins.float] | None = ...,
+        bytes: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["slot", b"slot", "ue_ids", b"ue_ids", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "slot", b"slot", "ue_ids", b"ue_ids", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -50,6 +50,13 @@ function choose(cellId) {
   say("outcome", "");
 }
 
+function queueColumns({ backlog_bytes: backlog, empty_grant_ratio: empty, reports_doubted: doubted }) {
+  return [
+    backlog === null ? "-" : `${backlog.toLocaleString("en")} B${doubted ? " (BSRs doubted)" : ""}`,
+    empty === null ? "-" : `${Math.round(100 * empty)}%`,
+  ];
+}
+
 function cellRow({ cell_id: cellId, state }) {
   const action = () => {
     choose(cellId);
@@ -62,6 +69,7 @@ function cellRow({ cell_id: cellId, state }) {
     state.dark_ues,
     duration(state.weighted_aoi_seconds),
     duration(state.max_aoi_seconds),
+    ...queueColumns(state),
     state.silence_seconds < 1 ? "now" : `${Math.round(state.silence_seconds)} s ago`,
   ];
 }
@@ -79,6 +87,7 @@ function ueRow({ ue_id: ueId, state, overrides }) {
     duration(state.peak_aoi_seconds),
     state.dark ? "dark" : state.reliability.toFixed(2),
     state.packet_rate.toPrecision(2) + (state.packet_rate_is_learned ? " (learned)" : ""),
+    ...queueColumns(state),
     state.priority + ("priority" in overrides ? " (override)" : ""),
     { label: "Edit", action },
   ];

@@ -1,0 +1,28 @@
+description: 160 standard UEs that can ask only every 80 ms, in a 30 kHz TDD cell.
+slots: 100000
+cell:
+  grants_per_slot: 8
+  numerology: 1
+  tdd: DDDSU
+  grant_bytes: 240
+timing:
+  k2: 4
+  feedback_delay_slots: 4
+channel:
+  kind: margin
+  min_db: 2
+  max_db: 14
+  antennas: 1
+ues:
+  - &alike
+    count: 40
+    traffic: {kind: periodic, period_slots: 100, jitter_slots: 1, drift_ppm: 50}
+    declare_traffic: false
+    priority: [1, 2, 3, 4, 5, 2, 4, 6, 8, 10]
+    fifo: {packet_bytes: 60, request_period_slots: 160}
+  - <<: *alike
+    traffic: {kind: periodic, period_slots: 200, jitter_slots: 1, drift_ppm: -30}
+  - <<: *alike
+    traffic: {kind: periodic, period_slots: 333, jitter_slots: 1, drift_ppm: 20}
+  - <<: *alike
+    traffic: {kind: bernoulli, rate: 0.005}
