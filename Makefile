@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test test-slow bounds-check lint generate install-check image-check bench soak
+.PHONY: demo test test-slow bounds-check lint generate install-check image-check bench soak ns3-demo
 .PRECIOUS: $(VENV)/.installed-%
 
 demo: $(VENV)/.installed-plot
@@ -44,6 +44,11 @@ bench: $(VENV)/.installed-dev
 	cmake -S examples/cpp -B build/cpp -DCMAKE_BUILD_TYPE=Release
 	cmake --build build/cpp --parallel 2
 	$(BIN)/python -m benchmarks $(ONLY)
+
+ns3-demo: $(VENV)/.installed-plot
+	cmake -S clients/ns3 -B build/ns3 -DCMAKE_BUILD_TYPE=Release
+	cmake --build build/ns3 --parallel 2
+	$(BIN)/python clients/ns3/demo.py build/ns3/lte_cell $(ARGS)
 
 soak: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks soak

@@ -24,7 +24,7 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def workload(
-    ues: int, slots: int, policy: str = "mw-lc", traffic: str | None = None
+    ues: int, slots: int, policy: str = "mw-lc", traffic: str | None = None, fifo: str = ""
 ) -> list[Indication]:
     """The indications of the paper's cell, scaled to `ues` and with an uplink in every slot.
 
@@ -34,6 +34,9 @@ def workload(
     for group in range(4):
         changes.append(f"ues.{group}.count={(ues + group) // 4}")
         changes += [f"ues.{group}.traffic={traffic}"] if traffic else []
+        changes += (
+            [f"ues.{group}.fifo={fifo}", f"ues.{group}.declare_traffic=false"] if fifo else []
+        )
     cell, indications = Cell(), []
 
     def decide(indication: Indication) -> Decision:

@@ -16,17 +16,17 @@ _BLOCK = 500
 
 
 def _microseconds(
-    schedulers: Sequence[Callable[[Indication], object]], indications: Sequence[Indication]
+    *cases: tuple[Callable[[Indication], object], Sequence[Indication]],
 ) -> list[float]:
     """Each scheduler's median for a slot without SRS. They take turns, to meet the same machine."""
-    times: list[list[int]] = [[] for _ in schedulers]
-    for first in range(0, len(indications), _BLOCK):
-        for schedule, own in zip(schedulers, times, strict=True):
+    times: list[list[int]] = [[] for _ in cases]
+    for first in range(0, _SLOTS, _BLOCK):
+        for (schedule, indications), own in zip(cases, times, strict=True):
             for indication in indications[first : first + _BLOCK]:
                 started = time.perf_counter_ns()
                 schedule(indication)
                 elapsed = time.perf_counter_ns() - started
-                if indication.sounding is None and first >= len(indications) // 2:
+                if indication.sounding is None and first >= _SLOTS // 2:
                     own.append(elapsed)
     return [statistics.median(own) / 1000 for own in times]
 
@@ -37,7 +37,7 @@ def one_slot() -> None:
     for ues in (40, 100, 1000, 10_000):
         indications = workload(ues, _SLOTS)
         ours, baseline = _microseconds(
-            [Cell().schedule, NumpyMwLc(indications[0]).schedule], indications
+            (Cell().schedule, indications), (NumpyMwLc(indications[0]).schedule, indications)
         )
         rows.append(
             [f"mw-lc, N = {ues:,}", f"{ours:.1f}", f"{baseline:.1f}", f"{baseline / ours:.1f}x"]
@@ -52,9 +52,28 @@ def one_slot() -> None:
             "{kind: uniform, min_slots: 1, max_slots: 100}",
         ),
     ):
-        (ours,) = _microseconds([Cell().schedule], workload(ues, _SLOTS, policy, traffic))
+        (ours,) = _microseconds((Cell().schedule, workload(ues, _SLOTS, policy, traffic)))
         rows.append([name, f"{ours:.1f}", "-", "-"])
     print_table("One slot of the core, median", ["case", "us", "NumPy us", "faster"], rows)
+    _mw_auto()
+
+
+def _mw_auto() -> None:
+    """Beside mw-lc on the same cell, and on the paper's, where it is quickest."""
+    rows, fifo = [], "{request_period_slots: 80}"
+    quickest = workload(1000, _SLOTS)
+    for name, traffic, queue in (
+        ("the paper's UEs", None, ""),
+        ("standard UEs, half load", "{kind: bernoulli, rate: 0.001}", fifo),
+        ("standard UEs, overloaded", "{kind: bernoulli, rate: 0.02}", fifo),
+    ):
+        runs = [workload(1000, _SLOTS, policy, traffic, queue) for policy in ("mw-auto", "mw-lc")]
+        ours, *others = _microseconds(*((Cell().schedule, run) for run in (*runs, quickest)))
+        rows.append(
+            [name, f"{ours:.1f}", *(f"{other:.1f} ({ours / other:.1f}x)" for other in others)]
+        )
+    headings = ["N = 1,000", "mw-auto", "mw-lc", "mw-lc on the paper's UEs"]
+    print_table("One slot of mw-auto, median us", headings, rows)
 
 
 def emulator() -> None:

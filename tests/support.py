@@ -29,6 +29,22 @@ def need(*programs):
         (pytest.fail if os.environ.get("AOI_REQUIRE_TOOLS") else pytest.skip)(reason)
 
 
+def need_library(name, package):
+    need("pkg-config")
+    if subprocess.run(["pkg-config", "--exists", name]).returncode:
+        need(package)
+
+
+def build_cmake(source, name):
+    """Build a project that uses the C++ client, and return its folder."""
+    need("cmake", "g++", "protoc", "grpc_cpp_plugin")
+    need_library("grpc++", "libgrpc++-dev")
+    build = ROOT / "build" / f"{name}-test"
+    subprocess.run(["cmake", "-S", source, "-B", build], check=True)
+    subprocess.run(["cmake", "--build", build, "--parallel", "2"], check=True)
+    return build
+
+
 def command(name, *arguments, env=None, check=True):
     """Run an installed command."""
     done = subprocess.run(

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from xapp import Cell, CellConfig, Indication, Reception, Sounding, UeConfig
+from xapp import BufferReport, Cell, CellConfig, Indication, Reception, Sounding, UeConfig
 from xapp.core.limits import Budget, Limits
 from xapp.core.policies import POLICIES
 from xapp.rpc import wire
@@ -66,16 +66,24 @@ ue_configs = (
     )
     | st.builds(UeConfig, ue_id=ue_ids, period_slots=mostly([1, 2, 7, 40], 0, 16_384, U32))
     | st.builds(UeConfig, ue_id=ue_ids, interval_pmf=pmfs)
+    | st.builds(
+        UeConfig,
+        ue_id=ue_ids,
+        queue=maybe(mostly([0, 1, 2], 3, -1)),
+        request_period_slots=maybe(mostly([1, 5, 40], 0, 16_384, U32)),
+    )
 )
 cell_configs = st.builds(
     CellConfig,
-    policy=maybe(mostly([*POLICIES, "mw-enf"], "", "best")),
+    policy=maybe(mostly([*POLICIES, "mw-enf", "mw-auto"], "", "best")),
     grants_per_slot=maybe(mostly([1, 3], 0, 1024, U32)),
     slot_duration_us=maybe(mostly([125, 1000], 0, 1, U32)),
     feedback_delay_slots=maybe(mostly([0, 4], 1024, U32)),
     slot_modulus=maybe(mostly([0, 64], 1, 4, 10_240, U64)),
     pf_window_slots=maybe(mostly([2, 50], 0, U32)),
+    min_data_probability=maybe(reals),
 )
+sizes = mostly([0, 60, 240, 10_570], 1, 7, 150_000, U32)
 pairs = st.lists(st.tuples(ue_ids, singles), max_size=8)
 soundings = st.one_of(
     pairs.map(lambda items: Sounding([ue for ue, _ in items], [value for _, value in items])),
@@ -83,15 +91,26 @@ soundings = st.one_of(
         lambda items: Sounding([ue for ue, _ in items], sinr_db=[value for _, value in items])
     ),
     st.builds(Sounding, st.lists(ue_ids, max_size=2), st.lists(singles, max_size=2)),
+    st.lists(st.tuples(ue_ids, sizes), max_size=8).map(
+        lambda items: Sounding([ue for ue, _ in items], grant_bytes=[size for _, size in items])
+    ),
+    st.builds(
+        Sounding, st.just([1, 2]), st.just([0.5, 1.0]), grant_bytes=st.lists(sizes, max_size=3)
+    ),
 )
 ages = mostly([1, 1, 2, 5, 9], 0, -1, 40, 10**9, 2**40, 2**63)
-reports = st.tuples(ue_ids, ages, mostly([0, 1, 2], 2**63, U64), mostly([0, 1, 1, 2, 3, 4], 5, -1))
+outcomes = mostly([0, 1, 1, 2, 3, 4], 5, -1)
+reports = st.tuples(ue_ids, ages, mostly([0, 1, 2], 2**63, U64), outcomes, sizes)
+buffers = st.tuples(ue_ids, ages, maybe(sizes))
 
 
 class AnyMessages(RuleBasedStateMachine):
     """`twin` never sees what `cell` refuses, nor a duplicate or a scrape, and must not differ."""
 
-    @initialize(slot=mostly([0, 50], 2**63 - 5, U64 - 100), policy=st.sampled_from(list(POLICIES)))
+    @initialize(
+        slot=mostly([0, 50], 2**63 - 5, U64 - 100),
+        policy=st.sampled_from([*POLICIES, *["mw-auto"] * 3]),
+    )
     def start(self, slot, policy):
         self.budget = Budget(LIMITS)
         self.cell, self.twin = Cell(budget=self.budget), Cell(budget=Budget(LIMITS))
@@ -107,24 +126,37 @@ class AnyMessages(RuleBasedStateMachine):
         detach=st.lists(ue_ids, max_size=2),
         sounding=maybe(soundings),
         reports=st.lists(reports, max_size=10),
+        buffers=st.lists(buffers, max_size=4),
         grant_offset=mostly([0, 0, 4], 1024, U32),
         capacity=st.lists(mostly([0, 1, 2, 5], 1024, U32), max_size=4),
     )
-    def indicate(self, step, restarts, reports, **fields):
+    def indicate(self, step, restarts, reports, buffers, **fields):
         modulus = self.cell.settings.slot_modulus or 2**64
         slot = (self.slot + step) % modulus
         receptions = [Reception(ue, (slot - age) % modulus, *rest) for ue, age, *rest in reports]
+        fields["buffer_reports"] = [
+            BufferReport(ue, (slot - age) % modulus, size) for ue, age, size in buffers
+        ]
         self.send(Indication("c", slot, self.epoch + restarts, receptions=receptions, **fields))
 
-    @rule(slots=st.integers(1, 40), outcome=st.integers(1, 4), every=st.sampled_from([1, 4, 1000]))
-    def run_in_closed_loop(self, slots, outcome, every):
-        receptions = []
+    @rule(
+        slots=st.integers(1, 40),
+        outcome=st.integers(1, 4),
+        every=st.sampled_from([1, 4, 1000]),
+        size=sizes,
+        left=maybe(sizes),
+    )
+    def run_in_closed_loop(self, slots, outcome, every, size, left):
+        receptions, bsrs = [], []
         for _ in range(slots):
             slot = (self.slot + 1) % (self.cell.settings.slot_modulus or 2**64)
-            plan = self.send(Indication("c", slot, self.epoch, receptions=receptions))
+            plan = self.send(
+                Indication("c", slot, self.epoch, receptions=receptions, buffer_reports=bsrs)
+            )
             receptions = [
-                Reception(ue, slot, slot // every, outcome) for g in plan for ue in g.ue_ids
+                Reception(ue, slot, slot // every, outcome, size) for g in plan for ue in g.ue_ids
             ]
+            bsrs = [BufferReport(item.ue_id, slot, left) for item in receptions if left is not None]
 
     @rule()
     def repeat(self):
@@ -134,10 +166,11 @@ class AnyMessages(RuleBasedStateMachine):
         ue_id=ue_ids,
         period=maybe(st.integers(1, 30)),
         policy=maybe(st.sampled_from(list(POLICIES))),
+        queue=maybe(st.integers(1, 2)),
     )
-    def override(self, ue_id, period, policy):
+    def override(self, ue_id, period, policy, queue):
         for cell in (self.cell, self.twin):
-            cell.override(UeConfig(ue_id=ue_id, period_slots=period))
+            cell.override(UeConfig(ue_id=ue_id, period_slots=period, queue=queue))
             cell.override(CellConfig(policy=policy))
 
     @invariant()
@@ -176,6 +209,8 @@ class AnyMessages(RuleBasedStateMachine):
             assert set(grants.ue_ids) <= set(estimates.ue_ids)
             assert grants.weights == sorted(grants.weights, reverse=True)
             assert all(0 < weight < math.inf for weight in grants.weights)
+            is_auto = self.cell.settings.policy == "mw-auto"
+            assert len(grants.bytes) == (len(grants.ue_ids) if is_auto else 0)
         return decision.grants
 
 

@@ -8,13 +8,12 @@ if(NOT TARGET aoi_mac_client)
   add_subdirectory(../../examples/cpp mac_client EXCLUDE_FROM_ALL)
 endif()
 
-# Debian's ns3Config.cmake and .pc files name paths that it does not ship, so look for the parts.
-# For an ns-3 of your own, set CMAKE_PREFIX_PATH to where it is installed.
+# Only the modules in use, not all that ns-3's own CMake and pkg-config files would bring.
 find_path(NS3_INCLUDE_DIR ns3/lte-module.h REQUIRED)
 add_library(aoi_ns3_modules INTERFACE)
 target_include_directories(aoi_ns3_modules SYSTEM INTERFACE ${NS3_INCLUDE_DIR})
 foreach(module lte spectrum point-to-point applications internet mobility network core)
-  find_library(NS3_${module} NAMES ns3-${module} ns3.37-${module} ns3.37-${module}-default REQUIRED)
+  find_library(NS3_${module} ns3-${module} REQUIRED)
   target_link_libraries(aoi_ns3_modules INTERFACE ${NS3_${module}})
 endforeach()
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -94,17 +95,18 @@ def main() -> None:
     ):
         write_fading_trace(trace := Path(folder, "rayleigh.fad"))
         for cell in options.cells:
-            common = [options.program, service.grpc, *CELLS[cell], f"--seconds={options.seconds}"]
+            run = partial(simulate, options.program, service.grpc)
+            common = [*CELLS[cell], f"--seconds={options.seconds}"]
             common += [f"--fadingTrace={trace}"] if cell == "fading" else []
             futures = {
                 name: [
-                    pool.submit(simulate, *common, *SCHEDULERS[name], f"--RngRun={seed}")
+                    pool.submit(run, *common, *SCHEDULERS[name], f"--RngRun={seed}")
                     for seed in options.seeds
                 ]
                 for name in options.schedulers
             }
-            results = {name: [run.result() for run in runs] for name, runs in futures.items()}
-            if any(run["fallback_subframes"] for runs in results.values() for run in runs):
+            results = {name: [one.result() for one in runs] for name, runs in futures.items()}
+            if any(one["fallback_subframes"] for runs in results.values() for one in runs):
                 sys.exit("error: the service was lost, so the figures would not be its own")
             first = options.schedulers[0]
             headings = ["true EWSAoI", f"x {first}", "estimated", "error", "grants", f"x {first}"]

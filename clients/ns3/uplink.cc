@@ -54,6 +54,7 @@ void Uplink::OnSrs(uint16_t rnti, std::vector<double> sinr_db) {
 void Uplink::OnBsr(uint16_t rnti, uint32_t bytes) {
   if (!IsAttached(rnti) || subframe_ < kBsrDelay) return;
   ues_[rnti].ungranted_bytes = bytes;
+  ues_[rnti].covered_until = 0;
   v1::BufferReport& report = *news_.add_buffer_reports();
   report.set_ue_id(rnti);
   report.set_slot(subframe_ + 1 - kBsrDelay);  // `Begin` has yet to count this subframe.
@@ -199,11 +200,14 @@ bool Uplink::Place(uint16_t rnti, uint32_t bytes, size_t spare, Dcis& dcis) {
   if (next == free_.end()) return false;
   ns3::UlDciListElement_s dci = NewDci(rnti, *next);
   next = free_.erase(next);
-  for (; spare && next != free_.end() && dci.m_tbSize < std::max(bytes, kLeastUsefulBytes); --spare) {
+  Ue& ue = ues_.at(rnti);
+  bytes = std::max({bytes, ue.ungranted_bytes, kLeastUsefulBytes});
+  for (; spare && next != free_.end() && dci.m_tbSize < bytes; --spare) {
     if (next->start != dci.m_rbStart + dci.m_rbLen || !MayUse(rnti, *next)) break;
     const auto wider = NewDci(rnti, {dci.m_rbStart, static_cast<uint16_t>(dci.m_rbLen + next->length)});
     if (wider.m_tbSize <= dci.m_tbSize) break;
     dci = wider;
+    if (dci.m_tbSize >= bytes) ue.covered_until = subframe_ + kHarqRoundTrip;
     next = free_.erase(next);
   }
   dcis.push_back(dci);
@@ -217,7 +221,8 @@ void Uplink::Grant(const v1::SlotGrants& grants, Dcis& dcis) {
     const size_t waiting = grants.ue_ids_size() - rank;
     const size_t spare = free_.size() > waiting ? free_.size() - waiting : 0;
     // A UE sends one block per subframe, and its retransmission goes first.
-    if (!IsAttached(rnti) || HasDci(dcis, rnti) || !Place(rnti, bytes, spare, dcis)) {
+    const bool is_free = IsAttached(rnti) && !HasDci(dcis, rnti);
+    if (!is_free || subframe_ < ues_[rnti].covered_until || !Place(rnti, bytes, spare, dcis)) {
       not_granted_.emplace(subframe_ + kGrantOffset, rnti);
     }
   }

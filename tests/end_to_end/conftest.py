@@ -4,19 +4,17 @@ import subprocess
 import pytest
 import redis
 
-from tests.support import ROOT, eventually, free_port, need
+from tests.support import ROOT, build_cmake, eventually, free_port, need
 
 
 @pytest.fixture(scope="session")
-def toy_mac():
-    """The C++ example, built."""
-    need("cmake", "g++", "pkg-config", "protoc", "grpc_cpp_plugin")
-    if subprocess.run(["pkg-config", "--exists", "grpc++"]).returncode:
-        need("libgrpc++-dev")
-    build = ROOT / "build" / "cpp-test"
-    subprocess.run(["cmake", "-S", ROOT / "examples" / "cpp", "-B", build], check=True)
-    subprocess.run(["cmake", "--build", build, "--parallel", "2"], check=True)
-    return build / "toy_mac"
+def cpp_build():
+    return build_cmake(ROOT / "tests" / "end_to_end", "client")
+
+
+@pytest.fixture(scope="session")
+def toy_mac(cpp_build):
+    return cpp_build / "client" / "toy_mac"
 
 
 class Redis:

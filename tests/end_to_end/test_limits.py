@@ -42,9 +42,10 @@ def resident_bytes(service):
     [
         (b"\x2a\x00", 2_000_000, "attach is 2000000; the limit max_items_per_list is 32768"),
         (b"\x42\x00", 2_000_000, "receptions is 2000000; the limit max_items_per_list is 32768"),
+        (b"\x62\x00", 2_000_000, "buffer_reports is 2000000; the limit max_items_per_list"),
         (b"\x42\x00", 2_100_000, "larger than max .* 4194304"),
     ],
-    ids=["attach", "receptions", "bytes"],
+    ids=["attach", "receptions", "buffer_reports", "bytes"],
 )
 def test_an_oversized_indication_is_refused_by_its_limit(capped, filler, count, limit):
     with (

@@ -1,6 +1,6 @@
 import pytest
 
-from xapp import Cell, CellConfig, Indication, Outcome, Reception, Sounding, UeConfig
+from xapp import BufferReport, Cell, CellConfig, Indication, Outcome, Reception, Sounding, UeConfig
 from xapp.rpc import wire
 from xapp.rpc.mac_state import MOST_UNANSWERED, QUEUE_LENGTH, MacState
 
@@ -122,3 +122,48 @@ def test_settings_in_a_refused_indication_are_sent_again(link):
     link.submit(2)
     link.exchange()
     assert link.priorities() == {2: 2, 3: 3, 4: 4, 5: 5, 9: 9}
+
+
+def queues(cell):
+    ues = cell.snapshot().ues
+    return {int(ue["id"]): (ue["backlog_bytes"], ue["grant_bytes"]) for ue in ues if ue["is_fifo"]}
+
+
+def test_buffer_reports_and_sizes_outlast_a_stall():
+    link = Link(policy="mw-auto")
+    stalled = wire.decode_indication(link.state.next_message())
+    link.submit(
+        1, sounding=Sounding([1], grant_bytes=[240]), buffer_reports=[BufferReport(1, 0, 74)]
+    )
+    link.submit(
+        2, sounding=Sounding([2], grant_bytes=[100]), receptions=[Reception(2, 1, bytes=33)]
+    )
+    link.submit(3, buffer_reports=[BufferReport(2, 2)])
+    link.submit(9)
+    link.state.receive(link.cell.schedule(stalled))
+    link.exchange()
+    assert [indication.slot for indication in link.seen] == [9]
+    assert link.seen[0].buffer_reports == [BufferReport(1, 0, 74), BufferReport(2, 2)]
+    assert Reception(2, 1, bytes=33) in link.seen[0].receptions
+    link.submit(10)
+    link.exchange()
+    assert {ue: size for ue, (_, size) in queues(link.cell).items()} == {1: 240, 2: 100}
+
+
+@pytest.mark.parametrize("sounding", [None, Sounding([2, 1, 3], [1.0, 1.0, 1.0])])
+def test_a_new_service_hears_of_each_queue_and_grant_size(sounding):
+    link = Link(policy="mw-auto", min_data_probability=1.0)
+    link.state.disconnect("gone")
+    link.submit(1, sounding=Sounding([1, 2], grant_bytes=[240, 100]))
+    link.submit(5, buffer_reports=[BufferReport(1, 4, 535), BufferReport(2, 3), BufferReport(3, 4)])
+    link.submit(6, detach=[3], receptions=[Reception(4, 5, bytes=60)])
+    link.cell = Cell()
+    link.state.connect()
+    link.submit(7, sounding=sounding, capacity=[9])
+    link.exchange()
+    assert queues(link.cell) == {1: (pytest.approx(460, abs=75), 240), 2: (64, 100)}
+    assert Reception(4, 5, bytes=60) in link.seen[0].receptions
+    assert link.cell.settings.min_data_probability == 1.0
+    grants = link.state.take_grants(9, 9)
+    assert dict(zip(grants.ue_ids, grants.bytes, strict=True))[1] > 384
+    assert link.state.take_grants(10, 1).bytes == []

@@ -9,7 +9,7 @@ from selenium.webdriver.common.by import By
 
 from emulator.local_service import LocalService
 from tests.support import eventually, http, need
-from xapp import Indication, UeConfig
+from xapp import BufferReport, Indication, Outcome, Reception, UeConfig
 from xapp.rpc import Client, Credentials
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -58,6 +58,13 @@ def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
         assert text(browser, "cells").startswith(MARKUP)
         assert not browser.find_elements(By.TAG_NAME, "img")
         assert len(browser.find_elements(By.CSS_SELECTOR, "#chart polyline")) == 2
+
+        queued = {
+            "receptions": [Reception(1, 41, 0, Outcome.EMPTY)],
+            "buffer_reports": [BufferReport(1, 42, 2014)],
+        }
+        gnb.schedule(Indication(MARKUP, 43, **queued))
+        eventually(lambda: all("1,728 B 100%" in text(browser, part) for part in ("cells", "ues")))
 
         browser.find_element(By.CSS_SELECTOR, "#ues button").click()
         browser.switch_to.active_element.send_keys("7.5\n")

@@ -13,7 +13,10 @@ _NEARLY_FULL = 0.7
 # What a full queue takes in is only a lower bound, so it pulls the rate down slowly. In the end
 # the UE looks worth draining, and that shows its true rate again.
 _CAPPED_WEIGHT = 1 / 32
+_SURGE_PACKETS = 16.0
 _BURSTS_AVERAGED = 32
+# Sizes within this ratio are the same packet. One and two packets must not both be alike to any.
+_ALIKE = 1.25
 
 
 @kernel
@@ -49,6 +52,15 @@ def _settle_capped(ue: Record, weight: float) -> None:
 
 
 @kernel
+def _notice_surge(ue: Record, slot: int, backlog: float) -> None:
+    """A source that speeds up may fill its queue before the average has caught up with it."""
+    size, slots = ue.burst_bytes + backlog, slot - ue.burst_from
+    is_sustained = slots > _SURGE_PACKETS and size > _SURGE_PACKETS * ue.packet_bytes
+    if is_sustained and size * ue.arrived_slots > _ALIKE * ue.arrived_bytes * slots:
+        ue.arrived_bytes, ue.arrived_slots = size, slots
+
+
+@kernel
 def count(ue: Record, size: float, slot: int, backlog: float) -> None:
     """Count `size` bytes that had arrived by `slot`, when the queue held `backlog`."""
     slots = max(0.0, slot - ue.counted_until)
@@ -59,6 +71,7 @@ def count(ue: Record, size: float, slot: int, backlog: float) -> None:
         ue.capped_slots += slots
         if backlog > 1.03 * ue.fullest_report:  # It still had room, then.
             _settle_capped(ue, 1.0)
+            _notice_surge(ue, slot, backlog)
         elif ue.capped_bytes > backlog:
             _settle_capped(ue, _CAPPED_WEIGHT)
     else:
@@ -81,7 +94,7 @@ def guess_packet(ue: Record, size: float) -> None:
         return
     if ue.single_bytes == 0.0:
         ue.packet_bytes = size if ue.fullest_report == 0.0 else min(ue.packet_bytes, size)
-    elif 1.5 * size < ue.single_bytes:
+    elif _ALIKE * size < ue.single_bytes:
         ue.single_bytes += (size - ue.single_bytes) / 4
 
 
@@ -101,8 +114,8 @@ def end_burst(ue: Record) -> None:
             return  # It may well be many packets.
         ue.single_bytes = ue.first_packet_bytes = size
         ue.larger_bursts = 0
-    if size < 1.5 * ue.single_bytes:
-        ue.single_bytes += (size - ue.single_bytes) / (4 if 1.5 * size < ue.single_bytes else 8)
+    if size < _ALIKE * ue.single_bytes:
+        ue.single_bytes += (size - ue.single_bytes) / (4 if _ALIKE * size < ue.single_bytes else 8)
         ue.larger_bursts = 0
     else:
         ue.least_larger_bytes = min(ue.least_larger_bytes, size) if ue.larger_bursts else size
@@ -115,5 +128,5 @@ def end_burst(ue: Record) -> None:
         ue.larger_bursts = 0  # It is busy enough to explain them.
     if ue.larger_bursts == _BURSTS_AVERAGED:  # Its packets have grown.
         ue.single_bytes, ue.larger_bursts = ue.least_larger_bytes, 0
-    varies = ue.first_packet_bytes > 1.25 * ue.single_bytes
+    varies = ue.first_packet_bytes > _ALIKE * ue.single_bytes
     ue.packet_bytes = max(1.0, ue.first_packet_bytes if varies else ue.single_bytes)

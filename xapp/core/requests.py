@@ -54,7 +54,8 @@ def note_request(ue: Record, cell: Record, slot: int) -> None:
 def silent_slots(ue: Record, since: float, until: int) -> float:
     """Of the slots after `since`, those whose packets it would have asked for by `until`."""
     period = ue.request_period
-    if period == 0 or until <= since:
+    # One whose BSRs wrongly claim data takes the gNB to know of it, and so does not ask.
+    if period == 0 or until <= since or (ue.doubt >= _DOUBTED_FROM and ue.reported_bytes):
         return 0.0
     if ue.request_slot == NEVER:
         return float(max(0.0, until - (period - 1) - since))

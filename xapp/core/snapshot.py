@@ -70,7 +70,7 @@ class Snapshot:
     @property
     def backlog_bytes(self) -> int:
         """What all UEs together are known to hold."""
-        return round(self.ues["backlog_bytes"].sum())
+        return int(self.ues["backlog_bytes"].sum())
 
     @property
     def max_aoi_seconds(self) -> float:

@@ -39,7 +39,7 @@ def _least_odds(cell: Record) -> float:
 def _most_odds(ue: Record, cell: Record, slot: int) -> float:
     """A bound on the odds of data, which rules out most idle UEs without an exponential."""
     window = slot - ue.planned_from
-    if ue.packet_rate * window > 3.0:
+    if ue.packet_rate * window > 3.0 or ue.doubt:
         return 1.0
     unheard = ue.packet_rate * min(
         window, (ue.request_period or window) + slot - cell.overdue_before
@@ -50,20 +50,25 @@ def _most_odds(ue: Record, cell: Record, slot: int) -> float:
 
 
 @kernel
-def _queue_gain(
-    ue: Record, cell: Record, slot: int, urgency: float, least_odds: float, least: float
-) -> float:
-    """The gain of a UE that asks, or 0 if that is sure to be below `least`."""
+def _most_gain(ue: Record, slot: int, urgency: float) -> float:
+    """A bound on `_queue_gain`, which rules out most of the busy UEs."""
+    waited = slot - ue.planned_slot
+    most = max(slot - ue.planned_stamp, waited / 2)
+    if ue.planned_backlog + ue.byte_rate * (slot - ue.planned_from) >= ue.block_bytes:
+        if_full = urgency * max(waited / 2, min(most, ue.block_bytes / ue.byte_rate))
+        most = if_full if ue.planned_backlog >= ue.block_bytes else max(most, if_full)
+    return float(most * max_weight.ROUNDING_SLACK)
+
+
+@kernel
+def _queue_gain(ue: Record, cell: Record, slot: int, urgency: float, least_odds: float) -> float:
+    """The gain of a UE that asks."""
     waited = slot - ue.planned_slot
     if slot < ue.held_until or waited <= 0:
         return 0.0
     is_due_a_probe = waited > _PROBE_FRAMES * cell.frame_slots
     if not (ue.planned_backlog or is_due_a_probe) and _most_odds(ue, cell, slot) < least_odds:
         return 0.0
-    may_fill = ue.planned_backlog + ue.byte_rate * (slot - ue.planned_from) >= ue.block_bytes
-    if not may_fill and max(slot - ue.planned_stamp, waited) * max_weight.ROUNDING_SLACK < least:
-        return 0.0
-
     odds, newest, held = queue_forecast.outlook(ue, cell, slot)
     if is_due_a_probe:
         odds = 1.0
@@ -94,7 +99,8 @@ def weigh(
         if ue.asks:
             if ue.planned_backlog > ue.block_bytes:
                 depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
-            gain = _queue_gain(ue, cell, slot, urgency, least_odds, bar / scale) if scale else 0.0
+            may_win = scale * _most_gain(ue, slot, urgency) >= bar
+            gain = _queue_gain(ue, cell, slot, urgency, least_odds) if may_win else 0.0
         elif scale * max_weight.most_gain(ue, slot) < bar:
             gain = 0.0
         else:
