@@ -14,7 +14,7 @@ _POLICIES = ("mw-lc", "mw-lc-exact", "pf", "rr")
 def run_demo(slots: int, live: bool) -> None:
     """Print one row per policy. With `live`, go on in real time until interrupted."""
     scenario = load_scenario("paper").but(slots=slots)
-    errors.print("Starting the service. The first start compiles its kernels, in about 15 s.")
+    errors.print("Starting the service. The first start compiles its kernels, in about 25 s.")
     with LocalService() as service:
         errors.print(f"Service ready: process {service.process.pid}, gRPC on {service.grpc}.")
         results = []

@@ -2,7 +2,7 @@
 # What a gNB sends wins over this file, and overrides made over HTTP win over both.
 state: memory
 defaults:
-  policy: mw-lc-exact
+  policy: mw-auto
   ue:
     delivery_reliability: 0.99
 cells:
@@ -15,4 +15,6 @@ cells:
         period_slots: 20
       - ue_id: 0x4602
         packet_rate: 1e-3
+        queue: fifo
+        request_period_slots: 40
     ues_csv: ues.csv

@@ -95,7 +95,7 @@ def main() -> None:
     ):
         write_fading_trace(trace := Path(folder, "rayleigh.fad"))
         for cell in options.cells:
-            run = partial(simulate, options.program, service.grpc)
+            run = partial(simulate, options.program.resolve(), service.grpc)
             common = [*CELLS[cell], f"--seconds={options.seconds}"]
             common += [f"--fadingTrace={trace}"] if cell == "fading" else []
             futures = {
