@@ -13,13 +13,13 @@ demo: $(VENV)/.installed-plot
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q xapp emulator
 	$(BIN)/aoi-emulator run --slots 10 > /dev/null
-	$(PYTEST) --ignore tests/slow
+	$(PYTEST) -o python_files='test_*.py'
 
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) tests/slow
+	$(PYTEST) -o python_files='slow_*.py'
 
 bounds-check: $(VENV)/.installed-test
-	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/test_any_message.py tests/core
+	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/core
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

@@ -1,26 +1,20 @@
 """Workloads and probes that several benchmarks use."""
 
 import contextlib
-import json
 import os
 import re
-import signal
-import subprocess
 import sys
 import tempfile
-import urllib.request
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from emulator.emulation import Emulation, Setup
-from emulator.local_service import LocalService
-from emulator.scenario import load_scenario
-from emulator.schedulers import Lockstep
+from benchmarks.harness import child
+from emulator.gnb.schedulers import Lockstep
+from emulator.runs.emulation import Emulation, Setup
+from emulator.runs.local_service import LocalService
+from emulator.world.scenario import load_scenario
 from xapp import Cell, Decision, Indication
-
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def workload(
@@ -49,22 +43,6 @@ def workload(
     return indications
 
 
-def fetch(service: LocalService, path: str, changes: object = None) -> bytes:
-    """GET a path, or PATCH it with `changes`."""
-    request = urllib.request.Request(f"http://{service.http}{path}")
-    if changes is not None:
-        request.method, request.data = "PATCH", json.dumps(changes).encode()
-        request.add_header("content-type", "application/json")
-    with _DIRECT.open(request, timeout=30) as answer:
-        return bytes(answer.read())
-
-
-def metric(service: LocalService, series: str) -> float:
-    """The value of one series, named without its prefix."""
-    pattern = rf"^aoi_xapp_{re.escape(series)} (\S+)$"
-    return float(re.findall(pattern, fetch(service, "/metrics").decode(), re.MULTILINE)[0])
-
-
 def resident_mb(service: LocalService) -> float:
     """The service's resident memory."""
     status = Path(f"/proc/{service.process.pid}/status").read_text()
@@ -75,20 +53,6 @@ def cpu_seconds(service: LocalService) -> float:
     """The CPU time of all the service's threads."""
     fields = Path(f"/proc/{service.process.pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-@contextlib.contextmanager
-def child(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[str]"]:
-    """A process, in a group of its own, whose output can be read. It is ended at the end."""
-    with subprocess.Popen(
-        list(map(str, arguments)), stdout=subprocess.PIPE, text=True, process_group=0, **options
-    ) as process:
-        try:
-            yield process
-        finally:
-            if process.poll() is None:
-                process.terminate()
-                os.killpg(process.pid, signal.SIGCONT)  # It may be paused.
 
 
 @contextlib.contextmanager
@@ -117,6 +81,13 @@ def on_cores(cores: set[int]) -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, before)
+
+
+def first_and_other_cores() -> tuple[set[int], set[int]]:
+    """One core for the slot path, and the rest, if there are any, for everything else."""
+    cores = os.sched_getaffinity(0)
+    first = {min(cores)}
+    return first, cores - first or cores
 
 
 def stolen_seconds() -> float:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 from benchmarks.common import workload
 from benchmarks.numpy_baseline import NumpyMwLc
-from emulator.emulation import emulate
-from emulator.scenario import load_scenario
+from emulator.runs.emulation import emulate
+from emulator.world.scenario import load_scenario
 from xapp import Cell, Indication
-from xapp.terminal import print_table
+from xapp.common.terminal import print_table
 
 _SLOTS = 12_000
 _BLOCK = 500

@@ -5,13 +5,14 @@ import tempfile
 import time
 from collections.abc import Iterator
 
-from benchmarks.common import fetch, resident_mb, saving_service, workload
-from emulator.local_service import LocalService
+from benchmarks.common import resident_mb, saving_service, workload
+from benchmarks.harness import fetch
+from emulator.runs.local_service import LocalService
 from xapp import CellConfig, Indication, Reception, Sounding, UeConfig
-from xapp.core.warm_up import warm_up
+from xapp.common.terminal import print_table
+from xapp.core.cell.warm_up import warm_up
 from xapp.rpc import Client, wire
 from xapp.rpc.channel import Dialer
-from xapp.terminal import print_table
 
 _CHURN_SLOTS = 1_000_000
 

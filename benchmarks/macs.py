@@ -15,7 +15,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks.common import child, on_cores, stolen_seconds
+from benchmarks.common import on_cores, stolen_seconds
+from benchmarks.harness import child
 
 TOY_MAC = Path(__file__).parent.parent / "build" / "cpp" / "toy_mac"
 # `inf` runs each case in one piece. A pause of over 20 s would trip the service's keepalive.

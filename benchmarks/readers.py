@@ -1,19 +1,19 @@
 """What heavy use of the HTTP side costs a real-time cell in the same process."""
 
 import contextlib
-import os
 import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
-from benchmarks.common import fetch, metric, on_cores, saving_service
+from benchmarks.common import first_and_other_cores, on_cores, saving_service
+from benchmarks.harness import fetch, metric
 from benchmarks.macs import CASE_HEADINGS, Case, run_in_turns
-from emulator.local_service import LocalService
+from emulator.runs.local_service import LocalService
 from xapp import Indication, UeConfig
+from xapp.common.terminal import print_table
 from xapp.rpc import Client
-from xapp.terminal import print_table
 
 _SECONDS = 20
 _SHORT_PAUSE = "0.001"
@@ -51,7 +51,7 @@ class _Readers:
 
 def _collections(service: LocalService) -> str:
     count = metric(service, "gc_pause_seconds_count")
-    short = metric(service, f'gc_pause_seconds_bucket{{le="{_SHORT_PAUSE}"}}')
+    short = metric(service, "gc_pause_seconds_bucket", le=str(_SHORT_PAUSE))
     return f"{count - short:.0f} of {count:.0f}"
 
 
@@ -64,12 +64,11 @@ def readers() -> None:
         _Readers("16 read one UE", 960, 16, "/v1/cells/large/ues/1"),
         _Readers("1 saves overrides", 960, 1, "/v1/cells/toy/ues/1", writes=True),
     ]
-    cores = os.sched_getaffinity(0)
-    first = {min(cores)}
+    first, others = first_and_other_cores()
     with contextlib.ExitStack() as stack:
         with on_cores(first):
             unread, *services = (stack.enter_context(saving_service()) for _ in [None, *crowds])
-        stack.enter_context(on_cores(cores - first or cores))
+        stack.enter_context(on_cores(others))
         cases = [crowd.case(service) for crowd, service in zip(crowds, services, strict=True)]
         rows = run_in_turns([Case("none", unread.grpc, 40), *cases], _SECONDS, first)
         for row, crowd, service in zip(rows[1:], crowds, services, strict=True):

@@ -11,14 +11,13 @@ from collections.abc import Callable
 
 from benchmarks.common import (
     bare_server,
-    child,
     cpu_seconds,
-    fetch,
-    metric,
+    first_and_other_cores,
     on_cores,
     saving_service,
     stolen_seconds,
 )
+from benchmarks.harness import child, fetch, metric
 from benchmarks.macs import (
     CASE_HEADINGS,
     Case,
@@ -27,8 +26,8 @@ from benchmarks.macs import (
     run_in_turns,
     start_mac,
 )
-from emulator.local_service import LocalService
-from xapp.terminal import print_table
+from emulator.runs.local_service import LocalService
+from xapp.common.terminal import print_table
 
 _SECONDS = int(os.environ.get("BENCH_SECONDS", "60"))
 _CHROMIUM_FLAGS = (
@@ -94,10 +93,9 @@ def fallbacks() -> None:
     Waking an idle virtual core can take a hypervisor milliseconds. So each case is also run with
     the MAC and the service on one core, where they wake each other directly.
     """
-    cores = os.sched_getaffinity(0)
-    first = {min(cores)}
-    _fallbacks(first, cores - first or cores, "MAC and service on one core")
-    _fallbacks(cores, cores, "on any cores")
+    first, others = first_and_other_cores()
+    _fallbacks(first, others, "MAC and service on one core")
+    _fallbacks(first | others, first | others, "on any cores")
 
 
 def _load_with_cells(count: int, *options: object) -> list[str]:

@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from emulator.emulation import Emulation, Setup, emulate
-from emulator.local_service import LocalService
-from emulator.scenario import load_scenario
-from xapp.terminal import print_table
+from emulator.runs.emulation import Emulation, Setup, emulate
+from emulator.runs.local_service import LocalService
+from emulator.world.scenario import load_scenario
+from xapp.common.terminal import print_table
 
 
 def _recover(seed: int) -> list[str]:

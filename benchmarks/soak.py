@@ -3,16 +3,16 @@
 import contextlib
 import json
 import os
-import socket
 import sys
 import tempfile
 import time
 import urllib.error
 from collections import Counter
 
-from benchmarks.common import child, fetch, resident_mb
-from emulator.local_service import LocalService
-from xapp.terminal import print_table
+from benchmarks.common import resident_mb
+from benchmarks.harness import child, fetch, free_port
+from emulator.runs.local_service import LocalService
+from xapp.common.terminal import print_table
 
 _ROUNDS = int(os.environ.get("SOAK_ROUNDS", "10"))
 _ROUND_SECONDS = 60
@@ -35,9 +35,7 @@ class _Site:
     """Redis and two replicas, of which `steady` is never killed, so its memory can be watched."""
 
     def __init__(self, stack: contextlib.ExitStack) -> None:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            self._port = probe.getsockname()[1]
+        self._port = free_port()
         self._stack = stack
         self._folder = stack.enter_context(tempfile.TemporaryDirectory())
         self.counts: Counter[str] = Counter()

@@ -13,10 +13,10 @@ import uvloop
 import zmq
 
 from benchmarks.common import bare_server, saving_service, workload
+from xapp.common.terminal import print_table
 from xapp.rpc import wire
 from xapp.rpc.channel import STREAM_METHOD, Dialer
 from xapp.rpc.generated.scheduler_pb2 import Decision
-from xapp.terminal import print_table
 
 Exchange = Callable[[bytes], Awaitable[bytes]]
 

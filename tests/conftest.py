@@ -1,7 +1,13 @@
+import contextlib
+import subprocess
+
 import pytest
+import redis
 from hypothesis import settings
 
-from emulator.local_service import LocalService
+from benchmarks.harness import free_port
+from emulator.runs.local_service import LocalService
+from tests.support import ROOT, build_cmake, eventually, need
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,3 +23,53 @@ def service():
 @pytest.fixture
 def cell_id(request):
     return request.node.name[:100]
+
+
+@pytest.fixture(scope="session")
+def cpp_build():
+    return build_cmake(ROOT / "tests" / "clients" / "cpp", "client")
+
+
+@pytest.fixture(scope="session")
+def toy_mac(cpp_build):
+    return cpp_build / "client" / "toy_mac"
+
+
+class Redis:
+    """A real Redis server, which keeps nothing when it is killed."""
+
+    def __init__(self):
+        self.port = free_port()
+        self.url = f"redis://:sesame@127.0.0.1:{self.port}"
+        self.client = redis.Redis.from_url(self.url)
+        self.start()
+
+    def start(self):
+        options = [
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            str(self.port),
+            "--save",
+            "",
+            "--requirepass",
+            "sesame",
+        ]
+        self.process = subprocess.Popen(["redis-server", *options], stdout=subprocess.DEVNULL)
+        eventually(self._answers)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def _answers(self):
+        with contextlib.suppress(redis.ConnectionError):
+            return self.client.ping()
+
+
+@pytest.fixture
+def redis_server():
+    need("redis-server")
+    server = Redis()
+    yield server
+    server.kill()

@@ -1,10 +1,8 @@
 """Helpers that several test files share."""
 
-import contextlib
 import json
 import os
 import shutil
-import socket
 import subprocess
 import sysconfig
 import time
@@ -12,10 +10,9 @@ from pathlib import Path
 
 import httpx
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
-from emulator.emulation import emulate
-from emulator.scenario import Scenario, load_scenario
+from emulator.runs.emulation import emulate
+from emulator.world.scenario import Scenario, load_scenario
 from xapp import Cell, CellConfig, Indication, Sounding, UeConfig
 
 ROOT = Path(__file__).parent.parent
@@ -72,22 +69,6 @@ def eventually(condition, seconds=30):
     return value
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@contextlib.contextmanager
-def background(*arguments):
-    """A process that is killed at the end."""
-    with subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
 def refused_start(*arguments, env=None):
     """What `aoi-xapp serve` says when it must not start."""
     free = {
@@ -102,22 +83,6 @@ def http(service, method, path, **options):
     return httpx.request(
         method, f"http://{service.http}{path}", trust_env=False, timeout=30, **options
     )
-
-
-def samples(service, name, **labels):
-    """The samples of one metric, without its prefix, that carry these labels."""
-    families = text_string_to_metric_families(http(service, "GET", "/metrics").text)
-    return [
-        sample
-        for family in families
-        for sample in family.samples
-        if sample.name == f"aoi_xapp_{name}" and labels.items() <= sample.labels.items()
-    ]
-
-
-def metric(service, name, **labels):
-    (sample,) = samples(service, name, **labels)
-    return sample.value
 
 
 def scenario(ues, slots=20_000, reliability=1.0, **rest):

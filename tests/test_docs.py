@@ -10,7 +10,7 @@ import xapp
 import xapp.rpc
 from tests.support import ROOT, http
 from xapp import Indication, UeConfig
-from xapp.config import ServiceLimits
+from xapp.config.options import ServiceLimits
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 

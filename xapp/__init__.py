@@ -3,9 +3,10 @@
 The names below, and the clients in `xapp.rpc`, are the supported Python API.
 """
 
-from xapp.core.cell import Cell
-from xapp.core.estimator import AoiEstimator, Estimate
-from xapp.core.messages import (
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from xapp.core.base.messages import (
     BufferReport,
     CellConfig,
     Decision,
@@ -19,6 +20,13 @@ from xapp.core.messages import (
     Sounding,
     UeConfig,
 )
+
+if TYPE_CHECKING:
+    from xapp.core.cell.cell import Cell
+    from xapp.core.cell.estimator import AoiEstimator, Estimate
+
+# These load numba, which a program with only a client has no use for.
+_ON_FIRST_USE = {"Cell": "cell", "AoiEstimator": "estimator", "Estimate": "estimator"}
 
 __all__ = [
     "AoiEstimator",
@@ -37,3 +45,13 @@ __all__ = [
     "Sounding",
     "UeConfig",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"xapp.core.cell.{_ON_FIRST_USE[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -5,7 +5,7 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 
 if(NOT TARGET aoi_mac_client)
-  add_subdirectory(../../examples/cpp mac_client EXCLUDE_FROM_ALL)
+  add_subdirectory(../cpp mac_client)
 endif()
 
 # Only the modules in use, not all that ns-3's own CMake and pkg-config files would bring.

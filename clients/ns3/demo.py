@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from emulator.local_service import LocalService
-from xapp.terminal import errors, print_table
+from emulator.runs.local_service import LocalService
+from xapp.common.terminal import errors, print_table
 
 _OURS = "--ns3::AoiFfMacScheduler::"
 CELLS = {

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from xapp.config import Config
+from xapp.config.options import Config
 
 SCHEMA_FILE = Path(__file__).with_name("schema.json")
 

@@ -1,29 +1,14 @@
 cmake_minimum_required(VERSION 3.18)
-project(aoi_mac_client CXX)
+project(aoi_toy_mac CXX)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
-set(AOI_PROTO_ROOT "${CMAKE_CURRENT_SOURCE_DIR}/../../proto" CACHE PATH "The folder that holds aoi/v1/scheduler.proto")
 
-find_package(Threads REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET grpc++ protobuf)
-find_program(PROTOC protoc REQUIRED)
-find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
-
-set(generated "${CMAKE_CURRENT_BINARY_DIR}/aoi/v1/scheduler")
-add_custom_command(
-  OUTPUT ${generated}.pb.cc ${generated}.pb.h ${generated}.grpc.pb.cc ${generated}.grpc.pb.h
-  COMMAND ${PROTOC} -I${AOI_PROTO_ROOT} --plugin=protoc-gen-grpc=${GRPC_CPP_PLUGIN}
-          --cpp_out=${CMAKE_CURRENT_BINARY_DIR} --grpc_out=${CMAKE_CURRENT_BINARY_DIR}
-          aoi/v1/scheduler.proto
-  DEPENDS ${AOI_PROTO_ROOT}/aoi/v1/scheduler.proto)
-
-add_library(aoi_mac_client mac_client.cc mac_state.cc ${generated}.pb.cc ${generated}.grpc.pb.cc)
-target_include_directories(aoi_mac_client PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
-target_include_directories(aoi_mac_client SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
-target_link_libraries(aoi_mac_client PUBLIC PkgConfig::GRPC Threads::Threads)
+# A project that adds this folder gets aoi_mac_client too.
+if(NOT TARGET aoi_mac_client)
+  add_subdirectory(../../clients/cpp mac_client)
+endif()
 
 add_executable(toy_mac toy_mac.cc)
 target_link_libraries(toy_mac PRIVATE aoi_mac_client)
-set_source_files_properties(mac_client.cc mac_state.cc toy_mac.cc PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra;-Werror")
+target_compile_options(toy_mac PRIVATE -Wall -Wextra -Werror)

@@ -4,15 +4,15 @@ import codecs
 
 import pytest
 
-from emulator.channel.config import Trace
-from emulator.channel.traces import read_trace
-from emulator.scenario import load_scenario
+from emulator.world.channel.config import Trace
+from emulator.world.channel.traces import read_trace
+from emulator.world.scenario import load_scenario
 from xapp import UeConfig
-from xapp.config import load_config
-from xapp.errors import UserError
+from xapp.common.errors import UserError
+from xapp.config.options import load_config
+from xapp.config.presets import Presets
 from xapp.files.calibration_file import read_curve
 from xapp.files.csv_file import format_table
-from xapp.presets import Presets
 
 
 def read_ues(path):

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from xapp.core.calibration import ReliabilityCurve
-from xapp.errors import UserError
+from xapp.common.errors import UserError
+from xapp.core.base.calibration import ReliabilityCurve
 from xapp.files.csv_file import format_table, read_table
 from xapp.files.text import write_file
 

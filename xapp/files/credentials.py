@@ -5,7 +5,7 @@ import re
 import ssl
 from pathlib import Path
 
-from xapp.errors import UserError
+from xapp.common.errors import UserError
 from xapp.files.text import read_bytes, read_text
 
 TOKEN_PATTERN = re.compile(r"[!-~]+")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from xapp.errors import UserError
+from xapp.common.errors import UserError
 from xapp.files.numbers import parse_real
 from xapp.files.schema import nearest_name
 from xapp.files.text import read_text

@@ -5,7 +5,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from xapp.errors import UserError
+from xapp.common.errors import UserError
 
 MAX_FILE_BYTES = 16 * 2**20
 

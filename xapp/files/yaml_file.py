@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from xapp.errors import UserError
+from xapp.common.errors import UserError
 from xapp.files.schema import explain
 from xapp.files.text import read_text
 

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from xapp.errors import UserError
+from xapp.common.errors import UserError
 
 FORMAT_VERSION = 1
 MAGIC = b"AOIXREC\n"

@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from xapp import logs
-from xapp.errors import UserError
+from xapp.common import logs
+from xapp.common.errors import UserError
 from xapp.recording.format import MAGIC, PREAMBLE, event_record, slot_record
 
 MOST_QUEUED_BYTES = 16 * 2**20

@@ -1,4 +1,4 @@
-"""The gRPC side of the service, and the Python clients."""
+"""The contract in Python, and the clients. It imports no server."""
 
 from xapp.rpc.channel import Credentials, ServiceError
 from xapp.rpc.client import AsyncClient, Client

@@ -6,8 +6,8 @@ from typing import Any
 
 import grpc
 
-from xapp.core.limits import MAX_MESSAGE_BYTES
-from xapp.errors import UserError
+from xapp.common.errors import UserError
+from xapp.core.base.limits import MAX_MESSAGE_BYTES
 from xapp.files.credentials import TOKEN_PATTERN, client_context
 from xapp.files.text import read_bytes
 from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE

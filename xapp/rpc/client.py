@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import grpc
 
-from xapp.core.messages import Decision, Indication
+from xapp.core.base.messages import Decision, Indication
 from xapp.rpc.channel import Credentials, Dialer, ServiceError, is_accepted
 from xapp.rpc.wire import decode_decision, encode_indication
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Container
 
-from xapp.core import checks
-from xapp.core.messages import BufferReport, Indication, Outcome, Reception, Sounding
+from xapp.core.base.messages import BufferReport, Indication, Outcome, Reception, Sounding
+from xapp.core.cell import checks
 
 # From a slot's key to the gNB's number for it, or None if its counter has come round too far.
 PastSlot = Callable[[int], int | None]

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import grpc
 
-from xapp.core.messages import Decision, Indication, SlotGrants
+from xapp.core.base.messages import Decision, Indication, SlotGrants
 from xapp.rpc.channel import Credentials, Dialer, ServiceError, is_accepted
 from xapp.rpc.client import failure_of
 from xapp.rpc.mac_state import MacState, MacStats

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
-from xapp.core import checks, settings
-from xapp.core.clock import slots_between
-from xapp.core.limits import Limits
-from xapp.core.messages import (
+from xapp.core.base import settings
+from xapp.core.base.clock import slots_between
+from xapp.core.base.limits import Limits
+from xapp.core.base.messages import (
     CellConfig,
     Decision,
     Indication,
@@ -18,6 +18,7 @@ from xapp.core.messages import (
     SlotGrants,
     UeConfig,
 )
+from xapp.core.cell import checks
 from xapp.rpc.latest_reports import LatestReports
 from xapp.rpc.wire import carry_reports, encode_indication
 

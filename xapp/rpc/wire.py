@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from google.protobuf.message import Message
 
-from xapp.core.limits import MAX_MESSAGE_BYTES
-from xapp.core.messages import (
+from xapp.core.base.limits import MAX_MESSAGE_BYTES
+from xapp.core.base.messages import (
     BufferReport,
     CellConfig,
     Decision,
@@ -19,7 +19,7 @@ from xapp.core.messages import (
     Sounding,
     UeConfig,
 )
-from xapp.core.settings import stated
+from xapp.core.base.settings import stated
 from xapp.rpc.generated import scheduler_pb2 as pb
 
 SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name

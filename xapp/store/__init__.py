@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from xapp.errors import UserError
+from xapp.common.errors import UserError
 from xapp.files.credentials import without_secrets
 from xapp.store.base import Store
 from xapp.store.sqlite import SqliteStore

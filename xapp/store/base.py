@@ -6,7 +6,7 @@ therefore keep rising even across a store that lost its contents.
 
 from typing import NamedTuple, Protocol
 
-from xapp.errors import UserError
+from xapp.common.errors import UserError
 
 FORMAT_VERSION = 1
 

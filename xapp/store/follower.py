@@ -8,9 +8,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from xapp import logs
-from xapp.core.messages import CellConfig, UeConfig
-from xapp.pacing import Pacer
+from xapp.common import logs
+from xapp.common.pacing import Pacer
+from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.store.base import Store, StoreError, StoreUnavailableError
 from xapp.store.saved import OVERRIDE, Saved, key_of
 

@@ -16,10 +16,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, TypeAdapter
 
-from xapp import logs
-from xapp.core.messages import CellConfig, UeConfig
-from xapp.core.settings import Layer, Memory, stated
-from xapp.overrides import CellOverrides, UeId, UeOverrides
+from xapp.common import logs
+from xapp.config.overrides import CellOverrides, UeId, UeOverrides
+from xapp.core.base.messages import CellConfig, UeConfig
+from xapp.core.base.settings import Layer, Memory, stated
 from xapp.store.base import Entry
 
 OVERRIDE, GNB, RATES = "override", "gnb", "rates"

@@ -1,0 +1,70 @@
+"""Child processes, ports and metrics, for the benchmarks and the tests alike."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import urllib.request
+from collections.abc import Iterator
+from typing import Any
+
+from prometheus_client.parser import text_string_to_metric_families
+from prometheus_client.samples import Sample
+
+from emulator.runs.local_service import LocalService
+
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def free_port() -> int:
+    """A port on loopback that nothing listens on just now."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def child(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[str]"]:
+    """A process, in a group of its own, whose output can be read. It is ended at the end."""
+    with subprocess.Popen(
+        list(map(str, arguments)), stdout=subprocess.PIPE, text=True, process_group=0, **options
+    ) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                process.terminate()
+                os.killpg(process.pid, signal.SIGCONT)  # It may be paused.
+
+
+def fetch(service: LocalService, path: str, changes: object = None) -> bytes:
+    """GET a path, or PATCH it with `changes`."""
+    request = urllib.request.Request(f"http://{service.http}{path}")
+    if changes is not None:
+        request.method, request.data = "PATCH", json.dumps(changes).encode()
+        request.add_header("content-type", "application/json")
+    with _DIRECT.open(request, timeout=30) as answer:
+        return bytes(answer.read())
+
+
+def samples(service: LocalService, name: str, **labels: str) -> list[Sample]:
+    """The samples of one metric, named without its prefix, that carry these labels."""
+    name = f"aoi_xapp_{name}"
+    # Parsing a large cell's whole page would itself disturb a benchmark.
+    lines = [
+        line for line in fetch(service, "/metrics").decode().split("\n") if line.startswith(name)
+    ]
+    return [
+        sample
+        for family in text_string_to_metric_families("\n".join(lines))
+        for sample in family.samples
+        if sample.name == name and labels.items() <= sample.labels.items()
+    ]
+
+
+def metric(service: LocalService, name: str, **labels: str) -> float:
+    """The value of the one such sample."""
+    (sample,) = samples(service, name, **labels)
+    return sample.value

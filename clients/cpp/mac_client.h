@@ -1,0 +1,69 @@
+// A client for a gNB's MAC. No call waits for the service, and it reconnects by itself.
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "mac_state.h"
+
+namespace grpc {
+class ChannelCredentials;
+class ClientContext;
+}  // namespace grpc
+
+namespace aoi {
+
+struct MacOptions {
+  // HOST:PORT or unix:PATH. Several are tried in turn.
+  std::vector<std::string> targets = {"127.0.0.1:50051"};
+  std::string token;
+  // PEM text. The CA turns on TLS; the certificate and key are for mutual TLS.
+  std::string ca_pem, cert_pem, key_pem;
+  // Sees every decision with its round trip, on a background thread.
+  std::function<void(const v1::Decision&, std::chrono::nanoseconds)> on_decision;
+};
+
+// One client serves one cell.
+class MacClient {
+ public:
+  // Throws std::invalid_argument for options that can never work.
+  explicit MacClient(MacOptions options);
+  ~MacClient();
+  MacClient(const MacClient&) = delete;
+  MacClient& operator=(const MacClient&) = delete;
+
+  // Submits the indication, and takes the grants for the slot `k2` after its own. They answer an
+  // earlier indication, so grant_offset must exceed `k2` by a round trip.
+  UeIds Slot(v1::Indication indication, uint32_t k2, uint32_t capacity);
+  // Queues an indication. Its settings are kept, and resent whenever they may be lost.
+  void Submit(v1::Indication indication);
+  // At most `capacity` UEs for `slot`, by round robin if no decision is ready.
+  UeIds Take(uint64_t slot, uint32_t capacity);
+  // Take, with the service's weights and bytes. Those are empty after a miss.
+  v1::SlotGrants TakeGrants(uint64_t slot, uint32_t capacity);
+
+  // For start-up only: this one does wait.
+  bool WaitConnected(std::chrono::milliseconds timeout);
+  MacStats Stats() const;
+
+ private:
+  void Run();
+  std::string ReadStream(const std::string& target);
+
+  const MacOptions options_;
+  std::shared_ptr<grpc::ChannelCredentials> credentials_;
+  mutable std::mutex mutex_;  // Held for bookkeeping only, never across I/O.
+  std::condition_variable changed_;
+  MacState state_;
+  grpc::ClientContext* call_ = nullptr;
+  bool closing_ = false;
+  std::thread reader_;
+};
+
+}  // namespace aoi

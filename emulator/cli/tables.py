@@ -1,0 +1,39 @@
+"""The results of runs, as a table on standard output."""
+
+from collections.abc import Sequence
+
+from emulator.runs.emulation import Result
+from xapp.common.terminal import print_table
+
+
+def print_results(title: str, results: Sequence[Result]) -> None:
+    """One row per run."""
+    headings = ["policy", "true EWSAoI", "estimated", "p99 AoI", "repeats", "grants"]
+    rows = [
+        [
+            result.policy,
+            f"{result.ewsaoi:.1f}",
+            "-" if result.estimated_ewsaoi is None else f"{result.estimated_ewsaoi:.1f}",
+            str(result.aoi_p99),
+            f"{result.grants_repeated / max(1, result.grants_used):.0%}",
+            f"{result.grants_used:,}",
+        ]
+        for result in results
+    ]
+    note = (
+        f"AoI is in slots of {results[0].slot_us / 1000:g} ms; lower is better. EWSAoI is the mean "
+        "of priority x AoI.\nRepeats are grants that brought nothing new."
+    )
+    for row, result in zip(rows, results, strict=True):
+        if trip := result.round_trip_us:
+            row.append(f"{trip['median']:.0f} / {trip['p99']:.0f} us")
+    if results[0].round_trip_us:
+        headings.append("round trip")
+        note += " Round trips are median / p99."
+    if (live := results[0].realtime) and "fallback_slots" in live:
+        note += (
+            f"\nReal time, {live['lead_slots']} slots ahead: {live['fallback_slots']} of "
+            f"{live['uplink_slots']} slots fell back to round robin; "
+            f"{live['reconnections']} reconnections."
+        )
+    print_table(title, headings, rows, note)

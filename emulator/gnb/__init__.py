@@ -1,0 +1,1 @@
+"""The MAC, what it tells a scheduler, and how it reaches one."""

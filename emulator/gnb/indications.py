@@ -1,0 +1,164 @@
+"""What the gNB tells a scheduler: only what a real one could know."""
+
+import heapq
+import itertools
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emulator.world.channel.models import Frames
+from emulator.world.churn import Attendance
+from emulator.world.scenario import Bernoulli, Periodic, Scenario, Uniform
+from emulator.world.traffic import interval_pmf
+from xapp.core.base.messages import (
+    BufferReport,
+    CellConfig,
+    Indication,
+    Queue,
+    Reception,
+    Sounding,
+    UeConfig,
+)
+
+_FRAMES_PER_WRAP = 1024
+
+
+class Reporter:
+    """Gathers what happened since the last indication."""
+
+    def __init__(
+        self, scenario: Scenario, attendance: Attendance, policy: str, cell_id: str, epoch: int
+    ) -> None:
+        cell, timing = scenario.cell, scenario.timing
+        self.modulus = _FRAMES_PER_WRAP * cell.frame_slots if timing.wrap else 0
+        self._cell_id, self._epoch = cell_id, epoch
+        self._config: CellConfig | None = CellConfig(
+            policy=policy,
+            grants_per_slot=cell.grants_per_slot,
+            slot_duration_us=cell.slot_us,
+            feedback_delay_slots=timing.feedback_delay_slots,
+            slot_modulus=self.modulus,
+            pf_window_slots=cell.pf_window_slots,
+            min_data_probability=cell.min_data_probability,
+        )
+        self._grant_bytes = cell.grant_bytes if scenario.has_standard_ues else 0
+        self._srs = cell.srs
+        self._feedback_delay = timing.feedback_delay_slots
+        self._attendance = attendance
+        self._groups = scenario.groups
+        self._priorities = scenario.priorities
+        self._outages = [(ue, group.dark) for ue, group in enumerate(self._groups) if group.dark]
+        self._attach: dict[int, UeConfig] = {}
+        self._detach: list[int] = []
+        self._sounding: Sounding | None = None
+        self._receptions: deque[tuple[int, Reception]] = deque()
+        self._reports: list[tuple[int, int, BufferReport]] = []  # A heap, by when each is due.
+        self._report_numbers = itertools.count()
+        self._roll_call: tuple[Any, Any] | None = None
+
+    def on_wire(self, slot: int) -> int:
+        """The number that the gNB's counter shows in `slot`."""
+        return slot % self.modulus if self.modulus else slot
+
+    def attach(self, ue: int, rnti: int) -> None:
+        """Announce a UE, with as much of its traffic as the scenario declares."""
+        group = self._groups[ue]
+        declared: dict[str, Any] = {}
+        match group.traffic if group.declare_traffic else None:
+            case Bernoulli(rate=rate):
+                declared["packet_rate"] = rate
+            case Periodic(period_slots=period):
+                declared["period_slots"] = period
+            case Uniform() as uniform:
+                declared["interval_pmf"] = interval_pmf(uniform)
+        if group.fifo and group.fifo.declare:
+            declared["queue"] = Queue.FIFO
+            declared["request_period_slots"] = group.fifo.request_period_slots
+        self._attach[rnti] = UeConfig(
+            ue_id=rnti,
+            priority=self._priorities[ue],
+            delivery_reliability=group.delivery_reliability,
+            delivery_delay_slots=group.delivery_delay_slots,
+            **declared,
+        )
+        self._roll_call = None
+
+    def detach(self, rnti: int) -> None:
+        """Announce that a UE has gone. Outcomes that are on their way are still reported."""
+        self._attach.pop(rnti, None)
+        self._detach.append(rnti)
+        self._roll_call = None
+        if sounding := self._sounding:  # Waiting for the next plan; it would attach the UE again.
+            kept = np.asarray(sounding.ue_ids) != rnti
+            arrays: list[Any] = [getattr(sounding, name) for name in sounding.__slots__]
+            self._sounding = Sounding(*(np.asarray(a)[kept] if len(a) else a for a in arrays))
+
+    def sound(self, slot: int, frames: Frames, frame: int) -> None:
+        """Take the SRS of every UE that can be heard, and say what a grant carries."""
+        if self._srs == "none" and not self._grant_bytes:
+            return
+        if self._roll_call is None:
+            ue_of = self._attendance.ue_of
+            self._roll_call = (
+                np.array(list(ue_of), np.uint64),
+                np.array(list(ue_of.values()), np.int64),
+            )
+        rntis, ues = self._roll_call
+        if dark := [ue for ue, out in self._outages if out.from_slot <= slot < out.until_slot]:
+            heard = ~np.isin(ues, dark)
+            rntis, ues = rntis[heard], ues[heard]
+        self._sounding = Sounding(rntis)
+        if self._srs == "sinr":
+            self._sounding.sinr_db = frames.measured_sinr_db[frame][ues]
+        elif self._srs == "reliability":
+            self._sounding.reliability = frames.reliability[frame][ues]
+        if self._grant_bytes:
+            self._sounding.grant_bytes = np.full(len(rntis), self._grant_bytes, np.uint32)
+
+    def outcome(
+        self, slot: int, rnti: int, first_slot: int, packet_id: int, outcome: int, size: int = 0
+    ) -> None:
+        """Report, once its CRC is known, an outcome that was settled in `slot`."""
+        reception = Reception(rnti, self.on_wire(first_slot), packet_id, outcome, size)
+        self._receptions.append((slot + 1 + self._feedback_delay, reception))
+
+    def buffer_report(self, slot: int, ue: int, described: int, left: int | None) -> None:
+        """Report a request or a BSR that was heard in `slot`, as late as an outcome or later."""
+        fifo, rnti = self._groups[ue].fifo, self._attendance.rnti_of[ue]
+        assert fifo is not None
+        assert rnti is not None
+        due = slot + 1 + self._feedback_delay + fifo.report_delay_slots
+        report = BufferReport(rnti, self.on_wire(described), left)
+        heapq.heappush(self._reports, (due, next(self._report_numbers), report))
+
+    def indication(
+        self, slot: int, grant_offset: int, capacity: Sequence[int], want_estimates: bool
+    ) -> Indication:
+        """Hand over all that is known at the start of `slot`."""
+        receptions = []
+        while self._receptions and self._receptions[0][0] <= slot:
+            receptions.append(self._receptions.popleft()[1])
+        reports = []
+        while self._reports and self._reports[0][0] <= slot:
+            reports.append(heapq.heappop(self._reports)[2])
+        indication = Indication(
+            self._cell_id,
+            self.on_wire(slot),
+            self._epoch,
+            self._config,
+            (),
+            (),
+            self._sounding,
+            receptions,
+            grant_offset,
+            capacity,
+            want_estimates,
+            reports or (),
+        )
+        self._config = self._sounding = None
+        if self._attach or self._detach:
+            indication.attach, indication.detach = list(self._attach.values()), self._detach
+            self._attach, self._detach = {}, []
+        return indication

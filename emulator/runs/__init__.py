@@ -1,0 +1,1 @@
+"""One run of a scenario, studies made of many, and the service as a child process."""

@@ -1,0 +1,223 @@
+"""One run of one scenario under one policy."""
+
+import contextlib
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.gnb.indications import Reporter
+from emulator.gnb.latency import Latencies
+from emulator.gnb.mac import Gnb
+from emulator.gnb.realtime import DEFAULT_LEAD_US, Pacer, TimedMac
+from emulator.gnb.schedulers import Lockstep, Scheduler, Watched
+from emulator.runs.estimates import EstimateLog
+from emulator.world.destinations import Destinations
+from emulator.world.draws import World
+from emulator.world.scenario import Scenario
+from emulator.world.uplink import Uplink
+from emulator.yardsticks.genie import GENIE, Genie, without_delays
+from emulator.yardsticks.stock import STOCK, Stock
+from xapp.common.errors import UserError
+from xapp.core.base.arrays import Floats
+from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
+from xapp.core.cell.cell import Cell
+from xapp.core.cell.warm_up import warm_up
+from xapp.core.scheduling.policies import POLICIES
+from xapp.files.schema import no_such_policy
+from xapp.rpc import Client, Credentials, MacClient
+
+ALL_POLICIES = (*POLICIES, STOCK, GENIE)
+
+# Estimates are asked for in one indication of this many: a prime, to beat against no pattern.
+_ESTIMATE_EVERY = 13
+_DRAWS_PER_BLOCK = 40_000
+_CONNECT_SECONDS = 5.0
+_WATCHING_POLICY = "mw-auto"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """How a scenario is run. Without a `target`, the cell is in this process."""
+
+    policy: str = "mw-lc"
+    target: str | None = None
+    credentials: Credentials | None = None
+    realtime: bool = False
+    cell_id: str | None = None
+    curve: ReliabilityCurve = DEFAULT_CURVE
+    keep_paths: bool = False
+
+
+@dataclass(kw_only=True)
+class Result:
+    """What a run measured. AoI is in slots, and true unless it is called estimated."""
+
+    policy: str
+    slots: int
+    seed: int
+    ues: int
+    slot_us: int
+    ewsaoi: float
+    estimated_ewsaoi: float | None
+    aoi_p95: int
+    aoi_p99: int
+    grants_offered: int
+    grants_used: int
+    grants_repeated: int
+    grants_failed: int
+    seconds: float
+    round_trip_us: dict[str, float] | None
+    realtime: dict[str, Any] | None
+    mean_aoi_by_ue: Floats = field(repr=False)
+    aoi_paths: NDArray[np.int32] | None = field(repr=False)
+    estimated_paths: list[list[float]] | None = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """The fields that `--json` prints."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+
+
+def check_policy(policy: str) -> None:
+    """Fail unless the emulator can run this policy."""
+    if policy not in ALL_POLICIES:
+        raise UserError(no_such_policy(policy, ALL_POLICIES))
+
+
+class Emulation:
+    """Wires a world, a gNB and a scheduler together."""
+
+    def __init__(self, scenario: Scenario, setup: Setup) -> None:
+        check_policy(setup.policy)
+        if scenario.cell.srs == "sinr" and scenario.channel.kind == "fixed":
+            raise UserError("cell.srs is sinr, but a fixed channel has no SINR to report")
+        if setup.policy == GENIE:
+            if setup.target:
+                raise UserError("genie needs the emulator's truth, so it cannot run with --target")
+            scenario = without_delays(scenario)
+        if setup.realtime and setup.target and scenario.timing.lead_slots is None:
+            lead = {"lead_slots": DEFAULT_LEAD_US // scenario.cell.slot_us}
+            scenario = scenario.but(timing=scenario.timing.model_copy(update=lead))
+        self.scenario = scenario
+        self.world = World(scenario)
+        self.cell_id = setup.cell_id or f"emulator-{secrets.token_hex(3)}"
+        self.client: MacClient | None = None
+        self._setup = setup
+        self._destinations = Destinations(scenario.priorities, setup.keep_paths)
+        self.uplink = Uplink(scenario, self.world, self._destinations)
+        self._estimates = EstimateLog(scenario.priorities, self.world.attendance, setup.keep_paths)
+        self._round_trips = Latencies()
+        self._mac_calls = Latencies()
+        self._is_stopping = False
+
+    def run(
+        self, scheduler: Scheduler | None = None, progress: Callable[[int], None] | None = None
+    ) -> Result:
+        """Run to the end, under `scheduler` if one is given. `progress` gets the slots done."""
+        scenario, setup = self.scenario, self._setup
+        frame_slots = scenario.cell.frame_slots
+        # In real time, drawing a large block would hold up the slot in which it happens.
+        frames = (
+            1 if setup.realtime else max(1, _DRAWS_PER_BLOCK // (frame_slots * self.world.count))
+        )
+        policy = _WATCHING_POLICY if setup.policy == STOCK else setup.policy
+        reporter = Reporter(scenario, self.world.attendance, policy, self.cell_id, time.time_ns())
+        every = 1 if setup.keep_paths and not setup.realtime else _ESTIMATE_EVERY
+        block = self.world.draw(frames)
+        with contextlib.nullcontext(scheduler) if scheduler else self._connect() as connected:
+            gnb = Gnb(scenario, self.world, self.uplink, reporter, connected, every)
+            pacer = Pacer(scenario.cell.slot_us) if setup.realtime else None
+            started = time.perf_counter()
+            while True:
+                self.uplink.block = block
+                done = min(block.end, scenario.slots)
+                for slot in range(block.start, done):
+                    if pacer:
+                        pacer.wait()
+                    gnb.step(slot)
+                self._destinations.score_until(done)
+                if progress:
+                    progress(done)
+                if done == scenario.slots or self._is_stopping:
+                    return self._result(gnb, done, time.perf_counter() - started, pacer)
+                block = self.world.draw(frames)
+
+    def stop(self) -> None:
+        """Make `run` return early, with the result so far."""
+        self._is_stopping = True
+
+    @contextlib.contextmanager
+    def _connect(self) -> Iterator[Scheduler]:
+        setup = self._setup
+        if setup.policy == GENIE:
+            yield Genie(self.scenario, self.uplink, self.world.attendance)
+            return
+        with self._reach_service() as service:
+            if setup.policy == STOCK:
+                yield Watched(Stock(self.scenario, setup.curve, self.world.attendance), service)
+            else:
+                yield service
+
+    @contextlib.contextmanager
+    def _reach_service(self) -> Iterator[Scheduler]:
+        setup, log = self._setup, self._estimates.add
+        if setup.target is None:
+            warm_up()
+            yield Lockstep(Cell(curve=setup.curve).schedule, log)
+        elif not setup.realtime:
+            with Client(setup.target, setup.credentials) as client:
+                yield Lockstep(client.schedule, log, self._round_trips)
+        else:
+            with MacClient(setup.target, setup.credentials, on_decision=log) as self.client:
+                if not self.client.wait_connected(_CONNECT_SECONDS):
+                    problem = self.client.stats.last_problem
+                    raise UserError(
+                        problem.message if problem else f"no answer from {setup.target}"
+                    )
+                yield TimedMac(self.client, self._mac_calls)
+
+    def _result(self, gnb: Gnb, slots: int, seconds: float, pacer: Pacer | None) -> Result:
+        realtime: dict[str, Any] | None = None
+        if pacer:
+            realtime = {"slipped_seconds": pacer.slipped_seconds}
+        if realtime and self.client:
+            stats = self.client.stats
+            realtime |= {
+                "lead_slots": self.scenario.timing.lead_slots,
+                "uplink_slots": stats.slots,
+                "fallback_slots": stats.misses,
+                "reconnections": stats.connections - 1,
+                "refused": stats.refused,
+                "last_problem": stats.last_problem and stats.last_problem.message,
+                "slot_call_us": self._mac_calls.microseconds(),
+            }
+        return Result(
+            policy=self._setup.policy,
+            slots=slots,
+            seed=self.scenario.seed,
+            ues=self.world.count,
+            slot_us=self.scenario.cell.slot_us,
+            ewsaoi=self._destinations.ewsaoi,
+            estimated_ewsaoi=self._estimates.ewsaoi,
+            aoi_p95=self._destinations.percentile(95),
+            aoi_p99=self._destinations.percentile(99),
+            grants_offered=gnb.offered_grants,
+            grants_used=self.uplink.transmissions,
+            grants_repeated=self.uplink.repeats,
+            grants_failed=self.uplink.failures,
+            seconds=seconds,
+            round_trip_us=self._round_trips.microseconds(),
+            realtime=realtime,
+            mean_aoi_by_ue=self._destinations.mean_aoi_by_ue,
+            aoi_paths=self._destinations.paths,
+            estimated_paths=self._estimates.paths,
+        )
+
+
+def emulate(scenario: Scenario, policy: str = "mw-lc", **setup: Any) -> Result:
+    """Run a scenario. The keywords are those of `Setup`."""
+    return Emulation(scenario, Setup(policy=policy, **setup)).run()

@@ -1,0 +1,34 @@
+"""Scores the estimates that a scheduler reports, for comparison with the truth."""
+
+from operator import mul
+
+from emulator.world.churn import Attendance
+from xapp.core.base.messages import Decision
+
+
+class EstimateLog:
+    """The mean of priority times estimated AoI, over the decisions that carry estimates."""
+
+    def __init__(self, priorities: list[float], attendance: Attendance, keep_paths: bool) -> None:
+        self.paths: list[list[float]] | None = [] if keep_paths else None
+        self._priorities = priorities
+        self._attendance = attendance
+        self._sum = 0.0
+        self._count = 0
+
+    def add(self, decision: Decision) -> None:
+        """Take in one decision."""
+        if (estimates := decision.estimates) is None:
+            return
+        ues = list(map(self._attendance.ue_of.get, estimates.ue_ids))
+        # In real time, a UE can leave while the decision is on its way.
+        priorities = [0.0 if ue is None else self._priorities[ue] for ue in ues]
+        self._sum += sum(map(mul, priorities, estimates.aoi))
+        self._count += len(ues) - ues.count(None)
+        if self.paths is not None:
+            self.paths.append(estimates.aoi)
+
+    @property
+    def ewsaoi(self) -> float | None:
+        """The estimated EWSAoI, if there were any estimates."""
+        return self._sum / self._count if self._count else None

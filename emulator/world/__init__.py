@@ -1,0 +1,1 @@
+"""The truth: scenarios, traffic, queues, the channel, churn and the destinations."""

@@ -1,0 +1,94 @@
+"""The true AoI at the destinations: A(t) = t - the timestamp of the freshest packet received."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xapp.core.base.arrays import Floats
+
+_AWAY = -(2**62)
+# Percentiles are exact up to here, and stop at it.
+_LONGEST_COUNTED = 2**22
+
+
+class Destinations:
+    """Collects deliveries as they happen, and scores the slots a block at a time."""
+
+    def __init__(self, priorities: list[float], keep_paths: bool) -> None:
+        count = len(priorities)
+        self._priorities = np.array(priorities)
+        self._timestamps = np.full(count, _AWAY)
+        self._deliveries: list[tuple[int, int, int]] = []
+        self._is_attached = np.zeros(count, np.int64)
+        self._comings_and_goings: list[tuple[int, int, int]] = []
+        self._scored_until = 0
+        self._aoi_sums = np.zeros(count)
+        self._slots = np.zeros(count, np.int64)
+        self._histogram = np.zeros(0, np.int64)
+        self._paths: list[NDArray[np.int32]] | None = [] if keep_paths else None
+
+    def deliver(self, slot: int, ue: int, generated: int) -> None:
+        """From the start of `slot`, the destination has the packet generated in that slot."""
+        self._deliveries.append((slot, ue, generated))
+
+    def attach(self, slot: int, ue: int) -> None:
+        """Start scoring a UE, at the paper's A = 1."""
+        self.deliver(slot, ue, slot - 1)
+        self._comings_and_goings.append((slot, ue, 1))
+
+    def detach(self, slot: int, ue: int) -> None:
+        """Stop scoring a UE."""
+        self._comings_and_goings.append((slot, ue, -1))
+
+    def score_until(self, end: int) -> None:
+        """Score the slots before `end`, whose deliveries must all be in."""
+        start, self._scored_until = self._scored_until, end
+        if end == start:
+            return
+        timestamps = np.full((end - start, len(self._priorities)), _AWAY)
+        timestamps[0] = self._timestamps
+        if due := [delivery for delivery in self._deliveries if delivery[0] < end]:
+            self._deliveries = [delivery for delivery in self._deliveries if delivery[0] >= end]
+            slots, ues, generated = np.array(due).T
+            np.maximum.at(timestamps, (slots - start, ues), generated)
+        np.maximum.accumulate(timestamps, out=timestamps)
+        self._timestamps = timestamps[-1]
+
+        aoi = np.arange(start, end)[:, None] - timestamps
+        aoi *= self._is_attached
+        self._slots += self._is_attached * (end - start)
+        for slot, ue, change in self._comings_and_goings:
+            rest = slice(slot - start, None)
+            aoi[rest, ue] = np.arange(slot, end) - timestamps[rest, ue] if change > 0 else 0
+            self._slots[ue] += change * (end - slot)
+            self._is_attached[ue] += change
+        self._comings_and_goings.clear()
+
+        self._aoi_sums += aoi.sum(axis=0)
+        counts = np.bincount(
+            np.minimum(aoi, _LONGEST_COUNTED).ravel(), minlength=len(self._histogram)
+        )
+        counts[: len(self._histogram)] += self._histogram
+        counts[0] = 0  # An attached UE's AoI is at least 1.
+        self._histogram = counts
+        if self._paths is not None:
+            self._paths.append(aoi.astype(np.int32))
+
+    @property
+    def ewsaoi(self) -> float:
+        """The mean of priority times AoI, over slots and the UEs attached in them."""
+        return float((self._priorities * self._aoi_sums).sum() / max(1, self._slots.sum()))
+
+    @property
+    def mean_aoi_by_ue(self) -> Floats:
+        """Each UE's mean AoI while it was attached."""
+        return self._aoi_sums / np.maximum(self._slots, 1)
+
+    def percentile(self, percent: float) -> int:
+        """A percentile of the unweighted AoI, over slots and UEs."""
+        below = np.cumsum(self._histogram)
+        return int(np.searchsorted(below, below[-1] * percent / 100)) if len(below) else 0
+
+    @property
+    def paths(self) -> NDArray[np.int32] | None:
+        """AoI by slot and UE, 0 while detached, if it was kept."""
+        return np.concatenate(self._paths) if self._paths else None

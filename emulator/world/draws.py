@@ -1,0 +1,58 @@
+"""Everything random, drawn for every UE and slot whether or not it is granted.
+
+No draw depends on a decision, so every policy meets the same realisation of a seed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.world.channel.models import Frames, new_channel
+from emulator.world.churn import Attendance
+from emulator.world.scenario import Scenario
+from emulator.world.traffic import Sources
+from xapp.core.base.arrays import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Whole frames, from slot `start` up to `end`. The arrays have shape [slots, UEs]."""
+
+    start: int
+    end: int
+    stored: NDArray[np.int64]
+    decode_draws: Floats
+    delivery_draws: Floats
+    report_draws: Floats
+    frames: Frames
+
+
+class World:
+    """One realisation of a scenario."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        streams = np.random.default_rng(scenario.seed).spawn(6)
+        traffic, channel, churn, self._decodes, self._deliveries, self._reports = streams
+        groups = scenario.groups
+        self.count = len(groups)
+        self.channel = new_channel(scenario.channel, self.count, channel)
+        self.attendance = Attendance(self.count, scenario.churn, scenario.cell.slot_us, churn)
+        self._sources = Sources([group.traffic for group in groups], traffic)
+        self._frame_slots = scenario.cell.frame_slots
+        self._may_lose_reports = any(group.fifo and group.fifo.report_loss for group in groups)
+        self._slot = 0
+
+    def draw(self, frames: int) -> Block:
+        """The next frames. The values do not depend on how many are asked for at a time."""
+        start, slots = self._slot, frames * self._frame_slots
+        self._slot += slots
+        return Block(
+            start,
+            self._slot,
+            self._sources.draw(slots),
+            self._decodes.random((slots, self.count)),
+            self._deliveries.random((slots, self.count)),
+            self._reports.random((slots * self._may_lose_reports, self.count)),
+            self.channel.draw(frames),
+        )

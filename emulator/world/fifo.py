@@ -1,0 +1,88 @@
+"""One standard UE's RLC: a bounded queue whose packets are cut to fit, and delivered in order."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from emulator.world.scenario import Fifo
+
+
+@dataclass(slots=True)
+class _Packet:
+    generated: int
+    undecoded_bytes: int
+
+
+@dataclass(slots=True)
+class Load:
+    """What one transport block carries: parts of packets, and the BSR if it has one."""
+
+    parts: list[tuple[_Packet, int]] = field(default_factory=list)
+    bytes: int = 0
+    report: int | None = None
+
+
+class FifoQueue:
+    """Bytes leave `unsent_bytes` with a block, and come back if HARQ gives that block up."""
+
+    def __init__(self, config: Fifo) -> None:
+        self.config = config
+        self.clear(0)
+
+    def clear(self, slot: int) -> None:
+        """Empty the queue, as of `slot`."""
+        self.unsent_bytes = 0
+        self.announced_in: int | None = None  # When a BSR last told the gNB of data.
+        self._unsent: deque[tuple[_Packet, int]] = deque()
+        self._undelivered: deque[_Packet] = deque()
+        self._newest_sent = self._newest_delivered = slot - 1
+
+    def arrive(self, slot: int) -> None:
+        """Take in a packet, unless there is no room for it."""
+        size = self.config.packet_bytes
+        if self.unsent_bytes + size <= self.config.buffer_bytes:
+            packet = _Packet(slot, size)
+            self._unsent.append((packet, size))
+            self._undelivered.append(packet)
+            self.unsent_bytes += size
+
+    def fill(self, room: int) -> Load:
+        """Take the oldest bytes, as many as fit."""
+        load = Load()
+        while self._unsent and load.bytes < room:
+            packet, size = self._unsent.popleft()
+            if (rest := load.bytes + size - room) > 0:
+                self._unsent.appendleft((packet, rest))
+                size -= rest
+            else:
+                self._newest_sent = max(self._newest_sent, packet.generated)
+            load.parts.append((packet, size))
+            load.bytes += size
+        self.unsent_bytes -= load.bytes
+        return load
+
+    def put_back(self, load: Load) -> None:
+        """A block has failed for good, so its bytes go first in the next."""
+        self._unsent.extendleft(reversed(load.parts))
+        self.unsent_bytes += load.bytes
+        if load.parts:
+            self._newest_sent = min(self._newest_sent, self._newest_delivered)
+
+    def acknowledge(self, slot: int, load: Load) -> int | None:
+        """A block was decoded. Returns when the newest packet that this frees was generated."""
+        for packet, size in load.parts:
+            packet.undecoded_bytes -= size
+        if load.report is not None:
+            self.announced_in = slot if load.report else None
+        generated = None
+        while self._undelivered and self._undelivered[0].undecoded_bytes == 0:
+            generated = self._newest_delivered = self._undelivered.popleft().generated
+        return generated
+
+    def gain(self, room: int) -> float:
+        """The age that `room` bytes would remove. Part of a packet earns its part of that."""
+        taken, newest = 0, self._newest_sent
+        for packet, size in self._unsent:
+            if taken and taken + size > room:
+                break
+            taken, newest = taken + size, packet.generated
+        return max(0.5, newest - self._newest_sent) * min(1.0, room / taken) if taken else 0.0

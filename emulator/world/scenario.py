@@ -1,0 +1,234 @@
+"""What a scenario file can say."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from emulator.world.channel.config import ChannelConfig, UrbanMacro
+from xapp.common.errors import UserError
+from xapp.core.base.limits import Limits
+from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict, suggestion
+from xapp.files.yaml_file import load_yaml
+
+BUNDLED = Path(__file__).parent.parent / "scenarios"
+LIMITS = Limits()
+MOST_SLOTS = 10**12
+
+Slot = Annotated[int, Field(ge=0, le=MOST_SLOTS), WHOLE]
+Delay = Annotated[int, Field(ge=0, le=256), WHOLE]
+Rate = Annotated[float, Field(gt=0, le=1), REAL]
+Interval = Annotated[int, Field(ge=1, le=LIMITS.max_interval_pmf_length), WHOLE]
+Bytes = Annotated[int, Field(ge=1, le=10**7), WHOLE]
+Seconds = Annotated[float, Field(ge=0.001, le=1e6), REAL]
+
+
+class RateChange(Strict):
+    """A new rate from a given slot on. The scheduler is not told."""
+
+    slot: Slot
+    rate: Rate
+
+
+class Bernoulli(Strict):
+    """A packet in each slot with probability `rate`."""
+
+    kind: Literal["bernoulli"] = "bernoulli"
+    rate: Rate
+    change: RateChange | None = None
+
+
+class Periodic(Strict):
+    """A packet every `period_slots`, at a random phase. The scheduler is told only the period."""
+
+    kind: Literal["periodic"] = "periodic"
+    period_slots: Annotated[int, Field(ge=1, le=LIMITS.max_period_slots), WHOLE]
+    jitter_slots: Delay = 0
+    drift_ppm: Annotated[float, Field(ge=-500_000, le=500_000), REAL] = 0.0
+
+
+class Uniform(Strict):
+    """Intervals drawn uniformly from `min_slots` to `max_slots`, both included."""
+
+    kind: Literal["uniform"] = "uniform"
+    min_slots: Interval
+    max_slots: Interval
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min_slots > self.max_slots:
+            raise ValueError("min_slots must not exceed max_slots")
+        return self
+
+
+Traffic = Bernoulli | Periodic | Uniform
+
+
+class Outage(Strict):
+    """Slots in which a UE stays attached but neither transmits nor sounds."""
+
+    from_slot: Slot
+    until_slot: Slot = MOST_SLOTS
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.from_slot >= self.until_slot:
+            raise ValueError("from_slot must come before until_slot")
+        return self
+
+
+class Fifo(Strict):
+    """A standard UE: packets wait in order, and it asks for grants. The last four are faults."""
+
+    packet_bytes: Bytes = 60
+    buffer_bytes: Bytes = 10_240
+    request_period_slots: Annotated[int, Field(ge=1, le=LIMITS.max_request_period_slots), WHOLE] = (
+        40
+    )
+    declare: bool = False
+    report_loss: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
+    report_delay_slots: Delay = 0
+    mute_from_slot: Slot = MOST_SLOTS
+    least_report_bytes: Bytes | None = None
+
+    @model_validator(mode="after")
+    def _check_room(self) -> Self:
+        if self.packet_bytes > self.buffer_bytes:
+            raise ValueError("packet_bytes must not exceed buffer_bytes")
+        return self
+
+
+class UeGroup(Strict):
+    """UEs that are alike. A list of priorities is dealt out in turn."""
+
+    count: Annotated[int, Field(ge=1, le=LIMITS.max_ues_per_cell), WHOLE] = 1
+    traffic: Annotated[Traffic, Field(discriminator="kind")]
+    declare_traffic: bool = True
+    priority: OneOrMore[Annotated[float, Field(gt=0, le=1e6), REAL]] = [1.0]
+    delivery_reliability: Rate = 1.0
+    delivery_delay_slots: Annotated[int, Field(ge=0, le=100_000), WHOLE] = 0
+    padding: bool = False
+    dark: Outage | None = None
+    fifo: Fifo | None = None
+
+
+class Radio(Strict):
+    """The cell's frame structure and what the gNB reports."""
+
+    grants_per_slot: Annotated[int, Field(ge=1, le=LIMITS.max_grants_per_slot), WHOLE] = 2
+    numerology: Annotated[int, Field(ge=0, le=3), WHOLE] = 0
+    tdd: str = "U"
+    srs: Literal["reliability", "sinr", "none"] = "reliability"
+    harq_transmissions: Annotated[int, Field(ge=1, le=8), WHOLE] = 1
+    pf_window_slots: Annotated[int, Field(ge=2, le=10**9), WHOLE] = 50
+    min_data_probability: Annotated[float, Field(ge=0, le=1), REAL] | None = None
+    grant_bytes: Bytes = 240
+    bsr_table: Literal["nr", "lte", "exact"] = "nr"
+
+    @field_validator("tdd")
+    @classmethod
+    def _check_pattern(cls, pattern: str) -> str:
+        pattern = pattern.upper()
+        if "U" not in pattern or set(pattern) - set("DSU"):
+            raise ValueError(
+                "it must be the letters D, S and U, with at least one U, such as DDDSU"
+            )
+        return pattern
+
+    @property
+    def slot_us(self) -> int:
+        """The length of a slot in microseconds."""
+        return 1000 >> self.numerology
+
+    @property
+    def frame_slots(self) -> int:
+        """The slots in 10 ms."""
+        return 10 << self.numerology
+
+
+class Timing(Strict):
+    """How far the MAC is from the paper's, where grants act at once and outcomes follow."""
+
+    k2: Delay = 0
+    lead_slots: Delay | None = None
+    feedback_delay_slots: Delay = 0
+    plan_slots: Annotated[int, Field(ge=1, le=LIMITS.max_plan_slots), WHOLE] = 1
+    wrap: bool = False
+
+
+class Churn(Strict):
+    """Each UE leaves and returns after exponential times, with the RNTI that is free longest."""
+
+    mean_attached_seconds: Seconds
+    mean_detached_seconds: Seconds
+
+
+class Scenario(Strict):
+    """One cell, its UEs and their channel."""
+
+    description: str = ""
+    slots: Annotated[int, Field(ge=1, le=MOST_SLOTS), WHOLE] = 100_000
+    seed: Annotated[int, Field(ge=0), WHOLE] = 1
+    cell: Radio = Radio()
+    timing: Timing = Timing()
+    channel: ChannelConfig = UrbanMacro()
+    churn: Churn | None = None
+    ues: Annotated[list[UeGroup], Field(min_length=1)]
+
+    @field_validator("ues")
+    @classmethod
+    def _check_count(cls, groups: list[UeGroup]) -> list[UeGroup]:
+        if (count := sum(group.count for group in groups)) > LIMITS.max_ues_per_cell:
+            raise ValueError(f"there are {count} UEs; the limit is {LIMITS.max_ues_per_cell}")
+        return groups
+
+    @model_validator(mode="after")
+    def _check_occasions(self) -> Self:
+        for index, group in enumerate(self.ues):
+            pattern = self.cell.tdd
+            if (
+                group.fifo
+                and set(pattern) != {"U"}
+                and group.fifo.request_period_slots % len(pattern)
+            ):
+                raise ValueError(
+                    f"ues.{index}.fifo.request_period_slots must be a multiple of {len(pattern)}, "
+                    "the length of cell.tdd, so that every occasion falls in an uplink slot"
+                )
+        return self
+
+    @property
+    def has_standard_ues(self) -> bool:
+        """Whether any UE has a FIFO."""
+        return any(group.fifo for group in self.ues)
+
+    @property
+    def groups(self) -> list[UeGroup]:
+        """Each UE's group."""
+        return [group for group in self.ues for _ in range(group.count)]
+
+    @property
+    def priorities(self) -> list[float]:
+        """Each UE's priority."""
+        return [g.priority[index % len(g.priority)] for g in self.ues for index in range(g.count)]
+
+    def but(self, **changes: object) -> Self:
+        """A copy with some top-level fields replaced."""
+        return self.model_copy(update=changes)
+
+
+def bundled_names() -> list[str]:
+    """The scenarios that ship with the package."""
+    return sorted(file.stem for file in BUNDLED.glob("*.yaml"))
+
+
+def load_scenario(name: str, changes: Sequence[str] = ()) -> Scenario:
+    """Load a bundled scenario or a YAML file, with `changes` such as `timing.k2=4`."""
+    if name in bundled_names():
+        return load_yaml(BUNDLED / f"{name}.yaml", Scenario, changes)
+    path = Path(name)
+    if name.replace("-", "").isalnum() and len(name) < 100 and not path.exists():
+        hint = suggestion(name, bundled_names())
+        raise UserError(f"{name!r} is neither a file nor a bundled scenario; {hint}")
+    return load_yaml(path, Scenario, changes)

@@ -1,0 +1,137 @@
+"""The UEs and the air: what happens to each grant. This is where the truth is."""
+
+from dataclasses import dataclass
+
+from emulator.world.destinations import Destinations
+from emulator.world.draws import Block, World
+from emulator.world.fifo import Load
+from emulator.world.scenario import Scenario
+from emulator.world.standard_ues import StandardUes
+from xapp.core.base.messages import Outcome
+
+_PADDING = -1
+_NOTHING_YET = -2
+_DECODED, _EMPTY = int(Outcome.DECODED), int(Outcome.EMPTY)
+
+
+@dataclass(slots=True)
+class Ue:
+    """One UE. Timestamps are the slots in which packets were generated."""
+
+    pads: bool
+    delivery_reliability: float
+    delivery_delay: int
+    dark: range
+    attached_in: int = 0
+    sent: int = _NOTHING_YET
+    packet_id: int = 0  # Counts packets sent, not generated, so it gives no timestamp away.
+    decoded: int = _NOTHING_YET
+    delivered: int = _NOTHING_YET
+
+
+@dataclass(slots=True)
+class TransportBlock:
+    """A packet or padding, from its first transmission until it is decoded or given up."""
+
+    ue: int
+    first_slot: int
+    generated: int
+    packet_id: int
+    failed_sinrs_db: tuple[float, ...] = ()
+    load: Load | None = None  # From a standard UE, in place of `generated`.
+
+
+class Uplink:
+    """Carries transport blocks from the UEs to the gNB, and packets on to the destinations."""
+
+    block: Block
+
+    def __init__(self, scenario: Scenario, world: World, destinations: Destinations) -> None:
+        self.ues = [
+            Ue(
+                group.padding,
+                group.delivery_reliability,
+                group.delivery_delay_slots,
+                range(group.dark.from_slot, group.dark.until_slot) if group.dark else range(0),
+            )
+            for group in scenario.groups
+        ]
+        self.standard = StandardUes(scenario)
+        self.transmissions = 0
+        self.repeats = 0
+        self.failures = 0
+        self._channel = world.channel
+        self._destinations = destinations
+        self._frame_slots = scenario.cell.frame_slots
+
+    def attach(self, slot: int, index: int) -> None:
+        """A UE arrives with a packet generated in this slot."""
+        ue = self.ues[index]
+        ue.attached_in = slot
+        ue.delivered = slot - 1
+        self.standard.attach(slot, index)
+        self._destinations.attach(slot, index)
+
+    def detach(self, slot: int, index: int) -> None:
+        """A UE leaves."""
+        self.standard.detach(index)
+        self._destinations.detach(slot, index)
+
+    def fill(self, slot: int, index: int) -> TransportBlock:
+        """What a UE puts into a new grant."""
+        ue = self.ues[index]
+        if index in self.standard.queues:
+            load = self.standard.fill(self.block, slot, index)
+            ue.packet_id += load.bytes > 0
+            return TransportBlock(index, slot, _PADDING, ue.packet_id, load=load)
+        generated = max(self.block.stored.item(slot - self.block.start, index), ue.attached_in)
+        if generated == ue.sent:
+            return TransportBlock(index, slot, _PADDING if ue.pads else generated, ue.packet_id)
+        if slot not in ue.dark:
+            ue.sent = generated
+        ue.packet_id += 1
+        return TransportBlock(index, slot, generated, ue.packet_id)
+
+    def transmit(self, slot: int, sent: TransportBlock) -> int | None:
+        """Send a block once. Returns its outcome if the gNB decoded it."""
+        block, index = self.block, sent.ue
+        ue, offset = self.ues[index], slot - block.start
+        frame = offset // self._frame_slots
+        self.transmissions += 1
+        if sent.failed_sinrs_db:
+            sinrs_db = [*sent.failed_sinrs_db, block.frames.sinr_db.item(frame, index)]
+            odds = self._channel.combined_odds(index, sinrs_db)
+        else:
+            odds = block.frames.decode_odds.item(frame, index)
+        if block.decode_draws.item(offset, index) >= odds or slot in ue.dark:
+            self.failures += 1
+            sinr_db = -300.0 if slot in ue.dark else block.frames.sinr_db.item(frame, index)
+            sent.failed_sinrs_db += (sinr_db,)
+            return None
+
+        if sent.load is not None:
+            return self._take_in(slot, index, sent.load)
+        if sent.generated == _PADDING:
+            self.repeats += 1
+            return _EMPTY
+        self.repeats += sent.generated == ue.decoded
+        ue.decoded = sent.generated
+        self._forward(slot, index, sent.generated)
+        return _DECODED
+
+    def give_up(self, sent: TransportBlock) -> None:
+        """HARQ has failed. A standard UE's RLC takes the bytes back, to send them again."""
+        if sent.load is not None:
+            self.standard.queues[sent.ue].put_back(sent.load)
+
+    def _take_in(self, slot: int, index: int, load: Load) -> int:
+        if (generated := self.standard.queues[index].acknowledge(slot, load)) is not None:
+            self._forward(slot, index, generated)
+        self.repeats += load.bytes == 0
+        return _DECODED if load.bytes else _EMPTY
+
+    def _forward(self, slot: int, index: int, generated: int) -> None:
+        ue = self.ues[index]
+        if self.block.delivery_draws.item(slot - self.block.start, index) < ue.delivery_reliability:
+            ue.delivered = max(ue.delivered, generated)
+            self._destinations.deliver(slot + ue.delivery_delay + 1, index, generated)

@@ -1,0 +1,70 @@
+"""A lower bound on the long-run EWSAoI of any policy.
+
+A UE with q deliveries per slot has a mean AoI of at least theta + 1/(2q) + 1/2, and never less than
+theta + 1 + the mean age of its stored packet. Granting it a share x of the slots yields at most
+q = pD f(x), where f(x) adds up the decoding odds of its best frames; a bound on the mean odds would
+not hold for a policy that reads the SRS. The shares sum to at most K times the uplink share.
+Putting a price on that sum splits the problem by UE, and every price gives a valid bound.
+"""
+
+import numpy as np
+
+from emulator.world.draws import World
+from emulator.world.scenario import Bernoulli, Periodic, Scenario, Traffic
+from xapp.core.base.arrays import Floats
+
+_MOST_FRAMES = 10_000
+_MOST_DRAWS = 4_000_000
+_SHARES = np.geomspace(1e-7, 1.0, 4000)
+_SEARCH_STEPS = 50
+
+
+def _mean_system_time(traffic: Traffic) -> float:
+    """E[X^2] / (2 E[X]) - 1/2."""
+    if isinstance(traffic, Bernoulli):
+        return 1 / max(traffic.rate, traffic.change.rate if traffic.change else 0) - 1
+    if isinstance(traffic, Periodic):
+        return max(0.0, traffic.period_slots * (1 + traffic.drift_ppm * 1e-6) - 1) / 2
+    intervals = np.arange(traffic.min_slots, traffic.max_slots + 1)
+    return float((intervals**2).mean() / (2 * intervals.mean()) - 0.5)
+
+
+def _best_odds(scenario: Scenario) -> Floats:
+    """Decoding odds of shape [frames, UEs], each UE's best first."""
+    world = World(scenario)
+    if scenario.cell.harq_transmissions > 1:  # Combining can make any transmission succeed.
+        return np.ones((1, world.count))
+    frames = min(
+        -(-scenario.slots // scenario.cell.frame_slots), _MOST_FRAMES, _MOST_DRAWS // world.count
+    )
+    return np.sort(world.channel.draw(frames).decode_odds, axis=0)[::-1]
+
+
+def lower_bound(scenario: Scenario) -> float | None:
+    """The bound for this seed's UEs. There is none under churn, as attaching resets the AoI."""
+    if scenario.churn is not None:
+        return None
+    uplink_share = scenario.cell.tdd.count("U") / len(scenario.cell.tdd)
+    shares = _SHARES * uplink_share
+    odds = _best_odds(scenario)
+    steps = np.linspace(0.0, uplink_share, len(odds) + 1)
+    costs = []
+    for ue, (group, priority) in enumerate(zip(scenario.groups, scenario.priorities, strict=True)):
+        decodes = np.interp(shares, steps, np.append(0.0, odds[:, ue].cumsum()) * steps[1])
+        between = 0.5 / np.maximum(decodes * group.delivery_reliability, 1 / scenario.slots) + 0.5
+        aoi = np.maximum(between, 1 + _mean_system_time(group.traffic)) + group.delivery_delay_slots
+        costs.append(priority * aoi)
+    cost = np.array(costs)
+    # A share between two grid points is charged as the lower and credited as the higher.
+    charged = np.append(0.0, shares[:-1])
+    budget = scenario.cell.grants_per_slot * uplink_share
+
+    best, low, high = 0.0, -30.0, 50.0
+    for _ in range(_SEARCH_STEPS):
+        middle = (low + high) / 2
+        priced = cost + np.exp(middle) * charged
+        best = max(best, priced.min(axis=1).sum() - np.exp(middle) * budget)
+        low, high = (
+            (middle, high) if charged[priced.argmin(axis=1)].sum() > budget else (low, middle)
+        )
+    return float(best / len(cost))

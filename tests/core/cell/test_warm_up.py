@@ -1,0 +1,33 @@
+import subprocess
+import sys
+
+SCRIPT = """
+from xapp.core.cell.warm_up import warm_up
+from xapp.core.scheduling.policies import POLICIES
+from xapp.core.cell.table import _start
+from xapp import *
+import gc
+
+def compiled():
+    kernels = [o for o in gc.get_objects() if type(o) is type(_start)]
+    return sum(len(kernel.signatures) for kernel in kernels)
+
+warm_up()
+before = compiled()
+cell, big = Cell(), 2**64 - 1
+for slot, policy in enumerate(POLICIES, start=2**63):
+    decision = cell.schedule(Indication(
+        "c", slot, cell=CellConfig(policy=policy), detach=[7], want_estimates=True,
+        attach=[UeConfig(ue_id=big, priority=2, interval_pmf=[0, 1]), UeConfig(ue_id=7)],
+        sounding=Sounding([big, 7], [1, 0.5]), capacity=[2, 0, 1],
+        receptions=[Reception(big, slot - 1, big, outcome) for outcome in Outcome],
+    ))
+    assert not decision.error and not decision.problems
+    cell.snapshot()
+assert compiled() == before > 0
+"""
+
+
+def test_nothing_is_left_to_compile_on_the_slot_path():
+    done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -1,0 +1,103 @@
+"""The Python clients against real server processes."""
+
+import asyncio
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from benchmarks.harness import metric, samples
+from emulator.runs.emulation import Emulation, Setup, emulate
+from emulator.runs.local_service import LocalService
+from emulator.world.scenario import load_scenario
+from tests.support import eventually
+from xapp import CellConfig, Indication, UeConfig
+from xapp.rpc import AsyncClient, AsyncMacClient, MacClient, ServiceError
+
+UES = [UeConfig(ue_id=ue_id, packet_rate=1.0, priority=ue_id) for ue_id in (1, 2, 3)]
+
+
+def test_the_slot_call_goes_on_while_the_service_is_frozen():
+    decisions = []
+    with LocalService() as service, MacClient(service.grpc, on_decision=decisions.append) as client:
+        assert client.wait_connected(30)
+        client.submit(Indication("cell", 0, cell=CellConfig(), attach=UES, grant_offset=1))
+        eventually(lambda: decisions)
+        service.process.send_signal(signal.SIGSTOP)
+        try:
+            grants = [
+                client.slot(Indication("cell", slot, grant_offset=1)) for slot in range(1, 5001)
+            ]
+            assert grants[:4] == [[3, 2], [1, 3], [2, 1], [3, 2]]
+            assert (client.stats.slots, client.stats.misses) == (5000, 4999)
+            assert client.stats.dropped > 4800
+            eventually(lambda: not client.connected)
+        finally:
+            service.process.send_signal(signal.SIGCONT)
+        assert client.wait_connected(30)
+
+
+def test_the_async_clients_reconnect_or_say_that_they_cannot():
+    async def scenario(first):
+        answers = asyncio.Queue()
+        async with (
+            AsyncMacClient(first.grpc, on_decision=answers.put_nowait) as mac,
+            AsyncClient(first.grpc) as plain,
+        ):
+            decisions = await asyncio.gather(*(plain.schedule(Indication(c, 1)) for c in "abc"))
+            assert [decision.cell_id for decision in decisions] == list("abc")
+            assert await mac.wait_connected(30)
+            assert mac.slot(Indication("cell", 0, attach=UES, grant_offset=1)) == [1, 2]
+            await answers.get()
+            assert mac.take(1) == [3, 2]
+
+            first.process.kill()
+            with pytest.raises(ServiceError, match="cannot reach"):
+                await asyncio.gather(
+                    *(plain.schedule(Indication("a", slot)) for slot in range(2, 999))
+                )
+            second = LocalService("--grpc", first.grpc)
+            try:
+                await asyncio.to_thread(second.__enter__)
+                assert await mac.wait_connected(30)
+                mac.submit(Indication("cell", 2))
+                assert (await answers.get()).grants[0].ue_ids == [3, 2]
+                assert mac.stats.connections == 2
+            finally:
+                second.stop()
+
+    with LocalService() as service:
+        asyncio.run(scenario(service))
+
+
+def test_a_real_time_run_outlives_a_killed_service():
+    # The long lead keeps a busy test machine from deciding the result.
+    paper = load_scenario("paper", ["timing.lead_slots=100"]).but(slots=10**6)
+    reconnected_in = []
+
+    def progress(slot):
+        if emulation.client.stats.connections == 2 and not reconnected_in:
+            reconnected_in.append(slot)
+        if reconnected_in and slot > reconnected_in[0] + 1300:
+            emulation.stop()
+
+    with LocalService() as first, ThreadPoolExecutor(1) as pool:
+        emulation = Emulation(paper, Setup(target=first.grpc, realtime=True, keep_paths=True))
+        running = pool.submit(emulation.run, progress=progress)
+        try:
+            eventually(lambda: samples(first, "cell_indications_total"))
+            eventually(lambda: metric(first, "cell_indications_total") > 500)
+            first.process.kill()
+            with LocalService("--grpc", first.grpc):
+                result = running.result(timeout=90)
+        finally:
+            emulation.stop()
+
+    assert result.realtime["reconnections"] == 1
+    assert result.realtime["fallback_slots"] > 0
+    assert result.grants_used >= 0.99 * (result.grants_offered - 100)
+    undisturbed = emulate(paper.but(slots=result.slots), keep_paths=True)
+    second = slice(reconnected_in[0] + 200, reconnected_in[0] + 1200)
+    scores = [np.mean(r.aoi_paths[second] * paper.priorities) for r in (result, undisturbed)]
+    assert scores[0] <= 1.15 * scores[1]

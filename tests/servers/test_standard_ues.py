@@ -1,0 +1,74 @@
+"""Standard UEs through a real server: watching, steering, and all that shows them."""
+
+import json
+
+import pytest
+
+from benchmarks.harness import metric, samples
+from emulator.runs.local_service import LocalService
+from tests.support import command, eventually, http, run_json
+from xapp import BufferReport, Indication, UeConfig
+from xapp.rpc import Client
+
+
+def test_a_watched_cell_shows_its_queues_and_is_granted_nothing(service):
+    load = ["nr-events", "--policy", "stock", "--slots", 1500, "--set", "ues.0.traffic.rate=0.3"]
+    run_json(*load, "--target", service.grpc, "--cell-id", "only-watched")
+    cell = http(service, "GET", "/v1/cells/only-watched").json()["state"]
+    ues = [ue["state"] for ue in http(service, "GET", "/v1/cells/only-watched/ues").json()["ues"]]
+    assert {(ue["queue"], ue["grants"], ue["grant_bytes"]) for ue in ues} == {("fifo", 0, 240)}
+    assert cell["backlog_bytes"] == sum(ue["backlog_bytes"] for ue in ues)
+    assert cell["backlog_bytes"] == pytest.approx(40 * 10_240, rel=0.2)
+    assert cell["empty_grant_ratio"] == 0
+    assert metric(service, "cell_backlog_bytes", cell="only-watched") == cell["backlog_bytes"]
+    assert len(samples(service, "ue_backlog_bytes", cell="only-watched")) == 40
+    assert (
+        f"{cell['backlog_bytes']:,} B"
+        in command("aoi-xapp", "status", "--http", service.http).stdout
+    )
+
+
+def test_a_steered_cell_scores_as_in_process_and_replays(tmp_path):
+    load = ["nr-mixed", "--policy", "mw-auto", "--slots", 1500]
+    with LocalService("--record", str(tmp_path / "run.rec")) as service:
+        remote = run_json(*load, "--target", service.grpc)
+        assert metric(service, "cell_empty_blocks_total") == pytest.approx(
+            remote["grants_repeated"], abs=20
+        )
+    local = run_json(*load)
+    assert (remote["ewsaoi"], remote["estimated_ewsaoi"]) == (
+        local["ewsaoi"],
+        local["estimated_ewsaoi"],
+    )
+    assert (
+        "All 1,500 decisions were reproduced"
+        in command("aoi-xapp", "replay", tmp_path / "run.rec").stdout
+    )
+
+
+def test_queue_settings_come_from_the_file_the_gnb_and_the_operator_and_are_kept(tmp_path):
+    (tmp_path / "ues.csv").write_text("rnti,queue,request period slots\n1,FIFO,80\n")
+    config = {"defaults": {"min_data_probability": 0.2}, "cells": {"c": {"ues_csv": "ues.csv"}}}
+    (tmp_path / "config.yaml").write_text(json.dumps(config))
+    options = ["--config", str(tmp_path / "config.yaml"), "--state", str(tmp_path / "state.db")]
+
+    def settings(service):
+        ues = http(service, "GET", "/v1/cells/c/ues").json()["ues"]
+        cell = http(service, "GET", "/v1/cells/c").json()["state"]["settings"]
+        pairs = [(ue["state"]["queue"], ue["state"]["request_period_slots"]) for ue in ues]
+        return cell["min_data_probability"], pairs
+
+    reports = [BufferReport(ue, 8) for ue in (1, 2, 3)]
+    with LocalService(*options) as service, Client(service.grpc) as gnb:
+        attach = [UeConfig(ue_id=1, queue=0), UeConfig(ue_id=2, queue=1, request_period_slots=40)]
+        gnb.schedule(Indication("c", 9, attach=attach, buffer_reports=reports))
+        assert settings(service) == (0.2, [("fifo", 80), ("newest", 40), ("fifo", None)])
+        refused = http(service, "PATCH", "/v1/cells/c/ues/3", json={"queue": "lifo"})
+        assert (refused.status_code, "'fifo'" in refused.text) == (422, True)
+        http(service, "PATCH", "/v1/cells/c/ues/3", json={"queue": "newest"}).raise_for_status()
+        http(service, "PATCH", "/v1/cells/c", json={"min_data_probability": 0}).raise_for_status()
+        changed = (0, [("fifo", 80), ("newest", 40), ("newest", None)])
+        eventually(lambda: settings(service) == changed)
+    with LocalService(*options) as service, Client(service.grpc) as gnb:
+        gnb.schedule(Indication("c", 20, buffer_reports=reports))
+        assert settings(service) == changed

@@ -1,0 +1,85 @@
+"""The live page and /docs, in headless Chromium."""
+
+import os
+import shutil
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from emulator.runs.local_service import LocalService
+from tests.support import eventually, http, need
+from xapp import BufferReport, Indication, Outcome, Reception, UeConfig
+from xapp.rpc import Client, Credentials
+
+pytestmark = pytest.mark.xdist_group("browser")
+MARKUP = "<img src=x onerror=document.title=1>/&"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    need("chromium", "chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in (
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "disable-dev-shm-usage",
+    ):
+        options.add_argument(f"--{flag}")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def text(browser, element_id):
+    return browser.find_element(By.ID, element_id).text
+
+
+def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
+    big = 2**64 - 1
+    with (
+        LocalService(environment={"AOI_XAPP_ADMIN_TOKEN": "open"}) as service,
+        Client(service.grpc, Credentials(token="open")) as gnb,
+    ):
+        browser.get(f"http://{service.http}/")
+        eventually(browser.find_element(By.ID, "token").is_displayed)
+        browser.find_element(By.ID, "token").send_keys("open\n")
+        eventually(lambda: "No gNB has called yet" in text(browser, "empty"))
+
+        gnb.schedule(Indication(MARKUP, 0, attach=[UeConfig(ue_id=big)]))
+        gnb.schedule(Indication(MARKUP, 41, attach=[UeConfig(ue_id=1)]))
+        eventually(lambda: text(browser, "ues").startswith(f"{big} (0x{big:x}) 42.0 ms"))
+        assert text(browser, "cells").startswith(MARKUP)
+        assert not browser.find_elements(By.TAG_NAME, "img")
+        assert len(browser.find_elements(By.CSS_SELECTOR, "#chart polyline")) == 2
+
+        queued = {
+            "receptions": [Reception(1, 41, 0, Outcome.EMPTY)],
+            "buffer_reports": [BufferReport(1, 42, 2014)],
+        }
+        gnb.schedule(Indication(MARKUP, 43, **queued))
+        eventually(lambda: all("1,728 B 100%" in text(browser, part) for part in ("cells", "ues")))
+
+        browser.find_element(By.CSS_SELECTOR, "#ues button").click()
+        browser.switch_to.active_element.send_keys("7.5\n")
+        eventually(lambda: "7.5 (override)" in text(browser, "ues"))
+        saved = http(service, "GET", "/metrics", headers={"authorization": "Bearer open"}).text
+        assert f'ue="{big}"}} 7.5' in saved
+        browser.find_element(By.ID, "clear").click()
+        eventually(lambda: "override" not in text(browser, "ues"))
+        loaded = browser.execute_script(
+            "return performance.getEntriesByType('resource').map(e => e.name)"
+        )
+        assert all(url.startswith(f"http://{service.http}/") for url in loaded)
+    eventually(lambda: "Not live" in text(browser, "connection"))
+
+
+def test_the_api_docs_load_with_no_network(browser, service):
+    browser.get(f"http://{service.http}/docs")
+    eventually(lambda: "Override Ue" in text(browser, "swagger-ui"))

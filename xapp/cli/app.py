@@ -1,0 +1,123 @@
+"""The `aoi-xapp` command. Subcommands import what they need, so that `--help` is quick."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from xapp.cli import commands
+from xapp.cli.commands import AsJson, option
+from xapp.config.options import Config, load_config
+
+app = commands.new_app("Age-of-Information scheduling for a 5G uplink.")
+
+
+def _setting(name: str, meaning: str) -> Any:
+    """An option that wins over the config file's key of the same name."""
+    default = Config.model_fields[name.replace("-", "_")].default
+    return option(name, meaning + (f" Default: {default}." if default else ""), show_default=False)
+
+
+def _token_file(role: str, who: str) -> Any:
+    return _setting(
+        f"{role}-token-file", f"Tokens for {who}. Or set AOI_XAPP_{role.upper()}_TOKEN."
+    )
+
+
+@app.command()
+def serve(
+    context: typer.Context,
+    config: Annotated[Path | None, option("config", "A YAML file, or an xApp descriptor.")] = None,
+    grpc: Annotated[str | None, _setting("grpc", "HOST:PORT or unix:PATH.")] = None,
+    http: Annotated[str | None, _setting("http", "HOST:PORT.")] = None,
+    state: Annotated[
+        str | None, _setting("state", "An SQLite file, redis://... or memory.")
+    ] = None,
+    calibration: Annotated[Path | None, _setting("calibration", "SINR-to-reliability CSV.")] = None,
+    record: Annotated[Path | None, _setting("record", "Record to this file, for `replay`.")] = None,
+    record_max_mib: Annotated[
+        float | None, _setting("record-max-mib", "Stop recording at this size.")
+    ] = None,
+    ue_idle_seconds: Annotated[
+        float | None, _setting("ue-idle-seconds", "Forget an unheard UE after this.")
+    ] = None,
+    cell_idle_seconds: Annotated[
+        float | None, _setting("cell-idle-seconds", "Forget a silent cell after this.")
+    ] = None,
+    log_level: Annotated[
+        str | None, _setting("log-level", "debug, info, warning or error.")
+    ] = None,
+    log_format: Annotated[str | None, _setting("log-format", "text or json.")] = None,
+    tls_cert: Annotated[Path | None, _setting("tls-cert", "Serve TLS on both ports.")] = None,
+    tls_key: Annotated[Path | None, _setting("tls-key", "The certificate's private key.")] = None,
+    tls_client_ca: Annotated[
+        Path | None, _setting("tls-client-ca", "Require client certificates from this CA.")
+    ] = None,
+    gnb_token_file: Annotated[Path | None, _token_file("gnb", "gRPC")] = None,
+    admin_token_file: Annotated[Path | None, _token_file("admin", "everything")] = None,
+    viewer_token_file: Annotated[Path | None, _token_file("viewer", "reading over HTTP")] = None,
+    public_metrics: Annotated[
+        bool | None, _setting("public-metrics", "Serve metrics without credentials.")
+    ] = None,
+    insecure: Annotated[
+        bool | None, _setting("insecure", "Listen beyond loopback with no authentication.")
+    ] = None,
+) -> None:
+    """Run the scheduler until SIGTERM or Ctrl-C."""
+    from xapp.servers import service
+
+    options = {name: value for name, value in context.params.items() if name != "config"}
+    service.serve(load_config(config, options))
+
+
+@app.command()
+def status(
+    http: Annotated[str, option("http", "The service's HOST:PORT.")] = "127.0.0.1:8080",
+    stalest: Annotated[int, option("stalest", "How many UEs to show.", min=1, max=10_000)] = 10,
+    token_file: commands.TokenFile = None,
+    tls_ca: commands.TlsCa = None,
+    client_cert: commands.ClientCert = None,
+    client_key: commands.ClientKey = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the cells and the stalest UEs of a running service."""
+    from xapp.cli.status import Api, print_status, read_status
+    from xapp.files.credentials import client_context
+
+    tls = client_context(tls_ca, client_key, client_cert) if tls_ca or client_cert else None
+    found = read_status(Api(http, commands.client_token(token_file), tls), stalest)
+    if as_json:
+        typer.echo(json.dumps(found))
+    else:
+        print_status(found)
+
+
+@app.command()
+def replay(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Written by `serve --record`.")],
+    policy: Annotated[
+        str | None, option("policy", "Show where this one decides otherwise.")
+    ] = None,
+    show: Annotated[int, option("show", "How many differences to list.", min=0, max=100_000)] = 10,
+    dump: Annotated[bool, option("dump", "Only print the records, as JSON lines.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Feed a recording to the scheduler. Exits with 1 if its own policy decides otherwise."""
+    from xapp.cli import replay
+
+    if dump:
+        replay.dump(file)
+        return
+    findings = replay.replay(file, policy, show)
+    if as_json:
+        typer.echo(json.dumps(asdict(findings)))
+    else:
+        replay.print_findings(findings)
+    raise typer.Exit(int(findings.different > 0 and policy is None))
+
+
+def main() -> None:
+    """The entry point."""
+    commands.run(app)

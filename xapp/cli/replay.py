@@ -1,0 +1,212 @@
+"""`aoi-xapp replay`: feeds a recording to fresh cells, and compares their decisions with it."""
+
+import json
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import DecodeError
+from pydantic import TypeAdapter
+
+from xapp.common.errors import UserError
+from xapp.common.logs import quoted
+from xapp.common.terminal import print_table
+from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
+from xapp.core.base.limits import Budget, Limits
+from xapp.core.base.messages import CellConfig, Decision, SlotGrants, UeConfig
+from xapp.core.base.settings import Layer, Memory
+from xapp.core.cell.cell import Cell
+from xapp.core.scheduling.policies import POLICIES
+from xapp.files.schema import no_such_policy
+from xapp.recording.format import BrokenRecordError, read_records
+from xapp.rpc import wire
+from xapp.rpc.generated import scheduler_pb2 as pb
+
+# Another machine's math library may round the last digit of a weight differently.
+_WEIGHT_TOLERANCE = 1e-9
+
+
+@dataclass
+class Difference:
+    """The first slot of a decision that came out otherwise."""
+
+    cell_id: str
+    slot: int
+    recorded: list[int]
+    replayed: list[int]
+
+
+@dataclass
+class Findings:
+    """What a replay found. `broken` says where the file could not be read any further."""
+
+    policy: str | None
+    release: str = ""
+    decisions: int = 0
+    different: int = 0
+    refused: int = 0
+    overrides: int = 0
+    dropped: int = 0
+    has_gaps: bool = False
+    is_complete: bool = False
+    broken: str | None = None
+    differences: list[Difference] = field(default_factory=list)
+
+
+class _Replay:
+    """Under another policy, cells still follow the recorded grants, as the outcomes are theirs."""
+
+    def __init__(self, policy: str | None, most_listed: int) -> None:
+        self.findings = Findings(policy)
+        self._most_listed = most_listed
+        self._budget, self._curve = Budget(), DEFAULT_CURVE
+        self._cells: dict[str, Cell] = {}
+        self._may_restart = False
+
+    def event(self, fields: dict[str, Any]) -> None:
+        findings, cell = self.findings, self._cells.get(fields["cell"])
+        match fields["event"]:
+            case "start":
+                findings.release = fields["release"]
+                self._budget = Budget(Limits(**fields["limits"]))
+                self._curve = _load(ReliabilityCurve, fields["curve"])
+            case "cell_added":
+                self._add(fields)
+            case "may_restart":
+                self._may_restart = True
+            case "override" if cell:
+                findings.overrides += 1
+                settings = fields["settings"]
+                is_ue = "ue_id" in settings
+                cell.override(
+                    _load(UeConfig, settings) if is_ue else self._forced(CellConfig(**settings))
+                )
+            case "ues_expired" if cell:
+                cell.expire([ue_id for ue_id in fields["ue_ids"] if cell.ue_settings(ue_id)])
+            case "cell_expired" if cell:
+                self._cells.pop(fields["cell"]).close()
+            case "gap":
+                findings.has_gaps = True
+                findings.dropped += fields["dropped"]
+            case "end":
+                findings.is_complete, findings.dropped = True, fields["dropped"]
+
+    def slot(self, request: bytes, answer: bytes) -> None:
+        findings, recorded = self.findings, wire.decode_decision(answer)
+        may_restart, self._may_restart = self._may_restart, False
+        if recorded.error is not None:  # It changed nothing.
+            findings.refused += 1
+            return
+        if (cell := self._cells.get(recorded.cell_id)) is None:
+            return  # Its start was lost in a gap.
+        indication = wire.decode_indication(request)
+        replayed = cell.schedule(indication, may_restart=may_restart)
+        if findings.policy and replayed.error is None:
+            cell.adopt(indication, recorded.grants)
+        findings.decisions += 1
+        if difference := self._compare(recorded, replayed):
+            findings.different += 1
+            if len(findings.differences) < self._most_listed:
+                findings.differences.append(difference)
+
+    def _add(self, fields: dict[str, Any]) -> None:
+        overrides = _load(Layer, fields["overrides"])
+        overrides.cell = self._forced(overrides.cell)
+        self._cells[fields["cell"]] = Cell(
+            budget=self._budget,
+            curve=self._curve,
+            presets=_load(Layer, fields["presets"]),
+            overrides=overrides,
+            memory=fields["memory"] and _load(Memory, fields["memory"]),
+        )
+
+    def _forced(self, overrides: CellConfig) -> CellConfig:
+        return replace(overrides, policy=self.findings.policy or overrides.policy)
+
+    def _compare(self, recorded: Decision, replayed: Decision) -> Difference | None:
+        if replayed.error is not None:
+            return Difference(recorded.cell_id, recorded.slot, recorded.grants[0].ue_ids, [])
+        for old, new in zip(recorded.grants, replayed.grants, strict=True):
+            is_same = (
+                set(old.ue_ids) == set(new.ue_ids) if self.findings.policy else _equal(old, new)
+            )
+            if not is_same:
+                return Difference(recorded.cell_id, old.slot, old.ue_ids, new.ue_ids)
+        return None
+
+
+def _load(kind: Any, plain: object) -> Any:
+    return TypeAdapter(kind).validate_python(plain)
+
+
+def _equal(old: SlotGrants, new: SlotGrants) -> bool:
+    return (old.slot, old.ue_ids, old.bytes) == (new.slot, new.ue_ids, new.bytes) and all(
+        math.isclose(a, b, rel_tol=_WEIGHT_TOLERANCE)
+        for a, b in zip(old.weights, new.weights, strict=True)
+    )
+
+
+def replay(path: Path, policy: str | None, most_listed: int) -> Findings:
+    """Replay as much of the file as can be read, under its own policies or under `policy`."""
+    if policy is not None and policy not in POLICIES:
+        raise UserError(no_such_policy(policy, POLICIES))
+    run = _Replay(policy, most_listed)
+    try:
+        for record in read_records(path):
+            if isinstance(record, dict):
+                run.event(record)
+            else:
+                run.slot(*record)
+    except BrokenRecordError as error:
+        run.findings.broken = str(error)
+    return run.findings
+
+
+def dump(path: Path) -> None:
+    """Print each record as a line of JSON."""
+    try:
+        for record in read_records(path):
+            if not isinstance(record, dict):
+                record = {
+                    "indication": _as_dict(pb.Indication, record[0]),
+                    "decision": _as_dict(pb.Decision, record[1]),
+                }
+            print(json.dumps(record))
+    except BrokenRecordError as error:
+        print(json.dumps({"event": "broken", "cause": str(error)}))
+
+
+def _as_dict(kind: Any, data: bytes) -> object:
+    try:
+        return MessageToDict(kind.FromString(data), preserving_proto_field_name=True)
+    except DecodeError:
+        return {"malformed": data.hex()}
+
+
+def print_findings(findings: Findings) -> None:
+    """Say what a replay found."""
+    total, different = findings.decisions, findings.different
+    if findings.policy:
+        print(f"{findings.policy} would have differed in {different:,} of {total:,} decisions.")
+    elif different:
+        print(
+            f"{different:,} of {total:,} decisions differ from release {quoted(findings.release)}."
+        )
+    else:
+        print(f"All {total:,} decisions were reproduced.")
+    print(f"Operator changes: {findings.overrides:,}. Refused indications: {findings.refused:,}.")
+    if findings.dropped:
+        effect = (
+            "decisions after a gap may differ" if findings.has_gaps else "it reached its size cap"
+        )
+        print(f"The recording lacks {findings.dropped:,} records: {effect}.")
+    if not findings.is_complete:
+        print(f"The file is {findings.broken or 'cut short'}; all before that was replayed.")
+    if findings.differences:
+        rows = [
+            [quoted(d.cell_id), str(d.slot), str(d.recorded), str(d.replayed)]
+            for d in findings.differences
+        ]
+        print_table("\nThe first differences", ["cell", "slot", "recorded", "replayed"], rows)

@@ -1,0 +1,119 @@
+"""`aoi-xapp status`: the cells and the stalest UEs of a running service."""
+
+import http.client
+import json
+import ssl
+from typing import Any
+from urllib.parse import quote
+
+from xapp.common.addresses import Address
+from xapp.common.errors import UserError
+from xapp.common.logs import quoted
+from xapp.common.terminal import print_table
+
+_TIMEOUT_SECONDS = 10.0
+_WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+class Api:
+    """Reads the management API."""
+
+    def __init__(self, location: str, token: str | None, tls: ssl.SSLContext | None) -> None:
+        scheme, _, rest = location.rstrip("/").rpartition("://")
+        self._address = address = Address.parse(rest, "--http")
+        host = _WILDCARDS.get(address.host, address.host)
+        self._headers = {"authorization": f"Bearer {token}"} if token else {}
+        self._connection = (
+            http.client.HTTPSConnection(host, address.port, timeout=_TIMEOUT_SECONDS, context=tls)
+            if tls or scheme == "https"
+            else http.client.HTTPConnection(host, address.port, timeout=_TIMEOUT_SECONDS)
+        )
+
+    def get(self, path: str, key: str) -> Any:
+        """Return one field of the answer, or an empty list for a cell that has just gone."""
+        try:
+            self._connection.request("GET", path, headers=self._headers)
+            response = self._connection.getresponse()
+            answer = json.loads(response.read())
+            if response.status == http.client.OK:
+                return answer[key]
+            if response.status == http.client.NOT_FOUND and key == "ues":
+                return []
+            raise UserError(f"the service at {self._address} refused: {answer['detail']}")
+        except OSError as error:
+            cause = error.strerror or error
+            raise UserError(f"cannot reach the service at {self._address}: {cause}") from error
+        except (http.client.HTTPException, ValueError, KeyError, TypeError) as error:
+            raise UserError(f"{self._address} does not answer as aoi-xapp's --http does") from error
+
+
+def read_status(api: Api, stalest: int) -> dict[str, Any]:
+    """The active cells, and the stalest UEs across them."""
+    cells = [cell for cell in api.get("/v1/cells?limit=1000000", "cells") if cell["state"]]
+    ues = []
+    for cell in sorted(cells, key=lambda cell: -cell["state"]["max_aoi_seconds"])[:stalest]:
+        path = f"/v1/cells/{quote(cell['cell_id'], safe='')}/ues?sort=aoi&limit={stalest}"
+        ues += [{"cell_id": cell["cell_id"]} | ue for ue in api.get(path, "ues") if ue["state"]]
+    ues.sort(key=lambda ue: -ue["state"]["aoi_seconds"])
+    return {"cells": cells, "stalest_ues": ues[:stalest]}
+
+
+def _milliseconds(seconds: float) -> str:
+    return f"{seconds * 1000:.1f} ms"
+
+
+def _queue_columns(state: dict[str, Any]) -> list[str]:
+    backlog, empty = state.get("backlog_bytes"), state.get("empty_grant_ratio")
+    return ["-" if backlog is None else f"{backlog:,} B", "-" if empty is None else f"{empty:.0%}"]
+
+
+def print_status(status: dict[str, Any]) -> None:
+    """Print what `read_status` found."""
+    if not status["cells"]:
+        print("The service is up, and no gNB has called it yet.")
+        return
+    print_table(
+        "Cells",
+        [
+            "cell",
+            "policy",
+            "UEs",
+            "dark",
+            "weighted AoI",
+            "stalest",
+            "backlog",
+            "no data",
+            "last heard",
+        ],
+        [
+            [
+                quoted(cell["cell_id"]),
+                state["settings"]["policy"],
+                str(state["ues"]),
+                str(state["dark_ues"]),
+                _milliseconds(state["weighted_aoi_seconds"]),
+                _milliseconds(state["max_aoi_seconds"]),
+                *_queue_columns(state),
+                f"{state['silence_seconds']:.1f} s ago",
+            ]
+            for cell in status["cells"]
+            for state in [cell["state"]]
+        ],
+    )
+    print_table(
+        "Stalest UEs",
+        ["cell", "UE", "AoI", "priority", "reliability", "packets/slot", "backlog", "no data"],
+        [
+            [
+                quoted(ue["cell_id"]),
+                f"{ue['ue_id']} ({ue['ue_id']:#06x})",
+                _milliseconds(state["aoi_seconds"]),
+                f"{state['priority']:g}",
+                "dark" if state["dark"] else f"{state['reliability']:.2f}",
+                f"{state['packet_rate']:.3g}",
+                *_queue_columns(state),
+            ]
+            for ue in status["stalest_ues"]
+            for state in [ue["state"]]
+        ],
+    )

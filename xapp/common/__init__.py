@@ -1,0 +1,1 @@
+"""Small things that any layer above the core may use: errors, logs, pacing and addresses."""

@@ -1,0 +1,1 @@
+"""What an operator sets: options, presets, overrides and access."""

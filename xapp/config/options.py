@@ -1,0 +1,113 @@
+"""The service's settings, as the config file and the command line give them."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError, create_model, field_serializer, field_validator
+
+from xapp.common.errors import UserError
+from xapp.config.overrides import CellOverrides, Count, UeId, UeOverrides
+from xapp.core.base.limits import MAX_MESSAGE_BYTES, Limits
+from xapp.files.credentials import without_secrets
+from xapp.files.schema import REAL, FilePath, Strict, explain
+from xapp.files.yaml_file import load_yaml
+
+Seconds = Annotated[float, Field(gt=0, le=1e9), REAL]
+
+_cell_limits: dict[str, Any] = {limit.name: (Count, limit.default) for limit in fields(Limits)}
+
+
+class ServiceLimits(create_model("CellLimits", __base__=Strict, **_cell_limits)):  # type: ignore[misc]
+    """The limits of each cell, and those of the process."""
+
+    max_cells: Count = 1024
+    max_streams: Count = 1024
+    max_message_bytes: Count = MAX_MESSAGE_BYTES
+    max_items_per_list: Count = 32_768
+    max_http_body_bytes: Count = 64 * 2**10
+    max_overrides: Count = 100_000
+    max_ues_in_metrics: Count = 10_000
+
+    def of_cell(self) -> Limits:
+        """The part that a cell enforces."""
+        return Limits(**{name: getattr(self, name) for name in _cell_limits})
+
+
+class ListedUe(UeOverrides):
+    """Settings for one UE."""
+
+    ue_id: UeId
+
+
+class Defaults(CellOverrides):
+    """Settings for every cell and every UE."""
+
+    ue: UeOverrides = UeOverrides()
+
+
+class ListedCell(CellOverrides):
+    """Settings for one cell and its UEs, which are listed here, in a CSV file, or both."""
+
+    ues: list[ListedUe] = []
+    ues_csv: FilePath | None = None
+
+
+class Config(Strict):
+    """Everything that `aoi-xapp serve` can be told. It holds no token."""
+
+    grpc: str = "127.0.0.1:50051"
+    http: str = "127.0.0.1:8080"
+    state: Annotated[str, Field(min_length=1)] = "aoi-xapp.db"
+    calibration: FilePath | None = None
+    record: FilePath | None = None
+    record_max_mib: Annotated[float, Field(ge=0.1, le=1e9), REAL] = 1024.0
+    ue_idle_seconds: Seconds = 60.0
+    cell_idle_seconds: Seconds = 300.0
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["text", "json"] = "text"
+
+    tls_cert: FilePath | None = None
+    tls_key: FilePath | None = None
+    tls_client_ca: FilePath | None = None
+    gnb_token_file: FilePath | None = None
+    admin_token_file: FilePath | None = None
+    viewer_token_file: FilePath | None = None
+    public_metrics: bool = False
+    insecure: bool = False
+
+    limits: ServiceLimits = ServiceLimits()
+    defaults: Defaults = Defaults()
+    cells: dict[str, ListedCell] = {}
+
+    _source: str = "the configuration"
+
+    @property
+    def source(self) -> str:
+        """The file that this came from, for messages."""
+        return self._source
+
+    @field_validator("state")
+    @classmethod
+    def _locate_state(cls, state: str, info: Any) -> str:
+        if state == "memory" or "://" in state:
+            return state
+        return str(Path((info.context or {}).get("folder", ""), state))
+
+    @field_serializer("state")
+    def _hide_password(self, state: str) -> str:
+        return without_secrets(state)
+
+
+def load_config(path: Path | None, options: Mapping[str, Any]) -> Config:
+    """Read the file, which may be an xApp descriptor, and let the options that are set win."""
+    config = Config() if path is None else load_yaml(path, Config, section="controls")
+    config._source = str(path)
+    given = {name: value for name, value in options.items() if value is not None}
+    try:
+        checked = Config.model_validate(given)
+    except ValidationError as failure:
+        where, cause = explain(failure.errors()[0])
+        raise UserError(f"--{str(where[0]).replace('_', '-')}: {cause}") from failure
+    return config.model_copy(update={name: getattr(checked, name) for name in given})

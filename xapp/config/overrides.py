@@ -1,0 +1,92 @@
+"""The settings that an operator can give, in the config file or over HTTP.
+
+The names are the contract's. The core has the last word on what is allowed.
+"""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+
+from xapp.core.base.limits import LARGEST_PRIORITY
+from xapp.core.base.messages import UINT64_RANGE, CellConfig, Queue, UeConfig
+from xapp.core.scheduling.policies import POLICIES
+from xapp.files.schema import REAL, WHOLE, Strict, no_such_policy
+
+_UE_ID = re.compile(
+    r"(?P<hex>0[xX][0-9a-fA-F]{1,16})|(?P<decimal>\d{1,20})(?:[.,]0{1,2})?", re.ASCII
+)
+
+
+def _ue_id(value: Any) -> int:
+    # Stricter than other numbers: the RNTI 46E1 must not be read as 460.
+    match = _UE_ID.fullmatch(str(value).strip())
+    number = match and (int(match["hex"], 16) if match["hex"] else int(match["decimal"]))
+    if number is None or number >= UINT64_RANGE:
+        raise ValueError(f"{value!r:.40} is not a UE ID; write it as 17921, or in hex as 0x4601")
+    return number
+
+
+def _known_policy(name: str) -> str:
+    if name not in POLICIES:
+        raise ValueError(no_such_policy(name, POLICIES))
+    return name
+
+
+def _queue_name(name: Any) -> Any:
+    """The contract's own spelling, QUEUE_FIFO, will do as well."""
+    return name.strip().lower().removeprefix("queue_") if isinstance(name, str) else name
+
+
+QueueName = Annotated[Literal["newest", "fifo"], BeforeValidator(_queue_name)]
+UeId = Annotated[int, Field(ge=0), BeforeValidator(_ue_id)]
+PolicyName = Annotated[
+    str, Field(json_schema_extra={"enum": [*POLICIES]}), AfterValidator(_known_policy)
+]
+Count = Annotated[int, Field(ge=1, le=2**31 - 1), WHOLE]
+_Weight = Annotated[float, Field(gt=0, le=LARGEST_PRIORITY), REAL]
+_Odds = Annotated[float, Field(gt=0, le=1), REAL]
+_Share = Annotated[float, Field(ge=0, le=1), REAL]
+
+
+class CellOverrides(Strict):
+    """An operator's settings for a cell. In a PATCH, null clears one and absence keeps it."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"policy": "mw-lc-exact"}]})
+
+    policy: PolicyName | None = None
+    grants_per_slot: Count | None = Field(
+        default=None, description="K. As an override, it also caps `capacity`."
+    )
+    pf_window_slots: Annotated[int, Field(ge=2, le=2**31 - 1), WHOLE] | None = None
+    min_data_probability: _Share | None = Field(
+        default=None, description="The odds of data that mw-auto wants before it grants unasked."
+    )
+
+    def config(self) -> CellConfig:
+        """The same, for the core."""
+        return CellConfig(**{name: getattr(self, name) for name in CellOverrides.model_fields})
+
+
+class UeOverrides(Strict):
+    """An operator's settings for a UE. In a PATCH, null clears one and absence keeps it."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"priority": 5, "period_slots": 20}]})
+
+    priority: _Weight | None = None
+    packet_rate: _Odds | None = Field(default=None, description="Packets per slot.")
+    delivery_reliability: _Odds | None = None
+    delivery_delay_slots: Annotated[int, Field(ge=0, le=2**32 - 1), WHOLE] | None = None
+    beta: _Weight | None = None
+    interval_pmf: tuple[_Share, ...] | None = Field(
+        default=None, description="P(interval = index + 1)."
+    )
+    period_slots: Count | None = None
+    queue: QueueName | None = Field(default=None, description="Default: fifo once it reports.")
+    request_period_slots: Count | None = Field(default=None, description="Between SR occasions.")
+
+    def config(self, ue_id: int) -> UeConfig:
+        """The same, for the core."""
+        values = {name: getattr(self, name) for name in UeOverrides.model_fields}
+        values["queue"] = self.queue and Queue[self.queue.upper()]
+        return UeConfig(ue_id=ue_id, **values)

@@ -1,0 +1,70 @@
+"""The config file's settings for cells and UEs. What a gNB sends wins over them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from xapp.common.errors import UserError
+from xapp.config.options import Config, ListedCell, ListedUe
+from xapp.core.base import settings
+from xapp.core.base.messages import CellConfig, UeConfig
+from xapp.core.base.settings import Layer
+from xapp.core.cell import checks
+from xapp.files.csv_file import read_table
+from xapp.files.schema import explain
+
+_REAL_COLUMNS = ("priority", "packet_rate", "delivery_reliability", "beta")
+_COLUMNS: dict[str, tuple[str, ...]] = {name: (name,) for name in ListedUe.model_fields}
+_COLUMNS["ue_id"] = ("ue_id", "rnti", "c_rnti", "ue")
+
+
+def _read_ues(path: Path) -> Iterator[tuple[str, ListedUe]]:
+    for row in read_table(path, _COLUMNS, required=["ue_id"], ignore_others=False):
+        values: dict[str, object] = dict(row.cells)
+        values |= {name: row.real(name) for name in _REAL_COLUMNS if name in values}
+        if "interval_pmf" in values:
+            values["interval_pmf"] = row.cells["interval_pmf"].split()
+        try:
+            yield f"{path}, line {row.line}", ListedUe.model_validate(values)
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            where, cause = explain(error)
+            raise row.error(
+                "the value is missing" if error["type"] == "missing" else cause, str(where[0])
+            ) from failure
+
+
+class Presets:
+    """Reads the UE lists, and checks everything against the limits, when made."""
+
+    def __init__(self, config: Config) -> None:
+        self._limits = config.limits.of_cell()
+        self._file = config.source
+        cell, every_ue = config.defaults.config(), config.defaults.ue.config(0)
+        self._check(cell, f"{self._file}: defaults")
+        self._check(every_ue, f"{self._file}: defaults.ue")
+        self._default = Layer(cell, {}, every_ue)
+        self._listed = {name: self._layer(name, listed) for name, listed in config.cells.items()}
+
+    def of(self, cell_id: str) -> Layer:
+        """The presets for one cell."""
+        return self._listed.get(cell_id, self._default)
+
+    def _layer(self, cell_id: str, listed: ListedCell) -> Layer:
+        place = f"{self._file}: cells.{cell_id}"
+        self._check(listed.config(), place)
+        entries = [(f"{place}.ues.{index}", ue) for index, ue in enumerate(listed.ues)]
+        entries += _read_ues(listed.ues_csv) if listed.ues_csv else ()
+        ues: dict[int, UeConfig] = {}
+        for where, ue in entries:
+            self._check(config := ue.config(ue.ue_id), where)
+            if ues.setdefault(ue.ue_id, config) != config:
+                raise UserError(f"{where}: UE {ue.ue_id} is listed twice, with different settings")
+        return Layer(
+            settings.updated(self._default.cell, listed.config()), ues, self._default.every_ue
+        )
+
+    def _check(self, config: CellConfig | UeConfig, place: str) -> None:
+        if problem := checks.check_settings(config, self._limits):
+            raise UserError(f"{place}: {problem.message}")

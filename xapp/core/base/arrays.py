@@ -1,0 +1,85 @@
+"""The arrays and fields that all kernels share. Estimators declare their own.
+
+Slots here are on the cell's own clock, which starts at 0 and never wraps. Timestamps are kept as
+ages relative to the UE's last decode, so they stay precise however long the cell has run. A queue's
+times are absolute: a float holds them to a thousandth of a slot for over a century.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any
+Floats: TypeAlias = NDArray[np.float64]
+
+# Values of `UE.estimator`.
+PUBLISHED_LC = 0
+EXACT_BERNOULLI = 1
+EXACT_RENEWAL = 2
+
+NEVER = -(2**61)
+
+# The decodes kept per UE, into which a late report is sorted.
+HISTORY_DEPTH = 6
+
+
+class Fields(NamedTuple):
+    """Some fields of a UE's record. The `hot` ones are read for every UE in every slot."""
+
+    hot: tuple[tuple[str, str], ...] = ()
+    cold: tuple[tuple[str, str], ...] = ()
+
+
+# The settings, the rate in use, and what scheduling counts. No one estimator owns these.
+SHARED_FIELDS = Fields(
+    hot=(
+        ("expected_gain", "f8"),  # what open grants should add to that timestamp
+        ("delivery_reliability", "f8"),
+        ("packet_rate", "f8"),
+    ),
+    cold=(
+        ("id", "u8"),
+        ("priority", "f8"),
+        ("declared_beta", "f8"),  # 0 for the default
+        ("delivery_delay", "f8"),
+        ("learns_rate", "?"),
+        ("rate_observations", "i8"),
+        ("turn", "i8"),
+        ("open_grants", "i8"),
+        ("unsettled_bytes", "f8"),  # of the backlog, those that HARQ is still sending
+        ("last_heard", "i8"),
+        ("grants", "i8"),
+        ("new_packets", "i8"),
+        ("repeats", "i8"),
+        ("paddings", "i8"),
+    ),
+)
+
+# A grant whose outcome is open. `unsettled_bytes` is below 0 until the grant is left to HARQ.
+GRANT = np.dtype([("slot", "i8"), ("row", "i8"), ("turn", "i8"), ("unsettled_bytes", "f8")])
+
+# One record per cell.
+CELL = np.dtype(
+    [
+        ("slot_seconds", "f8"),
+        ("frame_slots", "i8"),
+        ("feedback_delay", "i8"),
+        ("pf_window", "f8"),
+        ("open_grants", "i8"),
+        ("overdue_before", "i8"),
+        ("next_turn", "i8"),
+        ("planned_until", "i8"),
+        ("offered_grants", "i8"),
+        ("unused_grants", "i8"),
+        ("decoded_blocks", "i8"),
+        ("empty_blocks", "i8"),
+        ("hears_requests", "i8"),
+        ("min_data_probability", "f8"),
+        ("harq_slots", "i8"),  # how much later than `feedback_delay` outcomes have come
+        ("request_period", "i8"),  # the latest that a UE has shown beyond doubt
+        ("asking_load", "f8"),  # the share of recent capacity that went to UEs that ask
+        ("mean_depth", "f8"),  # of the queues, in grants
+    ]
+)

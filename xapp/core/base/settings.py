@@ -1,0 +1,110 @@
+"""How settings combine: defaults < presets < what the gNB sends < overrides."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from xapp.core.base.arrays import Floats
+from xapp.core.base.messages import CellConfig, Queue, UeConfig
+
+Config = TypeVar("Config", CellConfig, UeConfig)
+
+TRAFFIC_FIELDS = ("packet_rate", "interval_pmf", "period_slots")
+
+
+@dataclass(frozen=True, slots=True)
+class CellSettings:
+    """The settings in force in a cell. The defaults here are the service's."""
+
+    policy: str = "mw-lc"
+    grants_per_slot: int = 2
+    slot_duration_us: int = 1000
+    feedback_delay_slots: int = 0
+    slot_modulus: int = 0
+    pf_window_slots: int = 50
+    min_data_probability: float = 0.5
+
+    @property
+    def slot_seconds(self) -> float:
+        """The length of a slot."""
+        return self.slot_duration_us / 1e6
+
+
+@dataclass(slots=True)
+class Layer:
+    """One source of settings for a cell and its UEs, attached or not."""
+
+    cell: CellConfig = field(default_factory=CellConfig)
+    ues: dict[int, UeConfig] = field(default_factory=dict)
+    every_ue: UeConfig = field(default_factory=lambda: UeConfig(ue_id=0))
+
+
+@dataclass(slots=True)
+class Memory:
+    """What a gNB declared in one epoch, and what was learned of its UEs, as a process saved it."""
+
+    epoch: int = 0
+    cell: CellConfig = field(default_factory=CellConfig)
+    ues: dict[int, UeConfig] = field(default_factory=dict)
+    rates: dict[int, float] = field(default_factory=dict)
+
+
+def stated(config: CellConfig | UeConfig) -> dict[str, Any]:
+    """The fields of `config` that are set."""
+    values = ((name, getattr(config, name)) for name in config.__slots__)
+    return {name: value for name, value in values if value is not None}
+
+
+def updated(config: Config, update: Config) -> Config:
+    """Apply the fields that `update` sets. A period and a PMF replace each other."""
+    changes = stated(update)
+    if "interval_pmf" in changes or "period_slots" in changes:
+        changes = {"interval_pmf": None, "period_slots": None} | changes
+    return replace(config, **changes)
+
+
+def resolve_cell(*layers: CellConfig) -> CellSettings:
+    """Combine layers, lowest first."""
+    return CellSettings(**{k: v for layer in layers for k, v in stated(layer).items()})
+
+
+def resolve_ue(ue_id: int, *layers: UeConfig | None) -> UeConfig:
+    """Combine layers, lowest first. The highest that speaks of traffic settles all of it."""
+    values: dict[str, Any] = {}
+    for layer in layers:
+        if layer is not None:
+            changes = stated(layer)
+            if layer.queue == Queue.UNSPECIFIED:  # It says nothing, so a lower layer decides.
+                del changes["queue"]
+            if not changes.keys().isdisjoint(TRAFFIC_FIELDS):
+                values |= dict.fromkeys(TRAFFIC_FIELDS)
+            values |= changes
+    values["ue_id"] = ue_id
+    return UeConfig(**values)
+
+
+def pmf_bytes(config: UeConfig | None) -> int:
+    """The memory that the UE's PMF takes as Python floats."""
+    return 32 * len(config.interval_pmf or ()) if config else 0
+
+
+def interval_pmf(config: UeConfig) -> Floats:
+    """P(X = index + 1), for a UE with a traffic model."""
+    if config.period_slots is None:
+        return np.array(config.interval_pmf, dtype=np.float64)
+    pmf = np.zeros(config.period_slots)
+    pmf[-1] = 1.0
+    return pmf
+
+
+def declared_rate(config: UeConfig) -> float | None:
+    """The packet rate as stated, or as the traffic model implies. None: it has to be learned."""
+    if config.packet_rate is not None:
+        return config.packet_rate
+    if config.period_slots is not None:
+        return 1.0 / config.period_slots
+    if config.interval_pmf is not None:
+        pmf = interval_pmf(config)
+        return min(1.0, float(pmf.sum() / (pmf @ np.arange(1, len(pmf) + 1))))
+    return None

@@ -1,0 +1,135 @@
+"""Takes a gNB's receptions and buffer reports into a cell, and names the items that it skips."""
+
+from collections.abc import Sequence
+from operator import itemgetter
+
+from xapp.core.base.clock import SlotClock
+from xapp.core.base.limits import LONGEST_GAP_SLOTS
+from xapp.core.base.messages import (
+    UINT32_RANGE,
+    UINT64_RANGE,
+    BufferReport,
+    Outcome,
+    Problem,
+    Reception,
+)
+from xapp.core.cell import checks
+from xapp.core.cell.roster import Roster
+from xapp.core.estimators.queue.queues import NO_BSR
+
+_SIGN_BIT = UINT64_RANGE // 2
+_LAST_OUTCOME = int(max(Outcome))
+_LAST_DECODED_OUTCOME = int(Outcome.EMPTY)
+
+
+class ReportReader:
+    """Reads the reports for the UEs of one roster, attaching those that are new."""
+
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
+
+    def read_receptions(
+        self,
+        receptions: Sequence[Reception],
+        clock: SlotClock,
+        problems: list[Problem],
+        bsrs: dict[tuple[int, int], int] | None = None,
+    ) -> None:
+        """Apply each outcome. A decoded block takes its own BSR out of `bsrs`."""
+        roster, table = self._roster, self._roster.table
+        for reception in receptions:
+            ue_id, sent_in, packet_id, outcome = reception
+            size = getattr(reception, "bytes", 0)  # A plain tuple will do for a reception.
+            age = clock.slots_since(sent_in) if clock.modulus else clock.slot - sent_in
+            if not (
+                0 < age <= LONGEST_GAP_SLOTS
+                and 0 <= outcome <= _LAST_OUTCOME
+                and 0 <= packet_id < UINT64_RANGE
+                and 0 <= size < UINT32_RANGE
+            ):
+                checks.note(problems, _reception_problem(reception, clock))
+                continue
+            slot, is_decode = clock.now - age, outcome <= _LAST_DECODED_OUTCOME
+            row = table.rows.get(ue_id)
+            if row is None or ue_id in roster.detached_in or roster.newcomers:
+                row = self._sender_row(ue_id, slot, is_decode, problems)
+            left = bsrs.pop((ue_id, sent_in), NO_BSR) if bsrs and is_decode else NO_BSR
+            if row is not None:
+                table.kernels.record(row, slot, packet_id - _SIGN_BIT, outcome, size, left)
+
+    def read_in_order(
+        self,
+        receptions: Sequence[Reception],
+        reports: Sequence[BufferReport],
+        clock: SlotClock,
+        problems: list[Problem],
+    ) -> None:
+        """Apply outcomes and buffer reports as they happened: a BSR makes sense only then."""
+        events: list[tuple[int, Reception | BufferReport]] = [
+            (clock.slots_since(reception[1]), reception) for reception in receptions
+        ]
+        bsrs = {}
+        for report in reports:
+            age, left = clock.slots_since(report.slot), report.bytes
+            if not (0 < age <= LONGEST_GAP_SLOTS and 0 <= (left or 0) < UINT32_RANGE):
+                checks.note(problems, _report_problem(report, clock))
+                continue
+            events.append((age, report))
+            if left is not None:
+                bsrs[report.ue_id, report.slot] = left
+        events.sort(key=itemgetter(0), reverse=True)
+
+        for age, event in events:
+            if not isinstance(event, BufferReport):
+                self.read_receptions((event,), clock, problems, bsrs)
+                continue
+            left = NO_BSR if event.bytes is None else bsrs.pop((event.ue_id, event.slot), None)
+            if left is not None:
+                slot = clock.now - age
+                if (row := self._sender_row(event.ue_id, slot, True, problems)) is not None:
+                    self._roster.table.kernels.record_report(row, slot, left)
+
+    def _sender_row(
+        self, ue_id: int, slot: int, was_heard: bool, problems: list[Problem]
+    ) -> int | None:
+        """The row for a report from a UE that is unknown, or whose ID has lately changed hands."""
+        roster, table = self._roster, self._roster.table
+        row, left_in = table.rows.get(ue_id), roster.detached_in.get(ue_id)
+        if left_in is not None and (slot < left_in or (row is None and not was_heard)):
+            return None  # It belongs to a UE that has left, not to the next holder of its ID.
+        if row is None:
+            if problem := roster.meet(ue_id, slot):
+                checks.note(problems, problem)
+            return table.rows.get(ue_id)
+        if was_heard and ue_id in roster.newcomers:
+            table.backdate(row, slot)  # As after a restart of the service: it is not fresh.
+        return row
+
+
+def _reception_problem(reception: Reception, clock: SlotClock) -> Problem:
+    ue_id, slot, packet_id, outcome = reception
+    if not 0 <= outcome <= _LAST_OUTCOME:
+        return checks.out_of_range(
+            "reception.outcome", outcome, f"from 0 to {_LAST_OUTCOME}", ue_id
+        )
+    if not 0 <= packet_id < UINT64_RANGE:
+        return checks.out_of_range("reception.packet_id", packet_id, "from 0 to 2^64 - 1", ue_id)
+    return _size_or_slot_problem("reception", ue_id, slot, getattr(reception, "bytes", 0), clock)
+
+
+def _report_problem(report: BufferReport, clock: SlotClock) -> Problem:
+    size = report.bytes or 0
+    return _size_or_slot_problem("buffer_report", report.ue_id, report.slot, size, clock)
+
+
+def _size_or_slot_problem(item: str, ue_id: int, slot: int, size: int, clock: SlotClock) -> Problem:
+    if not 0 <= size < UINT32_RANGE:
+        return checks.out_of_range(f"{item}.bytes", size, "from 0 to 2^32 - 1", ue_id)
+    if clock.modulus and slot >= clock.modulus:
+        allowed = f"below slot_modulus, {clock.modulus}"
+        return checks.out_of_range(f"{item}.slot", slot, allowed, ue_id)
+    if clock.slots_since(slot) > 0:
+        allowed = f"at most 2^40 slots before the indication's slot, {clock.slot}"
+        return checks.out_of_range(f"{item}.slot", slot, allowed, ue_id)
+    message = f"{item}.slot is {slot}; it must be before the indication's slot, {clock.slot}"
+    return Problem(f"{item.upper()}_IN_FUTURE", message, ue_id)

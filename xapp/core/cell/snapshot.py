@@ -1,0 +1,149 @@
+"""A cell's estimates, copied out for whoever wants to look at them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xapp.core.base.arrays import Floats, Records
+from xapp.core.base.jit import kernel
+from xapp.core.base.messages import Estimates
+from xapp.core.base.settings import CellSettings
+from xapp.core.cell.table import UeTable
+from xapp.core.estimators import link, statistics, timestamps
+from xapp.core.estimators.queue import queue_forecast, queues, requests
+from xapp.core.scheduling import ledger
+
+UE_VIEW = np.dtype(
+    [
+        ("id", "u8"),
+        ("aoi", "f8"),  # slots
+        ("system_time", "f8"),  # slots
+        ("aoi_sum_seconds", "f8"),
+        ("summed_slots", "i8"),
+        ("peak_seconds", "f8"),
+        ("reliability", "f8"),
+        ("packet_rate", "f8"),
+        ("priority", "f8"),
+        ("beta", "f8"),
+        ("delivery_reliability", "f8"),
+        ("delivery_delay", "f8"),
+        ("grants", "i8"),
+        ("new_packets", "i8"),
+        ("repeats", "i8"),
+        ("paddings", "i8"),
+        ("failures", "i8"),
+        ("backlog_bytes", "f8"),
+        ("grant_bytes", "f8"),  # 0 unless the gNB has said
+        ("request_period", "i8"),  # 0 if not known
+        ("is_fifo", "?"),
+        ("has_queue", "?"),
+        ("is_doubted", "?"),
+        ("learns_rate", "?"),
+        ("dark", "?"),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """A cell as of its latest indication. `ues` holds `UE_VIEW` records, in no set order."""
+
+    settings: CellSettings
+    slot: int
+    epoch: int
+    offered_grants: int
+    unused_grants: int
+    decoded_blocks: int
+    empty_blocks: int
+    ues: Records
+
+    @property
+    def slot_seconds(self) -> float:
+        """The length of a slot."""
+        return self.settings.slot_seconds
+
+    @property
+    def weighted_aoi_seconds(self) -> float:
+        """The mean over UEs of priority times AoI, or 0 without UEs."""
+        total = (self.ues["priority"] * self.ues["aoi"]).sum()
+        return float(total * self.slot_seconds / max(1, len(self.ues)))
+
+    @property
+    def backlog_bytes(self) -> int:
+        """What all UEs together are known to hold."""
+        return int(self.ues["backlog_bytes"].sum())
+
+    @property
+    def max_aoi_seconds(self) -> float:
+        """The AoI of the stalest UE, or 0 without UEs."""
+        return float(self.ues["aoi"].max(initial=0.0) * self.slot_seconds)
+
+
+@kernel
+def _copy(
+    ues: Records,
+    cells: Records,
+    grants: Records,
+    models: Floats,
+    views: Records,
+    first: int,
+    now: int,
+) -> None:
+    cell = cells[0]
+    ledger.project(ues, cells, grants, models, now)
+    for index in range(len(views)):
+        ue, view = ues[first + index], views[index]
+        # Later slots wait for their outcomes: what is in the sum cannot be taken out again.
+        statistics.sum_until(ue, cell, now - cell.feedback_delay)
+        view.id = ue.id
+        if queues.is_estimator(ue, cell):
+            view.aoi, view.system_time = queue_forecast.ages(ue, cell, now)
+        else:
+            view.aoi = timestamps.aoi(ue, now)
+            view.system_time = timestamps.predict(ue, models, now)[1]
+        view.aoi_sum_seconds = ue.aoi_sum_seconds
+        view.summed_slots = ue.summed_slots
+        view.peak_seconds = max(
+            ue.peak_seconds, ue.earlier_peak_seconds, view.aoi * cell.slot_seconds
+        )
+        view.reliability = link.reliability(ue, now, cell.frame_slots)
+        view.packet_rate = ue.packet_rate
+        view.priority = ue.priority
+        view.beta = ue.beta
+        view.delivery_reliability = ue.delivery_reliability
+        view.delivery_delay = ue.delivery_delay
+        view.grants = ue.grants
+        view.new_packets = ue.new_packets
+        view.repeats = ue.repeats
+        view.paddings = ue.paddings
+        view.failures = ue.failures
+        view.backlog_bytes = np.rint(ue.backlog) if ue.has_queue else 0.0
+        view.grant_bytes = ue.grant_bytes
+        view.request_period = ue.request_period
+        view.is_fifo = ue.is_fifo
+        view.has_queue = ue.has_queue
+        view.is_doubted = requests.is_doubted(ue)
+        view.learns_rate = ue.learns_rate
+        view.dark = ue.probe_interval > 0
+
+
+def view_ues(table: UeTable, now: int, only_row: int | None = None) -> Records:
+    """One `UE_VIEW` per row, before the grants of slot `now`. This resets the scratch copy."""
+    views = np.empty(len(table.ues) if only_row is None else 1, UE_VIEW)
+    _copy(table.ues, table.cells, table.grants, table.models, views, only_row or 0, now)
+    return views
+
+
+def estimates(table: UeTable, now: int) -> Estimates:
+    """The estimates and weights that a decision carries."""
+    views = view_ues(table, now)
+    table.kernels.weigh(now, 0)
+    order = views["id"].argsort()
+    return Estimates(
+        views["id"][order].tolist(),
+        views["aoi"][order].tolist(),
+        views["system_time"][order].tolist(),
+        table.weights[order].tolist(),
+        views["packet_rate"][order].tolist(),
+    )

@@ -1,0 +1,1 @@
+"""The estimator for a UE that queues its packets, and asks for grants."""

@@ -1,0 +1,112 @@
+"""What a UE's queue will hold in a coming slot, once the grants in flight have taken their part.
+
+Beyond what it has reported, packets are taken to arrive as a Poisson process. Over w slots,
+
+    P(some) = 1 - exp(-lambda w),    E[age of the newest; some] = P(some) / lambda - w P(none).
+
+An occasion that passed with no request takes its slots out of w, as far as the UE is believed.
+"""
+
+import math
+
+from xapp.core.base.arrays import Fields, Record
+from xapp.core.base.jit import kernel
+from xapp.core.base.messages import UINT32_RANGE
+from xapp.core.estimators.queue import requests
+
+FIELDS = Fields(
+    hot=(
+        ("planned_backlog", "f8"),
+        ("planned_from", "f8"),  # arrivals after this are neither known nor served
+        ("planned_newest", "f8"),
+        ("planned_stamp", "f8"),
+    ),
+)
+
+
+@kernel
+def waiting_bytes(ue: Record) -> float:
+    """The part of the backlog that still needs a grant."""
+    waiting = ue.backlog - ue.unsettled_bytes
+    return float(waiting if waiting >= 1.0 else 0.0)
+
+
+@kernel
+def forget_plan(ue: Record) -> None:
+    """Reset the scratch copy to what has really happened."""
+    ue.planned_backlog = waiting_bytes(ue)
+    ue.planned_from = ue.known_until
+    ue.planned_stamp = ue.decoded_stamp
+    ue.planned_newest = max(ue.newest_arrival, ue.decoded_stamp)
+
+
+@kernel
+def silent_slots(ue: Record, cell: Record) -> float:
+    """Only a UE whose queue was empty asks, so only its silence says anything."""
+    if ue.planned_backlog:
+        return 0.0
+    return requests.silent_slots(ue, ue.planned_from, cell.overdue_before - 1)
+
+
+@kernel
+def arrivals(rate: float, slots: float) -> tuple[float, float]:
+    """P(some), and E[age of the newest; some]. A packet can leave in the slot that it came in."""
+    some = -math.expm1(-rate * slots)
+    return some, min(max(some / rate - slots * (1.0 - some) - some / 2, 0.0), slots)
+
+
+@kernel
+def outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float, float]:
+    """The odds that the UE has data for `slot`, its newest packet's time, and its bytes.
+
+    Data that a grant in flight should carry is not counted: if that fails, it is granted again.
+    """
+    window = max(0.0, slot - ue.planned_from)
+    silent = min(silent_slots(ue, cell), window)
+    some, age = arrivals(ue.packet_rate, window - silent)
+    if silent > 0.0:
+        mute = requests.mute_odds_after(ue, silent)
+        some_if_mute, age_if_mute = arrivals(ue.packet_rate, window)
+        some += mute * (some_if_mute - some)
+        age += mute * (age_if_mute - age)
+        window -= (1.0 - mute) * silent
+    newest = ue.planned_newest + max(0.0, some * (slot - ue.planned_newest) - age)
+    odds = 1.0 if ue.planned_backlog else some
+    return odds, newest, ue.planned_backlog + (ue.byte_rate * window if ue.is_fifo else 0.0)
+
+
+@kernel
+def assume_grant(ue: Record, cell: Record, slot: int, reliability: float) -> None:
+    """Count an open grant against the queue. HARQ, where there is any, makes up for a failure."""
+    if slot <= ue.stated_slot:
+        return  # A BSR has said what it left.
+    _, newest, held = outlook(ue, cell, slot)
+    success = 1.0 if cell.harq_slots else reliability
+    taken = min(1.0, ue.block_bytes / held) if held > 0.0 else 1.0
+    ue.planned_stamp += success * taken * (newest - ue.planned_stamp)
+    ue.planned_newest = newest
+    left = ue.planned_backlog - ue.block_bytes
+    if left >= 1.0:
+        ue.planned_backlog = left
+        return
+    unserved_slots = (1.0 - taken) * held / ue.byte_rate
+    ue.planned_from = max(ue.planned_from, slot - unserved_slots)
+    ue.planned_backlog = 0.0
+
+
+@kernel
+def ages(ue: Record, cell: Record, slot: int) -> tuple[float, float]:
+    """A(t + theta), and the age of the newest packet that the UE has generated, in slots."""
+    in_flight = ue.delivery_reliability * (ue.planned_stamp - ue.decoded_stamp)
+    aoi = max(1.0, slot - ue.delivered_stamp - in_flight) + ue.delivery_delay
+    return aoi, max(0.0, slot - outlook(ue, cell, slot)[1])
+
+
+@kernel
+def expected_bytes(ue: Record, cell: Record, slot: int) -> int:
+    """What it should hold in `slot` if it holds anything, or 0 before any size has been seen."""
+    if not (ue.single_bytes or ue.reported_bytes or ue.burst_bytes):
+        return 0
+    odds, _, held = outlook(ue, cell, slot)
+    expected = max(held / max(odds, 1e-9), ue.planned_backlog or ue.packet_bytes)
+    return math.ceil(min(expected, UINT32_RANGE - 1.0))

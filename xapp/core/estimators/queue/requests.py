@@ -1,0 +1,131 @@
+"""How far a UE's requests, its silence and its BSRs can be believed."""
+
+import math
+
+from xapp.core.base.arrays import NEVER, Fields, Record
+from xapp.core.base.jit import kernel
+
+# The odds that a UE has stopped asking, before its silence is weighed.
+_USUAL_MUTE_ODDS = 0.003
+_MOST_MUTE_ODDS = 0.99
+_REQUESTS_PER_ESTIMATE = 12
+_DOUBTED_FROM = 2
+_MOST_DOUBT = 4
+_FALSE_ALARMS_FORGIVEN = 2
+_LONGEST_HOLD_FRAMES = 16
+
+FIELDS = Fields(
+    hot=(
+        ("mute_odds", "f8"),  # that its requests do not reach us
+        ("request_period", "i8"),  # declared or learned; 0 if not known
+        ("request_slot", "i8"),
+        ("held_until", "i8"),
+        ("doubt", "i8"),
+    ),
+    cold=(
+        ("declared_request_period", "i8"),
+        ("learned_request_period", "i8"),
+        ("request_divisor", "i8"),
+        ("requests_counted", "i8"),
+        ("longer_gaps", "i8"),
+        ("has_shown_period", "?"),
+        ("reported_bytes", "f8"),
+        ("promised_bytes", "f8"),  # the least that it holds, if its last BSR was true
+        ("false_alarms", "i8"),
+    ),
+)
+
+
+@kernel
+def start(ue: Record) -> None:
+    """Believe a new UE."""
+    ue.mute_odds = _USUAL_MUTE_ODDS
+    ue.request_slot = ue.held_until = NEVER
+    ue.doubt = ue.false_alarms = 0
+    ue.reported_bytes = ue.promised_bytes = 0.0
+
+
+@kernel
+def note_request(ue: Record, cell: Record, slot: int) -> None:
+    """Requests come only on occasions, so the period divides every gap between two of them.
+
+    Gaps that are mostly alike may be the source's period instead. Then the period of the UE's
+    neighbours stands in, if it fits.
+    """
+    if ue.request_slot != NEVER and slot > ue.request_slot:
+        gap = slot - ue.request_slot
+        ue.learned_request_period = math.gcd(ue.learned_request_period, gap)
+        ue.request_divisor = math.gcd(ue.request_divisor, gap)
+        ue.requests_counted += 1
+        ue.longer_gaps += gap > ue.request_divisor
+        if ue.requests_counted == _REQUESTS_PER_ESTIMATE:  # Afresh, as it may be reconfigured.
+            if 2 * ue.longer_gaps > ue.requests_counted:
+                ue.learned_request_period = cell.request_period = ue.request_divisor
+                ue.has_shown_period = True
+            ue.request_divisor = ue.requests_counted = ue.longer_gaps = 0
+    period = ue.learned_request_period
+    if not ue.has_shown_period and cell.request_period and period % cell.request_period == 0:
+        period = cell.request_period
+    ue.request_period = ue.declared_request_period or period
+    ue.request_slot = max(ue.request_slot, slot)
+    ue.mute_odds = max(_USUAL_MUTE_ODDS, ue.mute_odds / 4)
+
+
+@kernel
+def silent_slots(ue: Record, since: float, until: int) -> float:
+    """Of the slots after `since`, those whose packets it would have asked for by `until`."""
+    period = ue.request_period
+    # One whose BSRs wrongly claim data takes the gNB to know of it, and so does not ask.
+    if period == 0 or until <= since or (ue.doubt >= _DOUBTED_FROM and ue.reported_bytes):
+        return 0.0
+    if ue.request_slot == NEVER:
+        return float(max(0.0, until - (period - 1) - since))
+    return float(max(0.0, until - (until - ue.request_slot) % period - since))
+
+
+@kernel
+def mute_odds_after(ue: Record, silent: float) -> float:
+    """The odds that it cannot ask, given that it has not in `silent` slots."""
+    healthy = (1.0 - ue.mute_odds) * math.exp(-ue.packet_rate * silent)
+    return float(ue.mute_odds / (ue.mute_odds + healthy))
+
+
+@kernel
+def note_unasked(ue: Record, silent: float, unheard: float, has_data: bool) -> float:
+    """Weigh what a grant found after `silent` slots, and `unheard` ones since its last occasion.
+
+    Returns the odds that its requests are being lost.
+    """
+    if has_data and silent > 0.0:
+        mute = mute_odds_after(ue, silent)
+        if_mute = -mute * math.expm1(-ue.packet_rate * (silent + unheard))
+        if_healthy = (mute - 1.0) * math.expm1(-ue.packet_rate * unheard)
+        if if_mute > 0.0:
+            odds = if_mute / (if_mute + if_healthy)
+            ue.mute_odds = min(max(odds, _USUAL_MUTE_ODDS), _MOST_MUTE_ODDS)
+    return float(ue.mute_odds)
+
+
+@kernel
+def is_doubted(ue: Record) -> bool:
+    """Whether its blocks keep belying its BSRs, which then count only as requests."""
+    return bool(ue.doubt >= _DOUBTED_FROM)
+
+
+@kernel
+def note_promise(ue: Record, was_kept: bool) -> None:
+    """A block did or did not hold what the BSR before it promised."""
+    ue.doubt = max(ue.doubt - 1, 0) if was_kept else min(ue.doubt + 1, _MOST_DOUBT)
+
+
+@kernel
+def note_answer(ue: Record, slot: int, frame_slots: int, was_asked: bool, has_data: bool) -> None:
+    """Make a UE that keeps asking for nothing wait, from 10 ms up to 160 ms."""
+    if has_data:
+        ue.false_alarms = 0
+        ue.held_until = NEVER
+    elif was_asked:
+        ue.false_alarms += 1
+        if ue.false_alarms > _FALSE_ALARMS_FORGIVEN:
+            frames = 1 << min(ue.false_alarms - _FALSE_ALARMS_FORGIVEN - 1, 30)
+            ue.held_until = slot + frame_slots * min(frames, _LONGEST_HOLD_FRAMES)

@@ -1,0 +1,46 @@
+"""Learning a UE's packet rate from whether its decodes are new.
+
+A decode n slots after the previous one is new with probability 1 - (1 - lambda)^n. Counting new
+packets instead would miss all those that were overwritten unseen. The posterior is kept on a
+logarithmic grid, and its geometric mean is the rate in use.
+"""
+
+import math
+
+import numpy as np
+
+from xapp.core.base.arrays import Floats, Record
+from xapp.core.base.jit import kernel
+
+GRID_POINTS = 40
+INITIAL_RATE = 0.1
+OBSERVATIONS_WORTH_KEEPING = 16
+
+_LOG_RATES = np.linspace(math.log(1e-5), 0.0, GRID_POINTS)
+_LOG_IDLE = np.log1p(-np.minimum(np.exp(_LOG_RATES), 1.0 - 1e-12))
+_FLAT = np.full(GRID_POINTS, 1.0 / GRID_POINTS)
+# The odds, per decode, that the source has changed its rate. This is the forgetting.
+_CHANGE_ODDS = 1e-3
+
+
+def belief_around(packet_rate: float | None) -> Floats:
+    """The starting posterior: flat, or close to a rate that was learned earlier."""
+    if packet_rate is None:
+        return _FLAT
+    belief = np.exp(-(((_LOG_RATES - math.log(packet_rate)) / 0.3) ** 2)) + 1e-9
+    return np.asarray(belief / belief.sum())
+
+
+@kernel
+def learn(ue: Record, belief: Floats, gap: int, is_new: bool) -> None:
+    """Update `belief`, of shape [GRID_POINTS], and the UE's rate."""
+    total = log_rate = 0.0
+    for point in range(GRID_POINTS):
+        idle = math.exp(max(gap * _LOG_IDLE[point], -200.0))
+        belief[point] *= 1.0 - idle if is_new else idle
+        total += belief[point]
+        log_rate += belief[point] * _LOG_RATES[point]
+    for point in range(GRID_POINTS):
+        belief[point] = (1.0 - _CHANGE_ODDS) * belief[point] / total + _CHANGE_ODDS / GRID_POINTS
+    ue.packet_rate = math.exp(log_rate / total)
+    ue.rate_observations += 1

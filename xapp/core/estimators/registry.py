@@ -1,0 +1,51 @@
+"""The estimators, and the one record per UE that their fields make up.
+
+Each is a module with `FIELDS`, which start at 0. It may also have these kernels:
+
+    on_attach(ue, slot)                    the UE is new
+    on_decode(ue, cell, slot, has_data)    one of its blocks was decoded; slots may come late
+
+One that needs more than a record, as `timestamps` and `queues` do, is called from `outcomes`.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from xapp.core.base.arrays import SHARED_FIELDS, Fields
+from xapp.core.base.jit import chain
+from xapp.core.estimators import fairness, link, renewal, statistics, timestamps
+from xapp.core.estimators.queue import arrival_rate, queue_forecast, queues, requests
+
+# Hot fields are laid out in this order, so those that every policy reads come first.
+ESTIMATORS = (
+    timestamps,
+    link,
+    fairness,
+    queues,
+    queue_forecast,
+    arrival_rate,
+    requests,
+    renewal,
+    statistics,
+)
+
+_PARTS: list[Fields] = [SHARED_FIELDS, *(estimator.FIELDS for estimator in ESTIMATORS)]
+UE = np.dtype(
+    [field for part in _PARTS for field in part.hot]
+    + [field for part in _PARTS for field in part.cold],
+    align=True,
+)
+
+
+def _all(hook: str) -> Callable[..., Any]:
+    kernels: list[Callable[..., Any]] = [
+        getattr(estimator, hook) for estimator in ESTIMATORS if hasattr(estimator, hook)
+    ]
+    return functools.reduce(chain, kernels)
+
+
+on_attach = _all("on_attach")
+on_decode = _all("on_decode")

@@ -1,0 +1,1 @@
+"""The kernels that turn outcomes into estimates, and estimates into grants."""

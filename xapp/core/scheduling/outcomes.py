@@ -1,0 +1,100 @@
+"""What one reported outcome or buffer report does to a UE's state."""
+
+from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.jit import kernel
+from xapp.core.base.messages import Outcome
+from xapp.core.estimators import link, rates, registry, renewal, statistics, timestamps
+from xapp.core.estimators.queue import queues
+from xapp.core.scheduling import ledger
+
+_EMPTY = int(Outcome.EMPTY)
+_FAILED = int(Outcome.FAILED)
+_NOT_GRANTED = int(Outcome.NOT_GRANTED)
+# Set against a slot, this gives an ID that no gNB's counter is likely to reach.
+_OWN_IDS = 0x2545F4914F6CDD1D
+
+
+@kernel
+def _learn_rate(ue: Record, belief: Floats, previous: int, slot: int, evidence: int) -> None:
+    if ue.pads:  # It gave up its packet to a failed block, too.
+        previous = max(previous, ue.last_failure)
+    if ue.learns_rate and slot > previous and evidence in (renewal.NEW, renewal.UNCHANGED):
+        rates.learn(ue, belief, slot - previous, evidence == renewal.NEW)
+
+
+@kernel
+def _count(ue: Record, cell: Record, forwarded: bool, has_data: bool) -> None:
+    cell.decoded_blocks += 1
+    if has_data:
+        ue.new_packets += 1
+        return
+    cell.empty_blocks += 1
+    if forwarded:
+        ue.repeats += 1
+    else:
+        ue.paddings += 1
+
+
+@kernel
+def record_report(
+    ues: Records, cells: Records, curves: Records, row: int, slot: int, left: int
+) -> None:
+    """Apply a BSR that came on its own or, with `queues.NO_BSR`, a scheduling request."""
+    ue = ues[row]
+    ue.last_heard = max(ue.last_heard, slot)
+    queues.note_reporter(ue, curves[row])
+    queues.record_report(ue, curves[row], cells[0], slot, left)
+    ledger.forget_plan(ue)
+
+
+@kernel
+def record(
+    ues: Records,
+    cells: Records,
+    grants: Records,
+    models: Floats,
+    decodes: Records,
+    rate_beliefs: Floats,
+    curves: Records,
+    row: int,
+    slot: int,
+    packet_id: int,
+    outcome: int,
+    size: int,
+    left: int,
+) -> None:
+    """Apply the outcome of the block that the UE in `row` first sent in `slot`.
+
+    It held `size` bytes, or 0 if that is not known, and a BSR of `left`, or `queues.NO_BSR`.
+    """
+    ue, cell = ues[row], cells[0]
+    was_open = ledger.close(ue, cell, grants, row, slot, outcome != _NOT_GRANTED)
+    if outcome == _NOT_GRANTED:
+        return
+    if left != queues.NO_BSR:
+        queues.note_reporter(ue, curves[row])
+    ue.last_heard = max(ue.last_heard, slot)  # Even a failure shows that the gNB knows the UE.
+    if outcome == _FAILED:
+        # An overdue grant was counted as failed when it fell due.
+        if was_open or slot >= max(cell.overdue_before, ue.last_failure + 1):
+            link.record_failure(ue, slot, cell.frame_slots)
+        return
+
+    statistics.sum_until(ue, cell, slot)
+    previous = ue.last_decode
+    forwarded = outcome != _EMPTY
+    if ue.is_fifo and size > 0:  # Its data is new, whatever the gNB calls it.
+        packet_id = slot ^ _OWN_IDS
+    evidence = timestamps.record_decode(ue, decodes[row], models, slot, packet_id, forwarded)
+    if evidence == timestamps.DUPLICATE:
+        return
+    has_data = forwarded and evidence != renewal.UNCHANGED
+    registry.on_decode(ue, cell, slot, has_data)
+    if ue.has_queue:
+        if not was_open and slot <= ue.last_failure:
+            ledger.note_late_outcome(cell, slot)
+        queues.record_block(ue, curves[row], cell, slot, has_data, size, left, was_open)
+    if not queues.is_estimator(ue, cell):
+        _learn_rate(ue, rate_beliefs[row], previous, slot, evidence)
+    ledger.forget_plan(ue)
+    _count(ue, cell, forwarded, has_data)

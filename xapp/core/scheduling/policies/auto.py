@@ -1,0 +1,132 @@
+"""mw-auto: Max-Weight on whatever is known of each UE.
+
+    W = beta pU pD gain
+
+A UE that never asks has the gain of mw-enf. One that asks and fits in a grant has the age that the
+grant should remove, and is passed over while it is unlikely to hold data.
+
+A longer queue has max(w, 2 G / r), where w is the time since its last grant, and a grant of G bytes
+takes G / r slots to fill. When bytes are short, the first term shares them by the square root of
+priority, which is best among full queues. Draining a queue instead pays if that takes under twice
+its share, which is when the second term wins. So the queues kept short are those with the most
+priority / r^2, and the rest are still served in turn.
+"""
+
+import math
+
+from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.jit import kernel
+from xapp.core.estimators import link, timestamps
+from xapp.core.estimators.queue import queue_forecast
+from xapp.core.scheduling.policies import max_weight
+
+_PROBE_FRAMES = 100
+# So that one UE with a huge buffer cannot make the whole cell look overloaded.
+_DEEPEST_COUNTED = 64.0
+_CROWDED_FROM = 0.8
+_MOST_RAISED = 0.8
+_LOAD_SLOTS = 32
+
+
+@kernel
+def _least_odds(cell: Record) -> float:
+    """What an unasked grant needs. It rises as the cell fills, so that guesses leave some room."""
+    least = cell.min_data_probability
+    crowding = max(0.0, (cell.asking_load - _CROWDED_FROM) / (1.0 - _CROWDED_FROM))
+    return float(least + crowding * min(_MOST_RAISED * least, _MOST_RAISED * (1.0 - least)))
+
+
+@kernel
+def _most_odds(ue: Record, cell: Record, slot: int) -> float:
+    """A bound on the odds of data, which rules out most idle UEs without an exponential."""
+    window = slot - ue.planned_from
+    if ue.packet_rate * window > 3.0 or ue.doubt:
+        return 1.0
+    unheard = ue.packet_rate * min(
+        window, (ue.request_period or window) + slot - cell.overdue_before
+    )
+    expected = ue.packet_rate * window
+    most_mute = ue.mute_odds * (1.0 + expected * (1.0 + 1.8 * expected))  # Above exp(expected).
+    return float(unheard / (1.0 + unheard / 2) + most_mute)
+
+
+@kernel
+def _most_gain(ue: Record, slot: int, urgency: float) -> float:
+    """A bound on `_queue_gain`, which rules out most of the busy UEs."""
+    waited = slot - ue.planned_slot
+    most = max(slot - ue.planned_stamp, waited / 2)
+    if ue.planned_backlog + ue.byte_rate * (slot - ue.planned_from) >= ue.block_bytes:
+        if_full = urgency * max(waited / 2, min(most, ue.block_bytes / ue.byte_rate))
+        most = if_full if ue.planned_backlog >= ue.block_bytes else max(most, if_full)
+    return float(most * max_weight.ROUNDING_SLACK)
+
+
+@kernel
+def _queue_gain(ue: Record, cell: Record, slot: int, urgency: float, least_odds: float) -> float:
+    """The gain of a UE that asks."""
+    waited = slot - ue.planned_slot
+    if slot < ue.held_until or waited <= 0:
+        return 0.0
+    is_due_a_probe = waited > _PROBE_FRAMES * cell.frame_slots
+    if not (ue.planned_backlog or is_due_a_probe) and _most_odds(ue, cell, slot) < least_odds:
+        return 0.0
+    odds, newest, held = queue_forecast.outlook(ue, cell, slot)
+    if is_due_a_probe:
+        odds = 1.0
+    if odds < least_odds:
+        return 0.0
+    gain = newest - ue.planned_stamp
+    if held < ue.block_bytes:
+        return float(max(gain, odds * waited / 2))
+    removed = min(gain * ue.block_bytes / held, ue.block_bytes / ue.byte_rate)
+    return float(urgency * max(waited / 2, removed))
+
+
+@kernel
+def weigh(
+    ues: Records, cells: Records, models: Floats, weights: Floats, slot: int, wanted: int
+) -> None:
+    """Weigh each UE by its queue if it asks, and as mw-enf does otherwise."""
+    cell = cells[0]
+    # A grant that goes half empty is lost to the deep queues, where it saves age on every one of
+    # the D grants' worth in them. Against a grant that empties a queue, that makes sqrt(2 D).
+    urgency = max(1.0, 2.0 * math.sqrt(2.0 * cell.mean_depth))
+    least_odds = _least_odds(cell)
+    max_weight.clear_leaders(weights, len(ues), wanted)
+    bar = depths = 0.0
+    for row in range(len(ues)):
+        ue = ues[row]
+        scale = ue.beta * link.reliability(ue, slot, cell.frame_slots) * ue.delivery_reliability
+        if ue.asks:
+            if ue.planned_backlog > ue.block_bytes:
+                depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
+            may_win = scale * _most_gain(ue, slot, urgency) >= bar
+            gain = _queue_gain(ue, cell, slot, urgency, least_odds) if may_win else 0.0
+        elif scale * max_weight.most_gain(ue, slot) < bar:
+            gain = 0.0
+        else:
+            gain = max(0.0, timestamps.predict(ue, models, slot)[0])
+        weight = weights[row] = scale * gain
+        if wanted and weight > bar and not link.is_backed_off(ue, slot):
+            bar = max_weight.admit(weights, len(ues), wanted, weight)
+    if wanted and len(ues):
+        cell.mean_depth = depths / len(ues)
+
+
+@kernel
+def size_grants(
+    ues: Records,
+    cells: Records,
+    rows: Records,
+    sizes: Records,
+    slot: int,
+    count: int,
+    capacity: int,
+) -> None:
+    """Say what each chosen UE should hold, and note how much of the slot went to those that ask."""
+    cell, asking = cells[0], 0
+    for rank in range(count):
+        ue = ues[rows[rank]]
+        sizes[rank] = queue_forecast.expected_bytes(ue, cell, slot) if ue.asks else 0
+        asking += ue.asks
+    cell.asking_load += (asking / capacity - cell.asking_load) / _LOAD_SLOTS

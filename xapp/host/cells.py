@@ -1,0 +1,175 @@
+"""The cells of one process: which exist, which stream owns each, and when they expire."""
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+from xapp.common.logs import RateLimitedLog
+from xapp.config.options import Config
+from xapp.config.presets import Presets
+from xapp.core.base.calibration import DEFAULT_CURVE
+from xapp.core.base.limits import Budget
+from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, UeConfig
+from xapp.core.cell import checks
+from xapp.core.cell.cell import Cell
+from xapp.files.calibration_file import read_curve
+from xapp.recording.recorder import Recorder
+from xapp.store.saved import Saved
+
+_TAKEN_OVER = Problem("CELL_TAKEN_OVER", "a newer stream has taken over this cell")
+_QUIET_SECONDS = 1.0
+_EXPIRIES_PER_STEP = 16
+
+
+@dataclass(slots=True, eq=False)
+class Stream:
+    """One `ScheduleStream` call. A higher `number` is a newer stream."""
+
+    number: int
+    is_open: bool = True
+
+
+@dataclass(slots=True)
+class HostedCell:
+    """A cell, with what only the service knows of it."""
+
+    cell: Cell
+    heard_at: float
+    checked_at: float
+    active_seconds: float = 0.0
+    owner: Stream | None = None
+    indications: int = 0
+    # Where the cell stood at past values of `active_seconds`, which turns an idle time into a slot.
+    positions: deque[tuple[float, tuple[int, int]]] = field(default_factory=deque)
+
+
+class Cells:
+    """Routes indications to cells. All of it runs on the event loop, so there are no locks."""
+
+    def __init__(
+        self, config: Config, saved: Saved, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.hosted: dict[str, HostedCell] = {}
+        self.clock = clock
+        self._heard_at = -math.inf
+        self._config = config
+        self._budget = Budget(config.limits.of_cell())
+        self.recorder: Recorder | None = None
+        self._curve = read_curve(config.calibration) if config.calibration else DEFAULT_CURVE
+        self._presets = Presets(config)
+        self._saved = saved
+        self._log = RateLimitedLog(interval_seconds=1.0)
+
+    def record_to(self, recorder: Recorder) -> None:
+        """Record from now on. No cell may exist yet, as a replay needs each from its start."""
+        self.recorder = recorder
+        recorder.event(
+            "start", "", release=version("aoi-xapp"), limits=self._budget.limits, curve=self._curve
+        )
+
+    def schedule(self, indication: Indication, stream: Stream | None = None) -> Decision:
+        """Decide for an indication that came on `stream`, or by a unary call."""
+        now = self._heard_at = self.clock()
+        hosted = self.hosted.get(indication.cell_id)
+        if hosted is None:
+            if problem := self._check_new(indication.cell_id):
+                return Decision(indication.cell_id[:1024], indication.slot, error=problem)
+            hosted = HostedCell(self._new_cell(indication.cell_id), now, now)
+
+        owner = hosted.owner
+        is_new_stream = stream is not None and stream is not owner
+        if stream and owner and owner.number > stream.number and owner.is_open:
+            return Decision(indication.cell_id, indication.slot, error=_TAKEN_OVER)
+        may_restart = is_new_stream or _may_have_wrapped(hosted.cell, now - hosted.heard_at)
+        decision = hosted.cell.schedule(indication, may_restart=may_restart)
+        if decision.error is None:
+            if not hosted.indications:
+                self._add(indication.cell_id, hosted)
+            if may_restart and self.recorder:
+                self.recorder.event("may_restart", indication.cell_id)
+            if is_new_stream:
+                hosted.owner = stream
+                if owner is not None and owner.is_open:
+                    self._log.event("cell_taken_over", logging.WARNING, cell=indication.cell_id)
+            hosted.heard_at = now
+            hosted.indications += 1
+        return decision
+
+    def has_slots(self) -> bool:
+        """Whether some gNB is sending indications."""
+        return self.clock() - self._heard_at < _QUIET_SECONDS
+
+    def override(self, cell_id: str, config: CellConfig | UeConfig) -> None:
+        """Put a saved override in force, if its cell is here."""
+        if hosted := self.hosted.get(cell_id):
+            hosted.cell.override(config)
+            if self.recorder:
+                self.recorder.event("override", cell_id, settings=config)
+
+    def expire(self, cell_id: str) -> Iterator[None]:
+        """Drop the cell if it has been silent too long, else its UEs that have. Run it often.
+
+        It drops a few UEs in each step, and the cell may take indications in between.
+        """
+        hosted, now = self.hosted[cell_id], self.clock()
+        if now - hosted.heard_at > self._config.cell_idle_seconds:
+            self.hosted.pop(cell_id).cell.close()
+            if self.recorder:
+                self.recorder.event("cell_expired", cell_id)
+            self._log.event("cell_expired", logging.INFO, cell=cell_id)
+            return
+        # Only time in which the gNB was talking counts against its UEs.
+        checked_at, hosted.checked_at = hosted.checked_at, now
+        if hosted.heard_at <= checked_at:
+            return
+        active = hosted.active_seconds = hosted.active_seconds + now - checked_at
+        idle_seconds, positions = self._config.ue_idle_seconds, hosted.positions
+        if not positions or active - positions[-1][0] >= idle_seconds / 64:
+            positions.append((active, hosted.cell.position()))
+        while active - positions[0][0] > idle_seconds:
+            yield from self._expire_ues(cell_id, hosted.cell, positions.popleft()[1])
+
+    def _expire_ues(self, cell_id: str, cell: Cell, position: tuple[int, int]) -> Iterator[None]:
+        count = 0
+        while idle := cell.idle_since(position, _EXPIRIES_PER_STEP):
+            cell.expire(idle)
+            count += len(idle)
+            if self.recorder:
+                self.recorder.event("ues_expired", cell_id, ue_ids=idle)
+            yield
+        if count:
+            self._log.event("ues_expired", logging.INFO, cell=cell_id, count=count)
+
+    def _new_cell(self, cell_id: str) -> Cell:
+        return Cell(budget=self._budget, curve=self._curve, **self._layers(cell_id))
+
+    def _layers(self, cell_id: str) -> dict[str, Any]:
+        return {
+            "presets": self._presets.of(cell_id),
+            "overrides": self._saved.overrides_of(cell_id),
+            "memory": self._saved.memory_of(cell_id),
+        }
+
+    def _add(self, cell_id: str, hosted: HostedCell) -> None:
+        self.hosted[cell_id] = hosted
+        self._log.event("cell_added", logging.INFO, cell=cell_id)
+        if self.recorder:
+            self.recorder.event("cell_added", cell_id, **self._layers(cell_id))
+
+    def _check_new(self, cell_id: str) -> Problem | None:
+        most = self._config.limits.max_cells
+        if len(self.hosted) >= most:
+            message = f"the service already holds {most} cells; the limit max_cells is {most}"
+            return Problem("LIMIT_EXCEEDED", message)
+        return checks.check_cell_id(cell_id, self._budget.limits)
+
+
+def _may_have_wrapped(cell: Cell, silent_seconds: float) -> bool:
+    """After half a cycle of silence, a later slot looks like an earlier one."""
+    modulus = cell.settings.slot_modulus
+    return modulus > 0 and silent_seconds * 2e6 > max(modulus * cell.settings.slot_duration_us, 2e6)

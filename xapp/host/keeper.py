@@ -1,0 +1,157 @@
+"""Moves settings between the cells and the store, off the slot path."""
+
+import asyncio
+import contextlib
+import json
+import time
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from xapp.common import logs
+from xapp.common.errors import UserError
+from xapp.common.pacing import Pacer
+from xapp.core.cell.cell import Cell
+from xapp.host.cells import Cells
+from xapp.host.telemetry import Telemetry
+from xapp.store.base import Store, StoreError, StoreUnavailableError
+from xapp.store.follower import Follower
+from xapp.store.saved import GNB, OVERRIDE, RATES, Saved, declared_json, key_of, rates_json
+
+_POLL_SECONDS = 0.2
+_SAVE_SECONDS = 0.5
+_RATES_SECONDS = 10.0
+_TIDY_SECONDS = 3600.0
+_WAIT_SECONDS = 3.0
+# A large cell under churn is saved less often, so that saving stays a small share of the time.
+_SECONDS_PER_UE = 0.002
+
+
+class TooManyOverridesError(UserError):
+    """One more override would pass the limit."""
+
+
+@dataclass(slots=True)
+class _Progress:
+    version: object = None
+    indications: int = 0
+    settings_due: float = 0.0
+    rates_due: float = 0.0
+
+
+class Keeper:
+    """An override takes effect only once it is in the store, and by being read back from there."""
+
+    def __init__(
+        self,
+        store: Store,
+        saved: Saved,
+        cells: Cells,
+        telemetry: Telemetry,
+        max_overrides: int,
+        pacer: Pacer,
+    ) -> None:
+        self.saved = saved
+        self._cells = cells
+        self._pacer = pacer
+        self._follower = follower = Follower(store, saved, cells.override, pacer)
+        self._max_overrides = max_overrides
+        self._turn = asyncio.Lock()
+        self._progress: weakref.WeakKeyDictionary[Cell, _Progress] = weakref.WeakKeyDictionary()
+        telemetry.gauge("store_up", "1 while settings can be read and saved.").set_function(
+            lambda: follower.failure is None
+        )
+        telemetry.gauge("overrides", "Cells and UEs with overrides.").set_function(
+            lambda: saved.override_count
+        )
+
+    async def load(self) -> None:
+        """Read the store. Fails if it is damaged or newer, but not if it is away."""
+        await self._follower.load()
+
+    async def change_overrides(
+        self, cell_id: str, ue_id: int | None, changes: dict[str, Any]
+    ) -> None:
+        """Set some fields and clear those that are `None`. Raises `StoreError` if not saved."""
+        try:
+            await asyncio.wait_for(self._turn.acquire(), _WAIT_SECONDS)
+        except TimeoutError:
+            raise StoreUnavailableError(self._follower.failure or "the store is too slow") from None
+        try:
+            while not await self._try_change(cell_id, ue_id, changes):
+                pass  # Another replica wrote the same key in between.
+            await self._follower.catch_up()
+        finally:
+            self._turn.release()
+        logs.event("overrides_changed", cell=cell_id, ue=ue_id, changes=json.dumps(changes)[:300])
+
+    async def follow(self) -> None:
+        """Pick up other replicas' writes, for ever."""
+        tidy_due = 0.0
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            with contextlib.suppress(StoreError):
+                async with self._turn:
+                    await self._follower.catch_up()
+                    if time.monotonic() >= tidy_due:
+                        tidy_due = time.monotonic() + _TIDY_SECONDS
+                        in_use = {key_of(k, c) for c in self._cells.hosted for k in (GNB, RATES)}
+                        await self._follower.forget_old_cells(in_use)
+
+    async def save_cells(self) -> None:
+        """Save what the gNBs declare and what is learned, for ever."""
+        while True:
+            await asyncio.sleep(_SAVE_SECONDS)
+            await self._save_all(time.monotonic())
+
+    async def close(self) -> None:
+        """Save what is left."""
+        await self._save_all(float("inf"))
+        await self._follower.close()
+
+    async def _try_change(self, cell_id: str, ue_id: int | None, changes: dict[str, Any]) -> bool:
+        await self._follower.catch_up()
+        key = key_of(OVERRIDE, cell_id, ue_id)
+        entry = self.saved.entries.get(key)
+        before = json.loads(entry.value) if entry else {}
+        after = {name: value for name, value in (before | changes).items() if value is not None}
+        if after and not before and self.saved.override_count >= self._max_overrides:
+            raise TooManyOverridesError(f"the limit max_overrides is {self._max_overrides}")
+        if after == before:
+            return True
+        return await self._follower.write(key, json.dumps(after), entry.revision if entry else 0)
+
+    async def _save_all(self, now: float) -> None:
+        if self._follower.failure is not None:
+            self._progress.clear()  # The store may come back without them.
+            return
+        with contextlib.suppress(StoreError):
+            for cell_id, hosted in list(self._cells.hosted.items()):
+                await self._pacer.give_way()
+                await self._save(cell_id, hosted.cell, hosted.indications, now)
+
+    async def _save(self, cell_id: str, cell: Cell, indications: int, now: float) -> None:
+        progress = self._progress.setdefault(cell, _Progress())
+        # Saved each day even if unchanged, as replicas drop entries that are a week old.
+        version = (cell.declared_version(), time.time() // 86_400)
+        settings_are_due = version != progress.version and now >= progress.settings_due
+        # A cell that has gone silent may have moved to another replica, which knows better.
+        rates_are_due = indications != progress.indications and now >= progress.rates_due
+        if not (settings_are_due or rates_are_due):
+            return
+        memory = cell.memory()
+        if settings_are_due:
+            await self._write(key_of(GNB, cell_id), declared_json(memory))
+            progress.version = version
+            progress.settings_due = now + len(memory.ues) * _SECONDS_PER_UE
+        if memory.rates or key_of(RATES, cell_id) in self.saved.entries:
+            await self._write(key_of(RATES, cell_id), rates_json(memory))
+        progress.indications, progress.rates_due = indications, now + _RATES_SECONDS
+
+    async def _write(self, key: str, pieces: Iterator[str]) -> None:
+        text = []
+        for piece in pieces:
+            text.append(piece)
+            await self._pacer.give_way()
+        await self._follower.write(key, "".join(text), None)

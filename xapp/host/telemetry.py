@@ -1,0 +1,139 @@
+"""The metrics that are counted as things happen. Those of cells and UEs are read at scrape time."""
+
+import gc
+import logging
+import time
+from bisect import bisect_left
+from itertools import accumulate
+from typing import Any
+
+from prometheus_client import (
+    Counter,
+    Gauge,
+    ProcessCollector,
+    disable_created_metrics,
+)
+from prometheus_client.core import HistogramMetricFamily
+
+from xapp.common.logs import RateLimitedLog
+from xapp.core.base.messages import Problem
+
+PREFIX = "aoi_xapp"
+
+_BUCKET_MICROSECONDS = (
+    5,
+    10,
+    15,
+    20,
+    30,
+    50,
+    75,
+    100,
+    150,
+    250,
+    500,
+    1000,
+    2500,
+    10_000,
+    100_000,
+)
+# Exported from the start, as Prometheus cannot see the first increase of a series that is new.
+_REFUSALS = (
+    "CELL_ID_MISSING",
+    "CELL_TAKEN_OVER",
+    "LIMIT_EXCEEDED",
+    "MALFORMED_MESSAGE",
+    "SLOT_OUT_OF_RANGE",
+    "SLOT_WENT_BACKWARDS",
+    "UNAUTHENTICATED",
+)
+_SKIPS = ("LIMIT_EXCEEDED", "RECEPTION_IN_FUTURE", "RELIABILITY_OUT_OF_RANGE")
+
+
+class _Durations:
+    """A histogram without the library's lock and linear search, as the slot path pays for it."""
+
+    def __init__(self, name: str, meaning: str) -> None:
+        self._name, self._meaning = f"{PREFIX}_{name}", meaning
+        self._bounds = [microseconds / 1e6 for microseconds in _BUCKET_MICROSECONDS]
+        self._counts = [0] * (len(self._bounds) + 1)
+        self._sum = 0.0
+
+    def observe(self, seconds: float) -> None:
+        self._counts[bisect_left(self._bounds, seconds)] += 1
+        self._sum += seconds
+
+    def collect(self) -> list[HistogramMetricFamily]:
+        buckets = zip([*map(str, self._bounds), "+Inf"], accumulate(self._counts), strict=True)
+        return [HistogramMetricFamily(self._name, self._meaning, list(buckets), self._sum)]
+
+
+class Telemetry:
+    """The collectors, which are rendered one at a time, and the log of the slot path."""
+
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.log = RateLimitedLog()
+        self.decision_seconds = _Durations(
+            "decision_seconds", "Time from an indication's bytes to its decision's bytes."
+        )
+        process = ProcessCollector(namespace=PREFIX, registry=None)
+        self.collectors: list[Any] = [process, self.decision_seconds]
+        self.streams = self.gauge("streams", "Open ScheduleStream calls.")
+        self._refusals = self._by_reason(
+            "refusals", "Indications and calls refused whole.", _REFUSALS
+        )
+        self._skips = self._by_reason("skipped_items", "Items skipped within indications.", _SKIPS)
+
+    def gauge(self, name: str, meaning: str) -> Gauge:
+        """Register a gauge."""
+        self.collectors.append(gauge := Gauge(f"{PREFIX}_{name}", meaning, registry=None))
+        return gauge
+
+    def counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        """Register a counter."""
+        self.collectors.append(
+            counter := Counter(f"{PREFIX}_{name}", meaning, labels, registry=None)
+        )
+        return counter
+
+    def time_collections(self) -> None:
+        """Time Python's garbage collections from now on. No slot is decided during one."""
+        pauses = _Durations("gc_pause_seconds", "CPU time of each garbage collection.")
+        started = 0.0
+
+        def on_collection(phase: str, _: object) -> None:
+            nonlocal started
+            if phase == "start":
+                started = time.thread_time()
+            else:
+                pauses.observe(time.thread_time() - started)
+
+        self.collectors.append(pauses)
+        gc.callbacks.append(on_collection)
+
+    def refused(self, cell_id: str, problem: Problem) -> None:
+        """Count and log a refusal."""
+        self._refusals.labels(problem.reason).inc()
+        self._warn("refused", cell_id, problem)
+
+    def skipped(self, cell_id: str, problem: Problem) -> None:
+        """Count and log a skipped item."""
+        self._skips.labels(problem.reason).inc()
+        self._warn("item_skipped", cell_id, problem, ue=problem.ue_id)
+
+    def _warn(self, name: str, cell_id: str, problem: Problem, **fields: object) -> None:
+        self.log.event(
+            name,
+            logging.WARNING,
+            problem.reason,
+            cell=cell_id[:128],
+            **fields,
+            cause=problem.message,
+        )
+
+    def _by_reason(self, name: str, meaning: str, reasons: tuple[str, ...]) -> Counter:
+        counter = self.counter(name, meaning, "reason")
+        for reason in reasons:
+            counter.labels(reason)
+        return counter

@@ -1,0 +1,1 @@
+"""What listens, gRPC and HTTP, and the service that puts them together."""

@@ -1,0 +1,180 @@
+"""The gRPC server: `SchedulerService`, health checking and reflection."""
+
+import asyncio
+import itertools
+import logging
+import time
+from typing import Any
+
+import grpc
+from google.protobuf.message import DecodeError
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from xapp.common import addresses
+from xapp.common.addresses import Address
+from xapp.common.errors import UserError
+from xapp.config.access import Access, Role
+from xapp.config.options import ServiceLimits
+from xapp.core.base.messages import Decision, Problem
+from xapp.host.cells import Cells, Stream
+from xapp.host.telemetry import Telemetry
+from xapp.rpc.wire import (
+    ACCEPTED_HEADER,
+    SERVICE,
+    TooManyItemsError,
+    decode_indication,
+    encode_decision,
+)
+
+_STATUS = {
+    "LIMIT_EXCEEDED": grpc.StatusCode.RESOURCE_EXHAUSTED,
+    "SLOT_WENT_BACKWARDS": grpc.StatusCode.FAILED_PRECONDITION,
+    "UNAUTHENTICATED": grpc.StatusCode.UNAUTHENTICATED,
+}
+_MALFORMED = Problem("MALFORMED_MESSAGE", "the message is not an aoi.v1.Indication")
+_UNAUTHENTICATED = Problem("UNAUTHENTICATED", "send a gNB token as `authorization: Bearer TOKEN`")
+_GRACE_SECONDS = 0.2
+_HEAVY_SECONDS = 0.005
+
+
+class _Scheduler:
+    """Handlers take and return bytes, so that a malformed message is a refusal like any other."""
+
+    def __init__(
+        self, cells: Cells, telemetry: Telemetry, access: Access, limits: ServiceLimits
+    ) -> None:
+        self._access = access
+        self._cells = cells
+        self._telemetry = telemetry
+        self._max_streams = limits.max_streams
+        self._max_items = limits.max_items_per_list
+        self._busy_seconds = 0.0
+        self._open_streams = 0
+        self._stream_numbers = itertools.count()
+        telemetry.streams.set_function(lambda: self._open_streams)
+
+    async def schedule(self, request: bytes, context: Any) -> bytes:
+        await self._authenticate(context)
+        answer, error = self._decide(request, None)
+        if error is not None:
+            await _abort(context, error)
+        return answer
+
+    async def schedule_stream(self, _: object, context: Any) -> None:
+        await self._authenticate(context)
+        if self._open_streams >= self._max_streams:
+            message = f"too many streams are open; the limit max_streams is {self._max_streams}"
+            self._telemetry.refused("", problem := Problem("LIMIT_EXCEEDED", message))
+            await _abort(context, problem)
+        stream = Stream(next(self._stream_numbers))
+        self._open_streams += 1
+        try:
+            await context.send_initial_metadata(((ACCEPTED_HEADER, str(stream.number)),))
+            # One at a time: a client that stops reading is held back by flow control.
+            while (request := await context.read()) is not grpc.aio.EOF:
+                answer, busy_seconds = self._decide(request, stream)[0], self._busy_seconds
+                await context.write(answer)
+                if busy_seconds > _HEAVY_SECONDS and self._open_streams > 1:
+                    await asyncio.sleep(busy_seconds)  # The other cells get as long to catch up.
+        except (grpc.aio.InternalError, grpc.aio.UsageError):
+            self._telemetry.log.event("stream_broken", logging.INFO, peer=context.peer())
+        finally:
+            stream.is_open = False
+            self._open_streams -= 1
+
+    async def _authenticate(self, context: Any) -> None:
+        if self._access.grpc_needs_token:
+            header = dict(context.invocation_metadata() or ()).get("authorization", "")
+            if self._access.role_of(header.encode()) not in (Role.GNB, Role.ADMIN):
+                self._telemetry.refused("", _UNAUTHENTICATED)
+                await _abort(context, _UNAUTHENTICATED)
+
+    def _decide(self, request: bytes, stream: Stream | None) -> tuple[bytes, Problem | None]:
+        started = time.perf_counter()
+        try:
+            indication = decode_indication(request, self._max_items)
+        except DecodeError:
+            decision = Decision("", 0, error=_MALFORMED)
+        except TooManyItemsError as error:
+            decision = error.refusal
+        else:
+            decision = self._cells.schedule(indication, stream)
+        answer = encode_decision(decision)
+        if self._cells.recorder is not None:
+            self._cells.recorder.slot(request, answer)
+        if decision.error is not None:
+            self._telemetry.refused(decision.cell_id, decision.error)
+        for problem in decision.problems:
+            self._telemetry.skipped(decision.cell_id, problem)
+        self._busy_seconds = time.perf_counter() - started
+        self._telemetry.decision_seconds.observe(self._busy_seconds)
+        return answer, decision.error
+
+
+async def _abort(context: Any, problem: Problem) -> None:
+    status = _STATUS.get(problem.reason, grpc.StatusCode.INVALID_ARGUMENT)
+    await context.abort(status, f"{problem.reason}: {problem.message}")
+
+
+class GrpcServer:
+    """Claims its address when made, and takes calls from `start` on."""
+
+    def __init__(
+        self,
+        address: Address,
+        cells: Cells,
+        telemetry: Telemetry,
+        access: Access,
+        limits: ServiceLimits,
+    ) -> None:
+        self._server = grpc.aio.server(
+            options=(
+                # The default would let a second process share the port, and split the cells.
+                ("grpc.so_reuseport", 0),
+                ("grpc.max_receive_message_length", limits.max_message_bytes),
+                # Probing would grow each stream's window, and so what a flood can park here.
+                ("grpc.http2.bdp_probe", 0),
+                ("grpc.max_concurrent_streams", limits.max_streams + 1),
+                # A stream whose gNB vanished must not own its cell for ever.
+                ("grpc.keepalive_time_ms", 10_000),
+                ("grpc.keepalive_timeout_ms", 10_000),
+                ("grpc.keepalive_permit_without_calls", 1),
+                ("grpc.http2.min_ping_interval_without_data_ms", 500),
+            )
+        )
+        scheduler = _Scheduler(cells, telemetry, access, limits)
+        methods: dict[str, Any] = {
+            "Schedule": grpc.unary_unary_rpc_method_handler(scheduler.schedule),
+            "ScheduleStream": grpc.stream_stream_rpc_method_handler(scheduler.schedule_stream),
+        }
+        self._server.add_generic_rpc_handlers(
+            [grpc.method_handlers_generic_handler(SERVICE, methods)]
+        )
+        self._health = health.aio.HealthServicer()
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
+        services = [SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME]
+        reflection.enable_server_reflection(services, self._server)
+
+        addresses.check_free(address, "--grpc")
+        try:
+            if tls := access.tls:
+                credentials = grpc.ssl_server_credentials(
+                    [(tls.key, tls.cert)], tls.client_ca, tls.client_ca is not None
+                )
+                port = self._server.add_secure_port(str(address), credentials)
+            else:
+                port = self._server.add_insecure_port(str(address))
+        except RuntimeError as error:
+            raise UserError(f"cannot listen on {address}; check --grpc") from error
+        self.address = address if address.port is None else Address(address.host, port)
+
+    async def start(self) -> None:
+        """Take calls."""
+        await self._health.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
+        await self._server.start()
+
+    async def stop(self) -> None:
+        """End all calls. Streams never finish by themselves, so the grace is short."""
+        await self._health.enter_graceful_shutdown()
+        await self._server.stop(_GRACE_SECONDS)

@@ -1,0 +1,118 @@
+"""Puts the service together, runs it, and takes it down."""
+
+import asyncio
+import contextlib
+import gc
+import os
+import signal
+import sys
+import threading
+from importlib.metadata import version
+
+import uvloop
+
+from xapp.common import logs
+from xapp.common.addresses import Address
+from xapp.common.pacing import Pacer
+from xapp.config.access import Access
+from xapp.config.options import Config
+from xapp.core.cell.warm_up import warm_up
+from xapp.host.cells import Cells
+from xapp.host.keeper import Keeper
+from xapp.host.telemetry import Telemetry
+from xapp.recording.recorder import Recorder
+from xapp.servers.grpc_server import GrpcServer
+from xapp.servers.web.app import create_app, warm_up_routes
+from xapp.servers.web.guard import Guard
+from xapp.servers.web.server import HttpServer
+from xapp.store import open_store
+from xapp.store.saved import Saved
+
+_EXPIRY_SECONDS = 1.0
+# How long a helper thread may keep the interpreter from the slot path. The default is five slots.
+_SWITCH_SECONDS = 200e-6
+
+
+def serve(config: Config) -> None:
+    """Run until SIGTERM or SIGINT."""
+    compiler = threading.Thread(target=warm_up, name="compiler", daemon=True)
+    with logs.structured_logs(config.log_level, config.log_format == "json"):
+        with contextlib.ExitStack() as cleanup:
+            uvloop.run(_run(config, compiler, cleanup))
+        logs.event("stopped")
+    if compiler.is_alive():
+        os._exit(0)  # LLVM can be neither interrupted nor left running while Python shuts down.
+
+
+async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.ExitStack) -> None:
+    ready, stopping = asyncio.Event(), asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+
+    http_address = Address.parse(config.http, "--http")
+    grpc_address = Address.parse(config.grpc, "--grpc")
+    access = Access(config)
+    access.check_exposure(grpc_address, http_address)
+    telemetry, saved = Telemetry(), Saved()
+    cells = Cells(config, saved)
+    # Each has a share of its own, so that no crowd of readers holds up saving or a health probe.
+    requests, probes, upkeep = (Pacer(cells.has_slots) for _ in range(3))
+    limits = config.limits
+    keeper = Keeper(open_store(config.state), saved, cells, telemetry, limits.max_overrides, upkeep)
+    app = create_app(config, cells, keeper, telemetry, access, ready, requests)
+    guard = Guard(
+        app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests, probes
+    )
+    http = HttpServer(http_address, guard, access.tls)
+    grpc = GrpcServer(grpc_address, cells, telemetry, access, limits)
+    await keeper.load()
+    if config.record:
+        recorder = Recorder(config.record, int(config.record_max_mib * 2**20))
+        cleanup.callback(recorder.close)
+        _watch(recorder, telemetry)
+        cells.record_to(recorder)
+
+    logs.event("starting", version=version("aoi-xapp"))
+    http.start()  # The liveness probe is answered while the kernels compile.
+    compiler.start()
+    while compiler.is_alive() and not stopping.is_set():  # noqa: ASYNC110 (a thread has no event)
+        await asyncio.sleep(0.01)
+    if not stopping.is_set():
+        warm_up()  # Instant now, unless compiling failed: then this raises.
+        await warm_up_routes(app)
+        # What exists now lives for ever, so no later collection needs to walk through it.
+        gc.collect()
+        gc.freeze()
+        telemetry.time_collections()
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        await grpc.start()
+        async with asyncio.TaskGroup() as tasks:
+            chores = [
+                tasks.create_task(chore)
+                for chore in (_expire(cells, config, upkeep), keeper.follow(), keeper.save_cells())
+            ]
+            ready.set()
+            logs.event("ready", grpc=grpc.address, http=http.address)
+            await stopping.wait()
+            ready.clear()
+            await grpc.stop()
+            for chore in chores:
+                chore.cancel()
+    await http.stop()
+    await keeper.close()
+
+
+def _watch(recorder: Recorder, telemetry: Telemetry) -> None:
+    size = telemetry.gauge("recording_bytes", "The size of the recording.")
+    size.set_function(lambda: recorder.size)
+    recorder.on_drop = telemetry.counter("recording_dropped", "Records left out of it.").inc
+
+
+async def _expire(cells: Cells, config: Config, pacer: Pacer) -> None:
+    shortest = min(config.ue_idle_seconds, config.cell_idle_seconds)
+    while True:
+        await asyncio.sleep(min(_EXPIRY_SECONDS, max(shortest / 4, 0.01)))
+        for cell_id in list(cells.hosted):
+            for _ in cells.expire(cell_id):
+                await pacer.give_way()
+            await pacer.give_way()

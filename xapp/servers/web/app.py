@@ -1,0 +1,154 @@
+"""The HTTP application. Every handler is `async`, as cells belong to the event loop's thread."""
+
+import asyncio
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
+from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
+from starlette.types import ASGIApp, Message, Scope
+
+from xapp.common.pacing import Pacer
+from xapp.config.access import Access
+from xapp.config.options import Config
+from xapp.files.schema import explain
+from xapp.host.cells import Cells
+from xapp.host.keeper import Keeper
+from xapp.host.telemetry import Telemetry
+from xapp.servers.web import api
+from xapp.servers.web.guard import ALIVE_PATH, METRICS_PATHS, READY_PATH
+from xapp.servers.web.metrics import CONTENT_TYPE, MetricsPage
+from xapp.servers.web.streaming import in_turns
+
+_NAME = "aoi-xapp"
+_STATIC = Path(__file__).parent / "static"
+
+
+def create_app(
+    config: Config,
+    cells: Cells,
+    keeper: Keeper,
+    telemetry: Telemetry,
+    access: Access,
+    ready: asyncio.Event,
+    pacer: Pacer,
+) -> FastAPI:
+    """All routes. They must be served behind a `Guard`."""
+    app = FastAPI(
+        title=_NAME,
+        version=version(_NAME),
+        summary="Estimated Age of Information, and the operator's overrides.",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        exception_handlers={RequestValidationError: _explain_request},
+    )
+    app.state.manager = api.Manager(cells, keeper, config.limits.of_cell(), pacer)
+    # The guard checks tokens; this only tells /docs to offer a field for one.
+    bearer = [Depends(HTTPBearer(auto_error=False))] if access.http_needs_token else []
+    app.include_router(api.router, dependencies=bearer)
+    metrics = MetricsPage(cells, telemetry, config.limits.max_ues_in_metrics)
+    app.include_router(_platform_routes(config, metrics, ready, pacer), dependencies=bearer)
+    _add_pages(app)
+    app.openapi()  # Built now, and not while a cell waits.
+    return app
+
+
+async def warm_up_routes(app: ASGIApp) -> None:
+    """Make the first request of each kind now: it imports modules, which would cost many slots."""
+
+    async def receive() -> Message:
+        return await asyncio.Future()  # Never, like a client that stays connected.
+
+    async def send(_: Message) -> None:
+        pass
+
+    for path in ("/metrics", "/v1/cells", "/v1/cells/-/ues", "/static/page.css"):
+        scope: Scope = {
+            "type": "http",
+            "method": "GET",
+            "path": path,
+            "query_string": b"",
+            "headers": [],
+        }
+        await app(scope, receive, send)
+
+
+def _platform_routes(
+    config: Config, metrics: MetricsPage, ready: asyncio.Event, pacer: Pacer
+) -> APIRouter:
+    router = APIRouter(tags=["platform"])
+    described = {
+        "name": _NAME,
+        "version": version(_NAME),
+        "controls": config.model_dump(mode="json", exclude_none=True),
+    }
+    # The shape in which the O-RAN SC application manager asks an xApp for its descriptor.
+    descriptor = json.dumps(
+        [{"metadata": {"xappName": _NAME, "configType": "json"}, "config": described}]
+    )
+
+    @router.get(ALIVE_PATH)
+    async def alive() -> dict[str, str]:
+        """The liveness probe."""
+        return {"status": "alive"}
+
+    @router.get(READY_PATH, responses={503: {"description": "Starting or stopping."}})
+    async def is_ready() -> dict[str, str]:
+        """The readiness probe. It stays up while the store is down, as scheduling does."""
+        if not ready.is_set():
+            raise HTTPException(503, "not taking gRPC calls: starting or stopping")
+        return {"status": "ready"}
+
+    @router.get("/ric/v1/config", response_class=JSONResponse)
+    async def read_config() -> Response:
+        """The configuration in force, without secrets."""
+        return Response(descriptor, media_type="application/json")
+
+    async def scrape() -> Response:
+        """Prometheus metrics."""
+        return in_turns(metrics.render(), CONTENT_TYPE, pacer)
+
+    for path in METRICS_PATHS:
+        router.get(path, response_class=PlainTextResponse)(scrape)
+    return router
+
+
+def _add_pages(app: FastAPI) -> None:
+    """Nothing comes from a CDN: a RAN's network often reaches none."""
+    page = (_STATIC / "index.html").read_text(encoding="utf-8")
+
+    @app.get("/", include_in_schema=False)
+    async def live_page() -> HTMLResponse:
+        return HTMLResponse(page)
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> HTMLResponse:
+        return get_swagger_ui_html(
+            openapi_url="openapi.json",
+            title=_NAME,
+            swagger_js_url="docs/swagger-ui-bundle.js",
+            swagger_css_url="docs/swagger-ui.css",
+            swagger_favicon_url="docs/favicon-32x32.png",
+            swagger_ui_parameters={"validatorUrl": None},
+        )
+
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    app.mount("/docs", StaticFiles(packages=[("fastapi_swagger", "resources")]))
+
+
+async def _explain_request(_: Request, failure: Any) -> Response:
+    causes = []
+    for error in failure.errors()[:5]:
+        where, cause = explain(error)
+        if error["type"] == "json_invalid" or where == ("body",):
+            where, cause = (), "the body must be a JSON object, sent as application/json"
+        causes.append(": ".join(filter(None, (".".join(map(str, where[1:]))[:100], cause))))
+    # Escaped to ASCII, as the input that is quoted need not be valid Unicode.
+    return Response(json.dumps({"detail": "; ".join(causes)}), 422, media_type="application/json")

@@ -1,0 +1,212 @@
+"""The Prometheus page. Values of cells and UEs are read from the cells at scrape time.
+
+The slot path shares this interpreter, and prometheus_client renders a whole registry in one go.
+So these series are written here, in pieces between which the slot path can run.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from prometheus_client import generate_latest
+from pydantic_core import to_json
+
+from xapp.core.base.arrays import Records
+from xapp.core.cell.snapshot import Snapshot
+from xapp.host.cells import Cells, HostedCell
+from xapp.host.telemetry import PREFIX, Telemetry
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_SERIES_PER_PIECE = 256
+
+
+@dataclass(frozen=True, slots=True)
+class _Scraped:
+    label: str
+    snapshot: Snapshot
+    indications: int
+    silent_seconds: float
+    ues: Records  # Those within the cap.
+
+
+@dataclass(frozen=True, slots=True)
+class _Family:
+    name: str
+    meaning: str
+    read: Callable[[_Scraped], Any]
+
+    @property
+    def header(self) -> str:
+        kind = "counter" if self.name.endswith("_total") else "gauge"
+        return f"# HELP {PREFIX}_{self.name} {self.meaning}\n# TYPE {PREFIX}_{self.name} {kind}\n"
+
+
+def _field(name: str) -> Callable[[_Scraped], Any]:
+    return lambda cell: {"": cell.ues[name]}
+
+
+_CELL_FAMILIES = (
+    _Family(
+        "cell_weighted_aoi_seconds",
+        "Mean over UEs of priority times estimated AoI.",
+        lambda cell: cell.snapshot.weighted_aoi_seconds,
+    ),
+    _Family(
+        "cell_max_aoi_seconds",
+        "Estimated AoI of the stalest UE.",
+        lambda cell: cell.snapshot.max_aoi_seconds,
+    ),
+    _Family("cell_ues", "Attached UEs.", lambda cell: len(cell.snapshot.ues)),
+    _Family(
+        "cell_dark_ues",
+        "UEs that get only probes, after an implausible run of failures.",
+        lambda cell: int(cell.snapshot.ues["dark"].sum()),
+    ),
+    _Family(
+        "cell_ues_omitted",
+        "UEs with no series of their own, because of the cap.",
+        lambda cell: len(cell.snapshot.ues) - len(cell.ues),
+    ),
+    _Family(
+        "cell_offered_grants_total",
+        "Grants that the gNB had room for.",
+        lambda cell: cell.snapshot.offered_grants,
+    ),
+    _Family(
+        "cell_unused_grants_total",
+        "Grants left unused, as no UE had a positive weight.",
+        lambda cell: cell.snapshot.unused_grants,
+    ),
+    _Family(
+        "cell_decoded_blocks_total",
+        "Transport blocks decoded, whoever granted them.",
+        lambda cell: cell.snapshot.decoded_blocks,
+    ),
+    _Family(
+        "cell_empty_blocks_total",
+        "Decoded blocks that held no new data.",
+        lambda cell: cell.snapshot.empty_blocks,
+    ),
+    _Family(
+        "cell_backlog_bytes",
+        "What the UEs are known to hold in their queues.",
+        lambda cell: cell.snapshot.backlog_bytes,
+    ),
+    _Family(
+        "cell_doubted_ues",
+        "UEs whose blocks keep holding less than their BSRs say.",
+        lambda cell: int(cell.snapshot.ues["is_doubted"].sum()),
+    ),
+    _Family("cell_indications_total", "Accepted indications.", lambda cell: cell.indications),
+    _Family(
+        "cell_silence_seconds",
+        "Time since the last accepted indication.",
+        lambda cell: cell.silent_seconds,
+    ),
+)
+_CELL_INFO = _Family(
+    "cell_info", "The policy in force.", lambda cell: cell.snapshot.settings.policy
+)
+
+# Each `read` maps further labels to one value per UE.
+_UE_FAMILIES = (
+    _Family(
+        "ue_aoi_seconds",
+        "Estimated Age of Information now.",
+        lambda cell: {"": cell.ues["aoi"] * cell.snapshot.slot_seconds},
+    ),
+    _Family(
+        "ue_aoi_sum_seconds_total",
+        "Sum over slots of estimated AoI. Divide by ue_slots_total for the time average.",
+        _field("aoi_sum_seconds"),
+    ),
+    _Family("ue_slots_total", "Slots in ue_aoi_sum_seconds_total.", _field("summed_slots")),
+    _Family(
+        "ue_peak_aoi_seconds",
+        "Highest estimated AoI of the last 30 to 60 seconds.",
+        _field("peak_seconds"),
+    ),
+    _Family("ue_reliability_ratio", "Uplink reliability in use.", _field("reliability")),
+    _Family(
+        "ue_packet_rate_hertz",
+        "Packets per second, declared or learned.",
+        lambda cell: {"": cell.ues["packet_rate"] / cell.snapshot.slot_seconds},
+    ),
+    _Family("ue_priority", "Priority in force.", _field("priority")),
+    _Family("ue_backlog_bytes", "What it is known to hold in its queue.", _field("backlog_bytes")),
+    _Family("ue_grants_total", "Grants issued.", _field("grants")),
+    _Family(
+        "ue_receptions_total",
+        "Transmissions, by outcome.",
+        lambda cell: {
+            ',outcome="new"': cell.ues["new_packets"],
+            ',outcome="repeated"': cell.ues["repeats"],
+            ',outcome="empty"': cell.ues["paddings"],
+            ',outcome="failed"': cell.ues["failures"],
+        },
+    ),
+)
+
+
+def _escaped(label: str) -> str:
+    return label.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+
+
+class MetricsPage:
+    """Renders the text exposition format, with series for at most `max_ues` UEs."""
+
+    def __init__(self, cells: Cells, telemetry: Telemetry, max_ues: int) -> None:
+        self._cells = cells
+        self._collectors = telemetry.collectors
+        self._max_ues = max_ues
+        telemetry.gauge("cells", "Cells in this process.").set_function(lambda: len(cells.hosted))
+        telemetry.gauge("ue_series_limit", "The most UEs that get series of their own.").set(
+            max_ues
+        )
+
+    def render(self) -> Iterator[str]:
+        """Yield the page in pieces that are each quick to make."""
+        for collector in self._collectors:
+            yield generate_latest(collector).decode()
+        scraped: list[_Scraped] = []
+        room = self._max_ues
+        for cell_id, hosted in list(self._cells.hosted.items()):
+            scraped.append(self._scrape(cell_id, hosted, room))
+            room -= len(scraped[-1].ues)
+            yield ""
+        yield from _pieces(scraped)
+
+    def _scrape(self, cell_id: str, hosted: HostedCell, room: int) -> _Scraped:
+        snapshot = hosted.cell.snapshot()
+        silence = self._cells.clock() - hosted.heard_at
+        label = f'cell="{_escaped(cell_id)}"'
+        return _Scraped(label, snapshot, hosted.indications, silence, snapshot.ues[:room])
+
+
+def _pieces(cells: list[_Scraped]) -> Iterator[str]:
+    yield _CELL_INFO.header
+    for cell in cells:
+        yield f'{PREFIX}_{_CELL_INFO.name}{{{cell.label},policy="{_CELL_INFO.read(cell)}"}} 1\n'
+    for family in _CELL_FAMILIES:
+        yield family.header
+        for cell in cells:
+            yield f"{PREFIX}_{family.name}{{{cell.label}}} {family.read(cell)}\n"
+    for family in _UE_FAMILIES:
+        yield family.header
+        for cell in cells:
+            start = f'{PREFIX}_{family.name}{{{cell.label},ue="'
+            for labels, values in family.read(cell).items():
+                for first in range(0, len(values), _SERIES_PER_PIECE):
+                    part = slice(first, first + _SERIES_PER_PIECE)
+                    yield _lines(start, cell.ues["id"][part], f'"{labels}}} ', values[part])
+
+
+def _lines(start: str, ue_ids: Records, between: str, values: Records) -> str:
+    parts = [start, "", between, "", "\n"] * len(values)
+    parts[1::5], parts[3::5] = _numerals(ue_ids), _numerals(values)
+    return "".join(parts)
+
+
+def _numerals(values: Records) -> list[str]:
+    """As exact as `repr`, and several times faster."""
+    return to_json(values.tolist())[1:-1].decode().split(",")

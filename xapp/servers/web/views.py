@@ -1,0 +1,169 @@
+"""What the management API says about cells and UEs."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from xapp.config.overrides import CellOverrides, UeOverrides
+from xapp.core.base.arrays import Record
+from xapp.core.base.messages import UeConfig
+from xapp.core.base.settings import CellSettings
+from xapp.host.cells import HostedCell
+
+_EMPTY_GRANT_RATIO = Field(
+    description="Of the blocks decoded so far, those with no new data.", examples=[0.04]
+)
+
+
+class CellState(BaseModel):
+    """A cell as of its latest indication."""
+
+    settings: CellSettings = Field(description="In force, from all sources together.")
+    slot: int
+    epoch: int
+    ues: int = Field(examples=[40])
+    dark_ues: int
+    weighted_aoi_seconds: float = Field(description="Mean of priority x AoI.", examples=[0.144])
+    max_aoi_seconds: float = Field(examples=[0.118])
+    silence_seconds: float = Field(description="Since the last indication.", examples=[0.001])
+    backlog_bytes: int = Field(description="What its UEs are known to hold.", examples=[1260])
+    empty_grant_ratio: float | None = _EMPTY_GRANT_RATIO
+
+
+class CellView(BaseModel):
+    """A cell that this process schedules, or that has overrides waiting."""
+
+    cell_id: str = Field(examples=["gnb-1/cell-0"])
+    state: CellState | None = Field(description="Null unless its gNB is talking to this process.")
+    overrides: dict[str, Any] = Field(examples=[{"policy": "mw-lc-exact"}])
+
+
+class UeState(BaseModel):
+    """An attached UE: its estimates, the settings in force, and counts since it attached."""
+
+    aoi_seconds: float = Field(description="Estimated now.", examples=[0.027])
+    aoi_slots: float = Field(examples=[27.0])
+    mean_aoi_seconds: float | None
+    peak_aoi_seconds: float = Field(description="Over the last 30 to 60 seconds.")
+    system_time_slots: float
+    reliability: float = Field(examples=[0.93])
+    dark: bool = Field(description="It gets only probes, after an implausible run of failures.")
+    priority: float
+    beta: float
+    packet_rate: float = Field(description="Packets per slot.", examples=[0.05])
+    packet_rate_is_learned: bool
+    period_slots: int | None
+    delivery_reliability: float
+    delivery_delay_slots: int
+    grants: int
+    new: int
+    repeated: int
+    empty: int
+    failed: int
+    empty_grant_ratio: float | None = _EMPTY_GRANT_RATIO
+    queue: Literal["newest", "fifo"]
+    backlog_bytes: int | None = Field(description="Known to be queued. Null if it never reports.")
+    grant_bytes: int | None = Field(description="What a grant carries, if the gNB has said.")
+    request_period_slots: int | None = Field(description="Declared or learned.", examples=[40])
+    reports_doubted: bool = Field(description="Its blocks keep holding less than its BSRs say.")
+
+
+class UeView(BaseModel):
+    """A UE that is attached, or that has overrides waiting."""
+
+    ue_id: int = Field(examples=[17921])
+    state: UeState | None = Field(description="Null unless it is attached.")
+    overrides: dict[str, Any] = Field(examples=[{"priority": 5}])
+
+
+class CellList(BaseModel):
+    """Cells, in order of ID."""
+
+    total: int
+    cells: list[CellView]
+
+
+class UeList(BaseModel):
+    """One page of a cell's UEs."""
+
+    total: int
+    ues: list[UeView]
+
+
+class Failure(BaseModel):
+    """Why a request was refused."""
+
+    detail: str = Field(examples=["priority: -1 is not allowed; it must be greater than 0"])
+
+
+def _stated(overrides: CellOverrides | UeOverrides | None) -> dict[str, Any]:
+    return overrides.model_dump(exclude_none=True) if overrides else {}
+
+
+def _ratio(part: int, whole: int) -> float | None:
+    return part / whole if whole else None
+
+
+def cell_view(
+    cell_id: str,
+    hosted: HostedCell | None,
+    overrides: CellOverrides | UeOverrides | None,
+    now: float,
+) -> CellView:
+    """Describe one cell."""
+    state = None
+    if hosted is not None:
+        snapshot = hosted.cell.snapshot()
+        state = CellState(
+            settings=snapshot.settings,
+            slot=snapshot.slot,
+            epoch=snapshot.epoch,
+            ues=len(snapshot.ues),
+            dark_ues=snapshot.ues["dark"].sum(),
+            weighted_aoi_seconds=snapshot.weighted_aoi_seconds,
+            max_aoi_seconds=snapshot.max_aoi_seconds,
+            silence_seconds=now - hosted.heard_at,
+            backlog_bytes=snapshot.backlog_bytes,
+            empty_grant_ratio=_ratio(snapshot.empty_blocks, snapshot.decoded_blocks),
+        )
+    return CellView(cell_id=cell_id, state=state, overrides=_stated(overrides))
+
+
+def ue_state(record: Record, config: UeConfig | None, slot_seconds: float) -> UeState:
+    """Describe one row of a snapshot."""
+    ue = dict(zip(record.dtype.names, record.item(), strict=True))
+    without_data = ue["repeats"] + ue["paddings"]
+    return UeState(
+        aoi_seconds=ue["aoi"] * slot_seconds,
+        aoi_slots=ue["aoi"],
+        mean_aoi_seconds=ue["aoi_sum_seconds"] / ue["summed_slots"] if ue["summed_slots"] else None,
+        peak_aoi_seconds=ue["peak_seconds"],
+        system_time_slots=ue["system_time"],
+        reliability=ue["reliability"],
+        dark=ue["dark"],
+        priority=ue["priority"],
+        beta=ue["beta"],
+        packet_rate=ue["packet_rate"],
+        packet_rate_is_learned=ue["learns_rate"],
+        period_slots=config.period_slots if config else None,
+        delivery_reliability=ue["delivery_reliability"],
+        delivery_delay_slots=ue["delivery_delay"],
+        grants=ue["grants"],
+        new=ue["new_packets"],
+        repeated=ue["repeats"],
+        empty=ue["paddings"],
+        failed=ue["failures"],
+        empty_grant_ratio=_ratio(without_data, without_data + ue["new_packets"]),
+        queue="fifo" if ue["is_fifo"] else "newest",
+        backlog_bytes=ue["backlog_bytes"] if ue["has_queue"] else None,
+        grant_bytes=ue["grant_bytes"] or None,
+        request_period_slots=ue["request_period"] or None,
+        reports_doubted=ue["is_doubted"],
+    )
+
+
+def ue_view(
+    ue_id: int, state: UeState | None, overrides: CellOverrides | UeOverrides | None
+) -> UeView:
+    """Describe one UE."""
+    return UeView(ue_id=ue_id, state=state, overrides=_stated(overrides))
