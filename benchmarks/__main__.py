@@ -4,7 +4,7 @@ import os
 import sys
 import time
 
-from benchmarks import core, footprint, readers, realtime, recovery, soak, wire
+from benchmarks import core, footprint, periods, readers, realtime, recovery, soak, wire
 from benchmarks.common import stolen_seconds
 
 BENCHMARKS = {
@@ -18,14 +18,26 @@ BENCHMARKS = {
     "memory": footprint.memory,
     "start": footprint.start,
 }
-ON_REQUEST = {"soak": soak.soak}
+ON_REQUEST = {
+    "soak": soak.soak,
+    "locks": periods.locks,
+    "irregular": periods.irregular,
+    "remedies": periods.remedies,
+}
 
-os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-known = BENCHMARKS | ON_REQUEST
-if unknown := set(sys.argv[1:]) - known.keys():
-    sys.exit(f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(known)}")
-for name in sys.argv[1:] or BENCHMARKS:
-    started, stolen = time.monotonic(), stolen_seconds()
-    known[name]()
-    share = (stolen_seconds() - stolen) / (time.monotonic() - started) / (os.cpu_count() or 1)
-    print(f"The hypervisor took {share:.1%} of the cores meanwhile.\n")
+
+def main() -> None:
+    """Run those that are named, or the usual ones."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    known = BENCHMARKS | ON_REQUEST
+    if unknown := set(sys.argv[1:]) - known.keys():
+        sys.exit(f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(known)}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        started, stolen = time.monotonic(), stolen_seconds()
+        known[name]()
+        share = (stolen_seconds() - stolen) / (time.monotonic() - started) / (os.cpu_count() or 1)
+        print(f"The hypervisor took {share:.1%} of the cores meanwhile.\n")
+
+
+if __name__ == "__main__":  # Worker processes import this module too.
+    main()

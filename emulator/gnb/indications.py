@@ -10,7 +10,7 @@ import numpy as np
 
 from emulator.world.channel.models import Frames
 from emulator.world.churn import Attendance
-from emulator.world.scenario import Bernoulli, Periodic, Scenario, Uniform
+from emulator.world.scenario import LIMITS, Bernoulli, Periodic, Scenario, Uniform
 from emulator.world.traffic import interval_pmf
 from xapp.core.base.messages import (
     BufferReport,
@@ -69,8 +69,10 @@ class Reporter:
         match group.traffic if group.declare_traffic else None:
             case Bernoulli(rate=rate):
                 declared["packet_rate"] = rate
+            case Periodic(period_slots=period) if period <= LIMITS.max_period_slots:
+                declared["period_slots"] = round(period)
             case Periodic(period_slots=period):
-                declared["period_slots"] = period
+                declared["packet_rate"] = 1 / period
             case Uniform() as uniform:
                 declared["interval_pmf"] = interval_pmf(uniform)
         if group.fifo and group.fifo.declare:

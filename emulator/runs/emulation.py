@@ -95,6 +95,8 @@ class Emulation:
         check_policy(setup.policy)
         if scenario.cell.srs == "sinr" and scenario.channel.kind == "fixed":
             raise UserError("cell.srs is sinr, but a fixed channel has no SINR to report")
+        if scenario.warm_up_slots >= scenario.slots:
+            raise UserError(f"warm_up_slots must be below the run's {scenario.slots:,} slots")
         if setup.policy == GENIE:
             if setup.target:
                 raise UserError("genie needs the emulator's truth, so it cannot run with --target")
@@ -138,6 +140,8 @@ class Emulation:
                 for slot in range(block.start, done):
                     if pacer:
                         pacer.wait()
+                    if slot == scenario.warm_up_slots:
+                        self._start_scoring(gnb, slot)
                     gnb.step(slot)
                 self._destinations.score_until(done)
                 if progress:
@@ -145,6 +149,12 @@ class Emulation:
                 if done == scenario.slots or self._is_stopping:
                     return self._result(gnb, done, time.perf_counter() - started, pacer)
                 block = self.world.draw(frames)
+
+    def _start_scoring(self, gnb: Gnb, slot: int) -> None:
+        self._destinations.start_over(slot)
+        self._estimates.start_over()
+        uplink = self.uplink
+        gnb.offered_grants = uplink.transmissions = uplink.repeats = uplink.failures = 0
 
     def stop(self) -> None:
         """Make `run` return early, with the result so far."""

@@ -28,6 +28,10 @@ class EstimateLog:
         if self.paths is not None:
             self.paths.append(estimates.aoi)
 
+    def start_over(self) -> None:
+        """Leave the decisions so far out of the score."""
+        self._sum, self._count = 0.0, 0
+
     @property
     def ewsaoi(self) -> float | None:
         """The estimated EWSAoI, if there were any estimates."""

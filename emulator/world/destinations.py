@@ -73,6 +73,12 @@ class Destinations:
         if self._paths is not None:
             self._paths.append(aoi.astype(np.int32))
 
+    def start_over(self, slot: int) -> None:
+        """Leave the slots before `slot` out of the score."""
+        self.score_until(slot)
+        for total in (self._aoi_sums, self._slots, self._histogram):
+            total[:] = 0
+
     @property
     def ewsaoi(self) -> float:
         """The mean of priority times AoI, over slots and the UEs attached in them."""

@@ -17,7 +17,10 @@ from xapp.core.base.arrays import Floats
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Whole frames, from slot `start` up to `end`. The arrays have shape [slots, UEs]."""
+    """Whole frames, from slot `start` up to `end`. The arrays have shape [slots, UEs].
+
+    Draws that no UE needs are left empty.
+    """
 
     start: int
     end: int
@@ -25,6 +28,7 @@ class Block:
     decode_draws: Floats
     delivery_draws: Floats
     report_draws: Floats
+    size_draws: Floats
     frames: Frames
 
 
@@ -32,8 +36,10 @@ class World:
     """One realisation of a scenario."""
 
     def __init__(self, scenario: Scenario) -> None:
-        streams = np.random.default_rng(scenario.seed).spawn(6)
-        traffic, channel, churn, self._decodes, self._deliveries, self._reports = streams
+        streams = np.random.default_rng(scenario.seed).spawn(7)
+        traffic, channel, churn, self._decodes, self._deliveries, self._reports, self._sizes = (
+            streams
+        )
         groups = scenario.groups
         self.count = len(groups)
         self.channel = new_channel(scenario.channel, self.count, channel)
@@ -41,6 +47,7 @@ class World:
         self._sources = Sources([group.traffic for group in groups], traffic)
         self._frame_slots = scenario.cell.frame_slots
         self._may_lose_reports = any(group.fifo and group.fifo.report_loss for group in groups)
+        self._sizes_vary = any(group.fifo and group.fifo.largest_packet_bytes for group in groups)
         self._slot = 0
 
     def draw(self, frames: int) -> Block:
@@ -54,5 +61,6 @@ class World:
             self._decodes.random((slots, self.count)),
             self._deliveries.random((slots, self.count)),
             self._reports.random((slots * self._may_lose_reports, self.count)),
+            self._sizes.random((slots * self._sizes_vary, self.count)),
             self.channel.draw(frames),
         )

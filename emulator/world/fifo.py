@@ -36,9 +36,10 @@ class FifoQueue:
         self._undelivered: deque[_Packet] = deque()
         self._newest_sent = self._newest_delivered = slot - 1
 
-    def arrive(self, slot: int) -> None:
-        """Take in a packet, unless there is no room for it."""
-        size = self.config.packet_bytes
+    def arrive(self, slot: int, draw: float = 0.0) -> None:
+        """Take in a packet, unless there is no room for it. `draw`, below 1, picks its size."""
+        least = self.config.packet_bytes
+        size = least + int(draw * ((self.config.largest_packet_bytes or least) - least + 1))
         if self.unsent_bytes + size <= self.config.buffer_bytes:
             packet = _Packet(slot, size)
             self._unsent.append((packet, size))

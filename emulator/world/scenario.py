@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from emulator.world.channel.config import ChannelConfig, UrbanMacro
 from xapp.common.errors import UserError
 from xapp.core.base.limits import Limits
-from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict, suggestion
+from xapp.files.schema import REAL, WHOLE, WHOLE_OR_REAL, OneOrMore, Strict, suggestion
 from xapp.files.yaml_file import load_yaml
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
@@ -20,6 +20,7 @@ Slot = Annotated[int, Field(ge=0, le=MOST_SLOTS), WHOLE]
 Delay = Annotated[int, Field(ge=0, le=256), WHOLE]
 Rate = Annotated[float, Field(gt=0, le=1), REAL]
 Interval = Annotated[int, Field(ge=1, le=LIMITS.max_interval_pmf_length), WHOLE]
+Period = Annotated[float, Field(ge=1, le=10**6), WHOLE_OR_REAL]
 Bytes = Annotated[int, Field(ge=1, le=10**7), WHOLE]
 Seconds = Annotated[float, Field(ge=0.001, le=1e6), REAL]
 
@@ -39,13 +40,46 @@ class Bernoulli(Strict):
     change: RateChange | None = None
 
 
+class Outage(Strict):
+    """A stretch of slots."""
+
+    from_slot: Slot
+    until_slot: Slot = MOST_SLOTS
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.from_slot >= self.until_slot:
+            raise ValueError("from_slot must come before until_slot")
+        return self
+
+
+class PeriodChange(Strict):
+    """A new period from a given slot on."""
+
+    slot: Slot
+    period_slots: Period
+
+
 class Periodic(Strict):
     """A packet every `period_slots`, at a random phase. The scheduler is told only the period."""
 
     kind: Literal["periodic"] = "periodic"
-    period_slots: Annotated[int, Field(ge=1, le=LIMITS.max_period_slots), WHOLE]
+    period_slots: Period
     jitter_slots: Delay = 0
     drift_ppm: Annotated[float, Field(ge=-500_000, le=500_000), REAL] = 0.0
+    skip: Annotated[float, Field(ge=0, lt=1), REAL] = 0.0
+    pause: Outage | None = None
+    change: PeriodChange | None = None
+    burst_packets: Annotated[int, Field(ge=1, le=256), WHOLE] = 1
+    event_rate: Rate | None = None
+    keep_alive_slots: Period | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has one packet per period at most, for as long as it runs."""
+        return self.burst_packets == 1 and not (
+            self.change or self.event_rate or self.keep_alive_slots
+        )
 
 
 class Uniform(Strict):
@@ -65,23 +99,11 @@ class Uniform(Strict):
 Traffic = Bernoulli | Periodic | Uniform
 
 
-class Outage(Strict):
-    """Slots in which a UE stays attached but neither transmits nor sounds."""
-
-    from_slot: Slot
-    until_slot: Slot = MOST_SLOTS
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.from_slot >= self.until_slot:
-            raise ValueError("from_slot must come before until_slot")
-        return self
-
-
 class Fifo(Strict):
     """A standard UE: packets wait in order, and it asks for grants. The last four are faults."""
 
     packet_bytes: Bytes = 60
+    largest_packet_bytes: Bytes | None = None
     buffer_bytes: Bytes = 10_240
     request_period_slots: Annotated[int, Field(ge=1, le=LIMITS.max_request_period_slots), WHOLE] = (
         40
@@ -94,8 +116,14 @@ class Fifo(Strict):
 
     @model_validator(mode="after")
     def _check_room(self) -> Self:
-        if self.packet_bytes > self.buffer_bytes:
-            raise ValueError("packet_bytes must not exceed buffer_bytes")
+        if (
+            not self.packet_bytes
+            <= (self.largest_packet_bytes or self.packet_bytes)
+            <= self.buffer_bytes
+        ):
+            raise ValueError(
+                "packet_bytes, largest_packet_bytes and buffer_bytes must be in rising order"
+            )
         return self
 
 
@@ -169,6 +197,7 @@ class Scenario(Strict):
 
     description: str = ""
     slots: Annotated[int, Field(ge=1, le=MOST_SLOTS), WHOLE] = 100_000
+    warm_up_slots: Slot = 0
     seed: Annotated[int, Field(ge=0), WHOLE] = 1
     cell: Radio = Radio()
     timing: Timing = Timing()

@@ -55,7 +55,10 @@ class StandardUes:
                 self._arrivals.setdefault(block.start + offset, []).append(ue)
         for ue in self._arrivals.pop(slot, ()):
             if self._attached_in.get(ue, slot) < slot:
-                self.queues[ue].arrive(slot)
+                draw = (
+                    block.size_draws.item(slot - block.start, ue) if len(block.size_draws) else 0.0
+                )
+                self.queues[ue].arrive(slot, draw)
 
     def fill(self, block: Block, slot: int, ue: int) -> Load:
         """What a UE puts into a new grant. The BSR takes no room."""

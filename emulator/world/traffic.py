@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.world.scenario import MOST_SLOTS, Bernoulli, Periodic, Traffic, Uniform
-from xapp.core.base.arrays import Floats, Records
+from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.jit import kernel
 
 _BERNOULLI, _PERIODIC, _UNIFORM = range(3)
@@ -21,12 +21,42 @@ _SOURCE = np.dtype(
         ("period", "f8"),
         ("lowest", "i8"),  # the range of the interval, or of the jitter
         ("highest", "i8"),
+        ("later_period", "f8"),
+        ("skip", "f8"),
+        ("pause_from", "i8"),
+        ("pause_until", "i8"),
+        ("burst", "i8"),
+        ("burst_left", "i8"),
+        ("keep_alive", "f8"),
+        ("keep_alive_due", "f8"),
     ]
 )
 
 
 @kernel
-def _generate(sources: Records, draws: Floats, first_slot: int, stored: NDArray[np.int64]) -> None:
+def _periodic(source: Record, slot: int, draw: float, extra_draw: float) -> bool:
+    """Whether the source generates a packet in `slot`. A burst has one in each slot."""
+    if source.pause_from <= slot < source.pause_until:
+        source.tick = slot + 1 + draw * source.period  # It starts again at a new phase.
+        source.due = round(source.tick)
+        return False
+    if slot >= source.due:
+        source.tick += source.period if slot < source.change_slot else source.later_period
+        jitter = source.lowest + int(draw * (source.highest - source.lowest + 1))
+        source.due = jitter + round(source.tick)
+        source.burst_left += source.burst if 1.0 - extra_draw > source.skip else 0
+    if slot >= source.keep_alive_due:
+        source.keep_alive_due += source.keep_alive
+        source.burst_left += 1
+    is_due = source.burst_left > 0
+    source.burst_left -= is_due
+    return bool(is_due or extra_draw < source.rate)
+
+
+@kernel
+def _generate(
+    sources: Records, draws: Floats, extra_draws: Floats, first_slot: int, stored: NDArray[np.int64]
+) -> None:
     for offset in range(len(draws)):
         slot = first_slot + offset
         for ue in range(len(sources)):
@@ -34,19 +64,40 @@ def _generate(sources: Records, draws: Floats, first_slot: int, stored: NDArray[
             if source.kind == _BERNOULLI:
                 if draw < (source.rate if slot < source.change_slot else source.later_rate):
                     source.stored = slot
+            elif source.kind == _PERIODIC:
+                if _periodic(source, slot, draw, extra_draws[offset, ue]):
+                    source.stored = slot
             elif slot >= source.due:
                 source.stored = slot
-                drawn = source.lowest + int(draw * (source.highest - source.lowest + 1))
-                source.tick += source.period
-                source.due = drawn + (slot if source.kind == _UNIFORM else round(source.tick))
+                source.due = slot + source.lowest + int(draw * (source.highest - source.lowest + 1))
             stored[offset, ue] = source.stored
+
+
+def _set_up_periodic(source: Record, config: Periodic, phase: float, other_phase: float) -> None:
+    clock, change, pause = 1 + config.drift_ppm * 1e-6, config.change, config.pause
+    source["kind"] = _PERIODIC
+    source["period"] = config.period_slots * clock
+    source["due"] = source["tick"] = int(phase * config.period_slots)
+    source["lowest"], source["highest"] = -config.jitter_slots, config.jitter_slots
+    source["change_slot"] = change.slot if change else MOST_SLOTS
+    source["later_period"] = change.period_slots * clock if change else 0.0
+    source["pause_from"], source["pause_until"] = (
+        (pause.from_slot, pause.until_slot) if pause else (0, 0)
+    )
+    source["skip"], source["burst"] = config.skip, config.burst_packets
+    source["rate"] = config.event_rate or 0.0
+    source["keep_alive"] = every = (config.keep_alive_slots or 0.0) * clock
+    source["keep_alive_due"] = other_phase * every if every else np.inf
 
 
 class Sources:
     """Single-packet queues. Each holds a packet in slot 0, as in the paper."""
 
     def __init__(self, traffic: list[Traffic], random: np.random.Generator) -> None:
-        phases, self._random = random.spawn(2)
+        phases, self._random, self._extras, keep_alives = random.spawn(4)
+        self._needs_extras = any(
+            isinstance(t, Periodic) and (t.skip or t.event_rate) for t in traffic
+        )
         self._sources = np.zeros(len(traffic), _SOURCE)
         self._slot = 0
         for source, config, phase in zip(
@@ -57,11 +108,8 @@ class Sources:
                     source["kind"], source["rate"] = _BERNOULLI, rate
                     source["later_rate"] = change.rate if change else rate
                     source["change_slot"] = change.slot if change else MOST_SLOTS
-                case Periodic(period_slots=period, jitter_slots=jitter):
-                    source["kind"] = _PERIODIC
-                    source["period"] = period * (1 + config.drift_ppm * 1e-6)
-                    source["due"] = source["tick"] = int(phase * period)
-                    source["lowest"], source["highest"] = -jitter, jitter
+                case Periodic():
+                    _set_up_periodic(source, config, phase, keep_alives.random())
                 case Uniform():
                     source["kind"] = _UNIFORM
                     source["lowest"], source["highest"] = config.min_slots, config.max_slots
@@ -73,7 +121,8 @@ class Sources:
         """For each of the next slots and each UE, when its stored packet was generated."""
         draws = self._random.random((slots, len(self._sources)))
         stored = np.empty(draws.shape, np.int64)
-        _generate(self._sources, draws, self._slot, stored)
+        extra_draws = self._extras.random(draws.shape) if self._needs_extras else draws
+        _generate(self._sources, draws, extra_draws, self._slot, stored)
         self._slot += slots
         return stored
 

@@ -23,6 +23,8 @@ def _mean_system_time(traffic: Traffic) -> float:
     """E[X^2] / (2 E[X]) - 1/2."""
     if isinstance(traffic, Bernoulli):
         return 1 / max(traffic.rate, traffic.change.rate if traffic.change else 0) - 1
+    if isinstance(traffic, Periodic) and not traffic.is_plain:
+        return 0.0  # Still a bound, if a looser one.
     if isinstance(traffic, Periodic):
         return max(0.0, traffic.period_slots * (1 + traffic.drift_ppm * 1e-6) - 1) / 2
     intervals = np.arange(traffic.min_slots, traffic.max_slots + 1)

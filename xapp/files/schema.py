@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -32,6 +33,13 @@ def _real(value: Any) -> Any:
     return parse_real(value) if isinstance(value, str) else _whole(value)
 
 
+def _whole_or_real(value: Any) -> Any:
+    """Whatever reads as a whole number keeps that meaning, and 1.000 stays ambiguous."""
+    if isinstance(value, str) and re.search(r"[.,]\d*[1-9]", value) and "," not in value:
+        return parse_real(value)
+    return _whole(value)
+
+
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -44,6 +52,7 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
 
 WHOLE = BeforeValidator(_whole)
 REAL = BeforeValidator(_real)
+WHOLE_OR_REAL = BeforeValidator(_whole_or_real)
 LISTED = BeforeValidator(_listed)
 # A relative path starts from the folder of the file that gives it.
 FilePath = Annotated[Path, AfterValidator(_beside_the_file)]

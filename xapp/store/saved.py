@@ -5,7 +5,8 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
     ["override", CELL, null]   the operator's settings for the cell; {} once cleared
     ["override", CELL, UE]     the same for one UE
     ["gnb", CELL, null]        {"epoch", "cell", "ues"}: what the gNB declared
-    ["rates", CELL, null]      {"epoch", "rates"}: pairs of UE ID and learned packets per slot
+    ["rates", CELL, null]      {"epoch", "rates", "periods"}: pairs of a UE ID and what was learned,
+                               in packets per slot and in slots. "periods" may be missing.
 """
 
 import itertools
@@ -37,6 +38,7 @@ class _Declared(BaseModel):
 class _Rates(BaseModel):
     epoch: int
     rates: list[tuple[int, Annotated[float, Field(gt=0, le=1)]]]
+    periods: list[tuple[int, Annotated[float, Field(ge=1, le=1e12)]]] = []
 
 
 def key_of(kind: str, cell_id: str, ue_id: int | None = None) -> str:
@@ -44,24 +46,29 @@ def key_of(kind: str, cell_id: str, ue_id: int | None = None) -> str:
     return json.dumps([kind, cell_id, ue_id])
 
 
-def _listed(start: dict[str, Any], name: str, items: Iterable[Any]) -> Iterator[str]:
-    yield json.dumps(start | {name: []})[:-2]
-    rest, separator = iter(items), ""
-    while piece := list(itertools.islice(rest, _UES_PER_PIECE)):
-        yield separator + json.dumps(piece)[1:-1]
-        separator = ", "
-    yield "]}"
+def _listed(start: dict[str, Any], **lists: Iterable[Any]) -> Iterator[str]:
+    yield json.dumps(start)[:-1]
+    for name, items in lists.items():
+        yield f', "{name}": ['
+        rest, separator = iter(items), ""
+        while piece := list(itertools.islice(rest, _UES_PER_PIECE)):
+            yield separator + json.dumps(piece)[1:-1]
+            separator = ", "
+        yield "]"
+    yield "}"
 
 
 def declared_json(memory: Memory) -> Iterator[str]:
     """A `gnb` entry, in pieces that are each quick to make."""
     start = {"epoch": memory.epoch, "cell": stated(memory.cell)}
-    return _listed(start, "ues", map(stated, memory.ues.values()))
+    return _listed(start, ues=map(stated, memory.ues.values()))
 
 
 def rates_json(memory: Memory) -> Iterator[str]:
     """A `rates` entry, likewise."""
-    return _listed({"epoch": memory.epoch}, "rates", memory.rates.items())
+    return _listed(
+        {"epoch": memory.epoch}, rates=memory.rates.items(), periods=memory.periods.items()
+    )
 
 
 class Saved:
@@ -120,7 +127,6 @@ class Saved:
             logs.event("saved_settings_damaged", logging.ERROR, cell=cell_id)
             return None
         ues = {ue.ue_id: ue for ue in declared.ues}
-        is_current = rates is not None and rates.epoch == declared.epoch
-        return Memory(
-            declared.epoch, declared.cell, ues, dict(rates.rates) if rates and is_current else {}
-        )
+        if rates is None or rates.epoch != declared.epoch:
+            return Memory(declared.epoch, declared.cell, ues)
+        return Memory(declared.epoch, declared.cell, ues, dict(rates.rates), dict(rates.periods))

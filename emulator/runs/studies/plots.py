@@ -11,11 +11,13 @@ from emulator.runs.studies.sections import Panel
 # Okabe and Ito's palette, which most people with a colour deficiency can tell apart.
 _COLOURS = {
     "mw-lc": "#0072B2",
+    "mw-auto": "#D55E00",
+    "stock": "#000000",
     "mw-lc-exact": "#009E73",
     "mw-enf": "#CC79A7",
     "mw-o": "#E69F00",
     "pf": "#56B4E9",
-    "rr": "#D55E00",
+    "rr": "#F0E442",
     "genie": "#777777",
     "estimated": "#0072B2",
 }

@@ -54,11 +54,15 @@ SHARED_FIELDS = Fields(
         ("new_packets", "i8"),
         ("repeats", "i8"),
         ("paddings", "i8"),
+        ("unasked_grants", "i8"),  # decoded, to a UE that can ask and was not known to hold data
+        ("unasked_hits", "i8"),  # those of them that found some
     ),
 )
 
 # A grant whose outcome is open. `unsettled_bytes` is below 0 until the grant is left to HARQ.
-GRANT = np.dtype([("slot", "i8"), ("row", "i8"), ("turn", "i8"), ("unsettled_bytes", "f8")])
+GRANT = np.dtype(
+    [("slot", "i8"), ("row", "i8"), ("turn", "i8"), ("unsettled_bytes", "f8"), ("is_unasked", "i8")]
+)
 
 # One record per cell.
 CELL = np.dtype(
@@ -75,11 +79,15 @@ CELL = np.dtype(
         ("unused_grants", "i8"),
         ("decoded_blocks", "i8"),
         ("empty_blocks", "i8"),
+        ("unasked_grants", "i8"),
+        ("unasked_hits", "i8"),
         ("hears_requests", "i8"),
         ("min_data_probability", "f8"),
         ("harq_slots", "i8"),  # how much later than `feedback_delay` outcomes have come
         ("request_period", "i8"),  # the latest that a UE has shown beyond doubt
         ("asking_load", "f8"),  # the share of recent capacity that went to UEs that ask
+        ("uplink_gap", "f8"),  # the mean distance between slots with capacity
+        ("last_uplink", "i8"),
         ("mean_depth", "f8"),  # of the queues, in grants
     ]
 )

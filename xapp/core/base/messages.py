@@ -186,6 +186,7 @@ class Estimates:
     system_time: list[float]
     weights: list[float]
     packet_rate: list[float]
+    period_slots: list[float] = field(default_factory=list)
 
 
 @dataclass(slots=True)

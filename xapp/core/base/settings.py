@@ -48,6 +48,7 @@ class Memory:
     cell: CellConfig = field(default_factory=CellConfig)
     ues: dict[int, UeConfig] = field(default_factory=dict)
     rates: dict[int, float] = field(default_factory=dict)
+    periods: dict[int, float] = field(default_factory=dict)
 
 
 def stated(config: CellConfig | UeConfig) -> dict[str, Any]:

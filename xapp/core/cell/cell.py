@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from xapp.core.base import settings
 from xapp.core.base.arrays import Record
 from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
@@ -134,7 +136,11 @@ class Cell:
         rates = dict(
             zip(ues["id"][known].tolist(), ues["packet_rate"][known].tolist(), strict=True)
         )
-        return Memory(self._epoch, self._declared, self._roster.declared(), rates)
+        # One that has yet to be confirmed after a restart must outlast the next as well.
+        period = np.where(ues["period"] > 0, ues["period"], ues["likely_period"])
+        known = (period > 0) & (period != ues["declared_period"]) & (ues["suspicion"] == 0)
+        periods = dict(zip(ues["id"][known].tolist(), period[known].tolist(), strict=True))
+        return Memory(self._epoch, self._declared, self._roster.declared(), rates, periods)
 
     def snapshot(self) -> snapshot.Snapshot:
         """Copy the cell's estimates and counts."""
@@ -147,6 +153,8 @@ class Cell:
             int(cell["unused_grants"]),
             int(cell["decoded_blocks"]),
             int(cell["empty_blocks"]),
+            int(cell["unasked_grants"]),
+            int(cell["unasked_hits"]),
             snapshot.view_ues(self._table, self._clock.now),
         )
 
@@ -197,7 +205,7 @@ class Cell:
         memory = self._memory
         if memory is None or memory.epoch != first.epoch:
             return None
-        return memory if first.cell is None else Memory(memory.epoch, rates=memory.rates)
+        return memory if first.cell is None else replace(memory, cell=CellConfig(), ues={})
 
     def _start_afresh(self, slot: int, memory: Memory) -> None:
         self._starts += 1

@@ -11,10 +11,11 @@ from xapp.core.base.messages import Outcome, UeConfig
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell import checks, snapshot
 from xapp.core.cell.table import UeTable
+from xapp.core.estimators.period import search
 from xapp.core.estimators.queue import queues
 from xapp.core.scheduling.policies import POLICIES
 
-_METHODS = {"lc": POLICIES["mw-lc"], "exact": POLICIES["mw-enf"]}
+_METHODS = {"lc": POLICIES["mw-lc"], "exact": POLICIES["mw-enf"], "auto": POLICIES["mw-auto"]}
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,8 @@ class Estimate:
     """a(t): the age of the packet that the source holds."""
     packet_rate: float
     """Packets per slot, as declared or as learned so far."""
+    period_slots: float | None = None
+    """With the method "auto", the period in use, if there is one."""
 
 
 class AoiEstimator:
@@ -38,7 +41,8 @@ class AoiEstimator:
 
     `method` is "lc" for the published estimator or "exact" for the true posterior, of a Bernoulli
     source or, given `period_slots` or `interval_pmf`, of that renewal source. With no
-    `packet_rate` (packets per slot) and no traffic model, the rate is learned.
+    `packet_rate` (packets per slot) and no traffic model, the rate is learned. "auto" is "exact",
+    and also learns the period and phase of a source that turns out to be periodic.
     """
 
     def __init__(
@@ -49,11 +53,11 @@ class AoiEstimator:
         delivery_delay_slots: int = 0,
         period_slots: int | None = None,
         interval_pmf: Sequence[float] | None = None,
-        method: Literal["lc", "exact"] = "lc",
+        method: Literal["lc", "exact", "auto"] = "lc",
         start_slot: int = 0,
     ) -> None:
         if method not in _METHODS:
-            raise ValueError(f"method is {method!r}; it must be 'lc' or 'exact'")
+            raise ValueError(f"method is {method!r}; it must be 'lc', 'exact' or 'auto'")
         config = UeConfig(
             ue_id=0,
             packet_rate=packet_rate,
@@ -69,7 +73,7 @@ class AoiEstimator:
         self._table.add(config, 0)
         self._start_slot = operator.index(start_slot)
         self._earliest_estimate = 0
-        self._observations = 0
+        self._observations = self._search_clock = 0
         self._recent_ids: dict[Hashable, int] = {}
 
     def observe(self, slot: int, packet_id: Hashable) -> None:
@@ -81,13 +85,19 @@ class AoiEstimator:
         if len(self._recent_ids) > 2 * HISTORY_DEPTH:
             del self._recent_ids[next(iter(self._recent_ids))]
         self._table.kernels.record(0, elapsed, number, Outcome.DECODED, 0, queues.NO_BSR)
+        # No slot is waiting here, so a search runs to its end, on a clock of its own.
+        while self._table.learns_periods and self._table.kernels.search(self._search_clock):
+            self._search_clock += search.REST_SLOTS
         self._earliest_estimate = max(self._earliest_estimate, elapsed + 1)
 
     def estimate(self, slot: int) -> Estimate:
         """Estimate at the start of `slot`, which must come after every slot observed."""
         elapsed = self._elapsed(slot, self._earliest_estimate, "the first slot not yet observed")
         view = snapshot.view_ues(self._table, elapsed)[0]
-        return Estimate(float(view["aoi"]), float(view["system_time"]), float(view["packet_rate"]))
+        aoi, age, rate, period = map(
+            float, view[["aoi", "system_time", "packet_rate", "period"]].item()
+        )
+        return Estimate(aoi, age, rate, period or None)
 
     def _elapsed(self, slot: int, earliest: int, why: str) -> int:
         elapsed = operator.index(slot) - self._start_slot

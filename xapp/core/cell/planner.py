@@ -21,6 +21,8 @@ def plan(
         table.reserve_grants(needed)
 
     planned, kernels = [], table.kernels
+    if kernels.policy.learns_periods:
+        kernels.search(clock.now)
     for capacity in capacities:
         number = clock.slot + (slot - clock.now)
         if clock.modulus:
@@ -48,4 +50,4 @@ def adopt(table: UeTable, now: int, offset: int, planned: Sequence[SlotGrants]) 
     table.kernels.begin_plan(now, first, first + len(planned))
     for slot, grants in enumerate(planned, start=first):
         rows = np.array([table.rows[ue] for ue in grants.ue_ids if ue in table.rows], np.int64)
-        ledger.add(table.cells[0], table.grants, rows, len(rows), slot)
+        ledger.add(table.ues, table.cells[0], table.grants, rows, len(rows), slot)

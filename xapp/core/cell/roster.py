@@ -60,7 +60,8 @@ class Roster:
         self._expired.pop(ue_id, None)
         if is_new:
             self.newcomers.add(ue_id)
-            table.add(resolved, slot, self._memory.rates.pop(ue_id, None))
+            rate, period = self._memory.rates.pop(ue_id, None), self._memory.periods.pop(ue_id, 0.0)
+            table.add(resolved, slot, rate, period)
         else:
             table.configure(resolved)
         return None
@@ -82,6 +83,7 @@ class Roster:
         """Forget a UE. Detaching an unknown one is harmless, so that a gNB can resend."""
         self.changes += 1
         self._memory.rates.pop(ue_id, None)
+        self._memory.periods.pop(ue_id, None)
         self._memory.ues.pop(ue_id, None)
         self._expired.pop(ue_id, None)
         if ue_id in self.table.rows:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from xapp.core.base.arrays import Floats, Records
 from xapp.core.base.jit import bind
+from xapp.core.estimators.period import search
 from xapp.core.scheduling import allocator, ledger, outcomes
 from xapp.core.scheduling.policies import Policy, kernel_named
 
@@ -25,6 +26,8 @@ class SlotKernels:
     decodes: Records
     rate_beliefs: Floats
     curves: Records
+    histories: Records
+    searches: Records
     weights: Floats
     chosen_rows: Records
     chosen_ids: Records
@@ -34,12 +37,17 @@ class SlotKernels:
     def record(self) -> Callable[[int, int, int, int, int, int], None]:
         """See `outcomes.record`."""
         arrays = (self.ues, self.cells, self.grants, self.models, self.decodes, self.rate_beliefs)
-        return bind(outcomes.record, *arrays, self.curves)
+        return bind(outcomes.record, *arrays, self.curves, self.histories)
 
     @cached_property
     def record_report(self) -> Callable[[int, int, int], None]:
         """See `outcomes.record_report`."""
-        return bind(outcomes.record_report, self.ues, self.cells, self.curves)
+        return bind(outcomes.record_report, self.ues, self.cells, self.curves, self.histories)
+
+    @cached_property
+    def search(self) -> Callable[[int], bool]:
+        """See `search.step`."""
+        return bind(search.step, self.ues, self.histories, self.searches)
 
     @cached_property
     def begin_plan(self) -> Callable[[int, int, int], int]:

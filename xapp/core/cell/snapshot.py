@@ -10,6 +10,7 @@ from xapp.core.base.messages import Estimates
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell.table import UeTable
 from xapp.core.estimators import link, statistics, timestamps
+from xapp.core.estimators.period import periods
 from xapp.core.estimators.queue import queue_forecast, queues, requests
 from xapp.core.scheduling import ledger
 
@@ -35,6 +36,10 @@ UE_VIEW = np.dtype(
         ("backlog_bytes", "f8"),
         ("grant_bytes", "f8"),  # 0 unless the gNB has said
         ("request_period", "i8"),  # 0 if not known
+        ("period", "f8"),  # in use under mw-auto, or 0
+        ("unasked_grants", "i8"),
+        ("unasked_hits", "i8"),
+        ("follows_period", "?"),
         ("is_fifo", "?"),
         ("has_queue", "?"),
         ("is_doubted", "?"),
@@ -56,6 +61,8 @@ class Snapshot:
     unused_grants: int
     decoded_blocks: int
     empty_blocks: int
+    unasked_grants: int
+    unasked_hits: int
     ues: Records
 
     @property
@@ -109,6 +116,12 @@ def _copy(
         )
         view.reliability = link.reliability(ue, now, cell.frame_slots)
         view.packet_rate = ue.packet_rate
+        if ue.follows_period and ue.learns_rate and not ue.has_queue:
+            view.packet_rate = min(1.0, (1.0 - ue.skip_odds) / ue.period + ue.stray_rate)
+        view.period = periods.in_use(ue)
+        view.follows_period = ue.follows_period
+        view.unasked_grants = ue.unasked_grants
+        view.unasked_hits = ue.unasked_hits
         view.priority = ue.priority
         view.beta = ue.beta
         view.delivery_reliability = ue.delivery_reliability
@@ -146,4 +159,5 @@ def estimates(table: UeTable, now: int) -> Estimates:
         views["system_time"][order].tolist(),
         table.weights[order].tolist(),
         views["packet_rate"][order].tolist(),
+        views["period"][order].tolist() if table.learns_periods else [],
     )

@@ -20,6 +20,8 @@ from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.base.messages import UeConfig
 from xapp.core.cell.slot_kernels import SlotKernels
 from xapp.core.estimators import link, rates, registry, renewal, timestamps
+from xapp.core.estimators.period import periods
+from xapp.core.estimators.period.search import SEARCH
 from xapp.core.estimators.queue import queues
 from xapp.core.estimators.queue.arrival_curve import CURVE
 from xapp.core.estimators.registry import UE
@@ -73,6 +75,11 @@ def _configure_queue(ues: Records, curves: Records, row: int, queue: int, period
     ledger.forget_plan(ues[row])
 
 
+@kernel
+def _configure_period(ues: Records, row: int, learns: bool, declared: float, saved: float) -> None:
+    periods.configure(ues[row], learns, declared, saved)
+
+
 def _with_length(array: Records, length: int) -> Records:
     resized = np.zeros((length, *array.shape[1:]), array.dtype)
     resized[: len(array)] = array[:length]
@@ -98,6 +105,8 @@ class UeTable:
         self.decodes = np.zeros((0, HISTORY_DEPTH + 1), DECODE)
         self.rate_beliefs: Floats = np.zeros((0, rates.GRID_POINTS))
         self.curves = np.zeros(0, CURVE)
+        self.histories = np.zeros(0, periods.HISTORY)
+        self.searches = np.zeros(1, SEARCH)
         self._all_ues = self.ues = np.zeros(0, UE)
         self._model_sizes: dict[int, int] = {}
         self._models_end = self._models_in_use = 0
@@ -119,8 +128,17 @@ class UeTable:
         if policy.estimator != before.estimator:
             for config in self.configs.values():
                 self._choose_estimator(config)
+        if policy.learns_periods != before.learns_periods:
+            for config in self.configs.values():
+                self._configure_period(config)
 
-    def add(self, config: UeConfig, slot: int, learned_rate: float | None = None) -> int:
+    def add(
+        self,
+        config: UeConfig,
+        slot: int,
+        learned_rate: float | None = None,
+        learned_period: float = 0.0,
+    ) -> int:
         """Attach a UE in `slot`, and return its row."""
         row = len(self.rows)
         if row == len(self._all_ues):
@@ -131,6 +149,8 @@ class UeTable:
         _start(self.ues, self.decodes, _BLANK_UES, row, slot)
         self.ues["id"][row] = config.ue_id
         self.configure(config, learned_rate)
+        if learned_period:
+            self._configure_period(config, learned_period)
         return row
 
     def backdate(self, row: int, slot: int) -> None:
@@ -166,6 +186,8 @@ class UeTable:
         ):
             self._budget.model_bytes += settings.pmf_bytes(config) - settings.pmf_bytes(before)
             self._choose_estimator(config)
+            if self._policy.learns_periods:
+                self._configure_period(config)
 
     def remove(self, ue_id: int) -> None:
         """Detach a UE, and drop its open grants."""
@@ -177,11 +199,16 @@ class UeTable:
         ledger.remove_row(self.cells, self.grants, row, last)
         if row != last:
             self.rows[int(self.ues[last]["id"])] = row
-            for array in (self.ues, self.decodes, self.rate_beliefs, self.curves):
+            for array in (self.ues, self.decodes, self.rate_beliefs, self.curves, self.histories):
                 array[row] = array[last]
         if 4 * max(last, _FIRST_ROWS) < len(self._all_ues):
             self._set_capacity(2 * max(last, _FIRST_ROWS))
         self._resized()
+
+    @property
+    def learns_periods(self) -> bool:
+        """Whether the policy in force does."""
+        return self._policy.learns_periods
 
     def release(self) -> None:
         """Give this table's share of the budget back, as it is being thrown away."""
@@ -210,6 +237,8 @@ class UeTable:
             self.decodes,
             self.rate_beliefs,
             self.curves,
+            self.histories,
+            self.searches,
             self.weights,
             self.chosen_rows,
             self.chosen_ids,
@@ -221,6 +250,7 @@ class UeTable:
         self.decodes = _with_length(self.decodes, rows)
         self.rate_beliefs = _with_length(self.rate_beliefs, rows)
         self.curves = _with_length(self.curves, rows)
+        self.histories = _with_length(self.histories, rows)
         self.weights: Floats = np.zeros(2 * rows)
         self.chosen_rows = np.zeros(rows, np.int64)
         self.chosen_ids = np.zeros(rows, np.uint64)
@@ -229,6 +259,11 @@ class UeTable:
         self.id_view: Any = self.chosen_ids.data
         self.bytes_view: Any = self.chosen_bytes.data
         self.weight_view: Any = self.weights.data
+
+    def _configure_period(self, config: UeConfig, saved: float = 0.0) -> None:
+        learns = self._policy.learns_periods and config.interval_pmf is None
+        declared = float(config.period_slots or 0) if learns else 0.0
+        _configure_period(self.ues, self.rows[config.ue_id], learns, declared, float(saved))
 
     def _choose_estimator(self, config: UeConfig) -> None:
         ue = self.ues[self.rows[config.ue_id]]

@@ -17,6 +17,7 @@ import numpy as np
 from xapp.core.base.arrays import SHARED_FIELDS, Fields
 from xapp.core.base.jit import chain
 from xapp.core.estimators import fairness, link, renewal, statistics, timestamps
+from xapp.core.estimators.period import periods, tracker
 from xapp.core.estimators.queue import arrival_rate, queue_forecast, queues, requests
 
 # Hot fields are laid out in this order, so those that every policy reads come first.
@@ -28,6 +29,8 @@ ESTIMATORS = (
     queue_forecast,
     arrival_rate,
     requests,
+    periods,
+    tracker,
     renewal,
     statistics,
 )

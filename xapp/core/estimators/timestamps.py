@@ -25,6 +25,7 @@ from xapp.core.base.arrays import (
 )
 from xapp.core.base.jit import kernel
 from xapp.core.estimators import lc, renewal
+from xapp.core.estimators.period import tick_forecast
 
 # What `record_decode` found, beside `renewal.NEW`, `UNCHANGED` and `UNKNOWN`.
 DUPLICATE = 3
@@ -88,7 +89,12 @@ def predict(ue: Record, models: Floats, slot: int) -> tuple[float, float]:
     Both are in slots, at the start of `slot`, which must come after the last decode.
     """
     gap = slot - ue.last_decode
-    if ue.estimator == EXACT_RENEWAL:
+    if ue.follows_period:
+        stamp, seen = ue.last_decode - ue.packet_age, float(ue.seen_until)
+        packets, _, newest = tick_forecast.ticks(ue, seen, seen, slot, stamp)
+        advance = max(0.0, tick_forecast.with_strays(ue, seen, slot, newest) - stamp)
+        none, system_time = max(0.0, 1.0 - packets), max(0.0, gap + ue.packet_age - advance)
+    elif ue.estimator == EXACT_RENEWAL:
         advance, none = renewal.forecast(ue, models, gap)
         advance = min(advance, gap + ue.packet_age)
         system_time = gap + ue.packet_age - advance
@@ -142,6 +148,16 @@ def _follow(ue: Record, models: Floats, before: Record, decode: Record) -> int:
         decode.destination_age = lost * decode.destination_age + arrives * decode.packet_age
         decode.delivered = lost * decode.delivered + arrives
     return evidence
+
+
+@kernel
+def redate(ue: Record, decodes: Records, generated: float) -> None:
+    """Take another estimator's word for when the last decoded packet was generated."""
+    newest = decodes[ue.history_length - 1]
+    age = max(0.0, ue.last_decode - generated)
+    moved = newest.destination_age + newest.delivered * (age - newest.packet_age)
+    ue.destination_age = newest.destination_age = max(moved, age)
+    ue.packet_age = newest.packet_age = age
 
 
 @kernel

@@ -49,7 +49,7 @@ def allocate(
             bar = weights[count - 1]
 
     cell = cells[0]
-    ledger.add(cell, grants, rows, count, slot)
+    ledger.add(ues, cell, grants, rows, count, slot)
     if slot >= cell.planned_until:  # A slot that is planned again is counted once.
         cell.planned_until = slot + 1
         cell.offered_grants += capacity

@@ -53,13 +53,15 @@ def _close(ue: Record, grant: Record, was_issued: bool) -> None:
 
 
 @kernel
-def close(ue: Record, cell: Record, ledger: Records, row: int, slot: int, was_issued: bool) -> bool:
-    """Close the UE's grant in `slot`. Returns whether it had one."""
+def close(
+    ue: Record, cell: Record, ledger: Records, row: int, slot: int, was_issued: bool
+) -> tuple[bool, bool]:
+    """Close the UE's grant in `slot`. Returns whether it had one, and whether that was unasked."""
     for index in range(_first_at(cell, ledger, slot), _first_at(cell, ledger, slot + 1)):
         if ledger[index].row == row:
             _close(ue, ledger[index], was_issued)
-            return True
-    return False
+            return True, ledger[index].is_unasked != 0
+    return False, False
 
 
 @kernel
@@ -70,7 +72,7 @@ def note_late_outcome(cell: Record, slot: int) -> None:
 
 
 @kernel
-def add(cell: Record, ledger: Records, rows: Records, count: int, slot: int) -> None:
+def add(ues: Records, cell: Record, ledger: Records, rows: Records, count: int, slot: int) -> None:
     """Open a grant in `slot` for each of `rows[:count]`, as far as the ledger has room."""
     count = min(count, len(ledger) - cell.open_grants)
     place = _first_at(cell, ledger, slot + 1)
@@ -83,6 +85,7 @@ def add(cell: Record, ledger: Records, rows: Records, count: int, slot: int) -> 
         grant.row = rows[rank]
         grant.turn = cell.next_turn
         grant.unsettled_bytes = _IN_TIME
+        grant.is_unasked = ues[grant.row].asks and not ues[grant.row].planned_backlog
     cell.open_grants += count
 
 
@@ -101,6 +104,8 @@ def assume(
         fairness.assume_grant(ue, grant, reliability, cell.pf_window)
         if ue.has_queue and grant.unsettled_bytes == _IN_TIME:
             queue_forecast.assume_grant(ue, cell, grant.slot, reliability)
+        elif ue.has_queue:
+            queue_forecast.assume_resent(ue, grant.slot)
         if grant.slot > ue.last_decode:
             gain = max(0.0, timestamps.predict(ue, models, grant.slot)[0])
             ue.expected_gain += reliability * ue.delivery_reliability * gain

@@ -4,6 +4,7 @@ from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import Outcome
 from xapp.core.estimators import link, rates, registry, renewal, statistics, timestamps
+from xapp.core.estimators.period import periods, tracker
 from xapp.core.estimators.queue import queues
 from xapp.core.scheduling import ledger
 
@@ -23,7 +24,22 @@ def _learn_rate(ue: Record, belief: Floats, previous: int, slot: int, evidence: 
 
 
 @kernel
-def _count(ue: Record, cell: Record, forwarded: bool, has_data: bool) -> None:
+def _learn_period(ue: Record, history: Record, slot: int, evidence: int) -> None:
+    if ue.pads and ue.last_failure < slot:  # It gave up its packet to a failed block, too.
+        periods.observe(ue, history, ue.last_failure, tracker.UNKNOWN)
+    kind = tracker.UNKNOWN
+    if evidence in (renewal.NEW, renewal.UNCHANGED):
+        kind = tracker.ARRIVAL if evidence == renewal.NEW else tracker.QUIET
+    periods.observe(ue, history, slot, kind)
+
+
+@kernel
+def _count(ue: Record, cell: Record, forwarded: bool, has_data: bool, was_unasked: bool) -> None:
+    if was_unasked:
+        ue.unasked_grants += 1
+        cell.unasked_grants += 1
+        ue.unasked_hits += has_data
+        cell.unasked_hits += has_data
     cell.decoded_blocks += 1
     if has_data:
         ue.new_packets += 1
@@ -37,13 +53,19 @@ def _count(ue: Record, cell: Record, forwarded: bool, has_data: bool) -> None:
 
 @kernel
 def record_report(
-    ues: Records, cells: Records, curves: Records, row: int, slot: int, left: int
+    ues: Records,
+    cells: Records,
+    curves: Records,
+    histories: Records,
+    row: int,
+    slot: int,
+    left: int,
 ) -> None:
     """Apply a BSR that came on its own or, with `queues.NO_BSR`, a scheduling request."""
     ue = ues[row]
     ue.last_heard = max(ue.last_heard, slot)
     queues.note_reporter(ue, curves[row])
-    queues.record_report(ue, curves[row], cells[0], slot, left)
+    queues.record_report(ue, curves[row], histories[row], cells[0], slot, left)
     ledger.forget_plan(ue)
 
 
@@ -56,6 +78,7 @@ def record(
     decodes: Records,
     rate_beliefs: Floats,
     curves: Records,
+    histories: Records,
     row: int,
     slot: int,
     packet_id: int,
@@ -68,7 +91,7 @@ def record(
     It held `size` bytes, or 0 if that is not known, and a BSR of `left`, or `queues.NO_BSR`.
     """
     ue, cell = ues[row], cells[0]
-    was_open = ledger.close(ue, cell, grants, row, slot, outcome != _NOT_GRANTED)
+    was_open, was_unasked = ledger.close(ue, cell, grants, row, slot, outcome != _NOT_GRANTED)
     if outcome == _NOT_GRANTED:
         return
     if left != queues.NO_BSR:
@@ -93,8 +116,14 @@ def record(
     if ue.has_queue:
         if not was_open and slot <= ue.last_failure:
             ledger.note_late_outcome(cell, slot)
-        queues.record_block(ue, curves[row], cell, slot, has_data, size, left, was_open)
+        queues.record_block(
+            ue, curves[row], histories[row], cell, slot, has_data, size, left, was_open
+        )
+    elif ue.learns_period:
+        _learn_period(ue, histories[row], slot, evidence)
+    if ue.follows_period:
+        timestamps.redate(ue, decodes[row], ue.last_arrival)
     if not queues.is_estimator(ue, cell):
         _learn_rate(ue, rate_beliefs[row], previous, slot, evidence)
     ledger.forget_plan(ue)
-    _count(ue, cell, forwarded, has_data)
+    _count(ue, cell, forwarded, has_data, was_unasked)

@@ -554,6 +554,7 @@ class Estimates(_message.Message):
     SYSTEM_TIME_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
     PACKET_RATE_FIELD_NUMBER: _builtins.int
+    PERIOD_SLOTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ue_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     @_builtins.property
@@ -572,6 +573,10 @@ class Estimates(_message.Message):
     def packet_rate(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The lambda in use, declared or learned."""
 
+    @_builtins.property
+    def period_slots(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Under "mw-auto", the period in use, declared or learned. 0: none."""
+
     def __init__(
         self,
         *,
@@ -580,10 +585,11 @@ class Estimates(_message.Message):
         system_time: _abc.Iterable[_builtins.float] | None = ...,
         weights: _abc.Iterable[_builtins.float] | None = ...,
         packet_rate: _abc.Iterable[_builtins.float] | None = ...,
+        period_slots: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aoi", b"aoi", "packet_rate", b"packet_rate", "system_time", b"system_time", "ue_ids", b"ue_ids", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aoi", b"aoi", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "system_time", b"system_time", "ue_ids", b"ue_ids", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

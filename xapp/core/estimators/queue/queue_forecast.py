@@ -12,6 +12,7 @@ import math
 from xapp.core.base.arrays import Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import UINT32_RANGE
+from xapp.core.estimators.period import tick_forecast
 from xapp.core.estimators.queue import requests
 
 FIELDS = Fields(
@@ -20,6 +21,7 @@ FIELDS = Fields(
         ("planned_from", "f8"),  # arrivals after this are neither known nor served
         ("planned_newest", "f8"),
         ("planned_stamp", "f8"),
+        ("planned_loss", "f8"),  # the odds that it holds data whose grants in flight all fail
     ),
 )
 
@@ -37,6 +39,7 @@ def forget_plan(ue: Record) -> None:
     ue.planned_backlog = waiting_bytes(ue)
     ue.planned_from = ue.known_until
     ue.planned_stamp = ue.decoded_stamp
+    ue.planned_loss = 0.0
     ue.planned_newest = max(ue.newest_arrival, ue.decoded_stamp)
 
 
@@ -56,11 +59,36 @@ def arrivals(rate: float, slots: float) -> tuple[float, float]:
 
 
 @kernel
+def _periodic_outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float, float]:
+    """A tick counts towards the odds only once it is worth a grant.
+
+    A miss costs a round trip, and waiting costs the gap to the next uplink slot, which sets how sure
+    to be. While the phase is vague it is the median instead, where the answer halves the doubt.
+    """
+    quiet_until = float(ue.seen_until)
+    if ue.mute_odds < 0.5 and not ue.planned_backlog:
+        quiet_until += requests.silent_slots(ue, quiet_until, cell.overdue_before - 1)
+    after = max(ue.planned_from, quiet_until)
+    packets, gone_by, newest = tick_forecast.ticks(ue, quiet_until, after, slot, ue.planned_newest)
+    strays = ue.stray_rate * max(0.0, slot - after)
+    round_trip = slot - cell.overdue_before + 1
+    is_vague = ue.tick_variance > (round_trip / 4) ** 2
+    enough = 0.5 if is_vague else max(0.5, round_trip / (round_trip + cell.uplink_gap))
+    odds = min(packets, 1.0) if gone_by >= enough else 0.0
+    odds = 1.0 if ue.planned_backlog else (odds + strays) / (1.0 + strays)
+    per_packet = ue.byte_rate / (1.0 / ue.period + ue.stray_rate) if ue.is_fifo else 0.0
+    held = ue.planned_backlog + per_packet * (packets + strays)
+    return odds, tick_forecast.with_strays(ue, after, slot, newest), held
+
+
+@kernel
 def outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float, float]:
     """The odds that the UE has data for `slot`, its newest packet's time, and its bytes.
 
-    Data that a grant in flight should carry is not counted: if that fails, it is granted again.
+    Data that a grant in flight should carry is not counted: see `planned_loss`.
     """
+    if ue.follows_period:
+        return _periodic_outlook(ue, cell, slot)
     window = max(0.0, slot - ue.planned_from)
     silent = min(silent_slots(ue, cell), window)
     some, age = arrivals(ue.packet_rate, window - silent)
@@ -80,18 +108,29 @@ def assume_grant(ue: Record, cell: Record, slot: int, reliability: float) -> Non
     """Count an open grant against the queue. HARQ, where there is any, makes up for a failure."""
     if slot <= ue.stated_slot:
         return  # A BSR has said what it left.
-    _, newest, held = outlook(ue, cell, slot)
+    odds, newest, held = outlook(ue, cell, slot)
     success = 1.0 if cell.harq_slots else reliability
     taken = min(1.0, ue.block_bytes / held) if held > 0.0 else 1.0
     ue.planned_stamp += success * taken * (newest - ue.planned_stamp)
     ue.planned_newest = newest
     left = ue.planned_backlog - ue.block_bytes
+    if ue.follows_period:  # A tick's bytes come together, so what one grant leaves is there too.
+        left = max(left, held - ue.block_bytes - ue.packet_bytes / 8 if odds > 0.8 else 0.0)
+        ue.planned_from = max(ue.planned_from, slot)
     if left >= 1.0:
         ue.planned_backlog = left
         return
     unserved_slots = (1.0 - taken) * held / ue.byte_rate
     ue.planned_from = max(ue.planned_from, slot - unserved_slots)
     ue.planned_backlog = 0.0
+    ue.planned_loss = max(odds, ue.planned_loss) * (1.0 - success)
+
+
+@kernel
+def assume_resent(ue: Record, slot: int) -> None:
+    """The block of `slot` is with HARQ, and so is whatever it found unasked."""
+    if not ue.planned_backlog:
+        ue.planned_from = max(ue.planned_from, slot)
 
 
 @kernel
@@ -108,5 +147,6 @@ def expected_bytes(ue: Record, cell: Record, slot: int) -> int:
     if not (ue.single_bytes or ue.reported_bytes or ue.burst_bytes):
         return 0
     odds, _, held = outlook(ue, cell, slot)
-    expected = max(held / max(odds, 1e-9), ue.planned_backlog or ue.packet_bytes)
+    if_any = min(held / max(odds, 1e-9), held + max(ue.packet_bytes, ue.byte_rate * ue.period))
+    expected = max(if_any, ue.planned_backlog or ue.packet_bytes)
     return math.ceil(min(expected, UINT32_RANGE - 1.0))

@@ -7,6 +7,8 @@ just decoded arrived where that curve passed the bytes decoded.
 from xapp.core.base.arrays import NEVER, Fields, Floats, Record, Records
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import UINT32_RANGE, Queue
+from xapp.core.estimators.period import periods
+from xapp.core.estimators.period.tracker import ARRIVAL, QUIET, UNKNOWN
 from xapp.core.estimators.queue import (
     arrival_curve,
     arrival_rate,
@@ -137,10 +139,15 @@ def _add(ue: Record, curve: Record, size: float, after: float, until: float) -> 
 
 @kernel
 def _arrive(ue: Record, curve: Record, size: float, after: float, until: float) -> None:
+    if ue.follows_period and ue.last_arrival > ue.decoded_stamp:
+        until = min(ue.last_arrival, until)
+        after = until - 1 if until - after < ue.period else after
     if ue.backlog == 0.0:  # Only now is it clear that HARQ has nothing to add to the last burst.
         arrival_rate.end_burst(ue)
         ue.burst_from = (after + 1 + until) / 2
     _add(ue, curve, size, after, until)
+    if ue.follows_period and ue.last_arrival == until:
+        ue.newest_arrival = curve.last[curve.spans - 1] = max(until, ue.newest_arrival)
 
 
 @kernel
@@ -202,11 +209,20 @@ def _window_start(ue: Record, slot: int) -> float:
 
 
 @kernel
-def _record_request(ue: Record, curve: Record, cell: Record, slot: int) -> None:
+def _see(ue: Record, history: Record, quiet_until: float, slot: int, kind: int) -> None:
+    """Tell the period's estimator of the slots up to `slot`."""
+    periods.observe(ue, history, min(int(quiet_until + 0.5), slot - 1), QUIET)
+    periods.observe(ue, history, slot, kind)
+
+
+@kernel
+def _record_request(ue: Record, curve: Record, history: Record, cell: Record, slot: int) -> None:
     if slot > ue.known_until and not queue_forecast.waiting_bytes(ue):
         after = _window_start(ue, slot)
+        _see(ue, history, after, slot, ARRIVAL)
         # It tells of one packet, the first of its window. The rest is not known until a BSR.
-        ue.known_until = min((after + 1 + slot) / 2, slot)
+        first = ue.last_arrival if ue.follows_period else (after + 1 + slot) / 2
+        ue.known_until = min(max(first, after), slot)
         if ue.backlog == 0.0:
             arrival_rate.end_burst(ue)
         _arrive(ue, curve, ue.packet_bytes, ue.known_until - 1, ue.known_until)
@@ -215,10 +231,12 @@ def _record_request(ue: Record, curve: Record, cell: Record, slot: int) -> None:
 
 
 @kernel
-def record_report(ue: Record, curve: Record, cell: Record, slot: int, left: int) -> None:
+def record_report(
+    ue: Record, curve: Record, history: Record, cell: Record, slot: int, left: int
+) -> None:
     """Take in a BSR that came apart from any block or, with `NO_BSR`, a scheduling request."""
     if left == NO_BSR:
-        _record_request(ue, curve, cell, slot)
+        _record_request(ue, curve, history, cell, slot)
         return
     if slot <= ue.report_slot or slot < ue.stated_slot:
         return  # Sent again, or overtaken.
@@ -228,7 +246,7 @@ def record_report(ue: Record, curve: Record, cell: Record, slot: int, left: int)
     ue.report_slot, ue.reported_bytes, ue.promised_bytes = slot, left, least
     if most > 0.0 and (requests.is_doubted(ue) or not ue.is_fifo):
         if not (had_block and requests.is_doubted(ue)):
-            _record_request(ue, curve, cell, slot)
+            _record_request(ue, curve, history, cell, slot)
         return
 
     waiting = queue_forecast.waiting_bytes(ue)
@@ -240,6 +258,9 @@ def record_report(ue: Record, curve: Record, cell: Record, slot: int, left: int)
     if held > waiting and not had_block and (not waiting or held < waiting + 1.5 * ue.packet_bytes):
         after = _window_start(ue, slot)
         requests.note_request(ue, cell, slot)
+    if held - waiting > ue.packet_bytes / 2:
+        is_exact = not had_block and (not waiting or ue.request_period == 1)
+        _see(ue, history, after if is_exact else 0.0, slot, ARRIVAL if is_exact else UNKNOWN)
     extra = _grow_to(ue, curve, held + ue.unsettled_bytes, min(after, slot - 1), slot)
     _shrink_to(ue, curve, held + ue.unsettled_bytes)
     # What a UE held before its first report may have taken any time to arrive.
@@ -310,14 +331,17 @@ def _bytes_left(ue: Record, size: float, is_short: bool, is_full: bool, left: in
 def _unasked_window_start(ue: Record, slot: int, has_data: bool) -> float:
     """What a grant finds unasked came after the last occasion, unless requests are being lost."""
     silent = requests.silent_slots(ue, ue.known_until, slot - 1)
-    mute = requests.note_unasked(ue, silent, slot - ue.known_until - silent, has_data)
+    is_news = has_data and not ue.follows_period  # A tick's packet is due, silence or not.
+    mute = requests.note_unasked(ue, silent, slot - ue.known_until - silent, is_news)
     return float(ue.known_until + (1.0 - mute) * silent)
 
 
 @kernel
 def _overwrite(ue: Record, slot: int, size: float) -> float:
     """Let later packets replace the one that is known of. Returns the bytes expected of them."""
-    waited = max(0.0, slot - ue.newest_arrival)
+    waited = 0.0 if ue.follows_period else max(0.0, slot - ue.newest_arrival)
+    if ue.follows_period:
+        ue.newest_arrival = max(ue.newest_arrival, ue.last_arrival)
     some, age = queue_forecast.arrivals(ue.packet_rate, waited)
     ue.newest_arrival += max(0.0, some * waited - age)
     ue.burst_from = slot
@@ -325,9 +349,37 @@ def _overwrite(ue: Record, slot: int, size: float) -> float:
 
 
 @kernel
+def _fill(ue: Record, cell: Record, slot: int, has_data: bool, size: int) -> tuple[bool, bool]:
+    """Whether a block is known to be short of its grant, and whether it is known to fill it."""
+    # The MCS may have changed since the grant was made.
+    may_be_earlier = slot < ue.grant_bytes_slot + cell.frame_slots
+    other = ue.earlier_grant_bytes if may_be_earlier else ue.grant_bytes
+    room = min(ue.grant_bytes, other) * (1.0 - _OVERHEAD_SHARE) - _OVERHEAD_BYTES
+    is_short = not has_data or 0 < size < room
+    return is_short, not is_short and 0 < size <= max(ue.grant_bytes, other)
+
+
+@kernel
+def _count_block(
+    ue: Record, cell: Record, slot: int, size: float, extra: float, left: int, kept: float
+) -> None:
+    """Learn from a block that brought `extra` bytes to light, and left `kept`."""
+    if not ue.grant_bytes and kept > 0.0 and size:  # It shows what a grant carries.
+        ue.block_bytes += (size - ue.block_bytes) / (1 if ue.block_bytes == _BOUNDLESS else 4)
+    is_stated = left != NO_BSR or kept == 0.0
+    if is_stated or extra > 0.0:
+        is_first = ue.stated_slot == NEVER and kept > 0.0
+        _count(ue, cell, min(extra, ue.packet_bytes) if is_first else extra, slot)
+        ue.known_until = max(ue.known_until, slot)
+    if is_stated:
+        ue.stated_slot = slot
+
+
+@kernel
 def record_block(
     ue: Record,
     curve: Record,
+    history: Record,
     cell: Record,
     slot: int,
     has_data: bool,
@@ -343,12 +395,7 @@ def record_block(
             _record_late_block(ue, curve, cell, slot, size, was_open)
         return
 
-    # The MCS may have changed since the grant was made.
-    may_be_earlier = slot < ue.grant_bytes_slot + cell.frame_slots
-    other = ue.earlier_grant_bytes if may_be_earlier else ue.grant_bytes
-    room = min(ue.grant_bytes, other) * (1.0 - _OVERHEAD_SHARE) - _OVERHEAD_BYTES
-    is_short = not has_data or 0 < reported_size < room
-    is_full = not is_short and 0 < reported_size <= max(ue.grant_bytes, other)
+    is_short, is_full = _fill(ue, cell, slot, has_data, reported_size)
     waiting = queue_forecast.waiting_bytes(ue)
     if left != NO_BSR:
         ue.report_slot = slot
@@ -362,6 +409,11 @@ def record_block(
     if ue.stated_slot == NEVER and kept == 0.0:
         arrival_rate.guess_packet(ue, size)
 
+    if not waiting:
+        _see(ue, history, after, slot, ARRIVAL if has_data else QUIET)
+    elif left != NO_BSR or kept == 0.0:  # More than was asked for may have come at any time.
+        is_more = size + kept > waiting + ue.packet_bytes / 2 or not ue.is_fifo
+        _see(ue, history, 0.0, slot, UNKNOWN if is_more else QUIET)
     extra = _grow_to(ue, curve, size + kept + ue.unsettled_bytes, min(after, slot - 1), slot)
     if has_data and not ue.is_fifo:
         extra += _overwrite(ue, slot, size)
@@ -371,12 +423,4 @@ def record_block(
     if is_short and kept == 0.0:
         ue.discarded_bytes = ue.backlog
     _shrink_to(ue, curve, kept + ue.unsettled_bytes)
-
-    if not ue.grant_bytes and kept > 0.0 and reported_size:  # It shows what a grant carries.
-        ue.block_bytes += (size - ue.block_bytes) / (1 if ue.block_bytes == _BOUNDLESS else 4)
-    if left != NO_BSR or kept == 0.0 or extra > 0.0:
-        is_first = ue.stated_slot == NEVER and kept > 0.0
-        _count(ue, cell, min(extra, size) if is_first else extra, slot)
-        ue.known_until = max(ue.known_until, slot)
-    if left != NO_BSR or kept == 0.0:
-        ue.stated_slot = slot
+    _count_block(ue, cell, slot, float(reported_size), extra, left, kept)

@@ -29,11 +29,12 @@ class Policy:
     estimator: int
     weigh: str
     size_grants: str = ""
+    learns_periods: bool = False
 
 
 POLICIES: Mapping[str, Policy] = {
     "mw-lc": Policy(PUBLISHED_LC, "max_weight:weigh"),
-    "mw-auto": Policy(EXACT_RENEWAL, "auto:weigh", "auto:size_grants"),
+    "mw-auto": Policy(EXACT_RENEWAL, "auto:weigh", "auto:size_grants", learns_periods=True),
     "mw-lc-exact": Policy(EXACT_BERNOULLI, "max_weight:weigh"),
     "mw-enf": Policy(EXACT_RENEWAL, "max_weight:weigh"),
     "mw-o": Policy(EXACT_RENEWAL, "max_weight:weigh_on_mean_reliability"),

@@ -17,6 +17,7 @@ import math
 from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.jit import kernel
 from xapp.core.estimators import link, timestamps
+from xapp.core.estimators.period import tick_forecast
 from xapp.core.estimators.queue import queue_forecast
 from xapp.core.scheduling.policies import max_weight
 
@@ -40,6 +41,8 @@ def _least_odds(cell: Record) -> float:
 def _most_odds(ue: Record, cell: Record, slot: int) -> float:
     """A bound on the odds of data, which rules out most idle UEs without an exponential."""
     window = slot - ue.planned_from
+    if ue.follows_period:
+        return float(ue.stray_rate * window if tick_forecast.is_early(ue, slot) else 1.0)
     if ue.packet_rate * window > 3.0 or ue.doubt:
         return 1.0
     unheard = ue.packet_rate * min(
@@ -55,24 +58,31 @@ def _most_gain(ue: Record, slot: int, urgency: float) -> float:
     """A bound on `_queue_gain`, which rules out most of the busy UEs."""
     waited = slot - ue.planned_slot
     most = max(slot - ue.planned_stamp, waited / 2)
-    if ue.planned_backlog + ue.byte_rate * (slot - ue.planned_from) >= ue.block_bytes:
+    slots = slot - ue.planned_from + (2.0 * ue.period if ue.follows_period else 0.0)
+    if ue.planned_backlog + ue.byte_rate * slots >= ue.block_bytes:
         if_full = urgency * max(waited / 2, min(most, ue.block_bytes / ue.byte_rate))
         most = if_full if ue.planned_backlog >= ue.block_bytes else max(most, if_full)
     return float(most * max_weight.ROUNDING_SLACK)
 
 
 @kernel
-def _queue_gain(ue: Record, cell: Record, slot: int, urgency: float, least_odds: float) -> float:
+def _queue_gain(
+    ue: Record, cell: Record, slot: int, reliability: float, urgency: float, least_odds: float
+) -> float:
     """The gain of a UE that asks."""
     waited = slot - ue.planned_slot
     if slot < ue.held_until or waited <= 0:
         return 0.0
+    if ue.follows_period:  # Such a grant is no guess, so a full cell does not hold it back.
+        least_odds = cell.min_data_probability
     is_due_a_probe = waited > _PROBE_FRAMES * cell.frame_slots
-    if not (ue.planned_backlog or is_due_a_probe) and _most_odds(ue, cell, slot) < least_odds:
+    # A grant in flight that met a fade is not waited for, once the channel is good again.
+    rescue_odds = ue.planned_loss * reliability
+    is_wanted = ue.planned_backlog or is_due_a_probe or rescue_odds >= least_odds
+    if not is_wanted and _most_odds(ue, cell, slot) < least_odds:
         return 0.0
     odds, newest, held = queue_forecast.outlook(ue, cell, slot)
-    if is_due_a_probe:
-        odds = 1.0
+    odds = 1.0 if is_due_a_probe else max(odds, rescue_odds)
     if odds < least_odds:
         return 0.0
     gain = newest - ue.planned_stamp
@@ -96,12 +106,13 @@ def weigh(
     bar = depths = 0.0
     for row in range(len(ues)):
         ue = ues[row]
-        scale = ue.beta * link.reliability(ue, slot, cell.frame_slots) * ue.delivery_reliability
+        reliability = link.reliability(ue, slot, cell.frame_slots)
+        scale = ue.beta * reliability * ue.delivery_reliability
         if ue.asks:
             if ue.planned_backlog > ue.block_bytes:
                 depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
             may_win = scale * _most_gain(ue, slot, urgency) >= bar
-            gain = _queue_gain(ue, cell, slot, urgency, least_odds) if may_win else 0.0
+            gain = _queue_gain(ue, cell, slot, reliability, urgency, least_odds) if may_win else 0.0
         elif scale * max_weight.most_gain(ue, slot) < bar:
             gain = 0.0
         else:
@@ -129,4 +140,8 @@ def size_grants(
         ue = ues[rows[rank]]
         sizes[rank] = queue_forecast.expected_bytes(ue, cell, slot) if ue.asks else 0
         asking += ue.asks
+    if slot > cell.last_uplink:
+        gap = min(slot - cell.last_uplink, cell.frame_slots)
+        cell.uplink_gap += (gap - cell.uplink_gap) / _LOAD_SLOTS
+        cell.last_uplink = slot
     cell.asking_load += (asking / capacity - cell.asking_load) / _LOAD_SLOTS
