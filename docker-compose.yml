@@ -17,7 +17,9 @@ services:
   emulator:
     <<: *locked-down
     build: .
-    command: [aoi-emulator, run, paper, --target, "xapp:50051", --realtime, --cell-id, paper, --slots, "1000000000"]
+    command: >
+      aoi-emulator run nr-sensors --policy mw-auto --set timing.plan_slots=5
+      --target xapp:50051 --realtime --cell-id sensors --slots 1000000000
     healthcheck: {disable: true}
     depends_on:
       xapp: {condition: service_healthy}

@@ -18,7 +18,7 @@ from xapp import Cell, Decision, Indication
 
 
 def workload(
-    ues: int, slots: int, policy: str = "mw-lc", traffic: str | None = None, fifo: str = ""
+    ues: int, slots: int, policy: str = "mw-lc", traffic: str | None = None, *others: str
 ) -> list[Indication]:
     """The indications of the paper's cell, scaled to `ues` and with an uplink in every slot.
 
@@ -28,9 +28,7 @@ def workload(
     for group in range(4):
         changes.append(f"ues.{group}.count={(ues + group) // 4}")
         changes += [f"ues.{group}.traffic={traffic}"] if traffic else []
-        changes += (
-            [f"ues.{group}.fifo={fifo}", f"ues.{group}.declare_traffic=false"] if fifo else []
-        )
+        changes += [f"ues.{group}.{change}" for change in others]
     cell, indications = Cell(), []
 
     def decide(indication: Indication) -> Decision:

@@ -4,6 +4,8 @@ import statistics
 import time
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from benchmarks.common import workload
 from benchmarks.numpy_baseline import NumpyMwLc
 from emulator.runs.emulation import emulate
@@ -15,20 +17,34 @@ _SLOTS = 12_000
 _BLOCK = 500
 
 
-def _microseconds(
-    *cases: tuple[Callable[[Indication], object], Sequence[Indication]],
-) -> list[float]:
-    """Each scheduler's median for a slot without SRS. They take turns, to meet the same machine."""
-    times: list[list[int]] = [[] for _ in cases]
+Case = tuple[Callable[[Indication], object], Sequence[Indication]]
+
+
+def _timings(*cases: Case) -> list[tuple[float, float]]:
+    """Each scheduler's median and 99.9th percentile in us. They take turns, to meet one machine.
+
+    The median is of the later slots without SRS. The tail is of all but the first of each turn,
+    which attaches the UEs or finds the caches filled by another case.
+    """
+    times: list[list[float]] = [[] for _ in cases]
     for first in range(0, _SLOTS, _BLOCK):
         for (schedule, indications), own in zip(cases, times, strict=True):
             for indication in indications[first : first + _BLOCK]:
                 started = time.perf_counter_ns()
                 schedule(indication)
-                elapsed = time.perf_counter_ns() - started
-                if indication.sounding is None and first >= _SLOTS // 2:
-                    own.append(elapsed)
-    return [statistics.median(own) / 1000 for own in times]
+                own.append((time.perf_counter_ns() - started) / 1000)
+    later = range(_SLOTS // 2, _SLOTS)
+    return [
+        (
+            statistics.median(own[slot] for slot in later if indications[slot].sounding is None),
+            float(np.percentile(np.delete(own, slice(0, None, _BLOCK)), 99.9)),
+        )
+        for (_, indications), own in zip(cases, times, strict=True)
+    ]
+
+
+def _microseconds(*cases: Case) -> list[float]:
+    return [median for median, _ in _timings(*cases)]
 
 
 def one_slot() -> None:
@@ -60,20 +76,25 @@ def one_slot() -> None:
 
 def _mw_auto() -> None:
     """Beside mw-lc on the same cell, and on the paper's, where it is quickest."""
-    rows, fifo = [], "{request_period_slots: 80}"
-    quickest = workload(1000, _SLOTS)
-    for name, traffic, queue in (
-        ("the paper's UEs", None, ""),
-        ("standard UEs, half load", "{kind: bernoulli, rate: 0.001}", fifo),
-        ("standard UEs, overloaded", "{kind: bernoulli, rate: 0.02}", fifo),
+    undeclared = ("declare_traffic=false",)
+    standard = (*undeclared, "fifo={request_period_slots: 80}")
+    periodic = "{kind: periodic, period_slots: 600}"
+    rows, quickest = [], workload(1000, _SLOTS)
+    for name, traffic, changes in (
+        ("the paper's UEs", None, ()),
+        ("the paper's, periodic", "{kind: periodic, period_slots: 1000}", undeclared),
+        ("standard, half load", "{kind: bernoulli, rate: 0.001}", standard),
+        ("standard, overloaded", "{kind: bernoulli, rate: 0.02}", standard),
+        ("standard, periodic", periodic, standard),
     ):
-        runs = [workload(1000, _SLOTS, policy, traffic, queue) for policy in ("mw-auto", "mw-lc")]
-        ours, *others = _microseconds(*((Cell().schedule, run) for run in (*runs, quickest)))
-        rows.append(
-            [name, f"{ours:.1f}", *(f"{other:.1f} ({ours / other:.1f}x)" for other in others)]
-        )
-    headings = ["N = 1,000", "mw-auto", "mw-lc", "mw-lc on the paper's UEs"]
-    print_table("One slot of mw-auto, median us", headings, rows)
+        runs = [
+            workload(1000, _SLOTS, policy, traffic, *changes) for policy in ("mw-auto", "mw-lc")
+        ]
+        ours, same, least = _timings(*((Cell().schedule, run) for run in (*runs, quickest)))
+        ratios = [f"{ours[0] / other:.1f}x" for other, _ in (same, least)]
+        rows.append([name, f"{ours[0]:.1f}", *ratios, f"{ours[1]:.0f}", f"{same[1]:.0f}"])
+    headings = ["median us", "of mw-lc", "of mw-lc at its quickest", "p99.9 us", "mw-lc's"]
+    print_table("One slot of mw-auto", ["N = 1,000", *headings], rows)
 
 
 def emulator() -> None:

@@ -16,6 +16,7 @@ from xapp.common.terminal import print_table
 _SEEDS = 5
 _FIRST_SEED = 11
 _RUN = (f"seed={_FIRST_SEED}", "slots=30000")
+_UNIFORM = "traffic={{kind: uniform, min_slots: {half}, max_slots: {most}}}"
 _PLOT = Path("build", "remedies.png")
 
 # Each is a change to every group of nr-sensors. {period} is the group's own.
@@ -30,7 +31,7 @@ IRREGULARITIES = {
     "bursts of 3 packets": "traffic.burst_packets=3",
     "a keep-alive every 370 slots": "traffic.keep_alive_slots=370",
     "events on top, a third as many": "traffic.event_rate={events}",
-    "not periodic: uniform intervals": "traffic={{kind: uniform, min_slots: {half}, max_slots: {most}}}",
+    "not periodic: uniform intervals": _UNIFORM,
 }
 
 
@@ -50,7 +51,7 @@ def irregular_cell(change: str, *others: str) -> Scenario:
 
 
 def periods_to_lock(scenario: Scenario, policy: str) -> tuple[list[float], float]:
-    """The periods that each periodic UE took to be locked to 1%, and how much others were locked."""
+    """The periods that each periodic UE took to lock to 1%, and how much others were locked."""
     groups = scenario.groups
     truth = {
         ue: g.traffic.period_slots for ue, g in enumerate(groups) if isinstance(g.traffic, Periodic)
@@ -72,9 +73,7 @@ def periods_to_lock(scenario: Scenario, policy: str) -> tuple[list[float], float
 def locks() -> None:
     """How soon periodic sources are locked, and how often others are."""
     cells = {name: load_scenario(name, _RUN) for name in ("nr-sensors", "nr-crowd", "nr-events")}
-    cells["uniform intervals"] = irregular_cell(
-        IRREGULARITIES["not periodic: uniform intervals"], *_RUN
-    )
+    cells["uniform intervals"] = irregular_cell(_UNIFORM, *_RUN)
     cases = {name: (cell, "mw-auto") for name, cell in cells.items()}
     rows = []
     for name, runs in run_seeds("locking", periods_to_lock, cases, _SEEDS).items():

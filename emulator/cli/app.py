@@ -52,7 +52,7 @@ def demo(
         bool, option("live", "Then keep running in real time, with the live page.")
     ] = False,
 ) -> None:
-    """Start the service, and compare policies on the paper's cell over gRPC."""
+    """Start the service, and compare policies over gRPC: on standard UEs, and the paper's."""
     from emulator.cli.demo import run_demo
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the service is stopped too.

@@ -1,35 +1,46 @@
-"""The real service in its own process, driven over gRPC on the paper's cell."""
+"""The real service in its own process, driven over gRPC: standard UEs, then the paper's cell."""
 
 import contextlib
 
 from emulator.cli.tables import print_results
-from emulator.runs.emulation import Emulation, Setup
+from emulator.runs.emulation import Emulation, Result, Setup
 from emulator.runs.local_service import LocalService
 from emulator.runs.progress import progress_bar
-from emulator.world.scenario import MOST_SLOTS, load_scenario
+from emulator.world.scenario import MOST_SLOTS, Scenario, load_scenario
 from xapp.common.terminal import errors
 
-_POLICIES = ("mw-lc", "mw-lc-exact", "pf", "rr")
+
+def _compare(scenario: Scenario, policies: tuple[str, ...], target: str) -> list[Result]:
+    results = []
+    for policy in policies:
+        emulation = Emulation(scenario, Setup(policy=policy, target=target, cell_id="demo"))
+        with progress_bar(policy, scenario.slots) as progress:
+            results.append(emulation.run(progress=progress))
+    return results
 
 
 def run_demo(slots: int, live: bool) -> None:
     """Print one row per policy. With `live`, go on in real time until interrupted."""
-    scenario = load_scenario("paper").but(slots=slots)
-    errors.print("Starting the service. The first start compiles its kernels, in about 25 s.")
+    sensors = load_scenario("nr-sensors").but(slots=2 * slots, warm_up_slots=slots)
+    paper = load_scenario("paper").but(slots=slots)
+    errors.print("Starting the service. The first start compiles its kernels, in about 30 s.")
     with LocalService() as service:
         errors.print(f"Service ready: process {service.process.pid}, gRPC on {service.grpc}.")
-        results = []
-        for policy in _POLICIES:
-            emulation = Emulation(
-                scenario, Setup(policy=policy, target=service.grpc, cell_id="demo")
-            )
-            with progress_bar(policy, slots) as progress:
-                results.append(emulation.run(progress=progress))
-        print_results(f"The paper's 40-UE cell, {slots:,} slots per policy, over gRPC", results)
+        print_results(
+            f"40 standard UEs with undeclared periods, {slots:,} slots after as many to learn",
+            _compare(sensors, ("stock", "mw-auto"), service.grpc),
+        )
+        print("`make ns3-demo` makes the same comparison against ns-3's own schedulers.\n")
+        print_results(
+            f"The paper's 40-UE cell, {slots:,} slots per policy, over gRPC",
+            _compare(paper, ("mw-lc", "mw-lc-exact", "pf", "rr"), service.grpc),
+        )
         if live:
             errors.print(
                 f"Running in real time. Watch it at http://{service.http}/ and stop with Ctrl-C."
             )
-            setup = Setup(target=service.grpc, cell_id="demo", realtime=True)
+            # A call in every half-millisecond slot would take most of a core.
+            scenario = load_scenario("nr-sensors", ["timing.plan_slots=5", f"slots={MOST_SLOTS}"])
+            setup = Setup(policy="mw-auto", target=service.grpc, cell_id="demo", realtime=True)
             with contextlib.suppress(KeyboardInterrupt):
-                Emulation(scenario.but(slots=MOST_SLOTS), setup).run()
+                Emulation(scenario, setup).run()

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from emulator.world.scenario import MOST_SLOTS, Bernoulli, Periodic, Traffic, Uniform
 from xapp.core.base.arrays import Floats, Record, Records
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import entry_point, kernel
 
 _BERNOULLI, _PERIODIC, _UNIFORM = range(3)
 
@@ -53,7 +53,7 @@ def _periodic(source: Record, slot: int, draw: float, extra_draw: float) -> bool
     return bool(is_due or extra_draw < source.rate)
 
 
-@kernel
+@entry_point
 def _generate(
     sources: Records, draws: Floats, extra_draws: Floats, first_slot: int, stored: NDArray[np.int64]
 ) -> None:

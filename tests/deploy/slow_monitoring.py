@@ -44,7 +44,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
             return [float(result["value"][1]) for result in results if result["value"][1] != "NaN"]
 
     load = [
-        "run",
+        *("run", "nr-sensors", "--policy", "mw-auto", "--set", "timing.plan_slots=5"),
         "--realtime",
         "--target",
         service.grpc,

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.harness import metric, samples
 from emulator.runs.local_service import LocalService
 from tests.support import command, eventually, http, run_json
-from xapp import BufferReport, Indication, UeConfig
+from xapp import BufferReport, CellConfig, Indication, Reception, UeConfig
 from xapp.rpc import Client
 
 
@@ -35,6 +35,11 @@ def test_a_steered_cell_scores_as_in_process_and_replays(tmp_path):
         assert metric(service, "cell_empty_blocks_total") == pytest.approx(
             remote["grants_repeated"], abs=20
         )
+        unasked, hits = (
+            metric(service, f"cell_unasked_{kind}_total") for kind in ("grants", "hits")
+        )
+        (cell,) = http(service, "GET", "/v1/cells").json()["cells"]
+        assert 0 < hits / unasked == cell["state"]["unasked_hit_ratio"] < 1
     local = run_json(*load)
     assert (remote["ewsaoi"], remote["estimated_ewsaoi"]) == (
         local["ewsaoi"],
@@ -72,3 +77,31 @@ def test_queue_settings_come_from_the_file_the_gnb_and_the_operator_and_are_kept
     with LocalService(*options) as service, Client(service.grpc) as gnb:
         gnb.schedule(Indication("c", 20, buffer_reports=reports))
         assert settings(service) == changed
+
+
+def test_learned_periods_are_shown_and_are_found_sooner_after_a_restart(tmp_path):
+    def slots_to_lock(gnb, first):
+        for slot in range(first, first + 3000, 7):
+            reception = Reception(1, slot - 1, (slot - 1) // 30)
+            config = CellConfig(policy="mw-auto", slot_duration_us=500) if slot == first else None
+            indication = Indication("c", slot, 5, config, (), (), None, [reception], 0, [0], True)
+            if gnb.schedule(indication).estimates.period_slots[0]:
+                return slot - first
+        raise AssertionError("it never locked")
+
+    options = ["--state", str(tmp_path / "state.db")]
+    with LocalService(*options) as service, Client(service.grpc) as gnb:
+        at_first = slots_to_lock(gnb, 1)
+        ue = http(service, "GET", "/v1/cells/c/ues/1").json()["state"]
+        assert (ue["period_slots"], ue["learned_period_slots"]) == (
+            None,
+            pytest.approx(30, rel=0.02),
+        )
+        assert (
+            metric(service, "ue_period_seconds")
+            == ue["period_seconds"]
+            == pytest.approx(0.015, rel=0.02)
+        )
+        assert metric(service, "cell_periodic_ues") == 1
+    with LocalService(*options) as service, Client(service.grpc) as gnb:
+        assert slots_to_lock(gnb, 5000) < 0.7 * at_first

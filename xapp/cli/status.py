@@ -102,7 +102,17 @@ def print_status(status: dict[str, Any]) -> None:
     )
     print_table(
         "Stalest UEs",
-        ["cell", "UE", "AoI", "priority", "reliability", "packets/slot", "backlog", "no data"],
+        [
+            "cell",
+            "UE",
+            "AoI",
+            "priority",
+            "reliability",
+            "packets/slot",
+            "period",
+            "backlog",
+            "no data",
+        ],
         [
             [
                 quoted(ue["cell_id"]),
@@ -111,6 +121,7 @@ def print_status(status: dict[str, Any]) -> None:
                 f"{state['priority']:g}",
                 "dark" if state["dark"] else f"{state['reliability']:.2f}",
                 f"{state['packet_rate']:.3g}",
+                _milliseconds(period) if (period := state.get("period_seconds")) else "-",
                 *_queue_columns(state),
             ]
             for ue in status["stalest_ues"]

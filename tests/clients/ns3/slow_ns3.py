@@ -45,11 +45,12 @@ def test_watching_changes_nothing_and_tells_the_truth(simulate, kind):
     ("cell", "most_aoi", "error"),
     [
         (["--rates=0.02"], 1.01, 0.1),
+        (["--rates=0.05,0.03", "--periodic"], 0.8, 0.1),
         (["--rates=0.02", "--payload=1200", "--rbs=25"], 1.05, 0.1),
         (["--rates=0.02", "--ns3::LteHelper::UseIdealRrc=false"], 1.01, 0.1),
         (["--rates=0.2,1", "--ues=20"], 0.8, 0.2),
     ],
-    ids=["light", "large packets", "real RRC", "overload"],
+    ids=["light", "periodic", "large packets", "real RRC", "overload"],
 )
 def test_mw_auto_against_pf(simulate, cell, most_aoi, error):
     ours, pf = simulate(*cell), simulate(*cell, "--scheduler=ns3::PfFfMacScheduler")

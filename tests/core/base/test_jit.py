@@ -1,5 +1,4 @@
 import numba
-import numpy as np
 import pytest
 
 from xapp.core.base import jit
@@ -7,7 +6,7 @@ from xapp.core.base import jit
 
 def test_numba_still_has_the_private_option_that_keeps_kernels_from_allocating():
     def allocates():
-        return np.zeros(1)[0]
+        return len([1.0])
 
     advice = "numba has dropped or changed `_nrt`: see _OPTIONS in xapp/core/base/jit.py"
     try:

@@ -158,6 +158,17 @@ class AnyMessages(RuleBasedStateMachine):
             ]
             bsrs = [BufferReport(item.ue_id, slot, left) for item in receptions if left is not None]
 
+    @rule(period=st.sampled_from([3, 7, 20]), left=st.sampled_from([None, 0]))
+    def run_until_a_period_is_locked(self, period, left):
+        for _ in range(12 * period):
+            sent_in, slot = self.slot, (self.slot + 1) % (self.cell.settings.slot_modulus or 2**64)
+            is_tick = sent_in % period == 0
+            reception = Reception(5, sent_in, sent_in // period, 1 if is_tick else 2, 60 * is_tick)
+            bsrs = [] if left is None else [BufferReport(5, sent_in, left)]
+            self.send(
+                Indication("c", slot, self.epoch, receptions=[reception], buffer_reports=bsrs)
+            )
+
     @rule()
     def repeat(self):
         assert self.cell.schedule(wire.decode_indication(self.latest[0])) == self.latest[1]
@@ -201,6 +212,7 @@ class AnyMessages(RuleBasedStateMachine):
             estimates.system_time,
             estimates.weights,
             estimates.packet_rate,
+            estimates.period_slots,
         ):
             assert all(math.isfinite(value) and value >= 0 for value in values)
         capacity = indication.capacity or [self.cell.settings.grants_per_slot]

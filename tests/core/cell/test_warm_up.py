@@ -18,12 +18,14 @@ cell, big = Cell(), 2**64 - 1
 for slot, policy in enumerate(POLICIES, start=2**63):
     decision = cell.schedule(Indication(
         "c", slot, cell=CellConfig(policy=policy), detach=[7], want_estimates=True,
-        attach=[UeConfig(ue_id=big, priority=2, interval_pmf=[0, 1]), UeConfig(ue_id=7)],
-        sounding=Sounding([big, 7], [1, 0.5]), capacity=[2, 0, 1],
-        receptions=[Reception(big, slot - 1, big, outcome) for outcome in Outcome],
+        attach=[UeConfig(ue_id=big, priority=2, interval_pmf=[0, 1]), UeConfig(ue_id=7, queue=2)],
+        sounding=Sounding([big, 7], [1, 0.5], (), [9, 9]), capacity=[2, 0, 1],
+        receptions=[Reception(big, slot - 1, big, outcome, 60) for outcome in Outcome],
+        buffer_reports=[BufferReport(7, slot - 1), BufferReport(big, slot - 1, 9)],
     ))
     assert not decision.error and not decision.problems
     cell.snapshot()
+    cell.view_ue(7)
 assert compiled() == before > 0
 """
 

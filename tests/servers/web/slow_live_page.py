@@ -9,7 +9,7 @@ from selenium.webdriver.common.by import By
 
 from emulator.runs.local_service import LocalService
 from tests.support import eventually, http, need
-from xapp import BufferReport, Indication, Outcome, Reception, UeConfig
+from xapp import BufferReport, CellConfig, Indication, Outcome, Reception, UeConfig
 from xapp.rpc import Client, Credentials
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -65,6 +65,13 @@ def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
         }
         gnb.schedule(Indication(MARKUP, 43, **queued))
         eventually(lambda: all("1,728 B 100%" in text(browser, part) for part in ("cells", "ues")))
+
+        periodic = {
+            "cell": CellConfig(policy="mw-auto"),
+            "attach": [UeConfig(ue_id=1, period_slots=77)],
+        }
+        gnb.schedule(Indication(MARKUP, 44, **periodic))
+        eventually(lambda: "77.0 ms" in text(browser, "ues"))
 
         browser.find_element(By.CSS_SELECTOR, "#ues button").click()
         browser.switch_to.active_element.send_keys("7.5\n")

@@ -187,7 +187,7 @@ def test_settings_resolve_as_defaults_then_file_then_gnb_then_overrides():
     settings = [cell["state"]["settings"] for cell in cells]
     assert [(s["policy"], s["grants_per_slot"]) for s in settings] == [
         ("mw-enf", 4),
-        ("mw-lc-exact", 2),
+        ("mw-auto", 2),
     ]
     assert [(ue["priority"], ue["packet_rate"]) for ue in ues] == [
         (4, 0.05),

@@ -1,4 +1,4 @@
-"""The decorator that compiles per-slot kernels and caches them on disk."""
+"""The decorators that compile per-slot kernels and cache them on disk."""
 
 import functools
 import hashlib
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +26,15 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use. Kernels do not check array bounds."""
+    """Compile `function` into the kernels that call it, or for `bind`. It checks no array bounds.
+
+    Called from Python, it stays Python. Not wrapping each for that shortens the first start.
+    """
+    return register_jitable(**_OPTIONS)(function)
+
+
+def entry_point(function: Function) -> Function:
+    """A kernel for Python to call. It is compiled on first use, and cached on disk."""
     # Numba's cache misses edits to a callee in another file, and the bounds-check switch.
     # It names its files after the function, so the tag keeps stale code from being loaded.
     function.__qualname__ += f"_{_BUILD_TAG}"
@@ -37,23 +46,25 @@ def kernel(function: Function) -> Function:
 
 
 def chain(first: Function, second: Function) -> Function:
-    """A kernel that calls both. It is for other kernels only, and is cached as part of them."""
+    """A kernel that calls both."""
 
     def both(*arguments: Any) -> None:
         first(*arguments)
         second(*arguments)
 
+    # Not `kernel`, which cannot pass on a variable number of arguments.
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return cast("Function", numba.njit(**options)(both))
 
 
-_entry_points: dict[object, Callable[..., Any]] = {}
+_bound: dict[object, Callable[..., Any]] = {}
 
 
-def bind(compiled: Any, *arrays: object) -> Callable[..., Any]:
+def bind(function: Any, *arrays: object) -> Callable[..., Any]:
     """Fix a kernel's arrays, and skip its dispatcher. Its other parameters must be integers."""
-    if compiled not in _entry_points:
-        integers = compiled.py_func.__code__.co_argcount - len(arrays)
+    if function not in _bound:
+        compiled = entry_point(function)
+        integers = function.__code__.co_argcount - len(arrays)
         signature = tuple(map(compiled.typeof_pyval, (*arrays, *[0] * integers)))
-        _entry_points[compiled] = compiled.compile(signature)
-    return functools.partial(_entry_points[compiled], *arrays)
+        _bound[function] = compiled.compile(signature)
+    return functools.partial(_bound[function], *arrays)

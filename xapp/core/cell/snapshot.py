@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xapp.core.base.arrays import Floats, Records
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import entry_point
 from xapp.core.base.messages import Estimates
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell.table import UeTable
@@ -82,12 +82,17 @@ class Snapshot:
         return int(self.ues["backlog_bytes"].sum())
 
     @property
+    def periodic_ues(self) -> int:
+        """How many are scheduled by a period, declared or learned."""
+        return int(np.count_nonzero(self.ues["period"]))
+
+    @property
     def max_aoi_seconds(self) -> float:
         """The AoI of the stalest UE, or 0 without UEs."""
         return float(self.ues["aoi"].max(initial=0.0) * self.slot_seconds)
 
 
-@kernel
+@entry_point
 def _copy(
     ues: Records,
     cells: Records,

@@ -15,7 +15,7 @@ from xapp.core.base.arrays import (
     Floats,
     Records,
 )
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import entry_point
 from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.base.messages import UeConfig
 from xapp.core.cell.slot_kernels import SlotKernels
@@ -34,7 +34,7 @@ _FIRST_ROWS = 8
 _BLANK_UES = np.zeros(1, UE)
 
 
-@kernel
+@entry_point
 def _start(ues: Records, decodes: Records, blanks: Records, row: int, slot: int) -> None:
     ues[row] = blanks[0]
     ue = ues[row]
@@ -42,7 +42,7 @@ def _start(ues: Records, decodes: Records, blanks: Records, row: int, slot: int)
     registry.on_attach(ue, slot)
 
 
-@kernel
+@entry_point
 def _backdate(ues: Records, decodes: Records, row: int, slot: int) -> None:
     ue = ues[row]
     if ue.history_length == 1 and slot <= ue.last_decode:
@@ -51,7 +51,7 @@ def _backdate(ues: Records, decodes: Records, row: int, slot: int) -> None:
         ledger.forget_plan(ue)
 
 
-@kernel
+@entry_point
 def _configure(
     ues: Records, row: int, priority: float, beta: float, delivery: float, delay: float, rate: float
 ) -> bool:
@@ -69,13 +69,13 @@ def _configure(
     return starts_learning
 
 
-@kernel
+@entry_point
 def _configure_queue(ues: Records, curves: Records, row: int, queue: int, period: int) -> None:
     queues.configure(ues[row], curves[row], queue, period)
     ledger.forget_plan(ues[row])
 
 
-@kernel
+@entry_point
 def _configure_period(ues: Records, row: int, learns: bool, declared: float, saved: float) -> None:
     periods.configure(ues[row], learns, declared, saved)
 

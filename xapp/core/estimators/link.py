@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xapp.core.base.arrays import NEVER, Fields, Record, Records
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import entry_point, kernel
 
 # Keeps beta finite, and a UE with a poor record from never being tried again.
 RELIABILITY_FLOOR = 0.05
@@ -77,7 +77,7 @@ def reliability(ue: Record, slot: int, frame_slots: int) -> float:
     return float(mean + trust * (ue.sounded_reliability - mean))
 
 
-@kernel
+@entry_point
 def record_sounding(
     ues: Records, rows: NDArray[np.int64], values: NDArray[np.float32], slot: int
 ) -> int:

@@ -35,13 +35,11 @@ FIELDS = Fields(
     hot=(
         ("last_decode", "i8"),
         ("destination_age", "f8"),  # last_decode - timestamp at the destination
-    ),
-    cold=(
+        ("packet_age", "f8"),  # last_decode - generation time of the last decoded packet
         ("estimator", "i1"),
         ("pads", "?"),  # sends padding, not a repeat, when it has nothing new
-        ("history_length", "i4"),
-        ("packet_age", "f8"),  # last_decode - generation time of the last decoded packet
     ),
+    cold=(("history_length", "i4"),),
 )
 
 # One decode, and what was known just after it.

@@ -12,7 +12,7 @@ outcomes come late, such a UE's grants stay open that much longer.
 """
 
 from xapp.core.base.arrays import NEVER, Floats, Record, Records
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import entry_point, kernel
 from xapp.core.estimators import fairness, link, timestamps
 from xapp.core.estimators.queue import queue_forecast
 
@@ -71,7 +71,7 @@ def note_late_outcome(cell: Record, slot: int) -> None:
     cell.harq_slots = min(max(cell.harq_slots, lateness), _LONGEST_HARQ_FRAMES * cell.frame_slots)
 
 
-@kernel
+@entry_point
 def add(ues: Records, cell: Record, ledger: Records, rows: Records, count: int, slot: int) -> None:
     """Open a grant in `slot` for each of `rows[:count]`, as far as the ledger has room."""
     count = min(count, len(ledger) - cell.open_grants)
@@ -152,7 +152,7 @@ def begin_plan(
     return kept
 
 
-@kernel
+@entry_point
 def remove_row(cells: Records, ledger: Records, row: int, moved_from: int) -> None:
     """Drop the grants of `row`, whose place is taken by the UE that was in `moved_from`."""
     for index in range(cells[0].open_grants):

@@ -97,6 +97,21 @@ _CELL_FAMILIES = (
         "UEs whose blocks keep holding less than their BSRs say.",
         lambda cell: int(cell.snapshot.ues["is_doubted"].sum()),
     ),
+    _Family(
+        "cell_periodic_ues",
+        "UEs that are scheduled by a period, declared or learned.",
+        lambda cell: cell.snapshot.periodic_ues,
+    ),
+    _Family(
+        "cell_unasked_grants_total",
+        "Decoded grants that a UE could have asked for, and had not.",
+        lambda cell: cell.snapshot.unasked_grants,
+    ),
+    _Family(
+        "cell_unasked_hits_total",
+        "Those of them that found data.",
+        lambda cell: cell.snapshot.unasked_hits,
+    ),
     _Family("cell_indications_total", "Accepted indications.", lambda cell: cell.indications),
     _Family(
         "cell_silence_seconds",
@@ -131,6 +146,11 @@ _UE_FAMILIES = (
         "ue_packet_rate_hertz",
         "Packets per second, declared or learned.",
         lambda cell: {"": cell.ues["packet_rate"] / cell.snapshot.slot_seconds},
+    ),
+    _Family(
+        "ue_period_seconds",
+        "The period in use under mw-auto, declared or learned. 0: none.",
+        lambda cell: {"": cell.ues["period"] * cell.snapshot.slot_seconds},
     ),
     _Family("ue_priority", "Priority in force.", _field("priority")),
     _Family("ue_backlog_bytes", "What it is known to hold in its queue.", _field("backlog_bytes")),

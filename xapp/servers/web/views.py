@@ -14,6 +14,10 @@ _EMPTY_GRANT_RATIO = Field(
     description="Of the blocks decoded so far, those with no new data.", examples=[0.04]
 )
 
+_UNASKED_HIT_RATIO = Field(
+    description="Of the decoded grants that a UE could have asked for and had not, those with data."
+)
+
 
 class CellState(BaseModel):
     """A cell as of its latest indication."""
@@ -28,6 +32,8 @@ class CellState(BaseModel):
     silence_seconds: float = Field(description="Since the last indication.", examples=[0.001])
     backlog_bytes: int = Field(description="What its UEs are known to hold.", examples=[1260])
     empty_grant_ratio: float | None = _EMPTY_GRANT_RATIO
+    periodic_ues: int = Field(description="Scheduled by a period, declared or learned.")
+    unasked_hit_ratio: float | None = _UNASKED_HIT_RATIO
 
 
 class CellView(BaseModel):
@@ -66,6 +72,11 @@ class UeState(BaseModel):
     grant_bytes: int | None = Field(description="What a grant carries, if the gNB has said.")
     request_period_slots: int | None = Field(description="Declared or learned.", examples=[40])
     reports_doubted: bool = Field(description="Its blocks keep holding less than its BSRs say.")
+    period_seconds: float | None = Field(description="In use under mw-auto.", examples=[0.02])
+    learned_period_slots: float | None = Field(
+        description="While it is followed.", examples=[40.002]
+    )
+    unasked_hit_ratio: float | None = _UNASKED_HIT_RATIO
 
 
 class UeView(BaseModel):
@@ -125,6 +136,8 @@ def cell_view(
             silence_seconds=now - hosted.heard_at,
             backlog_bytes=snapshot.backlog_bytes,
             empty_grant_ratio=_ratio(snapshot.empty_blocks, snapshot.decoded_blocks),
+            periodic_ues=snapshot.periodic_ues,
+            unasked_hit_ratio=_ratio(snapshot.unasked_hits, snapshot.unasked_grants),
         )
     return CellView(cell_id=cell_id, state=state, overrides=_stated(overrides))
 
@@ -159,6 +172,9 @@ def ue_state(record: Record, config: UeConfig | None, slot_seconds: float) -> Ue
         grant_bytes=ue["grant_bytes"] or None,
         request_period_slots=ue["request_period"] or None,
         reports_doubted=ue["is_doubted"],
+        period_seconds=ue["period"] * slot_seconds or None,
+        learned_period_slots=ue["period"] if ue["follows_period"] else None,
+        unasked_hit_ratio=_ratio(ue["unasked_hits"], ue["unasked_grants"]),
     )
 
 

@@ -21,14 +21,17 @@ _MOST_SUSPICION = 6
 _AS_DECLARED = 2e-4
 
 FIELDS = Fields(
-    hot=(("follows_period", "?"), ("learns_period", "?")),
-    cold=(
+    hot=(
+        ("follows_period", "?"),
+        ("learns_period", "?"),
         ("seen_until", "i8"),  # the end of the last window
+    ),
+    cold=(
         ("windows", "i8"),  # since the history was last cleared
+        ("arrivals_waited", "i8"),  # since then too
+        ("search_wait", "i8"),  # how many of those the next search needs
         ("declared_period", "f8"),
         ("likely_period", "f8"),  # declared, saved or last followed: tried first
-        ("search_wait", "i8"),
-        ("arrivals_waited", "i8"),
         ("suspicion", "i8"),  # short-lived locks in a row
     ),
 )
@@ -83,8 +86,7 @@ def is_due_a_search(ue: Record) -> bool:
 def note_failed_search(ue: Record) -> None:
     """Wait longer for the next."""
     ue.period = 0.0
-    ue.arrivals_waited = 0
-    ue.search_wait = min(ue.search_wait + 1 + ue.search_wait // 4, _LONGEST_WAIT)
+    ue.search_wait = ue.arrivals_waited + min(1 + ue.arrivals_waited // 4, _LONGEST_WAIT)
 
 
 @kernel

@@ -21,12 +21,14 @@ _PHASES = 32
 # Frequencies per cycle of drift over the whole history.
 _OVERSAMPLING = 8.0
 # Around the rate of arrivals: strays raise that, and skipped ticks lower it.
-_LOWEST, _HIGHEST = 0.58, 1.35
+_LOWEST, _HIGHEST = 0.63, 1.35
 _HINT_WITHIN = 0.01
 _FEWEST_PERIODS, _FEWEST_WITH_HINT, _MOST_PERIODS = 7.0, 3.5, 160.0
 # Windows are blurred by this share of the period, for jitter and for the grid's coarseness.
 _BLUR = 0.04
-_MARGIN = 2.0
+_PAUSE_PERIODS = 4.0
+_MARGIN = 1.5
+_MARGIN_WITHOUT_HINT = 1.5
 _LEAST_TRUST = 7.0
 _WORK_PER_STEP = 8000
 REST_SLOTS = 3
@@ -124,8 +126,11 @@ def _prepare(search: Record, ue: Record, history: Record) -> bool:
         middle, lowest, highest = 1.0 / ue.likely_period, 1.0 - _HINT_WITHIN, 1.0 + _HINT_WITHIN
     else:
         middle, lowest, highest = _rate(search, True), _LOWEST, _HIGHEST
-    while search.windows and -search.starts[search.windows - 1] * middle > _MOST_PERIODS:
-        search.windows -= 1
+    for index in range(search.windows):  # Before a pause, the phase was another.
+        is_pause = not search.gains[index] and search.widths[index] * middle > _PAUSE_PERIODS
+        if is_pause or -search.starts[index] * middle > _MOST_PERIODS:
+            search.windows = index
+            break
     search.span = -search.starts[search.windows - 1] if search.windows else 0.0
     lowest, highest = lowest * middle, min(highest * middle, 1.0 / SHORTEST_PERIOD)
     fewest = _FEWEST_WITH_HINT if search.is_hinted else _FEWEST_PERIODS
@@ -135,6 +140,7 @@ def _prepare(search: Record, ue: Record, history: Record) -> bool:
     search.spacing = (highest - lowest) / candidates
     search.lowest = lowest + search.spacing / 2
     search.bar = math.log(candidates * _PHASES / 2) + _MARGIN * (1 + ue.suspicion)
+    search.bar += 0.0 if search.is_hinted else _MARGIN_WITHOUT_HINT
     search.frequency = 0.0
     search.tried = 0
     if _score_windows(search, middle) > search.bar:

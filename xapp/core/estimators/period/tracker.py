@@ -4,8 +4,8 @@ The belief is a Gaussian over its next tick and its period. A packet comes at th
 unless the tick is skipped, and strays come on top as a Poisson process. Each window multiplies the
 belief by a step function, and the result is matched by its mean and covariance.
 
-`trust` is the log likelihood ratio against a Poisson source of the same rate. It is capped, so that
-no past can keep a broken lock alive.
+`trust` is the log likelihood ratio against a source of the same rate that keeps no phase. A window
+as wide as the period earns none. It is capped, so that no past can keep a broken lock alive.
 """
 
 import math
@@ -23,16 +23,17 @@ _MOST_TRUST = 12.0
 _MOST_MISSES = 4
 _TICKS_AVERAGED = 32
 _LEAST_SKIP_ODDS = 0.01
-_MOST_SKIP_ODDS = 0.3
 _LEAST_STRAY_ODDS = 0.002
-# With more strays per tick than this, the period has more likely halved.
-_MOST_STRAYS = 0.75
+# With more strays or skips per tick than these, the period has more likely halved or doubled.
+_MOST_STRAYS = 0.6
+_MOST_SKIP_ODDS = 0.38
 _LEAST_JITTER_VARIANCE = 0.02
 # How far a clock may wander per tick: its phase in slots, and both as shares of the period.
 _PHASE_WANDER = 0.02
 _RELATIVE_PHASE_WANDER = 2e-4
 _RELATIVE_PERIOD_WANDER = 2e-6
 _NEGLIGIBLE = 0.02
+_MOST_RIVAL_ODDS = 0.97
 
 FIELDS = Fields(
     hot=(
@@ -120,7 +121,7 @@ def _condition(ue: Record, start: float, end: float, inside: float, outside: flo
 def _count_tick(ue: Record, was_missed: bool) -> None:
     ue.misses = ue.misses + 1 if was_missed else 0
     odds = ue.skip_odds + (was_missed - ue.skip_odds) / _TICKS_AVERAGED
-    ue.skip_odds = min(max(odds, _LEAST_SKIP_ODDS), _MOST_SKIP_ODDS)
+    ue.skip_odds = max(odds, _LEAST_SKIP_ODDS)
     ue.stray_rate *= 1.0 - 1.0 / _TICKS_AVERAGED
 
 
@@ -151,7 +152,7 @@ def _cover(ue: Record, end: float) -> None:
 @kernel
 def _take_arrival(ue: Record, start: float, end: float) -> None:
     width, comes = end - start, 1.0 - ue.skip_odds
-    ue.trust -= math.log(-math.expm1(-width * (1.0 / ue.period + ue.stray_rate)))
+    ue.trust -= math.log(min(width * (1.0 / ue.period + ue.stray_rate), _MOST_RIVAL_ODDS))
     stray = _LEAST_STRAY_ODDS - (1.0 - _LEAST_STRAY_ODDS) * math.expm1(-width * ue.stray_rate)
     within = _odds_by(ue, end) - _odds_by(ue, start)
     next_within = _odds_by(ue, end - ue.period)
@@ -192,6 +193,7 @@ def observe(ue: Record, after: int, until: int, kind: int) -> bool:
     return bool(
         ue.trust > 0.0
         and ue.misses < _MOST_MISSES
+        and ue.skip_odds < _MOST_SKIP_ODDS
         and ue.stray_rate * ue.period < _MOST_STRAYS
         and ue.jitter_variance < (ue.period / 6) ** 2 + 0.5
         and ue.spread < ue.period / 3 + 0.5

@@ -62,7 +62,7 @@ def arrivals(rate: float, slots: float) -> tuple[float, float]:
 def _periodic_outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float, float]:
     """A tick counts towards the odds only once it is worth a grant.
 
-    A miss costs a round trip, and waiting costs the gap to the next uplink slot, which sets how sure
+    A miss costs a round trip, and waiting costs the gap to the next uplink slot. That sets how sure
     to be. While the phase is vague it is the median instead, where the answer halves the doubt.
     """
     quiet_until = float(ue.seen_until)
@@ -111,7 +111,9 @@ def assume_grant(ue: Record, cell: Record, slot: int, reliability: float) -> Non
     odds, newest, held = outlook(ue, cell, slot)
     success = 1.0 if cell.harq_slots else reliability
     taken = min(1.0, ue.block_bytes / held) if held > 0.0 else 1.0
-    ue.planned_stamp += success * taken * (newest - ue.planned_stamp)
+    is_one_update = ue.follows_period or ue.packet_bytes > ue.block_bytes
+    if taken == 1.0 or not is_one_update:  # Part of one makes nothing fresher.
+        ue.planned_stamp += success * taken * (newest - ue.planned_stamp)
     ue.planned_newest = newest
     left = ue.planned_backlog - ue.block_bytes
     if ue.follows_period:  # A tick's bytes come together, so what one grant leaves is there too.

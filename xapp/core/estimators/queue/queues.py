@@ -5,7 +5,7 @@ just decoded arrived where that curve passed the bytes decoded.
 """
 
 from xapp.core.base.arrays import NEVER, Fields, Floats, Record, Records
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import UINT32_RANGE, Queue
 from xapp.core.estimators.period import periods
 from xapp.core.estimators.period.tracker import ARRIVAL, QUIET, UNKNOWN
@@ -106,7 +106,7 @@ def backdate(ue: Record, slot: int) -> None:
         ue.decoded_stamp = ue.delivered_stamp = slot - 1
 
 
-@kernel
+@entry_point
 def record_grant_bytes(ues: Records, rows: Records, sizes: Floats, slot: int) -> int:
     """Store one size per row. Returns how many were left out as out of range."""
     left_out = 0
@@ -142,6 +142,10 @@ def _arrive(ue: Record, curve: Record, size: float, after: float, until: float) 
     if ue.follows_period and ue.last_arrival > ue.decoded_stamp:
         until = min(ue.last_arrival, until)
         after = until - 1 if until - after < ue.period else after
+        if curve.spans and until <= ue.newest_arrival:  # More of the same tick.
+            curve.bytes[curve.spans - 1] += size
+            ue.backlog += size
+            return
     if ue.backlog == 0.0:  # Only now is it clear that HARQ has nothing to add to the last burst.
         arrival_rate.end_burst(ue)
         ue.burst_from = (after + 1 + until) / 2
@@ -186,7 +190,10 @@ def _count(ue: Record, cell: Record, size: float, slot: int) -> None:
 
 @kernel
 def _deliver(ue: Record, curve: Record, size: float, empties: bool) -> None:
-    stamp = arrival_curve.take_oldest(curve, size, ue.packet_bytes, ue.decoded_stamp)
+    packet = ue.packet_bytes
+    if ue.follows_period and curve.spans and curve.last[0] - curve.first[0] < ue.period / 2:
+        packet = max(packet, curve.bytes[0] + curve.head_decoded)  # A tick's bytes are one update.
+    stamp = arrival_curve.take_oldest(curve, size, packet, ue.decoded_stamp)
     ue.backlog = max(0.0, ue.backlog - size) if curve.spans else 0.0
     ue.burst_bytes += size
     ue.burst_until = ue.last_decode
@@ -411,9 +418,11 @@ def record_block(
 
     if not waiting:
         _see(ue, history, after, slot, ARRIVAL if has_data else QUIET)
-    elif left != NO_BSR or kept == 0.0:  # More than was asked for may have come at any time.
-        is_more = size + kept > waiting + ue.packet_bytes / 2 or not ue.is_fifo
-        _see(ue, history, 0.0, slot, UNKNOWN if is_more else QUIET)
+    elif left != NO_BSR or kept == 0.0:
+        # More bytes than were asked for prove no arrival, as sizes vary. To count only the lack of
+        # them would make the slots after each occasion look quiet, and any source periodic.
+        is_quiet = ue.request_period == 1 and size + kept < waiting + ue.packet_bytes / 2
+        _see(ue, history, 0.0, slot, QUIET if is_quiet else UNKNOWN)
     extra = _grow_to(ue, curve, size + kept + ue.unsettled_bytes, min(after, slot - 1), slot)
     if has_data and not ue.is_fifo:
         extra += _overwrite(ue, slot, size)

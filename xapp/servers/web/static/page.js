@@ -4,6 +4,7 @@ import { WINDOW_SECONDS, drawChart, duration } from "./chart.js";
 const POLL_MS = 1000;
 const byId = (id) => document.getElementById(id);
 const cellPath = (cellId) => `v1/cells/${encodeURIComponent(cellId)}`;
+const percent = (ratio) => (ratio === null ? "-" : `${Math.round(100 * ratio)}%`);
 let chosen = null;
 let samples = [];
 
@@ -53,7 +54,7 @@ function choose(cellId) {
 function queueColumns({ backlog_bytes: backlog, empty_grant_ratio: empty, reports_doubted: doubted }) {
   return [
     backlog === null ? "-" : `${backlog.toLocaleString("en")} B${doubted ? " (BSRs doubted)" : ""}`,
-    empty === null ? "-" : `${Math.round(100 * empty)}%`,
+    percent(empty),
   ];
 }
 
@@ -70,6 +71,8 @@ function cellRow({ cell_id: cellId, state }) {
     duration(state.weighted_aoi_seconds),
     duration(state.max_aoi_seconds),
     ...queueColumns(state),
+    state.periodic_ues,
+    percent(state.unasked_hit_ratio),
     state.silence_seconds < 1 ? "now" : `${Math.round(state.silence_seconds)} s ago`,
   ];
 }
@@ -87,6 +90,7 @@ function ueRow({ ue_id: ueId, state, overrides }) {
     duration(state.peak_aoi_seconds),
     state.dark ? "dark" : state.reliability.toFixed(2),
     state.packet_rate.toPrecision(2) + (state.packet_rate_is_learned ? " (learned)" : ""),
+    duration(state.period_seconds) + (state.learned_period_slots ? " (learned)" : ""),
     ...queueColumns(state),
     state.priority + ("priority" in overrides ? " (override)" : ""),
     { label: "Edit", action },
