@@ -10,7 +10,8 @@ from benchmarks.periods import IRREGULARITIES, irregular_cell, periods_to_lock
 from emulator.runs.emulation import emulate
 from emulator.world.draws import World
 from emulator.world.scenario import load_scenario
-from tests.support import on_all_groups, run_bundled, scenario
+from tests.support import Driver, on_all_groups, run_bundled, scenario
+from xapp import BufferReport, Reception
 
 
 @cache
@@ -42,13 +43,25 @@ def test_sensors_come_close_to_the_genie_for_the_grants_of_stock():
     assert ours.estimated_ewsaoi == pytest.approx(ours.ewsaoi, rel=0.05)
 
 
+def test_a_period_of_ten_seconds_is_locked_from_requests_alone():
+    driver = Driver(cell={"policy": "mw-auto", "slot_duration_us": 500}, request_period_slots=40)
+    for tick in range(1, 20):
+        occasion = (tick * 19_987 // 40 + 1) * 40
+        driver.look(occasion + 5, buffer_reports=[BufferReport(1, occasion)])
+        drained = [BufferReport(1, occasion + 10, 0)]
+        driver.look(occasion + 15, Reception(1, occasion + 10, bytes=60), buffer_reports=drained)
+        periods = [driver.look(occasion + slot).period_slots for slot in range(20, 60, 5)]
+    assert periods[-1] == [pytest.approx(19_987, abs=10)]
+
+
 def test_most_fifo_ues_lock_within_30_periods():
     taken, _ = periods_to_lock(load_scenario("nr-sensors").but(slots=6000), "mw-auto")
     assert median(taken) <= 30
 
 
-def test_the_papers_ues_do_as_well_as_if_their_periods_were_declared():
-    periods = [
+@pytest.mark.parametrize("padding", ["false", "true"])
+def test_the_papers_ues_do_as_well_as_if_their_periods_were_declared(padding):
+    periods = on_all_groups(f"padding={padding}") + [
         f"ues.{group}.traffic={{kind: periodic, period_slots: {period}}}"
         for group, period in enumerate((20, 37, 100, 250))
     ]

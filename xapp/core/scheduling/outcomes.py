@@ -121,7 +121,7 @@ def record(
         )
     elif ue.learns_period:
         _learn_period(ue, histories[row], slot, evidence)
-    if ue.follows_period:
+    if ue.follows_period and forwarded:  # Padding may follow a packet that a failed block lost.
         timestamps.redate(ue, decodes[row], ue.last_arrival)
     if not queues.is_estimator(ue, cell):
         _learn_rate(ue, rate_beliefs[row], previous, slot, evidence)

@@ -23,7 +23,7 @@ _MOST_TRUST = 12.0
 _MOST_MISSES = 4
 _TICKS_AVERAGED = 32
 _LEAST_SKIP_ODDS = 0.01
-_LEAST_STRAY_ODDS = 0.002
+_LEAST_STRAYS = 0.01
 # With more strays or skips per tick than these, the period has more likely halved or doubled.
 _MOST_STRAYS = 0.6
 _MOST_SKIP_ODDS = 0.38
@@ -153,7 +153,7 @@ def _cover(ue: Record, end: float) -> None:
 def _take_arrival(ue: Record, start: float, end: float) -> None:
     width, comes = end - start, 1.0 - ue.skip_odds
     ue.trust -= math.log(min(width * (1.0 / ue.period + ue.stray_rate), _MOST_RIVAL_ODDS))
-    stray = _LEAST_STRAY_ODDS - (1.0 - _LEAST_STRAY_ODDS) * math.expm1(-width * ue.stray_rate)
+    stray = -math.expm1(-width * (ue.stray_rate + _LEAST_STRAYS / ue.period))
     within = _odds_by(ue, end) - _odds_by(ue, start)
     next_within = _odds_by(ue, end - ue.period)
     if next_within > _NEGLIGIBLE and within < _NEGLIGIBLE:

@@ -266,8 +266,11 @@ def record_report(
         after = _window_start(ue, slot)
         requests.note_request(ue, cell, slot)
     if held - waiting > ue.packet_bytes / 2:
-        is_exact = not had_block and (not waiting or ue.request_period == 1)
-        _see(ue, history, after if is_exact else 0.0, slot, ARRIVAL if is_exact else UNKNOWN)
+        if not waiting or ue.request_period == 1:
+            # It may have come just too late for that slot's block, and so count for the next.
+            _see(ue, history, after, slot + 1, ARRIVAL)
+        else:
+            _see(ue, history, 0.0, slot, UNKNOWN)
     extra = _grow_to(ue, curve, held + ue.unsettled_bytes, min(after, slot - 1), slot)
     _shrink_to(ue, curve, held + ue.unsettled_bytes)
     # What a UE held before its first report may have taken any time to arrive.

@@ -93,6 +93,14 @@ def _queue_gain(
 
 
 @kernel
+def _had_better_wait(ue: Record, cell: Record, reliability: float) -> bool:
+    """A UE that cannot resend loses a period to a failure, and only a frame to sitting out a fade."""
+    if not (ue.pads and ue.follows_period):
+        return False
+    return bool((ue.mean_reliability - reliability) * ue.period > cell.frame_slots)
+
+
+@kernel
 def weigh(
     ues: Records, cells: Records, models: Floats, weights: Floats, slot: int, wanted: int
 ) -> None:
@@ -113,7 +121,9 @@ def weigh(
                 depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
             may_win = scale * _most_gain(ue, slot, urgency) >= bar
             gain = _queue_gain(ue, cell, slot, reliability, urgency, least_odds) if may_win else 0.0
-        elif scale * max_weight.most_gain(ue, slot) < bar:
+        elif scale * max_weight.most_gain(ue, slot) < bar or _had_better_wait(
+            ue, cell, reliability
+        ):
             gain = 0.0
         else:
             gain = max(0.0, timestamps.predict(ue, models, slot)[0])
