@@ -3,6 +3,7 @@
 import math
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
@@ -11,6 +12,8 @@ from xapp import BufferReport, Cell, CellConfig, Indication, Reception, Sounding
 from xapp.core.base.limits import Budget, Limits
 from xapp.core.scheduling.policies import POLICIES
 from xapp.rpc import wire
+
+pytestmark = pytest.mark.timeout(900)  # With bounds checks, it also compiles every kernel.
 
 U64, U32 = 2**64 - 1, 2**32 - 1
 LIMITS = Limits(max_ues_per_cell=10, max_traffic_model_bytes=60_000)

@@ -5,7 +5,7 @@ from xapp.core.base.jit import kernel
 from xapp.core.base.messages import Outcome
 from xapp.core.estimators import link, rates, registry, renewal, statistics, timestamps
 from xapp.core.estimators.period import periods, tracker
-from xapp.core.estimators.queue import queues
+from xapp.core.estimators.queue import blocks, bsrs, queues
 from xapp.core.scheduling import ledger
 
 _EMPTY = int(Outcome.EMPTY)
@@ -65,7 +65,7 @@ def record_report(
     ue = ues[row]
     ue.last_heard = max(ue.last_heard, slot)
     queues.note_reporter(ue, curves[row])
-    queues.record_report(ue, curves[row], histories[row], cells[0], slot, left)
+    bsrs.record_report(ue, curves[row], histories[row], cells[0], slot, left)
     ledger.forget_plan(ue)
 
 
@@ -116,7 +116,7 @@ def record(
     if ue.has_queue:
         if not was_open and slot <= ue.last_failure:
             ledger.note_late_outcome(cell, slot)
-        queues.record_block(
+        blocks.record_block(
             ue, curves[row], histories[row], cell, slot, has_data, size, left, was_open
         )
     elif ue.learns_period:

@@ -94,7 +94,7 @@ def _queue_gain(
 
 @kernel
 def _had_better_wait(ue: Record, cell: Record, reliability: float) -> bool:
-    """A UE that cannot resend loses a period to a failure, and only a frame to sitting out a fade."""
+    """A UE that cannot resend loses a period to a failure, and a frame to sitting out a fade."""
     if not (ue.pads and ue.follows_period):
         return False
     return bool((ue.mean_reliability - reliability) * ue.period > cell.frame_slots)
