@@ -213,3 +213,13 @@ def test_a_bad_item_is_named_and_skipped(fields, reason, named):
     assert named in decision.problems[0].message
     assert not driver.ue()["has_queue"]
     assert driver.cell.settings.min_data_probability == 0.5
+
+
+def test_bsrs_are_doubted_while_blocks_belie_them_and_no_longer():
+    driver = fifo()
+    for slot in (30, 40):
+        block(driver, slot, 0, 5446)
+    block(driver, 50, 60, 5446)
+    assert (driver.ue()["is_doubted"], driver.ue()["backlog_bytes"]) == (True, 0)
+    block(driver, 60, 60, 0)
+    assert not driver.ue()["is_doubted"]

@@ -186,7 +186,7 @@ def _confirm(search: Record, ue: Record, history: Record) -> bool:
         if not tracker.observe(ue, since, until, int(history.kinds[number % WINDOWS_KEPT])):
             return False
         since = until
-    ue.locked_ticks = 0.0
+    tracker.go_live(ue)
     return bool(first < ue.windows and ue.trust >= _LEAST_TRUST)
 
 

@@ -32,6 +32,7 @@ _LEAST_JITTER_VARIANCE = 0.02
 _PHASE_WANDER = 0.02
 _RELATIVE_PHASE_WANDER = 2e-4
 _RELATIVE_PERIOD_WANDER = 2e-6
+_FIRST_PATIENCE, _MOST_PATIENCE, _ENDLESS_PATIENCE = 4, 64, 2**60
 _NEGLIGIBLE = 0.02
 _MOST_RIVAL_ODDS = 0.97
 
@@ -53,6 +54,8 @@ FIELDS = Fields(
         ("trust", "f8"),
         ("misses", "i8"),  # in a row
         ("locked_ticks", "f8"),
+        ("untested_ticks", "i8"),  # since a window last started near its tick
+        ("patience", "i8"),
     ),
 )
 
@@ -70,7 +73,15 @@ def start(ue: Record, period: float, tick: float, periods_seen: float, since: fl
     ue.quiet_from = ue.last_arrival = since
     ue.trust = _MOST_TRUST / 2
     ue.misses = 0
+    ue.patience = _ENDLESS_PATIENCE  # Grants of the past could not test a phase.
+
+
+@kernel
+def go_live(ue: Record) -> None:
+    """The past has been gone through, and grants follow the lock from now on."""
     ue.locked_ticks = 0.0
+    ue.untested_ticks = 0
+    ue.patience = _FIRST_PATIENCE
 
 
 @kernel
@@ -150,6 +161,18 @@ def _cover(ue: Record, end: float) -> None:
 
 
 @kernel
+def _mind_untested(ue: Record, start: float) -> None:
+    """A grant that is too late still finds its packet. So doubt grows until one comes too early."""
+    ue.untested_ticks += 1
+    if start > ue.tick - 1.5 * ue.spread - 1.5:
+        if ue.untested_ticks > ue.patience:
+            ue.patience = min(2 * ue.patience, _MOST_PATIENCE)
+        ue.untested_ticks = 0
+    elif ue.untested_ticks > ue.patience and ue.spread < ue.period / 8:
+        ue.tick_variance += ue.tick_variance + 0.5
+
+
+@kernel
 def _take_arrival(ue: Record, start: float, end: float) -> None:
     width, comes = end - start, 1.0 - ue.skip_odds
     ue.trust -= math.log(min(width * (1.0 / ue.period + ue.stray_rate), _MOST_RIVAL_ODDS))
@@ -169,6 +192,7 @@ def _take_arrival(ue: Record, start: float, end: float) -> None:
     if comes * within > stray * (1.0 - within):
         ue.last_arrival = min(max(mean, start + 0.5), end - 0.5)
         _count_tick(ue, False)
+        _mind_untested(ue, start)
         _advance(ue, 1.0)
     else:
         ue.last_arrival = (start + end) / 2

@@ -2,10 +2,10 @@
 
     W = beta pU pD gain
 
-A UE that never asks has the gain of mw-enf. One that asks and fits in a grant has the age that the
-grant should remove, and is passed over while it is unlikely to hold data.
+A UE that never asks has the gain of mw-enf, or of its learned period. One that asks and fits in a
+grant has the age that the grant should remove, and is passed over while unlikely to hold data.
 
-A longer queue has max(w, 2 G / r), where w is the time since its last grant, and a grant of G bytes
+A longer queue has max(w / 2, G / r), where w is the time since its last grant, and a grant of G bytes
 takes G / r slots to fill. When bytes are short, the first term shares them by the square root of
 priority, which is best among full queues. Draining a queue instead pays if that takes under twice
 its share, which is when the second term wins. So the queues kept short are those with the most
@@ -121,12 +121,11 @@ def weigh(
                 depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
             may_win = scale * _most_gain(ue, slot, urgency) >= bar
             gain = _queue_gain(ue, cell, slot, reliability, urgency, least_odds) if may_win else 0.0
-        elif scale * max_weight.most_gain(ue, slot) < bar or _had_better_wait(
-            ue, cell, reliability
-        ):
+        elif scale * max_weight.most_gain(ue, slot) < bar:
             gain = 0.0
         else:
-            gain = max(0.0, timestamps.predict(ue, models, slot)[0])
+            waits = _had_better_wait(ue, cell, reliability)
+            gain = 0.0 if waits else max(0.0, timestamps.predict(ue, models, slot)[0])
         weight = weights[row] = scale * gain
         if wanted and weight > bar and not link.is_backed_off(ue, slot):
             bar = max_weight.admit(weights, len(ues), wanted, weight)
