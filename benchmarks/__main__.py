@@ -4,7 +4,7 @@ import os
 import sys
 import time
 
-from benchmarks import core, footprint, periods, readers, realtime, recovery, soak, wire
+from benchmarks import core, footprint, headline, periods, readers, realtime, recovery, soak, wire
 from benchmarks.common import stolen_seconds
 
 BENCHMARKS = {
@@ -20,6 +20,7 @@ BENCHMARKS = {
 }
 ON_REQUEST = {
     "soak": soak.soak,
+    "headline": headline.headline,
     "locks": periods.locks,
     "irregular": periods.irregular,
     "remedies": periods.remedies,

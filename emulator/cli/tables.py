@@ -30,7 +30,7 @@ def print_results(title: str, results: Sequence[Result]) -> None:
     if results[0].round_trip_us:
         headings.append("round trip")
         note += " Round trips are median / p99."
-    if (live := results[0].realtime) and "fallback_slots" in live:
+    if (live := results[0].realtime) and live.get("uplink_slots"):
         note += (
             f"\nReal time, {live['lead_slots']} slots ahead: {live['fallback_slots']} of "
             f"{live['uplink_slots']} slots fell back to round robin; "

@@ -101,7 +101,8 @@ class Emulation:
             if setup.target:
                 raise UserError("genie needs the emulator's truth, so it cannot run with --target")
             scenario = without_delays(scenario)
-        if setup.realtime and setup.target and scenario.timing.lead_slots is None:
+        asks_the_service = setup.realtime and setup.target and setup.policy != STOCK
+        if asks_the_service and scenario.timing.lead_slots is None:
             lead = {"lead_slots": DEFAULT_LEAD_US // scenario.cell.slot_us}
             scenario = scenario.but(timing=scenario.timing.model_copy(update=lead))
         self.scenario = scenario
