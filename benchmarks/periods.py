@@ -133,7 +133,7 @@ def remedies() -> None:
         for policy in ("stock", "mw-auto")
         for period in periods
     }
-    cases |= {(load, "rr", 40): (_remedy_cell(*load, 40), "rr") for load in loads}
+    cases |= {(load, "pf", 40): (_remedy_cell(*load, 40), "pf") for load in loads}
     points = {
         case: (
             fmean(100 * r.grants_used / r.grants_offered for r in runs),
@@ -153,7 +153,7 @@ def remedies() -> None:
             line = [points[load, policy, period] for period in periods]
             axes.plot(*zip(*line, strict=True), "o-", color=colour, label=policy, markersize=4)
             for period, point in zip(periods, line, strict=True):
-                if policy == "stock" or period in (periods[0], periods[-1]):
+                if period == periods[-1] or (policy == "stock" and period != periods[1]):
                     place = {"xytext": (5 * side, 0), "textcoords": "offset points", "va": "center"}
                     axes.annotate(
                         str(period),
@@ -163,12 +163,14 @@ def remedies() -> None:
                         size=8,
                         **place,
                     )
-        axes.plot(*points[load, "rr", 40], "s", color="#0072B2", label="everyone, in turn")
+        axes.plot(*points[load, "pf", 40], "s", color="#0072B2", label="everyone always, by PF")
         axes.set(title=f"{load[0]}, {load[1]} UEs", xlabel="capacity used, %", xlim=(0, 105))
-        axes.set_ylim(bottom=250)
+        axes.set_ylim(bottom=0)
         axes.grid(alpha=0.25)
     figure.axes[0].set_ylabel("EWSAoI, in slots")
-    figure.axes[0].legend(title="beside each point: the SR period", fontsize=8, title_fontsize=8)
+    figure.axes[0].legend(
+        title="SR periods of 160, 40, 10 and 5", loc="lower right", fontsize=8, title_fontsize=8
+    )
     _PLOT.parent.mkdir(exist_ok=True)
     figure.savefig(_PLOT, metadata={"Software": None})
     print(f"The plot is in {_PLOT}.")
