@@ -48,9 +48,7 @@ def _checked_bsr(ue: Record, size: float, is_short: bool, left: int, was_ours: b
     if size == 0.0:
         if owed > 0.0 or left > 0:
             requests.note_promise(ue, False)
-    elif owed > 0.0 and size + _OVERHEAD_BYTES >= (1.0 - _OVERHEAD_SHARE) * owed:
-        requests.note_promise(ue, True)
-    elif left == 0:  # It can fall, then.
+    elif left == 0 or (owed > 0.0 and size + _OVERHEAD_BYTES >= (1.0 - _OVERHEAD_SHARE) * owed):
         requests.note_promise(ue, True)
     elif was_ours and is_short and 2.0 * size < owed and not 0 <= left < ue.reported_bytes:
         requests.note_promise(ue, False)  # A grant that the gNB sized itself proves nothing.

@@ -5,11 +5,11 @@
 A UE that never asks has the gain of mw-enf, or of its learned period. One that asks and fits in a
 grant has the age that the grant should remove, and is passed over while unlikely to hold data.
 
-A longer queue has max(w / 2, G / r), where w is the time since its last grant, and a grant of G bytes
-takes G / r slots to fill. When bytes are short, the first term shares them by the square root of
-priority, which is best among full queues. Draining a queue instead pays if that takes under twice
-its share, which is when the second term wins. So the queues kept short are those with the most
-priority / r^2, and the rest are still served in turn.
+A longer queue has max(w / 2, G / r), where w is the time since its last grant, and a grant of G
+bytes takes G / r slots to fill. When bytes are short, the first term shares them by the square root
+of priority, which is best among full queues. Draining a queue instead pays if that takes under
+twice its share, which is when the second term wins. So the queues kept short are those with the
+most priority / r^2, and the rest are still served in turn.
 """
 
 import math
