@@ -64,7 +64,8 @@ def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
             "buffer_reports": [BufferReport(1, 42, 2014)],
         }
         gnb.schedule(Indication(MARKUP, 43, **queued))
-        eventually(lambda: all("1,728 B 100%" in text(browser, part) for part in ("cells", "ues")))
+        # The middle of that BSR's range, from 1,447 to 2,014.
+        eventually(lambda: all("1,730 B 100%" in text(browser, part) for part in ("cells", "ues")))
 
         periodic = {
             "cell": CellConfig(policy="mw-auto"),
