@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from emulator.runs.emulation import Result
-from xapp.common.terminal import print_table
+from xapp.common.terminal import errors, print_table
 
 
 def print_results(title: str, results: Sequence[Result]) -> None:
@@ -37,3 +37,6 @@ def print_results(title: str, results: Sequence[Result]) -> None:
             f"{live['reconnections']} reconnections."
         )
     print_table(title, headings, rows, note)
+    for result in results:
+        for reason, message in result.warnings.items():
+            errors.print(f"warning: {result.policy}: {reason}: {message}")

@@ -3,19 +3,22 @@
 import heapq
 import itertools
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.world.channel.models import Frames
-from emulator.world.churn import Attendance
+from emulator.world.draws import World
 from emulator.world.scenario import LIMITS, Bernoulli, Periodic, Scenario, Uniform
 from emulator.world.traffic import interval_pmf
+from xapp.core.base.calibration import DEFAULT_CURVE
 from xapp.core.base.messages import (
     BufferReport,
     CellConfig,
     Indication,
+    Pause,
     Queue,
     Reception,
     Sounding,
@@ -29,16 +32,17 @@ class Reporter:
     """Gathers what happened since the last indication."""
 
     def __init__(
-        self, scenario: Scenario, attendance: Attendance, policy: str, cell_id: str, epoch: int
+        self, scenario: Scenario, world: World, policy: str, cell_id: str, epoch: int
     ) -> None:
         cell, timing = scenario.cell, scenario.timing
+        declared_delay = timing.declared_feedback_delay_slots
         self.modulus = _FRAMES_PER_WRAP * cell.frame_slots if timing.wrap else 0
         self._cell_id, self._epoch = cell_id, epoch
         self._config: CellConfig | None = CellConfig(
             policy=policy,
             grants_per_slot=cell.grants_per_slot,
             slot_duration_us=cell.slot_us,
-            feedback_delay_slots=timing.feedback_delay_slots,
+            feedback_delay_slots=timing.feedback_delay_slots if declared_delay is None else declared_delay,
             slot_modulus=self.modulus,
             pf_window_slots=cell.pf_window_slots,
             min_data_probability=cell.min_data_probability,
@@ -46,10 +50,14 @@ class Reporter:
         self._grant_bytes = cell.grant_bytes if scenario.has_standard_ues else 0
         self._srs = cell.srs
         self._feedback_delay = timing.feedback_delay_slots
-        self._attendance = attendance
+        self._attendance = world.attendance
+        self._sleepers = world.sleepers
+        self._told: dict[int, range] = {}  # Each RNTI's latest pause.
         self._groups = scenario.groups
         self._priorities = scenario.priorities
         self._outages = [(ue, group.dark) for ue, group in enumerate(self._groups) if group.dark]
+        self._stuck_db = np.array([group.stuck_sinr_db for group in self._groups], np.float32)
+        self._has_stuck_srs = not np.isnan(self._stuck_db).all()
         self._attach: dict[int, UeConfig] = {}
         self._detach: list[int] = []
         self._sounding: Sounding | None = None
@@ -78,6 +86,9 @@ class Reporter:
         if group.fifo and group.fifo.declare:
             declared["queue"] = Queue.FIFO
             declared["request_period_slots"] = group.fifo.request_period_slots
+        if group.name:  # Under churn, one that comes back is scored as new, and so is named anew.
+            visit = self._attendance.visits[ue]
+            declared["name"] = f"{group.name}-{ue + 1}" + (f".{visit}" if visit > 1 else "")
         self._attach[rnti] = UeConfig(
             ue_id=rnti,
             priority=self._priorities[ue],
@@ -90,6 +101,7 @@ class Reporter:
     def detach(self, rnti: int) -> None:
         """Announce that a UE has gone. Outcomes that are on their way are still reported."""
         self._attach.pop(rnti, None)
+        self._told.pop(rnti, None)
         self._detach.append(rnti)
         self._roll_call = None
         if sounding := self._sounding:  # Waiting for the next plan; it would attach the UE again.
@@ -113,9 +125,9 @@ class Reporter:
             rntis, ues = rntis[heard], ues[heard]
         self._sounding = Sounding(rntis)
         if self._srs == "sinr":
-            self._sounding.sinr_db = frames.measured_sinr_db[frame][ues]
+            self._sounding.sinr_db = self._as_reported(frames.measured_sinr_db[frame])[ues]
         elif self._srs == "reliability":
-            self._sounding.reliability = frames.reliability[frame][ues]
+            self._sounding.reliability = self._as_reported(frames.reliability[frame])[ues]
         if self._grant_bytes:
             self._sounding.grant_bytes = np.full(len(rntis), self._grant_bytes, np.uint32)
 
@@ -163,4 +175,22 @@ class Reporter:
         if self._attach or self._detach:
             indication.attach, indication.detach = list(self._attach.values()), self._detach
             self._attach, self._detach = {}, []
+        if self._sleepers.announced:
+            indication.pauses = list(self._new_pauses(slot + grant_offset))
         return indication
+
+    def _as_reported(self, measured: NDArray[Any]) -> NDArray[Any]:
+        if not self._has_stuck_srs:
+            return measured
+        stuck = self._stuck_db if self._srs == "sinr" else DEFAULT_CURVE(self._stuck_db)
+        return np.where(np.isnan(stuck), measured, stuck)
+
+    def _new_pauses(self, first_planned: int) -> Iterator[Pause]:
+        """A pause replaces the one before, so it is sent once that has been planned past."""
+        for ue in self._sleepers.announced:
+            rnti, slots = self._attendance.rnti_of[ue], self._sleepers.next_announced(ue, first_planned)
+            told = self._told.get(rnti or 0, range(0))
+            ahead = range(max(slots.start, first_planned), slots.stop)
+            if rnti is not None and ahead != range(max(told.start, first_planned), told.stop):
+                self._told[rnti] = ahead
+                yield Pause(rnti, self.on_wire(ahead.start), len(ahead))

@@ -27,6 +27,7 @@ class Gnb:
         cell, timing = scenario.cell, scenario.timing
         self.offered_grants = 0
         self._attendance = world.attendance
+        self._sleepers = world.sleepers
         self._uplink = uplink
         self._reporter = reporter
         self._scheduler = scheduler
@@ -66,6 +67,7 @@ class Gnb:
             self._receive(slot)
             if self._has_standard_ues:
                 for ue in self._uplink.standard.requests(self._uplink.block, slot):
+                    self._sleepers.awakened.add(ue)
                     reporter.buffer_report(slot, ue, slot, None)
 
     def _capacity(self, slot: int) -> int:
@@ -73,17 +75,26 @@ class Gnb:
         return room - len(self._retransmissions[slot]) if slot in self._retransmissions else room
 
     def _churn(self, slot: int) -> None:
-        for ue, rnti, came in self._attendance.advance(slot):
-            if came:
-                self._uplink.attach(slot, ue)
-                self._reporter.attach(ue, rnti)
+        for ue, old, new in self._attendance.advance(slot):
+            if old is not None:
+                self._release(old)
+            if new is None:
+                self._uplink.detach(slot, ue)
                 continue
-            self._uplink.detach(slot, ue)
-            self._reporter.detach(rnti)
-            for due, rntis in self._granted.items():
-                self._granted[due] = [other for other in rntis if other != rnti]
-            for waiting in self._retransmissions.values():
-                waiting[:] = [entry for entry in waiting if entry[0] != rnti]
+            if old is None:
+                self._uplink.attach(slot, ue)
+            else:
+                self._uplink.reestablish(ue)
+            self._reporter.attach(ue, new)
+
+    def _release(self, rnti: int) -> None:
+        self._reporter.detach(rnti)
+        for due, rntis in self._granted.items():
+            self._granted[due] = [other for other in rntis if other != rnti]
+        for _, waiting in sorted(self._retransmissions.items(), reverse=True):
+            for block in [block for other, block in waiting if other == rnti]:
+                self._uplink.give_up(block)
+            waiting[:] = [entry for entry in waiting if entry[0] != rnti]
 
     def _receive(self, slot: int) -> None:
         busy = []
@@ -95,7 +106,17 @@ class Gnb:
             if rnti in busy:  # A UE sends one block per slot, and the retransmission goes first.
                 self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
             elif ue is not None:
-                self._transmit(slot, rnti, self._uplink.fill(slot, ue))
+                self._grant(slot, rnti, ue)
+
+    def _grant(self, slot: int, rnti: int, ue: int) -> None:
+        sleep = self._sleepers.in_slot(ue, slot)
+        if sleep is None:
+            self._transmit(slot, rnti, self._uplink.fill(slot, ue))
+        elif sleep.gnb == "unaware":
+            self._uplink.miss()
+            self._reporter.outcome(slot, rnti, slot, 0, _FAILED)
+        else:
+            self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
 
     def _transmit(self, slot: int, rnti: int, block: TransportBlock) -> None:
         outcome = self._uplink.transmit(slot, block)

@@ -48,7 +48,7 @@ class Lockstep:
         for grants in decision.grants:
             if grants.ue_ids:
                 self._plans[grants.slot] = grants.ue_ids
-        if decision.estimates is not None:
+        if decision.estimates is not None or decision.warnings:
             self._on_decision(decision)
 
     def take(self, slot: int, capacity: int) -> list[int]:

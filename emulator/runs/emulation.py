@@ -73,6 +73,7 @@ class Result:
     seconds: float
     round_trip_us: dict[str, float] | None
     realtime: dict[str, Any] | None
+    warnings: dict[str, str]
     mean_aoi_by_ue: Floats = field(repr=False)
     aoi_paths: NDArray[np.int32] | None = field(repr=False)
     estimated_paths: list[list[float]] | None = field(repr=False)
@@ -128,7 +129,7 @@ class Emulation:
             1 if setup.realtime else max(1, _DRAWS_PER_BLOCK // (frame_slots * self.world.count))
         )
         policy = _WATCHING_POLICY if setup.policy == STOCK else setup.policy
-        reporter = Reporter(scenario, self.world.attendance, policy, self.cell_id, time.time_ns())
+        reporter = Reporter(scenario, self.world, policy, self.cell_id, time.time_ns())
         every = 1 if setup.keep_paths and not setup.realtime else _ESTIMATE_EVERY
         block = self.world.draw(frames)
         with contextlib.nullcontext(scheduler) if scheduler else self._connect() as connected:
@@ -169,7 +170,7 @@ class Emulation:
             return
         with self._reach_service() as service:
             if setup.policy == STOCK:
-                yield Watched(Stock(self.scenario, setup.curve, self.world.attendance), service)
+                yield Watched(Stock(self.scenario, setup.curve, self.world), service)
             else:
                 yield service
 
@@ -223,6 +224,7 @@ class Emulation:
             seconds=seconds,
             round_trip_us=self._round_trips.microseconds(),
             realtime=realtime,
+            warnings=self._estimates.warnings,
             mean_aoi_by_ue=self._destinations.mean_aoi_by_ue,
             aoi_paths=self._destinations.paths,
             estimated_paths=self._estimates.paths,

@@ -1,4 +1,4 @@
-"""Scores the estimates that a scheduler reports, for comparison with the truth."""
+"""Scores the estimates that a scheduler reports, and keeps its warnings."""
 
 from operator import mul
 
@@ -11,6 +11,7 @@ class EstimateLog:
 
     def __init__(self, priorities: list[float], attendance: Attendance, keep_paths: bool) -> None:
         self.paths: list[list[float]] | None = [] if keep_paths else None
+        self.warnings: dict[str, str] = {}
         self._priorities = priorities
         self._attendance = attendance
         self._sum = 0.0
@@ -18,6 +19,8 @@ class EstimateLog:
 
     def add(self, decision: Decision) -> None:
         """Take in one decision."""
+        for warning in decision.warnings:
+            self.warnings[warning.reason] = warning.message
         if (estimates := decision.estimates) is None:
             return
         ues = list(map(self._attendance.ue_of.get, estimates.ue_ids))

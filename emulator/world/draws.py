@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from emulator.world.channel.models import Frames, new_channel
 from emulator.world.churn import Attendance
 from emulator.world.scenario import Scenario
+from emulator.world.sleep import Sleepers
 from emulator.world.traffic import Sources
 from xapp.core.base.arrays import Floats
 
@@ -36,14 +37,15 @@ class World:
     """One realisation of a scenario."""
 
     def __init__(self, scenario: Scenario) -> None:
-        streams = np.random.default_rng(scenario.seed).spawn(7)
+        *streams, moves, phases = np.random.default_rng(scenario.seed).spawn(9)
         traffic, channel, churn, self._decodes, self._deliveries, self._reports, self._sizes = (
             streams
         )
         groups = scenario.groups
         self.count = len(groups)
         self.channel = new_channel(scenario.channel, self.count, channel)
-        self.attendance = Attendance(self.count, scenario.churn, scenario.cell.slot_us, churn)
+        self.attendance = Attendance(scenario, churn, moves)
+        self.sleepers = Sleepers(scenario, phases)
         self._sources = Sources([group.traffic for group in groups], traffic)
         self._frame_slots = scenario.cell.frame_slots
         self._may_lose_reports = any(group.fifo and group.fifo.report_loss for group in groups)

@@ -127,6 +127,46 @@ class Fifo(Strict):
         return self
 
 
+class Sleep(Strict):
+    """Slots of every cycle in which a UE takes no grant, and what its gNB does about them."""
+
+    cycle_slots: Annotated[int, Field(ge=2, le=10**6), WHOLE]
+    gnb: Literal["tells", "refuses", "unaware"] = "tells"
+
+    @property
+    def asleep_slots(self) -> int:
+        """How many of a cycle's slots those are."""
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _check_length(self) -> Self:
+        if not 0 < self.asleep_slots < self.cycle_slots:
+            raise ValueError("cycle_slots must be the larger of the two numbers")
+        return self
+
+
+class Drx(Sleep):
+    """Discontinuous reception: the UE listens only for part of each cycle."""
+
+    awake_slots: Annotated[int, Field(ge=1), WHOLE]
+
+    @property
+    def asleep_slots(self) -> int:
+        """See `Sleep`."""
+        return self.cycle_slots - self.awake_slots
+
+
+class Gaps(Sleep):
+    """Measurement gaps: the UE tunes away for part of each cycle."""
+
+    gap_slots: Annotated[int, Field(ge=1), WHOLE]
+
+    @property
+    def asleep_slots(self) -> int:
+        """See `Sleep`."""
+        return self.gap_slots
+
+
 class UeGroup(Strict):
     """UEs that are alike. A list of priorities is dealt out in turn."""
 
@@ -139,6 +179,11 @@ class UeGroup(Strict):
     padding: bool = False
     dark: Outage | None = None
     fifo: Fifo | None = None
+    drx: Drx | None = None
+    gaps: Gaps | None = None
+    name: Annotated[str, Field(min_length=1, max_length=LIMITS.max_name_length - 32)] | None = None
+    mean_rnti_seconds: Seconds | None = None
+    stuck_sinr_db: Annotated[float, Field(ge=-300, le=300), REAL] | None = None
 
 
 class Radio(Strict):
@@ -181,6 +226,7 @@ class Timing(Strict):
     k2: Delay = 0
     lead_slots: Delay | None = None
     feedback_delay_slots: Delay = 0
+    declared_feedback_delay_slots: Delay | None = None
     plan_slots: Annotated[int, Field(ge=1, le=LIMITS.max_plan_slots), WHOLE] = 1
     wrap: bool = False
 

@@ -60,6 +60,7 @@ class Uplink:
         self.transmissions = 0
         self.repeats = 0
         self.failures = 0
+        self.sleepers = world.sleepers
         self._channel = world.channel
         self._destinations = destinations
         self._frame_slots = scenario.cell.frame_slots
@@ -75,7 +76,18 @@ class Uplink:
     def detach(self, slot: int, index: int) -> None:
         """A UE leaves."""
         self.standard.detach(index)
+        self.sleepers.awakened.discard(index)
         self._destinations.detach(slot, index)
+
+    def reestablish(self, index: int) -> None:
+        """A UE keeps its data under a new RNTI, but has to ask for it again."""
+        if queue := self.standard.queues.get(index):
+            queue.announced_in = None
+
+    def miss(self) -> None:
+        """A grant goes to a UE that is not listening."""
+        self.transmissions += 1
+        self.failures += 1
 
     def fill(self, slot: int, index: int) -> TransportBlock:
         """What a UE puts into a new grant."""
@@ -125,6 +137,8 @@ class Uplink:
             self.standard.queues[sent.ue].put_back(sent.load)
 
     def _take_in(self, slot: int, index: int, load: Load) -> int:
+        if not self.standard.queues[index].unsent_bytes:
+            self.sleepers.awakened.discard(index)
         if (generated := self.standard.queues[index].acknowledge(slot, load)) is not None:
             self._forward(slot, index, generated)
         self.repeats += load.bytes == 0

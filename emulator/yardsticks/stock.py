@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emulator.world.churn import Attendance
+from emulator.world.draws import World
 from emulator.world.scenario import Scenario
 from xapp.core.base.calibration import ReliabilityCurve
 from xapp.core.base.clock import slots_between
@@ -39,10 +39,11 @@ class _Ue:
 class Stock:
     """A `Scheduler` that reads the same indications as the service, at the same times."""
 
-    def __init__(self, scenario: Scenario, curve: ReliabilityCurve, attendance: Attendance) -> None:
+    def __init__(self, scenario: Scenario, curve: ReliabilityCurve, world: World) -> None:
         self._grant_bytes = scenario.cell.grant_bytes
         self._curve = curve
-        self._ue_of = attendance.ue_of
+        self._ue_of = world.attendance.ue_of
+        self._sleepers = world.sleepers
         self._is_polled = [group.fifo is None for group in scenario.groups]
         self._ues: dict[int, _Ue] = {}
         self._plans: dict[int, list[int]] = {}
@@ -111,6 +112,8 @@ class Stock:
         for rnti, ue in self._ues.items():
             if not (ue.reported_bytes or ue.is_polled or ue.requested_in is not None):
                 continue
+            if (sleep := self._sleepers.in_slot(self._ue_of[rnti], slot)) and sleep.gnb != "unaware":
+                continue  # A stack's own scheduler knows its DRX and gaps.
             flying = sum(sent > ue.reported_in for sent in ue.in_flight)
             if ue.is_polled or ue.reported_bytes > flying * self._grant_bytes:
                 ranked.append((1, -ue.reliability / (self._average(ue, slot) + 1e-30), rnti))

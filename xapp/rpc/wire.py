@@ -13,6 +13,7 @@ from xapp.core.base.messages import (
     Decision,
     Estimates,
     Indication,
+    Pause,
     Problem,
     Reception,
     SlotGrants,
@@ -26,7 +27,7 @@ SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
 # The service sends this header as soon as it has accepted a stream.
 ACCEPTED_HEADER = "aoi-stream"
 
-_LISTS = ("attach", "detach", "receptions", "capacity", "buffer_reports")
+_LISTS = ("attach", "detach", "receptions", "capacity", "buffer_reports", "pauses")
 
 _reception_fields = attrgetter(*Reception._fields)
 _new_reception = Reception._make
@@ -103,6 +104,8 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
             BufferReport(item.ue_id, item.slot, item.bytes if item.HasField("bytes") else None)
             for item in reports[:]
         ]
+    if pauses := message.pauses:
+        indication.pauses = [Pause(item.ue_id, item.first_slot, item.slots) for item in pauses[:]]
     return indication
 
 
@@ -135,15 +138,18 @@ def encode_indication(indication: Indication) -> bytes:
             item.bytes = size
     for report in indication.buffer_reports:
         message.buffer_reports.add(ue_id=report.ue_id, slot=report.slot, bytes=report.bytes)
+    for pause in indication.pauses:
+        message.pauses.add(ue_id=pause.ue_id, first_slot=pause.first_slot, slots=pause.slots)
     return message.SerializeToString()
 
 
 def carry_reports(earlier: list[bytes], data: bytes) -> bytes:
-    """Give an indication the receptions, buffer reports and latest sounding of `earlier` ones."""
+    """Give an indication the reports, pauses and latest sounding of `earlier` ones."""
     message, reports = pb.Indication.FromString(data), pb.Indication()
     for old in map(pb.Indication.FromString, earlier):
         reports.receptions.extend(old.receptions)
         reports.buffer_reports.extend(old.buffer_reports)
+        reports.pauses.extend(old.pauses)
         # An old sounding would attach a UE again that is now detached.
         if old.HasField("sounding") and not (message.HasField("sounding") or message.detach):
             reports.sounding.CopyFrom(old.sounding)
@@ -170,6 +176,8 @@ def encode_decision(decision: Decision) -> bytes:
         message.needs_config = True
     if decision.problems:
         message.problems.extend(map(_encode_problem, decision.problems))
+    if decision.warnings:
+        message.warnings.extend(map(_encode_problem, decision.warnings))
     if decision.error is not None:
         message.error.CopyFrom(_encode_problem(decision.error))
     if (estimates := decision.estimates) is not None:
@@ -193,6 +201,8 @@ def decode_decision(data: bytes) -> Decision:
         _decode_problem(message.error) if message.HasField("error") else None,
         message.needs_config,
     )
+    if warnings := message.warnings:
+        decision.warnings = [_decode_problem(warning) for warning in warnings]
     if message.HasField("estimates"):
         arrays = (getattr(message.estimates, name)[:] for name in Estimates.__slots__)
         decision.estimates = Estimates(*arrays)

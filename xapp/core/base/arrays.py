@@ -14,6 +14,11 @@ Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
 Floats: TypeAlias = NDArray[np.float64]
 
+# The decodes that a cell times together, to see whether they come later than declared.
+TIMED_DECODES = 32
+# How far from a grant, either way, an outcome that names the wrong slot is looked for.
+FARTHEST_OFFSET = 32
+
 # Values of `UE.estimator`.
 PUBLISHED_LC = 0
 EXACT_BERNOULLI = 1
@@ -69,7 +74,9 @@ CELL = np.dtype(
     [
         ("slot_seconds", "f8"),
         ("frame_slots", "i8"),
-        ("feedback_delay", "i8"),
+        ("feedback_delay", "i8"),  # in use: as declared, or as seen if that is longer
+        ("declared_delay", "i8"),
+        ("longest_delay", "i8"),
         ("pf_window", "f8"),
         ("open_grants", "i8"),
         ("overdue_before", "i8"),
@@ -89,5 +96,23 @@ CELL = np.dtype(
         ("uplink_gap", "f8"),  # the mean distance between slots with capacity
         ("last_uplink", "i8"),
         ("mean_depth", "f8"),  # of the queues, in grants
+        ("grant_spacing", "f8"),  # the mean slots per offered grant
+        ("round_slots", "f8"),  # how long round robin would take to serve every UE
+        ("has_faint_ues", "i8"),  # the last sounding had one that may be due a probe
+        # Of `scheduling.feedback`.
+        ("timed_decodes", "i8"),
+        ("least_delay", "i8"),
+        ("newest_timed", "i8"),
+        ("late_windows", "i8"),
+        ("verdicts", "i8"),
+        ("refund_before", "i8"),
+        ("lateness", "i8", (TIMED_DECODES,)),
+        # Of `estimators.matching`.
+        ("answered_grants", "i8"),
+        ("refused_grants", "i8"),
+        ("lapsed_grants", "i8"),
+        ("recovered_grants", "i8"),
+        ("stray_outcomes", "i8"),
+        ("offset_votes", "i8", (2 * FARTHEST_OFFSET + 1,)),
     ]
 )

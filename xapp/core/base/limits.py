@@ -28,15 +28,18 @@ class Limits:
     max_period_slots: int = 16_384
     max_request_period_slots: int = 16_384
     max_traffic_model_bytes: int = 128 * 2**20
+    max_name_length: int = 128
+    max_departed_bytes: int = 64 * 2**20
 
 
 @dataclass(slots=True)
 class Budget:
-    """The limits, and what the cells of one process use of the two that they share."""
+    """The limits, and what the cells of one process use of those that they share."""
 
     limits: Limits = Limits()
     ues: int = 0
     model_bytes: int = 0
+    departed_bytes: int = 0
 
     def has_model_bytes(self, more: int) -> bool:
         """Whether traffic models may grow by that much."""

@@ -92,6 +92,15 @@ class BufferReport:
     bytes: int | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Pause:
+    """Slots in which a UE cannot be granted. It replaces the UE's earlier pause; 0 slots end it."""
+
+    ue_id: int
+    first_slot: int
+    slots: int
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CellConfig:
     """A cell's settings. A field left unset keeps its value."""
@@ -119,6 +128,7 @@ class UeConfig:
     period_slots: int | None = None
     queue: int | None = None
     request_period_slots: int | None = None
+    name: str | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -156,11 +166,12 @@ class Indication:
     capacity: Sequence[int] = ()
     want_estimates: bool = False
     buffer_reports: Sequence[BufferReport] = ()
+    pauses: Sequence[Pause] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """Why an item was skipped or an indication refused."""
+    """Why an item was skipped or an indication refused, or what looks miswired."""
 
     reason: str
     message: str
@@ -200,3 +211,4 @@ class Decision:
     error: Problem | None = None
     needs_config: bool = False
     estimates: Estimates | None = None
+    warnings: Sequence[Problem] = ()

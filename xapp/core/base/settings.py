@@ -33,11 +33,12 @@ class CellSettings:
 
 @dataclass(slots=True)
 class Layer:
-    """One source of settings for a cell and its UEs, attached or not."""
+    """One source of settings for a cell and its UEs, attached or not. `devices` is by name."""
 
     cell: CellConfig = field(default_factory=CellConfig)
     ues: dict[int, UeConfig] = field(default_factory=dict)
     every_ue: UeConfig = field(default_factory=lambda: UeConfig(ue_id=0))
+    devices: dict[str, UeConfig] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -49,6 +50,14 @@ class Memory:
     ues: dict[int, UeConfig] = field(default_factory=dict)
     rates: dict[int, float] = field(default_factory=dict)
     periods: dict[int, float] = field(default_factory=dict)
+
+    def lessons(self) -> dict[str, tuple[float | None, float]]:
+        """The rate and period of each named device, which hold in any epoch."""
+        return {
+            config.name: (self.rates.get(ue_id), self.periods.get(ue_id, 0.0))
+            for ue_id, config in self.ues.items()
+            if config.name and (ue_id in self.rates or ue_id in self.periods)
+        }
 
 
 def stated(config: CellConfig | UeConfig) -> dict[str, Any]:

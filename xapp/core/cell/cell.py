@@ -14,8 +14,9 @@ from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, S
 from xapp.core.base.settings import Layer, Memory
 from xapp.core.cell import checks, planner, snapshot
 from xapp.core.cell.reports import ReportReader
-from xapp.core.cell.roster import Roster
+from xapp.core.cell.roster import Lessons, Roster
 from xapp.core.cell.soundings import SoundingReader
+from xapp.core.cell.warnings import Watch
 from xapp.core.estimators.rates import OBSERVATIONS_WORTH_KEEPING
 from xapp.core.scheduling.policies import POLICIES
 
@@ -48,7 +49,7 @@ class Cell:
         self._starts = self._cell_changes = 0
         # Below these, a step forward can neither wrap nor overflow.
         self._ordinary_below = self._ordinary_step = 0
-        self._start_afresh(0, Memory())
+        self._start_afresh(0, Memory(), {})
 
     def schedule(self, indication: Indication, *, may_restart: bool = False) -> Decision:
         """Apply an indication and decide. A refused one sets `error` and changes nothing.
@@ -77,14 +78,17 @@ class Cell:
             if error is not None:
                 return Decision(indication.cell_id, indication.slot, error=error)
 
+        clock = self._clock
         needs_config |= self._take_in(indication, problems)
         capacities = indication.capacity or self._one_slot
         if most := self._overrides.cell.grants_per_slot:
             capacities = [min(capacity, most) for capacity in capacities]
-        plan = planner.plan(self._table, self._clock, indication.grant_offset, capacities)
+        plan = planner.plan(self._table, clock, indication.grant_offset, capacities)
         decision = Decision(indication.cell_id, indication.slot, plan, problems, None, needs_config)
         if indication.want_estimates:
-            decision.estimates = snapshot.estimates(self._table, self._clock.now)
+            decision.estimates = snapshot.estimates(self._table, clock.now)
+        if clock.now >= self._watch.due:
+            decision.warnings = self._watch.check(clock.now, self.settings) or ()
         self._latest = (indication, decision)
         return decision
 
@@ -96,13 +100,25 @@ class Cell:
             self._overrides.cell = config
             self._apply_settings()
 
+    def override_device(self, name: str, config: UeConfig) -> None:
+        """The same for a named device, above any overrides of its UE ID."""
+        self._roster.override_device(name, config)
+
+    def named(self, name: str) -> int | None:
+        """The ID of the attached UE that has this name."""
+        return self._roster.named(name)
+
+    def names(self) -> list[str]:
+        """The names of the attached UEs."""
+        return list(self._table.names.values())
+
     def ue_settings(self, ue_id: int) -> UeConfig | None:
         """What all layers together set for an attached UE."""
         return self._table.configs.get(ue_id)
 
     def close(self) -> None:
         """Give the cell's share of the budget back. It must not be used afterwards."""
-        self._table.release()
+        self._roster.release()
 
     def adopt(self, indication: Indication, plan: Sequence[SlotGrants]) -> None:
         """Replace the plan just made for `indication` by the one that the gNB really followed."""
@@ -113,12 +129,13 @@ class Cell:
         return self._starts, self._clock.now
 
     def idle_since(self, position: tuple[int, int], most: int) -> list[int]:
-        """Up to `most` UEs with no sounding, transmission or request since `position`."""
+        """Up to `most` UEs with no sounding, transmission, request or pause since `position`."""
         run, slot = position
         if run != self._starts:
             return []
         ues = self._table.ues
-        return [int(ue_id) for ue_id in ues["id"][ues["last_heard"] < slot][:most]]
+        is_idle = np.maximum(ues["last_heard"], ues["pause_until"]) < slot
+        return [int(ue_id) for ue_id in ues["id"][is_idle][:most]]
 
     def expire(self, ue_ids: list[int]) -> None:
         """Forget attached UEs that the gNB never detached."""
@@ -156,6 +173,9 @@ class Cell:
             int(cell["unasked_grants"]),
             int(cell["unasked_hits"]),
             snapshot.view_ues(self._table, self._clock.now),
+            self._table.names.copy(),
+            int(cell["feedback_delay"]),
+            self._watch.active,
         )
 
     def view_ue(self, ue_id: int) -> Record:
@@ -187,8 +207,10 @@ class Cell:
 
         has_jumped = not 0 <= elapsed <= LONGEST_GAP_SLOTS or clock.now > _LAST_SLOT
         if is_fresh or has_jumped:
+            earlier = self._memory if is_first else self._table.names and self.memory()
             self.close()
-            self._start_afresh(slot, memory or Memory(indication.epoch))
+            lessons = earlier.lessons() if earlier else {}
+            self._start_afresh(slot, memory or Memory(indication.epoch), lessons)
         else:
             clock.slot = slot
             clock.now += elapsed
@@ -207,11 +229,12 @@ class Cell:
             return None
         return memory if first.cell is None else replace(memory, cell=CellConfig(), ues={})
 
-    def _start_afresh(self, slot: int, memory: Memory) -> None:
+    def _start_afresh(self, slot: int, memory: Memory, lessons: Lessons) -> None:
         self._starts += 1
         self._epoch = memory.epoch
         self._clock = SlotClock(slot)
-        self._roster = Roster(self._budget, self._presets, self._overrides, memory)
+        self._roster = Roster(self._budget, self._presets, self._overrides, memory, lessons)
+        self._watch = Watch(self._roster)
         self._table = self._roster.table
         self._reports = ReportReader(self._roster)
         self._soundings = SoundingReader(self._roster, self._curve)
@@ -242,6 +265,8 @@ class Cell:
             )
         elif indication.receptions:
             self._reports.read_receptions(indication.receptions, self._clock, problems)
+        if indication.pauses:
+            self._reports.read_pauses(indication.pauses, self._clock, problems)
         while self._table.unmodelled:
             checks.note(problems, checks.unmodelled(self._table.unmodelled.pop(), self._limits))
         return bool(roster.newcomers) and roster.settle()

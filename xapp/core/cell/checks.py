@@ -63,6 +63,15 @@ def check_cell_id(cell_id: str, limits: Limits) -> Problem | None:
     return None
 
 
+def check_name(name: str, limits: Limits) -> Problem | None:
+    """Say why no device can have this name, if so."""
+    if len(name) > limits.max_name_length:
+        return over_limit("the length of name", len(name), limits, "max_name_length")
+    if not name.isascii() and any("\ud800" <= letter <= "\udfff" for letter in name):
+        return out_of_range("name", ascii(name), "valid Unicode")
+    return None
+
+
 def check_plan(indication: Indication, limits: Limits) -> Problem | None:
     """Say why the slots that are asked for cannot be planned, if so."""
     offset, capacity = indication.grant_offset, indication.capacity
@@ -162,6 +171,8 @@ def _ue_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
     if config.queue is not None and config.queue not in list(Queue):
         yield out_of_range("queue", config.queue, "QUEUE_NEWEST (1) or QUEUE_FIFO (2)")
     yield from _period_problems("request_period_slots", config.request_period_slots, limits)
+    if config.name and (problem := check_name(config.name, limits)):
+        yield problem
 
 
 def _period_problems(name: str, period: int | None, limits: Limits) -> Iterator[Problem]:

@@ -1,20 +1,22 @@
-"""Takes a gNB's receptions and buffer reports into a cell, and names the items that it skips."""
+"""Takes a gNB's receptions, buffer reports and pauses into a cell, and names those it skips."""
 
 from collections.abc import Sequence
 from operator import itemgetter
 
-from xapp.core.base.clock import SlotClock
+from xapp.core.base.clock import SlotClock, slots_between
 from xapp.core.base.limits import LONGEST_GAP_SLOTS
 from xapp.core.base.messages import (
     UINT32_RANGE,
     UINT64_RANGE,
     BufferReport,
     Outcome,
+    Pause,
     Problem,
     Reception,
 )
 from xapp.core.cell import checks
 from xapp.core.cell.roster import Roster
+from xapp.core.estimators import reach
 from xapp.core.estimators.queue.queues import NO_BSR
 
 _SIGN_BIT = UINT64_RANGE // 2
@@ -89,6 +91,20 @@ class ReportReader:
                 if (row := self._sender_row(event.ue_id, slot, True, problems)) is not None:
                     self._roster.table.kernels.record_report(row, slot, left)
 
+    def read_pauses(
+        self, pauses: Sequence[Pause], clock: SlotClock, problems: list[Problem]
+    ) -> None:
+        """Replace each UE's pause, which may have begun already."""
+        roster = self._roster
+        for pause in pauses:
+            if problem := _pause_problem(pause, clock):
+                checks.note(problems, problem)
+                continue
+            ahead = slots_between(clock.slot, pause.first_slot, clock.modulus)
+            first = clock.now + min(max(ahead, -LONGEST_GAP_SLOTS), LONGEST_GAP_SLOTS)
+            if (row := self._sender_row(pause.ue_id, clock.now, False, problems)) is not None:
+                reach.pause(roster.table.ues, row, first, int(pause.slots))
+
     def _sender_row(
         self, ue_id: int, slot: int, was_heard: bool, problems: list[Problem]
     ) -> int | None:
@@ -115,6 +131,15 @@ def _reception_problem(reception: Reception, clock: SlotClock) -> Problem:
     if not 0 <= packet_id < UINT64_RANGE:
         return checks.out_of_range("reception.packet_id", packet_id, "from 0 to 2^64 - 1", ue_id)
     return _size_or_slot_problem("reception", ue_id, slot, getattr(reception, "bytes", 0), clock)
+
+
+def _pause_problem(pause: Pause, clock: SlotClock) -> Problem | None:
+    if not 0 <= pause.slots < UINT32_RANGE:
+        return checks.out_of_range("pause.slots", pause.slots, "from 0 to 2^32 - 1", pause.ue_id)
+    if not 0 <= pause.first_slot < (clock.modulus or UINT64_RANGE):
+        allowed = f"below slot_modulus, {clock.modulus}" if clock.modulus else "from 0 to 2^64 - 1"
+        return checks.out_of_range("pause.first_slot", pause.first_slot, allowed, pause.ue_id)
+    return None
 
 
 def _report_problem(report: BufferReport, clock: SlotClock) -> Problem:

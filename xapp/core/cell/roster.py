@@ -7,20 +7,31 @@ from xapp.core.base.limits import Budget
 from xapp.core.base.messages import Problem, UeConfig
 from xapp.core.base.settings import Layer, Memory
 from xapp.core.cell import checks
+from xapp.core.cell.departed import Departed, Device
 from xapp.core.cell.table import UeTable
 
 _DEPARTURES_KEPT = 4096
+
+Lessons = dict[str, tuple[float | None, float]]
 
 
 class Roster:
     """Attaches, reconfigures and detaches the UEs of one `UeTable`."""
 
-    def __init__(self, budget: Budget, presets: Layer, overrides: Layer, memory: Memory) -> None:
+    def __init__(
+        self, budget: Budget, presets: Layer, overrides: Layer, memory: Memory, lessons: Lessons
+    ) -> None:
         self.table = UeTable(budget)
         # When each recent UE was detached: its last outcomes are still on their way.
         self.detached_in: dict[int, int] = {}
         # The UEs attached by the current indication, of which no estimate has been given yet.
         self.newcomers: set[int] = set()
+        # When each UE lost its name to another ID, until the gNB detaches it.
+        self.displaced_in: dict[int, int] = {}
+        self._holders: dict[str, int] = {}
+        self._listed_ids = {ue.name: ue_id for ue_id, ue in presets.ues.items() if ue.name}
+        self._departed = Departed(budget)
+        self._lessons = lessons
         self._lost_settings = False
         self.changes = 0
         self._expired: dict[int, int] = {}
@@ -39,37 +50,24 @@ class Roster:
             return None  # A gNB that reconnects describes every UE again.
         if problem := checks.check_ue(config, self._budget.limits):
             return problem
-        ue_id, table = config.ue_id, self.table
-        is_new = ue_id not in table.rows
-        if is_new and (problem := self._check_room(ue_id)):
-            return problem
-        declared = config if is_new else settings.updated(self._declared[ue_id], config)
-        if not is_new and declared == self._declared[ue_id]:
-            return None
-        resolved = self._resolve(ue_id, declared)
-        growth = settings.pmf_bytes(resolved) - settings.pmf_bytes(table.configs.get(ue_id))
-        if not self._budget.has_model_bytes(growth):
-            what, total = "the size of all traffic models", self._budget.model_bytes + growth
-            return checks.over_limit(
-                what, total, self._budget.limits, "max_traffic_model_bytes", ue_id
-            )
-
-        self.changes += 1
-        self._declared[ue_id] = declared
-        self._memory.ues.pop(ue_id, None)
-        self._expired.pop(ue_id, None)
-        if is_new:
-            self.newcomers.add(ue_id)
-            rate, period = self._memory.rates.pop(ue_id, None), self._memory.periods.pop(ue_id, 0.0)
-            table.add(resolved, slot, rate, period)
-        else:
-            table.configure(resolved)
-        return None
+        if not config.name:
+            return self._apply(config, slot)
+        holder = self._holders.get(config.name)
+        if holder != config.ue_id and holder in self.newcomers:
+            cause = f"name is that of UE {holder} in the same indication; each needs its own"
+            problem = Problem("NAME_IN_USE", cause, config.ue_id)
+            return self._apply(replace(config, name=None), slot) or problem
+        if holder != config.ue_id:
+            self._free_name(config.ue_id, holder, slot)
+        return self._apply(config, slot)
 
     def meet(self, ue_id: int, slot: int) -> Problem | None:
         """Attach a UE that turns up unannounced, with its saved settings or with defaults."""
         had_expired = ue_id in self._expired
-        problem = self.attach(self._memory.ues.get(ue_id) or UeConfig(ue_id=ue_id), slot)
+        saved = self._memory.ues.get(ue_id)
+        if saved is None or saved.name in self._holders:  # That device has moved on.
+            saved = UeConfig(ue_id=ue_id)
+        problem = self.attach(saved, slot)
         self._lost_settings |= had_expired and problem is None
         return problem
 
@@ -86,9 +84,12 @@ class Roster:
         self._memory.periods.pop(ue_id, None)
         self._memory.ues.pop(ue_id, None)
         self._expired.pop(ue_id, None)
-        if ue_id in self.table.rows:
+        self.displaced_in.pop(ue_id, None)
+        if (declared := self._declared.pop(ue_id, None)) is not None:
+            if declared.name:
+                del self._holders[declared.name]
+                self._departed.add(declared.name, Device(declared, self.table.imprint(ue_id)))
             self.table.remove(ue_id)
-            del self._declared[ue_id]
         _remember(self.detached_in, ue_id, slot)
 
     def expire(self, ue_id: int, slot: int) -> None:
@@ -104,12 +105,86 @@ class Roster:
         self._overrides.ues[ue_id] = config
         if config == UeConfig(ue_id=ue_id):
             del self._overrides.ues[ue_id]
-        if ue_id in self._declared:
-            self.table.configure(self._resolve(ue_id, self._declared[ue_id]))
+        self._reconfigure(ue_id)
+
+    def override_device(self, name: str, config: UeConfig) -> None:
+        """Replace the operator's overrides for the device of that name, attached or not."""
+        self._overrides.devices[name] = config
+        if config == UeConfig(ue_id=0):
+            del self._overrides.devices[name]
+        self._reconfigure(self.named(name))
+
+    def named(self, name: str) -> int | None:
+        """The attached UE that has this name, from the gNB or from the config file."""
+        ue_id = self._holders.get(name, self._listed_ids.get(name))
+        return ue_id if ue_id is not None and self.table.names.get(ue_id) == name else None
+
+    def release(self) -> None:
+        """Give the budget back."""
+        self.table.release()
+        self._departed.release()
 
     def declared(self) -> dict[int, UeConfig]:
         """What the gNB has said of each UE."""
         return self._memory.ues | self._declared
+
+    def _free_name(self, ue_id: int, holder: int | None, slot: int) -> None:
+        """A gNB may release a device's old ID only after it has attached under the new one."""
+        if ue_id in self._declared and self._declared[ue_id].name:
+            self.detach(ue_id, slot)  # The ID has passed to another device.
+        if holder is not None:
+            self.detach(holder, slot)
+            _remember(self.displaced_in, holder, slot)
+
+    def _apply(self, config: UeConfig, slot: int) -> Problem | None:
+        ue_id, table = config.ue_id, self.table
+        before = self._declared.get(ue_id)
+        if before is None and (problem := self._check_room(ue_id)):
+            return problem
+        declared = config if before is None else settings.updated(before, config)
+        if declared == before:
+            return None
+        if device := self._departed.get(config.name):
+            declared = settings.updated(device.declared, declared)
+        resolved = self._resolve(ue_id, declared)
+        if problem := self._check_model_room(resolved):
+            return problem
+
+        self.changes += 1
+        self._declared[ue_id] = declared
+        self._memory.ues.pop(ue_id, None)
+        self._expired.pop(ue_id, None)
+        if before is None:
+            self.newcomers.add(ue_id)
+            saved = self._memory.rates.pop(ue_id, None), self._memory.periods.pop(ue_id, 0.0)
+            table.add(resolved, slot, *self._lessons.pop(declared.name or "", saved))
+        else:
+            self._holders.pop(before.name or "", None)
+            table.configure(resolved)
+        if declared.name:
+            self._claim(declared.name, ue_id, device, slot)
+        return None
+
+    def _claim(self, name: str, ue_id: int, device: Device | None, slot: int) -> None:
+        self._holders[name] = ue_id
+        self.displaced_in.pop(ue_id, None)
+        self._departed.forget(name)
+        # The name may come some time after the attach. A packet since then is the better evidence.
+        if device and not self.table.ues["new_packets"][self.table.rows[ue_id]]:
+            self.table.restore(ue_id, device.imprint, slot)
+        self._reconfigure(self._listed_ids.get(name))
+
+    def _reconfigure(self, ue_id: int | None) -> None:
+        if ue_id is not None and ue_id in self._declared:
+            self.table.configure(self._resolve(ue_id, self._declared[ue_id]))
+
+    def _check_model_room(self, resolved: UeConfig) -> Problem | None:
+        budget, ue_id = self._budget, resolved.ue_id
+        growth = settings.pmf_bytes(resolved) - settings.pmf_bytes(self.table.configs.get(ue_id))
+        if budget.has_model_bytes(growth):
+            return None
+        what, total = "the size of all traffic models", budget.model_bytes + growth
+        return checks.over_limit(what, total, budget.limits, "max_traffic_model_bytes", ue_id)
 
     def _check_room(self, ue_id: int) -> Problem | None:
         limits = self._budget.limits
@@ -122,16 +197,18 @@ class Roster:
         return None
 
     def _resolve(self, ue_id: int, declared: UeConfig) -> UeConfig:
-        is_listed = ue_id in self._presets.ues or ue_id in self._overrides.ues
-        if not (is_listed or self._has_defaults):
+        presets, overrides, name = self._presets, self._overrides, declared.name or ""
+        listed = presets.ues.get(ue_id)
+        if listed and listed.name and not name:
+            # The list's name for an ID is a guess, and the gNB knows better where a device is.
+            is_elsewhere = listed.name in self._holders or self._departed.get(listed.name)
+            name = "" if is_elsewhere else listed.name
+        below = (listed, presets.devices.get(name))
+        above = (overrides.ues.get(ue_id), overrides.devices.get(name))
+        if not (self._has_defaults or any(below) or any(above)):
             return declared
-        return settings.resolve_ue(
-            ue_id,
-            self._presets.every_ue,
-            self._presets.ues.get(ue_id),
-            declared,
-            self._overrides.ues.get(ue_id),
-        )
+        resolved = settings.resolve_ue(ue_id, presets.every_ue, *below, declared, *above)
+        return replace(resolved, name=name or None)
 
 
 def _remember(departures: dict[int, int], ue_id: int, slot: int) -> None:

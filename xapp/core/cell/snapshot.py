@@ -6,10 +6,10 @@ import numpy as np
 
 from xapp.core.base.arrays import Floats, Records
 from xapp.core.base.jit import entry_point
-from xapp.core.base.messages import Estimates
+from xapp.core.base.messages import Estimates, Problem
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell.table import UeTable
-from xapp.core.estimators import link, statistics, timestamps
+from xapp.core.estimators import link, reach, statistics, timestamps
 from xapp.core.estimators.period import periods
 from xapp.core.estimators.queue import queue_forecast, queues, requests
 from xapp.core.scheduling import ledger
@@ -33,6 +33,7 @@ UE_VIEW = np.dtype(
         ("repeats", "i8"),
         ("paddings", "i8"),
         ("failures", "i8"),
+        ("refusals", "i8"),
         ("backlog_bytes", "f8"),
         ("grant_bytes", "f8"),  # 0 unless the gNB has said
         ("request_period", "i8"),  # 0 if not known
@@ -45,6 +46,9 @@ UE_VIEW = np.dtype(
         ("is_doubted", "?"),
         ("learns_rate", "?"),
         ("dark", "?"),
+        ("is_refused", "?"),
+        ("is_paused", "?"),
+        ("overrules_srs", "?"),
     ],
     align=True,
 )
@@ -64,6 +68,9 @@ class Snapshot:
     unasked_grants: int
     unasked_hits: int
     ues: Records
+    names: dict[int, str]
+    feedback_delay_slots: int
+    warnings: list[Problem]
 
     @property
     def slot_seconds(self) -> float:
@@ -143,7 +150,11 @@ def _copy(
         view.has_queue = ue.has_queue
         view.is_doubted = requests.is_doubted(ue)
         view.learns_rate = ue.learns_rate
-        view.dark = ue.probe_interval > 0
+        view.dark = ue.probe_interval > 0 and not ue.is_refused
+        view.is_refused = ue.is_refused
+        view.refusals = ue.refusals
+        view.is_paused = reach.is_paused(ue, now)
+        view.overrules_srs = ue.overrules_srs
 
 
 def view_ues(table: UeTable, now: int, only_row: int | None = None) -> Records:

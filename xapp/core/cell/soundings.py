@@ -51,7 +51,7 @@ class SoundingReader:
         table = self._roster.table
         if self._sounded != (table.version, ue_ids.tobytes()):
             self._find_rows(ue_ids, ~_is_bad(values, in_db), now, problems)
-        if link.record_sounding(table.ues, self._sounded_rows, values, now):
+        if link.record_sounding(table.ues, table.cells, self._sounded_rows, values, now):
             field, allowed = (
                 ("sinr_db", "finite, or NaN") if in_db else ("reliability", "from 0 to 1")
             )

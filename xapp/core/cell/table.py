@@ -1,6 +1,6 @@
 """The arrays of one cell, with a row for each attached UE."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from xapp.core.base.arrays import (
 from xapp.core.base.jit import entry_point
 from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.base.messages import UeConfig
+from xapp.core.cell.models import ModelPool
 from xapp.core.cell.slot_kernels import SlotKernels
 from xapp.core.estimators import link, rates, registry, renewal, timestamps
 from xapp.core.estimators.period import periods
@@ -34,12 +35,28 @@ _FIRST_ROWS = 8
 _BLANK_UES = np.zeros(1, UE)
 
 
+class Imprint(NamedTuple):
+    """All that a table knew of a UE: its settings in force, its rows and its traffic model."""
+
+    config: UeConfig
+    rows: tuple[Records, ...]
+    model: Floats
+
+
 @entry_point
 def _start(ues: Records, decodes: Records, blanks: Records, row: int, slot: int) -> None:
     ues[row] = blanks[0]
     ue = ues[row]
     timestamps.start(ue, decodes[row], slot)
     registry.on_attach(ue, slot)
+
+
+@entry_point
+def _resume(ues: Records, row: int, slot: int) -> None:
+    ue = ues[row]
+    ue.grants = ue.new_packets = ue.repeats = ue.paddings = ue.unasked_grants = ue.unasked_hits = 0
+    ue.unsettled_bytes = 0.0
+    registry.on_return(ue, slot)
 
 
 @entry_point
@@ -80,6 +97,10 @@ def _configure_period(ues: Records, row: int, learns: bool, declared: float, sav
     periods.configure(ues[row], learns, declared, saved)
 
 
+def _has_same_model(config: UeConfig, other: UeConfig) -> bool:
+    return config.period_slots == other.period_slots and config.interval_pmf == other.interval_pmf
+
+
 def _with_length(array: Records, length: int) -> Records:
     resized = np.zeros((length, *array.shape[1:]), array.dtype)
     resized[: len(array)] = array[:length]
@@ -96,20 +117,22 @@ class UeTable:
         self._budget = budget
         self.rows: dict[int, int] = {}
         self.configs: dict[int, UeConfig] = {}
+        self.names: dict[int, str] = {}
         self.version = 0
         self.unmodelled: list[int] = []  # UEs whose traffic model did not fit, until reported.
         self.cells = np.zeros(1, CELL)
-        self.cells["overdue_before"] = NEVER
+        for field in ("overdue_before", "newest_timed", "refund_before"):
+            self.cells[field] = NEVER
+        self.cells["least_delay"] = -NEVER
+        self.cells["longest_delay"] = budget.limits.max_feedback_delay_slots
         self.grants = np.zeros(0, GRANT)
-        self.models: Floats = np.zeros(0)
+        self._pool = ModelPool(budget, self.rows)
         self.decodes = np.zeros((0, HISTORY_DEPTH + 1), DECODE)
         self.rate_beliefs: Floats = np.zeros((0, rates.GRID_POINTS))
         self.curves = np.zeros(0, CURVE)
         self.histories = np.zeros(0, periods.HISTORY)
         self.searches = np.zeros(1, SEARCH)
         self._all_ues = self.ues = np.zeros(0, UE)
-        self._model_sizes: dict[int, int] = {}
-        self._models_end = self._models_in_use = 0
         self._policy = POLICIES[settings.CellSettings().policy]
         self._set_capacity(_FIRST_ROWS)
         self._bind()
@@ -119,7 +142,8 @@ class UeTable:
         record = self.cells[0]
         record["slot_seconds"] = cell.slot_seconds
         record["frame_slots"] = max(1, round(_FRAME_US / cell.slot_duration_us))
-        record["feedback_delay"] = cell.feedback_delay_slots
+        if record["declared_delay"] != cell.feedback_delay_slots:
+            record["feedback_delay"] = record["declared_delay"] = cell.feedback_delay_slots
         record["pf_window"] = cell.pf_window_slots
         record["min_data_probability"] = cell.min_data_probability
         record["hears_requests"] = bool(policy.size_grants)
@@ -153,6 +177,28 @@ class UeTable:
             self._configure_period(config, learned_period)
         return row
 
+    def imprint(self, ue_id: int) -> Imprint:
+        """Copy a UE out, for `restore`."""
+        row = self.rows[ue_id]
+        rows = tuple(array[row : row + 1].copy() for array in self._per_ue())
+        return Imprint(self.configs[ue_id], rows, self._pool.block_of(self.ues, ue_id).copy())
+
+    def restore(self, ue_id: int, imprint: Imprint, slot: int) -> None:
+        """Let an attached UE go on from where `imprint` was taken, under its own settings."""
+        row, config = self.rows[ue_id], self.configs[ue_id]
+        self._drop_model(ue_id)
+        for array, saved in zip(self._per_ue(), imprint.rows, strict=True):
+            array[row : row + 1] = saved
+        self.ues["id"][row] = ue_id
+        _resume(self.ues, row, slot)
+        self.configure(config)
+        self._configure_period(config)
+        self._choose_estimator(config)
+        block = self._pool.block_of(self.ues, ue_id)
+        if len(block) == len(imprint.model) > 0 and _has_same_model(config, imprint.config):
+            block[:] = imprint.model
+            renewal.resume(self.ues[row], imprint.rows[0][0])
+
     def backdate(self, row: int, slot: int) -> None:
         """Start the timestamps of a UE that has had no decode from the earlier `slot`."""
         _backdate(self.ues, self.decodes, row, slot)
@@ -162,6 +208,10 @@ class UeTable:
         row = self.rows[config.ue_id]
         before = self.configs.get(config.ue_id)
         self.configs[config.ue_id] = config
+        if config.name:
+            self.names[config.ue_id] = config.name
+        elif before is not None:
+            self.names.pop(config.ue_id, None)
         starts_learning = _configure(
             self.ues,
             row,
@@ -179,11 +229,7 @@ class UeTable:
         if before is not None or config.queue or config.request_period_slots:
             queue, period = int(config.queue or 0), int(config.request_period_slots or 0)
             _configure_queue(self.ues, self.curves, row, queue, period)
-        if (
-            before is None
-            or before.period_slots != config.period_slots
-            or before.interval_pmf != config.interval_pmf
-        ):
+        if before is None or not _has_same_model(before, config):
             self._budget.model_bytes += settings.pmf_bytes(config) - settings.pmf_bytes(before)
             self._choose_estimator(config)
             if self._policy.learns_periods:
@@ -194,16 +240,22 @@ class UeTable:
         row = self.rows.pop(ue_id)
         self._budget.ues -= 1
         self._budget.model_bytes -= settings.pmf_bytes(self.configs.pop(ue_id))
+        self.names.pop(ue_id, None)
         self._drop_model(ue_id)
         last = len(self.rows)
         ledger.remove_row(self.cells, self.grants, row, last)
         if row != last:
             self.rows[int(self.ues[last]["id"])] = row
-            for array in (self.ues, self.decodes, self.rate_beliefs, self.curves, self.histories):
+            for array in self._per_ue():
                 array[row] = array[last]
         if 4 * max(last, _FIRST_ROWS) < len(self._all_ues):
             self._set_capacity(2 * max(last, _FIRST_ROWS))
         self._resized()
+
+    @property
+    def models(self) -> Floats:
+        """The UEs' traffic models."""
+        return self._pool.floats
 
     @property
     def learns_periods(self) -> bool:
@@ -214,13 +266,16 @@ class UeTable:
         """Give this table's share of the budget back, as it is being thrown away."""
         self._budget.ues -= len(self.rows)
         self._budget.model_bytes -= sum(map(settings.pmf_bytes, self.configs.values()))
-        self._budget.model_bytes -= self.models.itemsize * self._models_in_use
+        self._pool.release()
 
     def reserve_grants(self, count: int) -> None:
         """Make room for `count` open grants. Past the bound, grants are issued but not tracked."""
         if len(self.grants) < MOST_OPEN_GRANTS:
             self.grants = _with_length(self.grants, min(2 * count, MOST_OPEN_GRANTS))
             self._bind()
+
+    def _per_ue(self) -> tuple[Records, ...]:
+        return self.ues, self.decodes, self.rate_beliefs, self.curves, self.histories
 
     def _resized(self) -> None:
         self.ues = self._all_ues[: len(self.rows)]
@@ -275,10 +330,9 @@ class UeTable:
         pmf = settings.interval_pmf(config)
         shortest, longest, step = renewal.intervals(pmf)
         size = renewal.block_length(shortest, longest)
-        if not self._budget.has_model_bytes(size * self.models.itemsize):
+        if not self._pool.has_room(size):
             self.unmodelled.append(config.ue_id)
             return
-        self._budget.model_bytes += size * self.models.itemsize
         ue["estimator"] = EXACT_RENEWAL
         ue["shortest_interval"], ue["longest_interval"], ue["interval_step"] = (
             shortest,
@@ -287,30 +341,13 @@ class UeTable:
         )
         ue["blur_every"], ue["was_blurred"] = renewal.BLUR_EVERY_SLOTS, False
         ue["forecast_length"] = ue["unblurred_slots"] = 0
-        if self._models_end + size > len(self.models):
-            self._repack_models(size)
-        self._store_model(config.ue_id, renewal.new_block(pmf[:longest], size))
+        self._pool.add(self.ues, config.ue_id, renewal.new_block(pmf[:longest], size))
+        self._follow_pool()
 
     def _drop_model(self, ue_id: int) -> None:
-        if size := self._model_sizes.pop(ue_id, 0):
-            self._budget.model_bytes -= size * self.models.itemsize
-            self._models_in_use -= size
-            if 4 * self._models_in_use < len(self.models):
-                self._repack_models(0)
+        self._pool.drop(self.ues, ue_id)
+        self._follow_pool()
 
-    def _store_model(self, ue_id: int, block: Floats) -> None:
-        self.ues[self.rows[ue_id]]["model_start"] = self._models_end
-        self.models[self._models_end : self._models_end + len(block)] = block
-        self._models_end += len(block)
-        self._models_in_use += len(block)
-        self._model_sizes[ue_id] = len(block)
-
-    def _repack_models(self, extra: int) -> None:
-        """Close the holes that departed UEs left, and leave room to grow."""
-        old = self.models
-        self.models = np.zeros((self._models_in_use + extra) * 3 // 2)
-        self._models_end = self._models_in_use = 0
-        self._bind()
-        for ue_id, size in self._model_sizes.items():
-            start = self.ues[self.rows[ue_id]]["model_start"]
-            self._store_model(ue_id, old[start : start + size])
+    def _follow_pool(self) -> None:
+        if self.kernels.models is not self.models:
+            self._bind()

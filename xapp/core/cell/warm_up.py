@@ -4,6 +4,7 @@ from xapp.core.base.messages import (
     BufferReport,
     CellConfig,
     Indication,
+    Pause,
     Reception,
     Sounding,
     UeConfig,
@@ -22,11 +23,15 @@ def warm_up() -> None:
                 slot,
                 cell=CellConfig(policy=policy),
                 detach=[1],
-                attach=[UeConfig(ue_id=1, period_slots=4), UeConfig(ue_id=2, priority=slot)],
+                attach=[
+                    UeConfig(ue_id=1, period_slots=4, name="a"),
+                    UeConfig(ue_id=2, priority=slot),
+                ],
                 sounding=Sounding([1, 2], sinr_db=[3.0, 9.0], grant_bytes=[100, 100]),
                 receptions=[Reception(2, slot - 1, slot)],
                 capacity=[1, 1],
                 want_estimates=True,
                 buffer_reports=[BufferReport(2, slot - 1)],
+                pauses=[Pause(2, slot, 1)],
             )
         )

@@ -1,4 +1,8 @@
-"""What is known of a UE's uplink: its reliability, and whether it has gone dark."""
+"""What is known of a UE's uplink reliability, from its SRS and from its decodes.
+
+A stack that has no measurement may report a floor value. So a UE whose SRS stays faint is probed,
+and if it keeps decoding, its faint reports are ignored for as long as that lasts.
+"""
 
 import math
 
@@ -13,12 +17,12 @@ RELIABILITY_FLOOR = 0.05
 _SOUNDINGS_AVERAGED = 256
 _ATTEMPTS_AVERAGED = 64
 
-_IMPLAUSIBLE = 1e-6
-_BEST_CREDIBLE = 0.99
-# An SRS is noisy and a fade lasts a frame, so failures within a frame are not independent. The
-# report is trusted as much as this many transmissions, and each failure makes the next likelier.
-_REPORT_WORTH = 2.0
-_LONGEST_PROBE_FRAMES = 16
+# No fade lasts this long. A UE that was never sounded above the floor waits half as long.
+_FAINT_FRAMES = 32
+_FAINT_PROBE_FRAMES = 16
+# Frames with a decode, less those with a failure. A truthful SRS gets here once in a million tries.
+_OVERRULED_FROM = 5
+_MOST_CONTRADICTIONS = 8
 
 FIELDS = Fields(
     hot=(
@@ -26,7 +30,6 @@ FIELDS = Fields(
         ("sounded_reliability", "f8"),
         ("sounding_slot", "i8"),
         ("mean_reliability", "f8"),
-        ("probe_interval", "i8"),  # 0 unless the UE is dark
     ),
     cold=(
         ("earlier_reliability", "f8"),
@@ -34,9 +37,10 @@ FIELDS = Fields(
         ("attempts", "i8"),
         ("failures", "i8"),
         ("last_failure", "i8"),
-        ("failure_odds", "f8"),
-        ("burst_start", "i8"),
-        ("burst_failures", "i8"),
+        ("faint_from", "i8"),  # when its run of faint reports becomes suspect, if it is in one
+        ("contradictions", "i8"),
+        ("last_checked", "i8"),
+        ("overrules_srs", "?"),
     ),
 )
 
@@ -44,8 +48,15 @@ FIELDS = Fields(
 @kernel
 def on_attach(ue: Record, slot: int) -> None:
     """Assume a perfect link until something is known, so that a new UE gets tried."""
-    ue.mean_reliability = ue.failure_odds = 1.0
-    ue.sounding_slot = ue.last_failure = ue.burst_start = NEVER
+    ue.mean_reliability = 1.0
+    ue.sounding_slot = ue.last_failure = ue.faint_from = ue.last_checked = NEVER
+    ue.last_heard = slot
+
+
+@kernel
+def on_return(ue: Record, slot: int) -> None:
+    """Its counts start again."""
+    ue.failures = 0
     ue.last_heard = slot
 
 
@@ -77,9 +88,45 @@ def reliability(ue: Record, slot: int, frame_slots: int) -> float:
     return float(mean + trust * (ue.sounded_reliability - mean))
 
 
+@kernel
+def _is_suspect(ue: Record, slot: int) -> bool:
+    return bool(ue.faint_from != NEVER and (ue.overrules_srs or slot >= ue.faint_from))
+
+
+@kernel
+def _store_sounding(ue: Record, value: float, slot: int) -> None:
+    if ue.sounding_slot != slot:
+        ue.earlier_reliability = ue.sounded_reliability if ue.soundings else value
+        ue.soundings += 1
+        change = value - ue.mean_reliability
+    else:  # A correction replaces the earlier report of this slot.
+        change = value - ue.sounded_reliability
+    ue.mean_reliability += change / min(ue.soundings, _SOUNDINGS_AVERAGED)
+    ue.sounded_reliability = value
+    ue.sounding_slot = slot
+    refresh_beta(ue)
+
+
+@kernel
+def sound(ue: Record, cell: Record, value: float, slot: int) -> None:
+    """Take in one reported reliability."""
+    ue.last_heard = slot
+    if value >= RELIABILITY_FLOOR:
+        ue.faint_from = NEVER
+        ue.contradictions *= ue.overrules_srs
+    elif ue.faint_from == NEVER:
+        frames = _FAINT_FRAMES if ue.soundings else _FAINT_FRAMES // 2
+        ue.faint_from = slot + frames * cell.frame_slots
+    if _is_suspect(ue, slot):
+        if ue.overrules_srs:
+            return
+        cell.has_faint_ues = True
+    _store_sounding(ue, value, slot)
+
+
 @entry_point
 def record_sounding(
-    ues: Records, rows: NDArray[np.int64], values: NDArray[np.float32], slot: int
+    ues: Records, cells: Records, rows: NDArray[np.int64], values: NDArray[np.float32], slot: int
 ) -> int:
     """Store one reliability per row. Returns how many were left out as not in [0, 1]."""
     left_out = 0
@@ -88,18 +135,34 @@ def record_sounding(
         if not 0.0 <= value <= 1.0:
             left_out += 1
         elif rows[index] >= 0:
-            ue = ues[rows[index]]
-            if ue.sounding_slot != slot:
-                ue.earlier_reliability = ue.sounded_reliability if ue.soundings else value
-                ue.soundings += 1
-                change = value - ue.mean_reliability
-            else:  # A correction replaces the earlier report of this slot.
-                change = value - ue.sounded_reliability
-            ue.mean_reliability += change / min(ue.soundings, _SOUNDINGS_AVERAGED)
-            ue.sounded_reliability = value
-            ue.sounding_slot = ue.last_heard = slot
-            refresh_beta(ue)
+            sound(ues[rows[index]], cells[0], value, slot)
     return left_out
+
+
+@kernel
+def is_due_a_check(ue: Record, cell: Record, slot: int) -> bool:
+    """Whether to grant a UE whose SRS says not to. Such probes take half its share at most."""
+    if ue.overrules_srs or ue.open_grants > 0 or not _is_suspect(ue, slot):
+        return False
+    if ue.contradictions and ue.last_decode > ue.last_failure:
+        return bool(slot >= ue.last_checked + cell.frame_slots)
+    wait = max(_FAINT_PROBE_FRAMES * cell.frame_slots, 2.0 * cell.round_slots)
+    return bool(slot >= max(ue.last_checked, ue.faint_from - wait) + wait)
+
+
+@kernel
+def _check_srs(ue: Record, cell: Record, slot: int, was_decoded: bool) -> None:
+    """Hold an attempt against a faint SRS. Those of one frame share a fade, and count once."""
+    if not _is_suspect(ue, slot) or slot < ue.last_checked + cell.frame_slots:
+        return
+    ue.last_checked = slot
+    count = ue.contradictions + (1 if was_decoded else -1)
+    ue.contradictions = min(max(count, 0), _MOST_CONTRADICTIONS)
+    if ue.contradictions == 0:
+        ue.overrules_srs = False
+    elif ue.contradictions >= _OVERRULED_FROM and not ue.overrules_srs:
+        ue.overrules_srs = True
+        ue.soundings, ue.sounding_slot, ue.mean_reliability = 0, NEVER, 1.0
 
 
 @kernel
@@ -113,35 +176,22 @@ def _count_attempt(ue: Record, decoded: float) -> None:
 
 @kernel
 def on_decode(ue: Record, cell: Record, slot: int, has_data: bool) -> None:
-    """Any decode shows that the UE is there, and ends a back-off."""
+    """One that needed HARQ does not belie a faint SRS."""
+    if slot >= cell.overdue_before:
+        _check_srs(ue, cell, slot, True)
     _count_attempt(ue, 1.0)
-    ue.failure_odds = 1.0
-    ue.probe_interval = 0
-    ue.burst_start = NEVER
 
 
 @kernel
-def record_failure(ue: Record, slot: int, frame_slots: int) -> None:
-    """Weigh a failure against the reported reliability, and back off if it is one too many."""
+def record_failure(ue: Record, cell: Record, slot: int) -> None:
+    """Count a block that was not decoded."""
     ue.failures += 1
     ue.last_failure = max(ue.last_failure, slot)
-    if slot > ue.last_decode:
-        if slot - ue.burst_start >= frame_slots:
-            ue.burst_start = slot
-            ue.burst_failures = 0
-            ue.probe_interval = min(2 * ue.probe_interval, _LONGEST_PROBE_FRAMES * frame_slots)
-        expected = 1.0 - min(reliability(ue, slot, frame_slots), _BEST_CREDIBLE)
-        seen = ue.burst_failures
-        ue.failure_odds *= (expected * _REPORT_WORTH + seen) / (_REPORT_WORTH + seen)
-        ue.burst_failures += 1
-        if ue.failure_odds < _IMPLAUSIBLE:
-            ue.probe_interval = max(ue.probe_interval, frame_slots)
+    _check_srs(ue, cell, slot, False)
     _count_attempt(ue, 0.0)
 
 
 @kernel
-def is_backed_off(ue: Record, slot: int) -> bool:
-    """A dark UE gets one probe at a time, from 10 ms to 160 ms apart."""
-    return bool(
-        ue.probe_interval > 0 and (ue.open_grants > 0 or slot < ue.last_failure + ue.probe_interval)
-    )
+def take_back_failures(ue: Record, count: int) -> None:
+    """Some were only decodes that had not been reported yet."""
+    ue.failures = max(0, ue.failures - count)

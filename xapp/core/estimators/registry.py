@@ -3,6 +3,7 @@
 Each is a module with `FIELDS`, which start at 0. It may also have these kernels:
 
     on_attach(ue, slot)                    the UE is new
+    on_return(ue, slot)                    a named device is back, with its old record
     on_decode(ue, cell, slot, has_data)    one of its blocks was decoded; slots may come late
 
 One that needs more than a record, as `timestamps` and `queues` do, is called from `outcomes`.
@@ -16,7 +17,7 @@ import numpy as np
 
 from xapp.core.base.arrays import SHARED_FIELDS, Fields
 from xapp.core.base.jit import chain
-from xapp.core.estimators import fairness, link, renewal, statistics, timestamps
+from xapp.core.estimators import fairness, link, matching, reach, renewal, statistics, timestamps
 from xapp.core.estimators.period import periods, tracker
 from xapp.core.estimators.queue import arrival_rate, queue_forecast, queues, requests
 
@@ -24,6 +25,7 @@ from xapp.core.estimators.queue import arrival_rate, queue_forecast, queues, req
 ESTIMATORS = (
     timestamps,
     link,
+    reach,
     fairness,
     queues,
     queue_forecast,
@@ -33,6 +35,7 @@ ESTIMATORS = (
     tracker,
     renewal,
     statistics,
+    matching,
 )
 
 _PARTS: list[Fields] = [SHARED_FIELDS, *(estimator.FIELDS for estimator in ESTIMATORS)]
@@ -51,4 +54,5 @@ def _all(hook: str) -> Callable[..., Any]:
 
 
 on_attach = _all("on_attach")
+on_return = _all("on_return")
 on_decode = _all("on_decode")

@@ -85,6 +85,13 @@ def new_block(interval_pmf: Floats, length: int) -> Floats:
     return block
 
 
+def resume(ue: Record, earlier: Record) -> None:
+    """Take over the state that went with a block, which has been copied to the UE's own."""
+    for name, _ in FIELDS.cold:
+        if name != "model_start":
+            ue[name] = earlier[name]
+
+
 @kernel
 def start_from(ue: Record, models: Floats, belief: int) -> None:
     """Drop the forecast, and base the next one on the given belief."""

@@ -22,6 +22,10 @@ FIELDS = Fields(
 def on_attach(ue: Record, slot: int) -> None:
     """Nothing has been summed yet."""
     ue.summed_until = slot - 1
+    ue.summed_slots, ue.aoi_sum_seconds = 0, 0.0
+
+
+on_return = on_attach
 
 
 @kernel

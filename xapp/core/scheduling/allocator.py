@@ -1,9 +1,44 @@
 """Turns any policy's weights into grants."""
 
-from xapp.core.base.arrays import Floats, Records
+from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.jit import kernel
-from xapp.core.estimators import link
+from xapp.core.estimators import link, reach
 from xapp.core.scheduling import ledger
+
+# Below any weight that matters, so that such a UE gets only what nobody else wants.
+_SPARE = 1e-100
+_SLOTS_AVERAGED = 32
+
+
+@kernel
+def _put_a_probe_first(ues: Records, cell: Record, weights: Floats, slot: int) -> None:
+    """Of the UEs that a faint SRS keeps from being granted, try the one that has waited longest."""
+    chosen, heaviest = -1, 0.5
+    for row in range(len(ues)):
+        ue = ues[row]
+        heaviest = max(heaviest, weights[row])
+        is_due = link.is_due_a_check(ue, cell, slot) and not reach.is_barred(ue, slot)
+        if is_due and (chosen < 0 or _rank(ue) < _rank(ues[chosen])):
+            chosen = row
+    if chosen >= 0:
+        weights[chosen] = 2.0 * heaviest
+    cell.has_faint_ues = False
+
+
+@kernel
+def _rank(ue: Record) -> tuple[int, int]:
+    return -ue.contradictions, ue.last_checked
+
+
+@kernel
+def _count_offer(cell: Record, ues: int, slot: int, capacity: int, granted: int) -> None:
+    spacing = min(slot + 1 - cell.planned_until, cell.frame_slots) / capacity
+    averaged = min(1 + cell.offered_grants // capacity, _SLOTS_AVERAGED)
+    cell.grant_spacing += (spacing - cell.grant_spacing) / averaged
+    cell.round_slots = ues * cell.grant_spacing
+    cell.planned_until = slot + 1
+    cell.offered_grants += capacity
+    cell.unused_grants += capacity - granted
 
 
 @kernel
@@ -22,12 +57,19 @@ def allocate(
     Returns how many UEs were chosen. They come best first at the front of `rows` and `ue_ids`,
     and their weights are moved to the front of `weights`.
     """
+    cell = cells[0]
+    if cell.has_faint_ues:
+        _put_a_probe_first(ues, cell, weights, slot)
     count = 0
     bar = 0.0
     for row in range(len(ues)):
         weight = weights[row]
-        if weight < bar or not weight > 0.0 or link.is_backed_off(ues[row], slot):
+        if weight < bar or not weight > 0.0:
             continue
+        if reach.is_barred(ues[row], slot):
+            if not reach.may_have_spares(ues[row], slot):
+                continue
+            weight = _SPARE * max(weight / (1.0 + weight), _SPARE)
         ue_id = ues[row].id
         place = count
         while place > 0 and (
@@ -48,10 +90,7 @@ def allocate(
         if count == capacity:
             bar = weights[count - 1]
 
-    cell = cells[0]
     ledger.add(ues, cell, grants, rows, count, slot)
     if slot >= cell.planned_until:  # A slot that is planned again is counted once.
-        cell.planned_until = slot + 1
-        cell.offered_grants += capacity
-        cell.unused_grants += capacity - count
+        _count_offer(cell, len(ues), slot, capacity, count)
     return count

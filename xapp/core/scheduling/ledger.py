@@ -13,8 +13,9 @@ outcomes come late, such a UE's grants stay open that much longer.
 
 from xapp.core.base.arrays import NEVER, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
-from xapp.core.estimators import fairness, link, timestamps
+from xapp.core.estimators import fairness, link, matching, reach, timestamps
 from xapp.core.estimators.queue import queue_forecast
+from xapp.core.scheduling import feedback
 
 _CLOSED = -1
 _IN_TIME = -1.0
@@ -62,6 +63,13 @@ def close(
             _close(ue, ledger[index], was_issued)
             return True, ledger[index].is_unasked != 0
     return False, False
+
+
+@kernel
+def record_failure(ue: Record, cell: Record, slot: int) -> None:
+    """Count a grant that was issued and not decoded."""
+    reach.record_failure(ue, cell, slot)  # First, as it judges by the reliability until now.
+    link.record_failure(ue, cell, slot)
 
 
 @kernel
@@ -129,6 +137,7 @@ def begin_plan(
     Grants whose outcome is overdue count as failed, and earlier plans for those slots are dropped.
     """
     cell = cells[0]
+    feedback.adapt(ues, cell, now)
     cell.overdue_before = now - cell.feedback_delay
     kept = 0
     for index in range(cell.open_grants):
@@ -137,7 +146,8 @@ def begin_plan(
             continue
         ue = ues[grant.row]
         if grant.slot < cell.overdue_before - (cell.harq_slots if ue.has_queue else 0):
-            link.record_failure(ue, grant.slot, cell.frame_slots)
+            matching.record_lapse(ue, cell, grant.slot)
+            record_failure(ue, cell, grant.slot)
             _close(ue, grant, True)
         elif first <= grant.slot < end:
             _close(ue, grant, False)

@@ -3,10 +3,10 @@
 from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import Outcome
-from xapp.core.estimators import link, rates, registry, renewal, statistics, timestamps
+from xapp.core.estimators import matching, rates, reach, registry, renewal, statistics, timestamps
 from xapp.core.estimators.period import periods, tracker
 from xapp.core.estimators.queue import blocks, bsrs, queues
-from xapp.core.scheduling import ledger
+from xapp.core.scheduling import feedback, ledger
 
 _EMPTY = int(Outcome.EMPTY)
 _FAILED = int(Outcome.FAILED)
@@ -64,6 +64,8 @@ def record_report(
     """Apply a BSR that came on its own or, with `queues.NO_BSR`, a scheduling request."""
     ue = ues[row]
     ue.last_heard = max(ue.last_heard, slot)
+    if left == queues.NO_BSR:
+        reach.record_request(ue, cells[0], slot)
     queues.note_reporter(ue, curves[row])
     bsrs.record_report(ue, curves[row], histories[row], cells[0], slot, left)
     ledger.forget_plan(ue)
@@ -92,7 +94,9 @@ def record(
     """
     ue, cell = ues[row], cells[0]
     was_open, was_unasked = ledger.close(ue, cell, grants, row, slot, outcome != _NOT_GRANTED)
+    had_lapsed = matching.record_outcome(ue, cell, slot, was_open, outcome != _NOT_GRANTED)
     if outcome == _NOT_GRANTED:
+        reach.record_refusal(ue, cell, slot)
         return
     if left != queues.NO_BSR:
         queues.note_reporter(ue, curves[row])
@@ -100,7 +104,7 @@ def record(
     if outcome == _FAILED:
         # An overdue grant was counted as failed when it fell due.
         if was_open or slot >= max(cell.overdue_before, ue.last_failure + 1):
-            link.record_failure(ue, slot, cell.frame_slots)
+            ledger.record_failure(ue, cell, slot)
         return
 
     statistics.sum_until(ue, cell, slot)
@@ -112,6 +116,7 @@ def record(
     if evidence == timestamps.DUPLICATE:
         return
     has_data = forwarded and evidence != renewal.UNCHANGED
+    feedback.time_decode(ue, cell, slot, had_lapsed)
     registry.on_decode(ue, cell, slot, has_data)
     if ue.has_queue:
         if not was_open and slot <= ue.last_failure:

@@ -74,7 +74,7 @@ Global___Outcome: _TypeAlias = Outcome  # noqa: Y015
 @_typing.final
 class Indication(_message.Message):
     """What the gNB knows at the start of a slot. Applied in this order: epoch, cell,
-    detach, attach, sounding, receptions, buffer_reports; then the decision is made.
+    detach, attach, sounding, receptions, buffer_reports, pauses; then the decision is made.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -91,6 +91,7 @@ class Indication(_message.Message):
     CAPACITY_FIELD_NUMBER: _builtins.int
     WANT_ESTIMATES_FIELD_NUMBER: _builtins.int
     BUFFER_REPORTS_FIELD_NUMBER: _builtins.int
+    PAUSES_FIELD_NUMBER: _builtins.int
     cell_id: _builtins.str
     """A cell exists from its first indication on."""
     slot: _builtins.int
@@ -128,6 +129,8 @@ class Indication(_message.Message):
     def buffer_reports(self) -> _containers.RepeatedCompositeFieldContainer[Global___BufferReport]:
         """Scheduling requests and buffer status reports, each given once."""
 
+    @_builtins.property
+    def pauses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pause]: ...
     def __init__(
         self,
         *,
@@ -143,10 +146,11 @@ class Indication(_message.Message):
         capacity: _abc.Iterable[_builtins.int] | None = ...,
         want_estimates: _builtins.bool = ...,
         buffer_reports: _abc.Iterable[Global___BufferReport] | None = ...,
+        pauses: _abc.Iterable[Global___Pause] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cell", b"cell", "sounding", b"sounding"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "epoch", b"epoch", "grant_offset", b"grant_offset", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "epoch", b"epoch", "grant_offset", b"grant_offset", "pauses", b"pauses", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -247,6 +251,7 @@ class UeConfig(_message.Message):
     PERIOD_SLOTS_FIELD_NUMBER: _builtins.int
     QUEUE_FIELD_NUMBER: _builtins.int
     REQUEST_PERIOD_SLOTS_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
     ue_id: _builtins.int
     """An RNTI or any other number that is unique in the cell."""
     priority: _builtins.float
@@ -264,6 +269,10 @@ class UeConfig(_message.Message):
     """Default: QUEUE_FIFO from the UE's first buffer report on, and until then QUEUE_NEWEST."""
     request_period_slots: _builtins.int
     """The slots between its scheduling request occasions. Default: learned."""
+    name: _builtins.str
+    """Outlasts ue_id: a UE that attaches under a known name is the same device. It is shown
+    in metrics and logs, so it should not be a SUPI. Empty: none.
+    """
     @_builtins.property
     def interval_pmf(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Traffic model, at most one of the two: P(X = index + 1), or a fixed period."""
@@ -281,10 +290,11 @@ class UeConfig(_message.Message):
         period_slots: _builtins.int | None = ...,
         queue: Global___Queue.ValueType | None = ...,
         request_period_slots: _builtins.int | None = ...,
+        name: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__beta: _TypeAlias = _typing.Literal["beta"]  # noqa: Y015
     _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
@@ -292,6 +302,8 @@ class UeConfig(_message.Message):
     _WhichOneofArgType__delivery_delay_slots: _TypeAlias = _typing.Literal["_delivery_delay_slots", b"_delivery_delay_slots"]  # noqa: Y015
     _WhichOneofReturnType__delivery_reliability: _TypeAlias = _typing.Literal["delivery_reliability"]  # noqa: Y015
     _WhichOneofArgType__delivery_reliability: _TypeAlias = _typing.Literal["_delivery_reliability", b"_delivery_reliability"]  # noqa: Y015
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
     _WhichOneofReturnType__packet_rate: _TypeAlias = _typing.Literal["packet_rate"]  # noqa: Y015
     _WhichOneofArgType__packet_rate: _TypeAlias = _typing.Literal["_packet_rate", b"_packet_rate"]  # noqa: Y015
     _WhichOneofReturnType__period_slots: _TypeAlias = _typing.Literal["period_slots"]  # noqa: Y015
@@ -308,6 +320,8 @@ class UeConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__delivery_delay_slots) -> _WhichOneofReturnType__delivery_delay_slots | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__delivery_reliability) -> _WhichOneofReturnType__delivery_reliability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__packet_rate) -> _WhichOneofReturnType__packet_rate | None: ...
     @_typing.overload
@@ -351,6 +365,36 @@ class BufferReport(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bytes) -> _WhichOneofReturnType__bytes | None: ...
 
 Global___BufferReport: _TypeAlias = BufferReport  # noqa: Y015
+
+@_typing.final
+class Pause(_message.Message):
+    """Slots in which a UE cannot be made to transmit: DRX, a measurement gap, a handover.
+    It replaces the UE's earlier pause. The UE keeps ageing, and its grants go to others.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UE_ID_FIELD_NUMBER: _builtins.int
+    FIRST_SLOT_FIELD_NUMBER: _builtins.int
+    SLOTS_FIELD_NUMBER: _builtins.int
+    ue_id: _builtins.int
+    first_slot: _builtins.int
+    slots: _builtins.int
+    """0 ends a pause."""
+    def __init__(
+        self,
+        *,
+        ue_id: _builtins.int = ...,
+        first_slot: _builtins.int = ...,
+        slots: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_slot", b"first_slot", "slots", b"slots", "ue_id", b"ue_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Pause: _TypeAlias = Pause  # noqa: Y015
 
 @_typing.final
 class Sounding(_message.Message):
@@ -439,6 +483,7 @@ class Decision(_message.Message):
     ERROR_FIELD_NUMBER: _builtins.int
     NEEDS_CONFIG_FIELD_NUMBER: _builtins.int
     ESTIMATES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     cell_id: _builtins.str
     slot: _builtins.int
     """The slot of the indication that this answers."""
@@ -458,6 +503,10 @@ class Decision(_message.Message):
 
     @_builtins.property
     def estimates(self) -> Global___Estimates: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Problem]:
+        """Nothing was skipped, but the gNB looks miswired. A reason comes once in 10 s of slots."""
+
     def __init__(
         self,
         *,
@@ -468,10 +517,11 @@ class Decision(_message.Message):
         error: Global___Problem | None = ...,
         needs_config: _builtins.bool = ...,
         estimates: Global___Estimates | None = ...,
+        warnings: _abc.Iterable[Global___Problem] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "estimates", b"estimates"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "error", b"error", "estimates", b"estimates", "grants", b"grants", "needs_config", b"needs_config", "problems", b"problems", "slot", b"slot"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "error", b"error", "estimates", b"estimates", "grants", b"grants", "needs_config", b"needs_config", "problems", b"problems", "slot", b"slot", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

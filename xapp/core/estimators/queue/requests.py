@@ -46,6 +46,12 @@ def start(ue: Record) -> None:
 
 
 @kernel
+def on_return(ue: Record, slot: int) -> None:
+    """Its occasions are assigned anew, and so have another phase."""
+    ue.request_slot = ue.held_until = NEVER
+
+
+@kernel
 def note_request(ue: Record, cell: Record, slot: int) -> None:
     """Requests come only on occasions, so the period divides every gap between two of them.
 

@@ -16,7 +16,7 @@ import math
 
 from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.jit import kernel
-from xapp.core.estimators import link, timestamps
+from xapp.core.estimators import link, reach, timestamps
 from xapp.core.estimators.period import tick_forecast
 from xapp.core.estimators.queue import queue_forecast
 from xapp.core.scheduling.policies import max_weight
@@ -127,7 +127,7 @@ def weigh(
             waits = _had_better_wait(ue, cell, reliability)
             gain = 0.0 if waits else max(0.0, timestamps.predict(ue, models, slot)[0])
         weight = weights[row] = scale * gain
-        if wanted and weight > bar and not link.is_backed_off(ue, slot):
+        if wanted and weight > bar and not reach.is_barred(ue, slot):
             bar = max_weight.admit(weights, len(ues), wanted, weight)
     if wanted and len(ues):
         cell.mean_depth = depths / len(ues)

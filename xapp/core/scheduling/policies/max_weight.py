@@ -2,7 +2,7 @@
 
 from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.jit import kernel
-from xapp.core.estimators import link, timestamps
+from xapp.core.estimators import link, reach, timestamps
 
 # The bound and the weight round differently, and a tie must not be lost to that.
 ROUNDING_SLACK = 1.0 + 1e-9
@@ -49,7 +49,7 @@ def _weigh(
             weights[row] = 0.0
             continue
         weight = weights[row] = scale * max(0.0, timestamps.predict(ue, models, slot)[0])
-        if wanted and weight > bar and not link.is_backed_off(ue, slot):
+        if wanted and weight > bar and not reach.is_barred(ue, slot):
             bar = admit(weights, len(ues), wanted, weight)
 
 

@@ -1,0 +1,60 @@
+"""What a cell remembers of named devices that have left, in case they come back."""
+
+from collections import OrderedDict
+from typing import NamedTuple
+
+from xapp.core.base import settings
+from xapp.core.base.limits import Budget
+from xapp.core.base.messages import UeConfig
+from xapp.core.cell.table import Imprint
+
+# Python's own objects around the arrays, as measured with tracemalloc.
+_OVERHEAD_BYTES = 1500
+
+
+class Device(NamedTuple):
+    """What the gNB had said of it, and what the cell knew."""
+
+    declared: UeConfig
+    imprint: Imprint
+
+    @property
+    def size(self) -> int:
+        """Its memory, in bytes."""
+        arrays = sum(array.nbytes for array in (*self.imprint.rows, self.imprint.model))
+        pmfs = settings.pmf_bytes(self.declared) + settings.pmf_bytes(self.imprint.config)
+        return arrays + pmfs + _OVERHEAD_BYTES
+
+
+class Departed:
+    """Cells share `max_departed_bytes`. Past it, a cell forgets its own longest gone.
+
+    It always keeps the latest, so a change of RNTI works however much other cells hold.
+    """
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._devices: OrderedDict[str, Device] = OrderedDict()
+
+    def get(self, name: str | None) -> Device | None:
+        """The device of that name, if it is remembered."""
+        return self._devices.get(name) if name else None
+
+    def add(self, name: str, device: Device) -> None:
+        """Remember a device that is leaving."""
+        budget = self._budget
+        self.forget(name)
+        self._devices[name] = device
+        budget.departed_bytes += device.size
+        while budget.departed_bytes > budget.limits.max_departed_bytes and len(self._devices) > 1:
+            self.forget(next(iter(self._devices)))
+
+    def forget(self, name: str) -> None:
+        """Drop a device, if it is remembered."""
+        if device := self._devices.pop(name, None):
+            self._budget.departed_bytes -= device.size
+
+    def release(self) -> None:
+        """Forget all."""
+        for name in list(self._devices):
+            self.forget(name)

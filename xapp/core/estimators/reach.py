@@ -1,0 +1,247 @@
+"""When a UE can be granted: its declared pause, and a back-off if its grants come to nothing.
+
+A UE is *dark* after an implausible run of failures, and *refused* after runs of grants that the gNB
+did not issue. Either way it gets one probe at a time, and a refused one also any spare grants.
+
+One that keeps doing so is *elusive*, as under a DRX that the gNB has not declared. It is backed off
+at once, and its probes are aimed: a UE that was awake in slot s is awake again a DRX cycle later.
+"""
+
+import math
+
+import numpy as np
+
+from xapp.core.base.arrays import NEVER, Fields, Record, Records
+from xapp.core.base.jit import entry_point, kernel
+from xapp.core.estimators import link
+
+_IMPLAUSIBLE = 1e-6
+_IMPLAUSIBLE_IF_ELUSIVE = 0.05
+_BEST_CREDIBLE = 0.99
+# An SRS is noisy and a fade lasts a frame, so failures within a frame are not independent. The
+# report is trusted as much as this many transmissions, and each failure makes the next likelier.
+_REPORT_WORTH = 2.0
+_LONGEST_PROBE_FRAMES = 16
+
+# Elusiveness rises with misses that chance does not explain, and falls with each decode.
+_ELUSIVE_FROM = 12.0
+_MOST_ELUSIVE = 24.0
+_FOR_GOING_DARK = 6.0
+_FOR_A_LOST_PROBE = 2.0
+_LEAST_EXPECTED = 0.25
+_FOR_A_DECODE = 0.25
+
+# The long DRX cycles of TS 38.331, drx-LongCycleStartOffset. They include those of measurement gaps.
+_CYCLES_MS = np.array(
+    [
+        10,
+        20,
+        32,
+        40,
+        60,
+        64,
+        70,
+        80,
+        128,
+        160,
+        256,
+        320,
+        512,
+        640,
+        1024,
+        1280,
+        2048,
+        2560,
+        5120,
+        10240,
+    ]
+)
+# Other probes keep to a grid whose step shares no factor with any cycle, and so meets every phase.
+_GRID_MS = 151
+_CYCLE_FACTORS = 2 * 3 * 5 * 7
+_WAKES_PER_SHORTER_TRY = 4
+_ROUNDS_SAVED = 8
+
+FIELDS = Fields(
+    hot=(("probe_interval", "i8"),),  # 0 unless the UE is backed off
+    cold=(
+        ("next_probe", "i8"),
+        ("pause_from", "i8"),
+        ("pause_until", "i8"),
+        ("is_refused", "?"),
+        ("refusals", "i8"),
+        ("refusals_in_a_row", "i8"),
+        ("failure_odds", "f8"),
+        ("burst_start", "i8"),
+        ("burst_failures", "i8"),
+        ("elusiveness", "f8"),
+        ("last_hit", "i8"),
+        ("last_miss", "i8"),
+        ("share_used_until", "f8"),  # each miss uses up a round of the cell
+        ("aimed_wait", "i8"),  # of the next probe, from the last hit; 0 if it is on the grid
+        ("waking_wait", "i8"),  # the one that last found it awake
+        ("wakes", "i8"),
+    ),
+)
+
+
+@kernel
+def _end_back_off(ue: Record) -> None:
+    ue.probe_interval = ue.refusals_in_a_row = 0
+    ue.is_refused = False
+    ue.failure_odds = 1.0
+    ue.burst_start = NEVER
+
+
+@kernel
+def on_attach(ue: Record, slot: int) -> None:
+    """A UE that has just attached is within reach."""
+    _end_back_off(ue)
+    ue.pause_from = ue.pause_until = ue.last_miss = NEVER
+    ue.share_used_until = ue.last_hit = slot - 1
+    ue.refusals = 0
+
+
+on_return = on_attach
+
+
+@entry_point
+def pause(ues: Records, row: int, first: int, slots: int) -> None:
+    """Replace the UE's pause."""
+    ue = ues[row]
+    ue.pause_from, ue.pause_until = (first, first + slots) if slots else (NEVER, NEVER)
+
+
+@kernel
+def is_paused(ue: Record, slot: int) -> bool:
+    """Whether the gNB has said that it cannot transmit."""
+    return bool(ue.pause_from <= slot < ue.pause_until)
+
+
+@kernel
+def is_barred(ue: Record, slot: int) -> bool:
+    """Whether it is paused, or backed off and not due a probe."""
+    is_backed_off = ue.probe_interval > 0 and (ue.open_grants > 0 or slot < ue.next_probe)
+    return bool(is_backed_off or is_paused(ue, slot))
+
+
+@kernel
+def may_have_spares(ue: Record, slot: int) -> bool:
+    """A grant that is not issued costs nothing, if nobody else wants it."""
+    return bool(ue.is_refused and not is_paused(ue, slot))
+
+
+@kernel
+def _is_elusive(ue: Record) -> bool:
+    return bool(ue.elusiveness >= _ELUSIVE_FROM)
+
+
+@kernel
+def _add_elusiveness(ue: Record, change: float) -> None:
+    ue.elusiveness = min(max(ue.elusiveness + change, 0.0), _MOST_ELUSIVE)
+
+
+@kernel
+def _next_on_grid(ue: Record, cell: Record, earliest: int) -> int:
+    step = _GRID_MS * cell.frame_slots // 10
+    while math.gcd(step, _CYCLE_FACTORS) != 1:
+        step += 1
+    return int(earliest + (ue.last_hit - earliest) % step)
+
+
+@kernel
+def _aim(ue: Record, cell: Record, slot: int) -> None:
+    """Place the probe that follows a miss in `slot`. Blind ones get round robin's share at most."""
+    saved_from = slot - _ROUNDS_SAVED * cell.round_slots
+    ue.share_used_until = max(ue.share_used_until, saved_from) + cell.round_slots
+    wait = ue.waking_wait
+    if ue.wakes % _WAKES_PER_SHORTER_TRY == 0 and ue.last_hit + wait // 2 > slot:
+        wait //= 2  # What worked may have been two cycles.
+    earliest = max(slot + 1, int(ue.share_used_until + cell.round_slots))
+    if ue.last_hit + wait <= slot:
+        wait = 0
+        for cycle in _CYCLES_MS[::-1]:
+            slots = cycle * cell.frame_slots // 10
+            wait = slots if ue.last_hit + slots >= earliest else wait
+    on_grid = _next_on_grid(ue, cell, earliest)
+    is_aimed = wait > 0 and ue.last_hit + wait <= on_grid
+    ue.aimed_wait = wait if is_aimed else 0
+    ue.next_probe = ue.last_hit + wait if is_aimed else on_grid
+
+
+@kernel
+def on_decode(ue: Record, cell: Record, slot: int, has_data: bool) -> None:
+    """A decode shows that the UE is there, and ends a back-off."""
+    if _is_elusive(ue):
+        if slot < ue.last_miss:
+            return  # It has gone back to sleep since.
+        if ue.probe_interval and ue.aimed_wait and slot >= ue.next_probe:
+            ue.wakes += 1
+            if not ue.waking_wait or ue.aimed_wait % ue.waking_wait:
+                ue.waking_wait = ue.aimed_wait
+    _add_elusiveness(ue, -_FOR_A_DECODE)
+    _end_back_off(ue)
+    ue.aimed_wait = 0
+    ue.share_used_until = ue.last_hit = max(ue.last_hit, slot)
+
+
+@kernel
+def record_request(ue: Record, cell: Record, slot: int) -> None:
+    """A UE stays awake while its request is pending (TS 38.321, 5.7)."""
+    earliest = max(slot, int(ue.share_used_until + cell.round_slots))
+    if ue.probe_interval and _is_elusive(ue) and earliest < ue.next_probe:
+        ue.next_probe, ue.aimed_wait = earliest, 0
+
+
+@kernel
+def record_refusal(ue: Record, cell: Record, slot: int) -> None:
+    """A lone refusal is normal, as when a retransmission takes the slot. Runs of them are not."""
+    ue.refusals += 1
+    if slot <= ue.last_hit or is_paused(ue, slot):
+        return
+    _add_elusiveness(ue, ue.refusals_in_a_row)
+    ue.refusals_in_a_row += 1
+    if _is_elusive(ue) and (ue.probe_interval == 0 or slot >= ue.next_probe):
+        ue.is_refused |= ue.probe_interval == 0
+        ue.probe_interval = max(ue.probe_interval, cell.frame_slots)
+        ue.last_miss = max(ue.last_miss, slot)
+        _aim(ue, cell, slot)
+
+
+@kernel
+def _weigh_failure(ue: Record, slot: int, frame_slots: int, reliability: float) -> None:
+    if slot - ue.burst_start >= frame_slots:
+        ue.burst_start = slot
+        ue.burst_failures = 0
+        ue.probe_interval = min(2 * ue.probe_interval, _LONGEST_PROBE_FRAMES * frame_slots)
+    expected, seen = 1.0 - min(reliability, _BEST_CREDIBLE), ue.burst_failures
+    ue.failure_odds *= (expected * _REPORT_WORTH + seen) / (_REPORT_WORTH + seen)
+    ue.burst_failures += 1
+    if ue.failure_odds < (_IMPLAUSIBLE_IF_ELUSIVE if _is_elusive(ue) else _IMPLAUSIBLE):
+        ue.probe_interval = max(ue.probe_interval, frame_slots)
+
+
+@kernel
+def record_failure(ue: Record, cell: Record, slot: int) -> None:
+    """Weigh a failure against the reported reliability, and back off if it is one too many."""
+    if is_paused(ue, slot):
+        return
+    ue.refusals_in_a_row = 0
+    if ue.is_refused and slot > ue.last_miss:
+        _end_back_off(ue)
+    was_dark = ue.probe_interval > 0
+    is_news = slot > ue.last_decode and (not was_dark or slot >= ue.next_probe)
+    reliability = link.reliability(ue, slot, cell.frame_slots)
+    if slot > ue.last_decode:
+        _weigh_failure(ue, slot, cell.frame_slots, reliability)
+    if not ue.probe_interval:
+        return
+    if is_news and was_dark:
+        _add_elusiveness(ue, _FOR_A_LOST_PROBE * max(reliability, _LEAST_EXPECTED))
+    elif is_news:
+        _add_elusiveness(ue, 1.0 if _is_elusive(ue) else _FOR_GOING_DARK)
+    if not _is_elusive(ue):
+        ue.next_probe = max(ue.last_failure, slot) + ue.probe_interval
+    elif is_news:
+        ue.last_miss = max(ue.last_miss, slot)
+        _aim(ue, cell, slot)
