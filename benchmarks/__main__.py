@@ -4,7 +4,18 @@ import os
 import sys
 import time
 
-from benchmarks import core, footprint, headline, periods, readers, realtime, recovery, soak, wire
+from benchmarks import (
+    core,
+    faults,
+    footprint,
+    headline,
+    periods,
+    readers,
+    realtime,
+    recovery,
+    soak,
+    wire,
+)
 from benchmarks.common import stolen_seconds
 
 BENCHMARKS = {
@@ -19,6 +30,7 @@ BENCHMARKS = {
     "start": footprint.start,
 }
 ON_REQUEST = {
+    "faults": faults.faults,
     "soak": soak.soak,
     "headline": headline.headline,
     "locks": periods.locks,

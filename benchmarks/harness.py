@@ -25,6 +25,12 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def is_listening(port: int) -> bool:
+    """Whether that port on loopback takes connections."""
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @contextlib.contextmanager
 def child(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[str]"]:
     """A process, in a group of its own, whose output can be read. It is ended at the end."""

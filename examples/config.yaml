@@ -17,4 +17,9 @@ cells:
         packet_rate: 1e-3
         queue: fifo
         request_period_slots: 40
+      - name: crane-3
+        priority: 4
     ues_csv: ues.csv
+devices:
+  forklift-1:
+    priority: 8

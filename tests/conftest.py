@@ -5,7 +5,7 @@ import pytest
 import redis
 from hypothesis import settings
 
-from benchmarks.harness import free_port
+from benchmarks.harness import child, free_port, is_listening
 from emulator.runs.local_service import LocalService
 from tests.support import ROOT, build_cmake, eventually, need
 
@@ -73,3 +73,28 @@ def redis_server():
     server = Redis()
     yield server
     server.kill()
+
+
+@pytest.fixture
+def nginx(tmp_path):
+    """Starts a real nginx with one `server` block, and gives its address."""
+    need("nginx")
+
+    def start(body, listen=""):
+        port = free_port()
+        folder = tmp_path / f"nginx-{port}"
+        folder.mkdir()
+        paths = "".join(
+            f"{kind}_temp_path .;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        )
+        (folder / "nginx.conf").write_text(
+            "daemon off; master_process off; pid nginx.pid; events {}"
+            f"http {{ access_log off; {paths}"
+            f"server {{ listen 127.0.0.1:{port} {listen}; {body} }} }}"
+        )
+        running.enter_context(child("nginx", "-p", folder, "-c", "nginx.conf", "-e", "stderr"))
+        eventually(lambda: is_listening(port))
+        return f"127.0.0.1:{port}"
+
+    with contextlib.ExitStack() as running:
+        yield start

@@ -11,7 +11,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from emulator.runs.emulation import emulate
+from emulator.gnb.schedulers import Lockstep
+from emulator.runs.emulation import Emulation, Setup, emulate
 from emulator.world.scenario import Scenario, load_scenario
 from xapp import Cell, CellConfig, Indication, Sounding, UeConfig
 
@@ -140,3 +141,26 @@ def granted(decision):
 
 def reasons(decision):
     return [problem.reason for problem in decision.problems]
+
+
+def dozen(odd=None, count=1, slots=5000, **rest):
+    """Twelve UEs that share one grant per slot. The last `count` of them are `odd`."""
+    ue = {"traffic": bernoulli(0.2)}
+    groups = [ue | {"count": 12 - count}, ue | {"count": count} | (odd or {})]
+    return scenario(groups, slots, **{"cell": {"grants_per_slot": 1}} | rest)
+
+
+class Wired:
+    """A run in process, in which `rewire` may change each indication on its way to the cell."""
+
+    def __init__(self, cell_scenario, policy="mw-lc", rewire=None):
+        self.cell, self.indications, self.decisions = Cell(), [], []
+
+        def decide(indication):
+            self.indications.append(rewire(indication) if rewire else indication)
+            self.decisions.append(self.cell.schedule(self.indications[-1]))
+            return self.decisions[-1]
+
+        emulation = Emulation(cell_scenario, Setup(policy=policy))
+        self.result = emulation.run(Lockstep(decide, lambda _: None))
+        self.warnings = {w.reason: w for d in self.decisions for w in d.warnings}

@@ -12,6 +12,7 @@ namespace aoi {
 namespace {
 
 constexpr auto kRetry = std::chrono::milliseconds(100);
+constexpr int kLooksPerTimeout = 12;
 // The service sends this header as soon as it has accepted a stream.
 constexpr char kAcceptedHeader[] = "aoi-stream";
 
@@ -24,6 +25,7 @@ grpc::ChannelArguments ChannelArguments() {
   // Finds a service that froze or vanished without closing the connection.
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 1000);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 2000);
+  arguments.SetInt("grpc.http2.ping_timeout_ms", 2000);  // Recent gRPC goes by this one instead.
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
@@ -42,10 +44,12 @@ MacClient::MacClient(MacOptions options) : options_(std::move(options)) {
       (options_.ca_pem.empty() && !options_.cert_pem.empty())) {
     throw std::invalid_argument("a client certificate needs its key and the service's CA");
   }
+  if (options_.answer_timeout.count() <= 0) throw std::invalid_argument("answer_timeout must be above 0");
   credentials_ = options_.ca_pem.empty()
                      ? grpc::InsecureChannelCredentials()
                      : grpc::SslCredentials({options_.ca_pem, options_.key_pem, options_.cert_pem});
   reader_ = std::thread(&MacClient::Run, this);
+  watcher_ = std::thread(&MacClient::WatchAnswers, this);
 }
 
 MacClient::~MacClient() {
@@ -55,7 +59,9 @@ MacClient::~MacClient() {
     if (call_) call_->TryCancel();
   }
   changed_.notify_all();
+  closed_.notify_all();
   reader_.join();
+  watcher_.join();
 }
 
 UeIds MacClient::Slot(v1::Indication indication, uint32_t k2, uint32_t capacity) {
@@ -99,6 +105,24 @@ void MacClient::Run() {
   }
 }
 
+// A proxy answers gRPC's pings itself, so only a deadline finds a frozen service behind one.
+// Looks are counted, not time, so that a client that was itself held up does not blame the service.
+void MacClient::WatchAnswers() {
+  const auto between = std::chrono::microseconds(options_.answer_timeout) / kLooksPerTimeout;
+  std::unique_lock lock(mutex_);
+  std::optional<uint64_t> last;
+  for (int looks = 0; !closed_.wait_for(lock, between, [this] { return closing_; });) {
+    const bool is_waiting = call_ && (state_.has_unanswered() || !state_.connected());
+    const auto awaited = is_waiting ? std::optional(progress_) : std::nullopt;
+    looks = awaited && awaited == last ? looks + 1 : 0;
+    last = awaited;
+    if (looks == kLooksPerTimeout) {
+      gave_up_ = true;
+      call_->TryCancel();
+    }
+  }
+}
+
 std::string MacClient::ReadStream(const std::string& target) {
   const auto stub =
       v1::SchedulerService::NewStub(grpc::CreateCustomChannel(target, credentials_, ChannelArguments()));
@@ -114,6 +138,8 @@ std::string MacClient::ReadStream(const std::string& target) {
   };
   update([&] {
     call_ = &call;
+    gave_up_ = false;
+    ++progress_;
     if (closing_) call.TryCancel();
   });
 
@@ -133,6 +159,7 @@ std::string MacClient::ReadStream(const std::string& target) {
   });
   for (v1::Decision decision; stream->Read(&decision);) {
     std::unique_lock lock(mutex_);
+    ++progress_;
     const auto round_trip = state_.Receive(decision);
     const bool has_message = state_.HasMessage();
     lock.unlock();
@@ -142,7 +169,9 @@ std::string MacClient::ReadStream(const std::string& target) {
   update([&] { ended = true; });
   writer.join();
   const grpc::Status status = stream->Finish();
-  update([this] { call_ = nullptr; });
+  std::lock_guard lock(mutex_);
+  call_ = nullptr;
+  if (gave_up_) return target + ": no answer in " + std::to_string(options_.answer_timeout.count()) + " ms";
   return target + ": " + (status.ok() ? "the stream has ended" : status.error_message());
 }
 

@@ -27,6 +27,8 @@ struct MacOptions {
   std::string ca_pem, cert_pem, key_pem;
   // Sees every decision with its round trip, on a background thread.
   std::function<void(const v1::Decision&, std::chrono::nanoseconds)> on_decision;
+  // A service that takes longer to accept a stream, or to answer, is given up.
+  std::chrono::milliseconds answer_timeout{3000};
 };
 
 // One client serves one cell.
@@ -43,7 +45,7 @@ class MacClient {
   UeIds Slot(v1::Indication indication, uint32_t k2, uint32_t capacity);
   // Queues an indication. Its settings are kept, and resent whenever they may be lost.
   void Submit(v1::Indication indication);
-  // At most `capacity` UEs for `slot`, by round robin if no decision is ready.
+  // At most `capacity` UEs for `slot`, by round robin if no decision is ready. None is paused.
   UeIds Take(uint64_t slot, uint32_t capacity);
   // Take, with the service's weights and bytes. Those are empty after a miss.
   v1::SlotGrants TakeGrants(uint64_t slot, uint32_t capacity);
@@ -54,6 +56,7 @@ class MacClient {
 
  private:
   void Run();
+  void WatchAnswers();
   std::string ReadStream(const std::string& target);
 
   const MacOptions options_;
@@ -62,8 +65,10 @@ class MacClient {
   std::condition_variable changed_;
   MacState state_;
   grpc::ClientContext* call_ = nullptr;
-  bool closing_ = false;
-  std::thread reader_;
+  bool closing_ = false, gave_up_ = false;
+  uint64_t progress_ = 0;  // counts streams opened and answers read
+  std::condition_variable closed_;
+  std::thread reader_, watcher_;
 };
 
 }  // namespace aoi

@@ -10,6 +10,17 @@ constexpr size_t kQueueLength = 64;
 constexpr size_t kMostUnanswered = 64;
 constexpr size_t kMostLostDetaches = 65536;
 constexpr size_t kSlotsRemembered = 2048;
+constexpr size_t kDepartedKept = 4096;
+
+// A period and a PMF replace each other.
+void Merge(v1::UeConfig& config, const v1::UeConfig& update) {
+  if (update.has_period_slots() || update.interval_pmf_size() > 0) {
+    config.clear_period_slots();
+    config.clear_interval_pmf();
+  }
+  config.MergeFrom(update);
+  config.set_ue_id(update.ue_id());
+}
 
 }  // namespace
 
@@ -41,14 +52,15 @@ UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
   ++stats_.slots;
   if (auto plan = plans_.find(key); plan != plans_.end()) {
     for (uint64_t ue_id : plan->second.ue_ids()) {
-      if (ue_ids.size() < capacity && ues_.count(ue_id)) ue_ids.push_back(ue_id);
+      if (ue_ids.size() < capacity && CanSend(ue_id, key)) ue_ids.push_back(ue_id);
     }
   } else {
     ++stats_.misses;
-    while (ue_ids.size() < std::min<size_t>(capacity, ues_.size())) {
-      auto next = ues_.lower_bound(next_in_turn_);
-      ue_ids.push_back((next == ues_.end() ? ues_.begin() : next)->first);
-      next_in_turn_ = ue_ids.back() + 1;
+    for (size_t tried = 0; ue_ids.size() < capacity && tried < ues_.size(); ++tried) {
+      const auto next = ues_.lower_bound(next_in_turn_);
+      const uint64_t ue_id = (next == ues_.end() ? ues_.begin() : next)->first;
+      if (CanSend(ue_id, key)) ue_ids.push_back(ue_id);
+      next_in_turn_ = ue_id + 1;
     }
   }
   issued_[key] = ue_ids;
@@ -86,6 +98,13 @@ v1::Indication MacState::NextMessage() {
     next.mutable_receptions()->Swap(passed.mutable_receptions());
     passed.mutable_buffer_reports()->MergeFrom(next.buffer_reports());
     next.mutable_buffer_reports()->Swap(passed.mutable_buffer_reports());
+    auto& pauses = *passed.mutable_pauses();
+    const auto has_left = [&](const v1::Pause& pause) {
+      return std::count(next.detach().begin(), next.detach().end(), pause.ue_id()) > 0;
+    };
+    pauses.erase(std::remove_if(pauses.begin(), pauses.end(), has_left), pauses.end());
+    pauses.MergeFrom(next.pauses());
+    next.mutable_pauses()->Swap(&pauses);
     // An old sounding would attach a UE again that is now detached.
     if (passed.has_sounding() && !next.has_sounding() && next.detach().empty()) {
       next.mutable_sounding()->Swap(passed.mutable_sounding());
@@ -110,6 +129,10 @@ std::chrono::nanoseconds MacState::Receive(const v1::Decision& decision) {
     Lose(sent.detach);
   } else if (decision.problems_size() > 0) {
     stats_.last_problem = decision.problems(0).message();
+  }
+  for (const auto& warning : decision.warnings()) {
+    ++stats_.warnings;
+    stats_.last_warning = warning.reason() + ": " + warning.message();
   }
   if (int64_t key = sent.first_planned; key >= epoch_start_) {
     for (const auto& grants : decision.grants()) plans_[key++] = grants;
@@ -156,6 +179,9 @@ void MacState::Advance(const v1::Indication& indication) {
     // Far enough on that no answer to the old epoch can be taken for one to the new.
     now_ = epoch_start_ = now_ + (int64_t{1} << 33);
     ues_.clear();
+    holders_.clear();
+    departed_.clear();
+    departed_by_name_.clear();
     latest_.clear();
     owed_grant_bytes_.clear();
     plans_.clear();
@@ -164,24 +190,63 @@ void MacState::Advance(const v1::Indication& indication) {
   slot_ = indication.slot();
 }
 
-void MacState::NoteSettings(const v1::Indication& indication) {
-  for (uint64_t ue_id : indication.detach()) {
-    ues_.erase(ue_id);
-    latest_.erase(ue_id);
-    owed_grant_bytes_.erase(ue_id);
-    last_detach_ = now_;
+bool MacState::CanSend(uint64_t ue_id, int64_t key) const {
+  const auto latest = latest_.find(ue_id);
+  if (latest == latest_.end() || !latest->second.pause) return ues_.count(ue_id);
+  return key < latest->second.pause->first || key >= latest->second.pause->second;
+}
+
+// As in the service, a name that moves detaches its old ID, and takes its settings along.
+void MacState::Attach(v1::UeConfig update, std::set<uint64_t>& newcomers) {
+  const uint64_t ue_id = update.ue_id();
+  const auto found = holders_.find(update.name());
+  const auto holder = found == holders_.end() ? std::nullopt : std::optional(found->second);
+  if (holder && holder != ue_id && newcomers.count(*holder)) {
+    update.clear_name();
+  } else if (!update.name().empty() && holder != ue_id) {
+    if (ues_.count(ue_id) && !ues_[ue_id].name().empty()) Detach(ue_id);
+    if (holder) Detach(*holder);
   }
-  for (const auto& update : indication.attach()) {
-    v1::UeConfig& config = ues_[update.ue_id()];
-    if (update.has_period_slots() || update.interval_pmf_size() > 0) {
-      config.clear_period_slots();
-      config.clear_interval_pmf();
+  if (!ues_.count(ue_id)) newcomers.insert(ue_id);
+  v1::UeConfig& config = ues_[ue_id];
+  holders_.erase(config.name());
+  Merge(config, update);
+  if (const auto earlier = departed_by_name_.find(update.name()); earlier != departed_by_name_.end()) {
+    Merge(*earlier->second, config);
+    config = std::move(*earlier->second);
+    departed_.erase(earlier->second);
+    departed_by_name_.erase(earlier);
+  }
+  if (!config.name().empty()) holders_[config.name()] = ue_id;
+}
+
+void MacState::Detach(uint64_t ue_id) {
+  if (auto ue = ues_.extract(ue_id); ue && !ue.mapped().name().empty()) {
+    const std::string name = ue.mapped().name();
+    holders_.erase(name);
+    departed_by_name_[name] = departed_.insert(departed_.end(), std::move(ue.mapped()));
+    if (departed_.size() > kDepartedKept) {
+      departed_by_name_.erase(departed_.front().name());
+      departed_.pop_front();
     }
-    config.MergeFrom(update);
   }
+  latest_.erase(ue_id);
+  owed_grant_bytes_.erase(ue_id);
+  last_detach_ = now_;
+}
+
+void MacState::NoteSettings(const v1::Indication& indication) {
+  for (uint64_t ue_id : indication.detach()) Detach(ue_id);
+  std::set<uint64_t> newcomers;
+  for (const auto& update : indication.attach()) Attach(update, newcomers);
   for (uint64_t ue_id : indication.sounding().ue_ids()) ues_[ue_id].set_ue_id(ue_id);
   for (const auto& report : indication.buffer_reports()) {
     if (now_ + SlotsUntil(report.slot()) >= last_detach_) ues_[report.ue_id()].set_ue_id(report.ue_id());
+  }
+  for (const auto& pause : indication.pauses()) {
+    if (now_ > last_detach_) ues_[pause.ue_id()].set_ue_id(pause.ue_id());
+    const int64_t first = now_ + SlotsUntil(pause.first_slot());
+    if (ues_.count(pause.ue_id())) latest_[pause.ue_id()].pause.emplace(first, first + pause.slots());
   }
 }
 
@@ -258,6 +323,7 @@ void MacState::Describe(v1::Indication& indication) {
   *indication.mutable_cell() = cell_;
   indication.mutable_detach()->Add(lost_detaches_.begin(), lost_detaches_.end());
   indication.clear_attach();
+  indication.clear_pauses();
   for (const auto& [ue_id, config] : ues_) *indication.add_attach() = config;
   // Without each UE's latest packet, a new service would take them all for fresh. And a UE that has
   // asked does not soon ask again.
@@ -267,6 +333,14 @@ void MacState::Describe(v1::Indication& indication) {
     }
     if (latest.report && PastSlot(latest.report->first)) {
       *indication.add_buffer_reports() = latest.report->second;
+    }
+    if (latest.pause) {
+      const int64_t first = std::max(latest.pause->first, now_);
+      const uint64_t slot = slot_ + (first - now_), modulus = cell_.slot_modulus();
+      v1::Pause& pause = *indication.add_pauses();
+      pause.set_ue_id(ue_id);
+      pause.set_first_slot(modulus ? slot % modulus : slot);
+      pause.set_slots(std::max<int64_t>(latest.pause->second - first, 0));
     }
   }
   OweGrantBytes();

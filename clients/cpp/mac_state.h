@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstdint>
 #include <deque>
+#include <list>
 #include <map>
 #include <optional>
 #include <set>
@@ -24,6 +25,8 @@ struct MacStats {
   uint64_t dropped = 0;      // indications never answered, as the service was away or behind
   uint64_t refused = 0;      // indications that the service refused as a whole
   std::string last_problem;  // the latest refusal, skipped item or connection failure
+  uint64_t warnings = 0;     // times that the service has said that the gNB looks miswired
+  std::string last_warning;
 };
 
 // Slots are keyed by a count that never wraps.
@@ -41,6 +44,7 @@ class MacState {
   void Disconnect(std::string cause);
 
   bool connected() const { return connected_; }
+  bool has_unanswered() const { return !unanswered_.empty(); }
   const MacStats& stats() const { return stats_; }
 
  private:
@@ -56,12 +60,16 @@ class MacState {
     std::optional<std::pair<int64_t, v1::Reception>> decode;
     std::optional<std::pair<int64_t, v1::BufferReport>> report;
     uint32_t grant_bytes = 0;
+    std::optional<std::pair<int64_t, int64_t>> pause;  // its first slot, and the one after its last
   };
 
   int64_t SlotsUntil(uint64_t slot) const;
   bool IsPast(const Sent& sent) const;
   bool CanSkip(const Sent& sent) const;
   void Advance(const v1::Indication& indication);
+  bool CanSend(uint64_t ue_id, int64_t key) const;
+  void Attach(v1::UeConfig update, std::set<uint64_t>& newcomers);
+  void Detach(uint64_t ue_id);
   void NoteSettings(const v1::Indication& indication);
   void NoteReports(const v1::Indication& indication);
   std::optional<uint64_t> PastSlot(int64_t key) const;
@@ -77,6 +85,10 @@ class MacState {
   bool must_describe_ = true;
   v1::CellConfig cell_;
   std::map<uint64_t, v1::UeConfig> ues_;
+  std::map<std::string, uint64_t> holders_;
+  // Named devices that have left, with their settings, the longest gone first.
+  std::list<v1::UeConfig> departed_;
+  std::map<std::string, std::list<v1::UeConfig>::iterator> departed_by_name_;
   std::map<uint64_t, Latest> latest_;
   std::set<uint64_t> lost_detaches_, owed_grant_bytes_;
   std::deque<Sent> queued_, unanswered_;

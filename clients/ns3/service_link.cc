@@ -1,5 +1,7 @@
 #include "service_link.h"
 
+#include <algorithm>
+#include <iostream>
 #include <utility>
 
 namespace aoi {
@@ -13,7 +15,11 @@ ServiceLink::ServiceLink(MacOptions options, std::chrono::milliseconds timeout)
     : timeout_(timeout), client_(WithCallback(std::move(options))) {}
 
 MacOptions ServiceLink::WithCallback(MacOptions options) {
+  options.answer_timeout = std::max(options.answer_timeout, timeout_);
   options.on_decision = [this](const v1::Decision& decision, std::chrono::nanoseconds) {
+    for (const auto& warning : decision.warnings()) {
+      std::cerr << "aoi-xapp warns: " << warning.reason() << ": " << warning.message() << "\n";
+    }
     {
       std::lock_guard lock(mutex_);
       latest_ = decision;

@@ -33,6 +33,21 @@ tests:
             exp_annotations: {summary: Cell gone has stopped sending indications}
       - {eval_time: 15m, alertname: SilentCell, exp_alerts: *gone}
 
+  - name: a gNB is miswired while its warning lasts and it is still talking
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_cell_warning{cell="a", reason="OUTCOMES_MISSING"}', values: 1x12}
+      - {series: 'aoi_xapp_cell_warning{cell="a", reason="QUEUES_IGNORED"}', values: 1 stale}
+      - {series: 'aoi_xapp_cell_warning{cell="b", reason="OUTCOMES_MISSING"}', values: 1x12}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="a"}', values: 0x12}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="b"}', values: 0+10x12}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: MiswiredGnb
+        exp_alerts:
+          - exp_labels: {severity: warning, cell: a, reason: OUTCOMES_MISSING}
+            exp_annotations: {summary: "Cell a has OUTCOMES_MISSING; `aoi-xapp status` says what to change"}
+
   - name: decisions are slow where 5% take over 1 ms, and not where 0.5% do
     interval: 10s
     input_series:

@@ -22,6 +22,13 @@ groups:
         annotations:
           summary: "Cell {{ $labels.cell }} has stopped sending indications"
 
+      - alert: MiswiredGnb
+        expr: aoi_xapp_cell_warning and ignoring (reason) aoi_xapp_cell_silence_seconds < 10
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "Cell {{ $labels.cell }} has {{ $labels.reason }}; `aoi-xapp status` says what to change"
+
       - alert: SlowDecisions
         expr: histogram_quantile(0.99, sum by (instance, le) (rate(aoi_xapp_decision_seconds_bucket[2m]))) > 0.001
         for: 2m

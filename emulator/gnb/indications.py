@@ -42,7 +42,9 @@ class Reporter:
             policy=policy,
             grants_per_slot=cell.grants_per_slot,
             slot_duration_us=cell.slot_us,
-            feedback_delay_slots=timing.feedback_delay_slots if declared_delay is None else declared_delay,
+            feedback_delay_slots=timing.feedback_delay_slots
+            if declared_delay is None
+            else declared_delay,
             slot_modulus=self.modulus,
             pf_window_slots=cell.pf_window_slots,
             min_data_probability=cell.min_data_probability,
@@ -188,7 +190,10 @@ class Reporter:
     def _new_pauses(self, first_planned: int) -> Iterator[Pause]:
         """A pause replaces the one before, so it is sent once that has been planned past."""
         for ue in self._sleepers.announced:
-            rnti, slots = self._attendance.rnti_of[ue], self._sleepers.next_announced(ue, first_planned)
+            rnti, slots = (
+                self._attendance.rnti_of[ue],
+                self._sleepers.next_announced(ue, first_planned),
+            )
             told = self._told.get(rnti or 0, range(0))
             ahead = range(max(slots.start, first_planned), slots.stop)
             if rnti is not None and ahead != range(max(told.start, first_planned), told.stop):

@@ -112,7 +112,9 @@ class Stock:
         for rnti, ue in self._ues.items():
             if not (ue.reported_bytes or ue.is_polled or ue.requested_in is not None):
                 continue
-            if (sleep := self._sleepers.in_slot(self._ue_of[rnti], slot)) and sleep.gnb != "unaware":
+            if (
+                sleep := self._sleepers.in_slot(self._ue_of[rnti], slot)
+            ) and sleep.gnb != "unaware":
                 continue  # A stack's own scheduler knows its DRX and gaps.
             flying = sum(sent > ue.reported_in for sent in ue.in_flight)
             if ue.is_polled or ue.reported_bytes > flying * self._grant_bytes:

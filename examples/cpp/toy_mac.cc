@@ -159,9 +159,10 @@ void Run(const Flags& flags) {
   const aoi::MacStats stats = client->Stats();
   client.reset();
   if (!stats.last_problem.empty()) std::cerr << "last problem: " << stats.last_problem << "\n";
+  if (stats.warnings) std::cerr << "last warning: " << stats.last_warning << "\n";
   std::cout << "{\"slots\": " << stats.slots << ", \"misses\": " << stats.misses
             << ", \"connections\": " << stats.connections << ", \"dropped\": " << stats.dropped
-            << ", \"refused\": " << stats.refused
+            << ", \"refused\": " << stats.refused << ", \"warnings\": " << stats.warnings
             << ", \"ewsaoi\": " << weighted_aoi / slots / ues.size()
             << ", \"round_trip_us\": " << Percentiles(round_trips)
             << ", \"slot_call_us\": " << Percentiles(slot_calls) << "}\n";

@@ -45,6 +45,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
 
     load = [
         *("run", "nr-sensors", "--policy", "mw-auto", "--set", "timing.plan_slots=5"),
+        *("--set", "ues.0.name=sensor"),
         "--realtime",
         "--target",
         service.grpc,
@@ -66,5 +67,9 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
         for query in queries:
             assert eventually(lambda query=query: values(query), seconds=60)
         assert values('count(aoi_xapp_ue_aoi_seconds{cell="watched"})') == [40]
+        peaks = next(query for query in queries if "peak" in query).replace("10", "100")
+        named = f'({peaks}) and on (name) aoi_xapp_ue_info{{cell="watched"}}'
+        assert len(values(f'({peaks}) and on (cell) aoi_xapp_cell_ues{{cell="watched"}}')) == 40
+        assert len(values(named)) == 10
         page = http(service, "GET", "/metrics").content
     subprocess.run(["promtool", "check", "metrics"], input=page, check=True)

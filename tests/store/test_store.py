@@ -42,6 +42,7 @@ def test_an_acknowledged_change_survives_kill_9(state):
     with LocalService("--state", state) as first:
         patch(first, priority=2, beta=3)
         patch(first, "/v1/cells/a", policy="rr")
+        patch(first, "/v1/devices/crane", priority=11)
         assert patch(first, priority=9, beta=None).status_code == 200
         first.process.kill()
     with LocalService("--state", state) as second, Client(second.grpc) as gnb:
@@ -50,6 +51,8 @@ def test_an_acknowledged_change_survives_kill_9(state):
         )
         assert (get(second)["overrides"], get(second)["state"]["priority"]) == ({"priority": 9}, 9)
         assert get(second, "/v1/cells/a")["state"]["settings"]["policy"] == "rr"
+        gnb.schedule(Indication("a", 1, attach=[UeConfig(ue_id=1, name="crane")]))
+        assert get(second)["state"]["priority"] == 11
 
 
 def test_a_gnbs_settings_and_learned_rates_outlive_the_service_but_not_the_gnb(state):
@@ -77,11 +80,20 @@ def test_a_gnbs_settings_and_learned_rates_outlive_the_service_but_not_the_gnb(s
         ] == [5, 2]
 
 
-def test_a_store_of_format_1_opens_whole(state, request, tmp_path):
-    write_sqlite(path := tmp_path / "v1.db", FIXTURE)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_store_of_each_format_opens_whole(version, state, request, tmp_path):
+    script = (ROOT / "tests" / "fixtures" / f"store-v{version}.sql").read_text()
+    write_sqlite(path := tmp_path / "old.db", script)
+
+    def format_now():
+        if state.startswith("redis"):
+            return int(client.get("{aoi-xapp},format"))
+        with contextlib.closing(sqlite3.connect(path)) as database:
+            return database.execute("PRAGMA user_version").fetchone()[0]
+
     if state.startswith("redis"):
         client = request.getfixturevalue("redis_server").client
-        client.set("{aoi-xapp},format", 1)
+        client.set("{aoi-xapp},format", version)
         with contextlib.closing(sqlite3.connect(path)) as database:
             for key, value, revision in database.execute("SELECT * FROM entries"):
                 client.hset("{aoi-xapp},values", key, value)
@@ -94,6 +106,11 @@ def test_a_store_of_format_1_opens_whole(state, request, tmp_path):
         settings = get(service, "/v1/cells/plant%2F1")["state"]["settings"]
         ues = [ue["state"] for ue in get(service, "/v1/cells/plant%2F1/ues")["ues"]]
         assert patch(service, priority=2).json()["overrides"] == {"priority": 2}
+        assert format_now() == version
+        assert patch(service, "/v1/devices/new", beta=3).status_code == 200
+        assert format_now() == 2
+        devices = {d["name"]: d["overrides"] for d in get(service, "/v1/devices")["devices"]}
+    assert devices == {"new": {"beta": 3}} | ({"crane/3": {"priority": 6}} if version > 1 else {})
     assert (
         settings.items()
         >= {"policy": "mw-enf", "grants_per_slot": 3, "pf_window_slots": 80}.items()
@@ -110,7 +127,7 @@ def test_a_store_of_format_1_opens_whole(state, request, tmp_path):
         (b"x", "is damaged"),
         (b"these are somebody's notes\n" * 500, "is damaged"),
         ("CREATE TABLE theirs (a)", "another program's database"),
-        (FIXTURE + "PRAGMA user_version = 2;", "has format version 2"),
+        (FIXTURE + "PRAGMA user_version = 3;", "has format version 3"),
         (
             FIXTURE + """UPDATE entries SET value = '{"prior' WHERE key LIKE '%17921%';""",
             "damaged at the entry",
@@ -129,9 +146,9 @@ def test_a_damaged_or_newer_file_is_named_and_left_alone(tmp_path, content, caus
 
 
 def test_a_newer_redis_is_named_without_its_password_and_left_alone(redis_server):
-    redis_server.client.set("{aoi-xapp},format", 2)
+    redis_server.client.set("{aoi-xapp},format", 3)
     message = refused_start("--state", redis_server.url)
-    assert f"***@127.0.0.1:{redis_server.port} has format version 2" in message
+    assert f"***@127.0.0.1:{redis_server.port} has format version 3" in message
     assert "sesame" not in message
     assert redis_server.client.dbsize() == 1
 

@@ -53,6 +53,7 @@ class Findings:
     is_complete: bool = False
     broken: str | None = None
     differences: list[Difference] = field(default_factory=list)
+    warnings: dict[str, dict[str, str]] = field(default_factory=dict)  # By cell, then reason.
 
 
 class _Replay:
@@ -83,6 +84,10 @@ class _Replay:
                 cell.override(
                     _load(UeConfig, settings) if is_ue else self._forced(CellConfig(**settings))
                 )
+            case "device_override":
+                findings.overrides += 1
+                for each in self._cells.values():
+                    each.override_device(fields["name"], _load(UeConfig, fields["settings"]))
             case "ues_expired" if cell:
                 cell.expire([ue_id for ue_id in fields["ue_ids"] if cell.ue_settings(ue_id)])
             case "cell_expired" if cell:
@@ -106,6 +111,8 @@ class _Replay:
         if findings.policy and replayed.error is None:
             cell.adopt(indication, recorded.grants)
         findings.decisions += 1
+        for warning in replayed.warnings:
+            findings.warnings.setdefault(recorded.cell_id, {})[warning.reason] = warning.message
         if difference := self._compare(recorded, replayed):
             findings.different += 1
             if len(findings.differences) < self._most_listed:
@@ -204,6 +211,9 @@ def print_findings(findings: Findings) -> None:
         print(f"The recording lacks {findings.dropped:,} records: {effect}.")
     if not findings.is_complete:
         print(f"The file is {findings.broken or 'cut short'}; all before that was replayed.")
+    for cell_id, warnings in findings.warnings.items():
+        for reason, message in warnings.items():
+            print(f"warning: {quoted(cell_id)}: {reason}: {message}")
     if findings.differences:
         rows = [
             [quoted(d.cell_id), str(d.slot), str(d.recorded), str(d.replayed)]

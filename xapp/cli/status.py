@@ -67,6 +67,11 @@ def _queue_columns(state: dict[str, Any]) -> list[str]:
     return ["-" if backlog is None else f"{backlog:,} B", "-" if empty is None else f"{empty:.0%}"]
 
 
+def _link(state: dict[str, Any]) -> str:
+    reasons = (key for key in ("paused", "refused", "dark", "quiet") if state.get(key))
+    return next(reasons, f"{state['reliability']:.2f}")
+
+
 def print_status(status: dict[str, Any]) -> None:
     """Print what `read_status` found."""
     if not status["cells"]:
@@ -105,6 +110,7 @@ def print_status(status: dict[str, Any]) -> None:
         [
             "cell",
             "UE",
+            "name",
             "AoI",
             "priority",
             "reliability",
@@ -117,9 +123,10 @@ def print_status(status: dict[str, Any]) -> None:
             [
                 quoted(ue["cell_id"]),
                 f"{ue['ue_id']} ({ue['ue_id']:#06x})",
+                quoted(ue["name"]) if ue.get("name") else "-",
                 _milliseconds(state["aoi_seconds"]),
                 f"{state['priority']:g}",
-                "dark" if state["dark"] else f"{state['reliability']:.2f}",
+                _link(state),
                 f"{state['packet_rate']:.3g}",
                 _milliseconds(period) if (period := state.get("period_seconds")) else "-",
                 *_queue_columns(state),
@@ -128,3 +135,6 @@ def print_status(status: dict[str, Any]) -> None:
             for state in [ue["state"]]
         ],
     )
+    for cell in status["cells"]:
+        for warning in cell["state"].get("warnings", ()):
+            print(f"warning: {quoted(cell['cell_id'])}: {warning['reason']}: {warning['message']}")

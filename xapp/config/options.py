@@ -3,9 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, create_model, field_serializer, field_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    create_model,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from xapp.common.errors import UserError
 from xapp.config.overrides import CellOverrides, Count, UeId, UeOverrides
@@ -36,9 +43,16 @@ class ServiceLimits(create_model("CellLimits", __base__=Strict, **_cell_limits))
 
 
 class ListedUe(UeOverrides):
-    """Settings for one UE."""
+    """Settings for one UE, by its ID, by its device's name, or both."""
 
-    ue_id: UeId
+    ue_id: UeId | None = None
+    name: str | None = None
+
+    @model_validator(mode="after")
+    def _check_identity(self) -> Self:
+        if self.ue_id is None and not self.name:
+            raise ValueError("it needs a ue_id or a name")
+        return self
 
 
 class Defaults(CellOverrides):
@@ -80,6 +94,7 @@ class Config(Strict):
     limits: ServiceLimits = ServiceLimits()
     defaults: Defaults = Defaults()
     cells: dict[str, ListedCell] = {}
+    devices: dict[str, UeOverrides] = {}
 
     _source: str = "the configuration"
 

@@ -1,6 +1,9 @@
 """The config file's settings for cells and UEs. What a gNB sends wins over them."""
 
+import logging
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -17,10 +20,15 @@ from xapp.files.schema import explain
 _REAL_COLUMNS = ("priority", "packet_rate", "delivery_reliability", "beta")
 _COLUMNS: dict[str, tuple[str, ...]] = {name: (name,) for name in ListedUe.model_fields}
 _COLUMNS["ue_id"] = ("ue_id", "rnti", "c_rnti", "ue")
+_COLUMNS["name"] = ("name", "device", "device_name")
+
+_log = logging.getLogger(__name__)
 
 
 def _read_ues(path: Path) -> Iterator[tuple[str, ListedUe]]:
-    for row in read_table(path, _COLUMNS, required=["ue_id"], ignore_others=False):
+    for row in read_table(
+        path, _COLUMNS, required=[("ue_id", "name")], ignore_others=False, notes=["name"]
+    ):
         values: dict[str, object] = dict(row.cells)
         values |= {name: row.real(name) for name in _REAL_COLUMNS if name in values}
         if "interval_pmf" in values:
@@ -30,9 +38,7 @@ def _read_ues(path: Path) -> Iterator[tuple[str, ListedUe]]:
         except ValidationError as failure:
             error = failure.errors()[0]
             where, cause = explain(error)
-            raise row.error(
-                "the value is missing" if error["type"] == "missing" else cause, str(where[0])
-            ) from failure
+            raise row.error(cause, str(where[0]) if where else "") from failure
 
 
 class Presets:
@@ -45,6 +51,10 @@ class Presets:
         self._check(cell, f"{self._file}: defaults")
         self._check(every_ue, f"{self._file}: defaults.ue")
         self._default = Layer(cell, {}, every_ue)
+        for name, device in config.devices.items():
+            self._add_device(
+                self._default.devices, name, device.config(0), f"{self._file}: devices"
+            )
         self._listed = {name: self._layer(name, listed) for name, listed in config.cells.items()}
 
     def of(self, cell_id: str) -> Layer:
@@ -57,13 +67,40 @@ class Presets:
         entries = [(f"{place}.ues.{index}", ue) for index, ue in enumerate(listed.ues)]
         entries += _read_ues(listed.ues_csv) if listed.ues_csv else ()
         ues: dict[int, UeConfig] = {}
+        devices: dict[str, UeConfig] = {}
+        ids_of = Counter(name for name, _ in {(ue.name, ue.ue_id) for _, ue in entries})
         for where, ue in entries:
-            self._check(config := ue.config(ue.ue_id), where)
-            if ues.setdefault(ue.ue_id, config) != config:
-                raise UserError(f"{where}: UE {ue.ue_id} is listed twice, with different settings")
+            name = ue.name or None
+            if ue.ue_id is not None:
+                self._check(config := ue.config(ue.ue_id), where)
+                if name and (ids_of[name] > 1 or checks.check_name(name, self._limits)):
+                    _log.warning("%s: the name is shared or too long, so it is only a note", where)
+                    name = None
+                if (
+                    replace(ues.setdefault(ue.ue_id, replace(config, name=name)), name=None)
+                    != config
+                ):
+                    raise UserError(
+                        f"{where}: UE {ue.ue_id} is listed twice, with different settings"
+                    )
+            if name:
+                self._add_device(devices, name, ue.config(0), where)
+        default = self._default
+        for name, config in devices.items():
+            devices[name] = settings.resolve_ue(0, default.devices.get(name), config)
+        cell = settings.updated(default.cell, listed.config())
         return Layer(
-            settings.updated(self._default.cell, listed.config()), ues, self._default.every_ue
+            cell, ues, default.every_ue, default.devices | devices if devices else default.devices
         )
+
+    def _add_device(
+        self, devices: dict[str, UeConfig], name: str, config: UeConfig, place: str
+    ) -> None:
+        if not name:
+            raise UserError(f"{place}: a device's name cannot be empty")
+        self._check(replace(config, name=name), f"{place}: {name[:40]!r}")
+        if devices.setdefault(name, config) != config:
+            raise UserError(f"{place}: {name!r} is listed twice, with different settings")
 
     def _check(self, config: CellConfig | UeConfig, place: str) -> None:
         if problem := checks.check_settings(config, self._limits):

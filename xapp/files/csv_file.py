@@ -101,20 +101,25 @@ def _mind_unknown(header: Row, heading: str, names: Iterable[str]) -> None:
 def read_table(
     path: Path,
     columns: Mapping[str, Sequence[str]],
-    required: Sequence[str],
+    required: Sequence[str | tuple[str, ...]],
     *,
     ignore_others: bool = True,
+    notes: Sequence[str] = (),
     advice: str = "",
 ) -> Iterator[Row]:
-    """Yield the rows below the header. `columns` maps each name to its headings, best first."""
+    """Yield the rows below the header. `columns` maps each name to its headings, best first.
+
+    Of a tuple in `required`, any one will do. No heading is a misspelling of one of `notes`.
+    """
     text = read_text(path)
     delimiter, header_line, headings = _find_header(path, text, columns)
     header = Row(path, header_line, {}, False)
     places = _locate(headings, columns)
-    for name in required:
-        if name not in places:
+    for names in ((name,) if isinstance(name, str) else name for name in required):
+        if places.keys().isdisjoint(names):
+            wanted = " or ".join(repr(columns[name][0]) for name in names)
             found = ", ".join(filter(None, headings))[:400]
-            cause = f"no column is named {columns[name][0]!r} among {found}"
+            cause = f"no column is named {wanted} among {found}"
             raise header.error(f"{cause}; {advice}" if advice else cause)
     used = {_simplified(headings[place]) for place in places.values()}
     for place, heading in enumerate(headings):
@@ -122,7 +127,7 @@ def read_table(
             if _simplified(heading) in used:
                 raise header.error(f"two columns are named {heading!r}")
             if not ignore_others:
-                _mind_unknown(header, heading, columns)
+                _mind_unknown(header, heading, (name for name in columns if name not in notes))
 
     for line, cells in _records(path, text, delimiter):
         if line <= header_line or cells == headings:

@@ -19,7 +19,7 @@ from xapp.core.cell import checks
 from xapp.core.cell.cell import Cell
 from xapp.files.calibration_file import read_curve
 from xapp.recording.recorder import Recorder
-from xapp.store.saved import Saved
+from xapp.store.saved import DEVICE, Saved, Subject
 
 _TAKEN_OVER = Problem("CELL_TAKEN_OVER", "a newer stream has taken over this cell")
 _QUIET_SECONDS = 1.0
@@ -104,12 +104,17 @@ class Cells:
         """Whether some gNB is sending indications."""
         return self.clock() - self._heard_at < _QUIET_SECONDS
 
-    def override(self, cell_id: str, config: CellConfig | UeConfig) -> None:
-        """Put a saved override in force, if its cell is here."""
-        if hosted := self.hosted.get(cell_id):
+    def override(self, subject: Subject, config: CellConfig | UeConfig) -> None:
+        """Put a saved override in force, in the cells here that it is for."""
+        if subject.kind == DEVICE and isinstance(config, UeConfig):
+            for each in self.hosted.values():
+                each.cell.override_device(subject.owner, config)
+            if self.recorder:
+                self.recorder.event("device_override", "", name=subject.owner, settings=config)
+        elif hosted := self.hosted.get(subject.owner):
             hosted.cell.override(config)
             if self.recorder:
-                self.recorder.event("override", cell_id, settings=config)
+                self.recorder.event("override", subject.owner, settings=config)
 
     def expire(self, cell_id: str) -> Iterator[None]:
         """Drop the cell if it has been silent too long, else its UEs that have. Run it often.

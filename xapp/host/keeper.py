@@ -17,7 +17,7 @@ from xapp.host.cells import Cells
 from xapp.host.telemetry import Telemetry
 from xapp.store.base import Store, StoreError, StoreUnavailableError
 from xapp.store.follower import Follower
-from xapp.store.saved import GNB, OVERRIDE, RATES, Saved, declared_json, key_of, rates_json
+from xapp.store.saved import DEVICE, GNB, RATES, Saved, Subject, declared_json, key_of, rates_json
 
 _POLL_SECONDS = 0.2
 _SAVE_SECONDS = 0.5
@@ -62,7 +62,7 @@ class Keeper:
         telemetry.gauge("store_up", "1 while settings can be read and saved.").set_function(
             lambda: follower.failure is None
         )
-        telemetry.gauge("overrides", "Cells and UEs with overrides.").set_function(
+        telemetry.gauge("overrides", "Cells, UEs and devices with overrides.").set_function(
             lambda: saved.override_count
         )
 
@@ -70,21 +70,23 @@ class Keeper:
         """Read the store. Fails if it is damaged or newer, but not if it is away."""
         await self._follower.load()
 
-    async def change_overrides(
-        self, cell_id: str, ue_id: int | None, changes: dict[str, Any]
-    ) -> None:
+    async def change_overrides(self, subject: Subject, changes: dict[str, Any]) -> None:
         """Set some fields and clear those that are `None`. Raises `StoreError` if not saved."""
         try:
             await asyncio.wait_for(self._turn.acquire(), _WAIT_SECONDS)
         except TimeoutError:
             raise StoreUnavailableError(self._follower.failure or "the store is too slow") from None
         try:
-            while not await self._try_change(cell_id, ue_id, changes):
+            while not await self._try_change(key_of(*subject), changes):
                 pass  # Another replica wrote the same key in between.
             await self._follower.catch_up()
         finally:
             self._turn.release()
-        logs.event("overrides_changed", cell=cell_id, ue=ue_id, changes=json.dumps(changes)[:300])
+        kind, owner, ue_id = subject
+        whose: dict[str, Any] = (
+            {"device": owner} if kind == DEVICE else {"cell": owner, "ue": ue_id}
+        )
+        logs.event("overrides_changed", **whose, changes=json.dumps(changes)[:300])
 
     async def follow(self) -> None:
         """Pick up other replicas' writes, for ever."""
@@ -110,9 +112,8 @@ class Keeper:
         await self._save_all(float("inf"))
         await self._follower.close()
 
-    async def _try_change(self, cell_id: str, ue_id: int | None, changes: dict[str, Any]) -> bool:
+    async def _try_change(self, key: str, changes: dict[str, Any]) -> bool:
         await self._follower.catch_up()
-        key = key_of(OVERRIDE, cell_id, ue_id)
         entry = self.saved.entries.get(key)
         before = json.loads(entry.value) if entry else {}
         after = {name: value for name, value in (before | changes).items() if value is not None}

@@ -17,6 +17,7 @@ from prometheus_client.core import HistogramMetricFamily
 
 from xapp.common.logs import RateLimitedLog
 from xapp.core.base.messages import Problem
+from xapp.core.cell import warnings
 
 PREFIX = "aoi_xapp"
 
@@ -84,6 +85,7 @@ class Telemetry:
             "refusals", "Indications and calls refused whole.", _REFUSALS
         )
         self._skips = self._by_reason("skipped_items", "Items skipped within indications.", _SKIPS)
+        self._warnings = self._by_reason("warnings", "Signs of a miswired gNB.", warnings.REASONS)
 
     def gauge(self, name: str, meaning: str) -> Gauge:
         """Register a gauge."""
@@ -121,6 +123,11 @@ class Telemetry:
         """Count and log a skipped item."""
         self._skips.labels(problem.reason).inc()
         self._warn("item_skipped", cell_id, problem, ue=problem.ue_id)
+
+    def warned(self, cell_id: str, warning: Problem) -> None:
+        """Count and log a sign of miswiring."""
+        self._warnings.labels(warning.reason).inc()
+        self._warn("gnb_miswired", cell_id, warning)
 
     def _warn(self, name: str, cell_id: str, problem: Problem, **fields: object) -> None:
         self.log.event(

@@ -1,5 +1,7 @@
 """How a client reaches the service: addresses, credentials and channel options."""
 
+import threading
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,9 @@ from xapp.files.text import read_bytes
 from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE
 
 STREAM_METHOD = f"/{SERVICE}/ScheduleStream"
+
+_JOIN_SECONDS = 2.0
+_opening = threading.Lock()
 
 _OPTIONS = (
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
@@ -53,6 +58,11 @@ class ServiceError(UserError):
     def ended(cls, target: str) -> "ServiceError":
         """The stream was closed without a status that says why."""
         return cls(target, grpc.StatusCode.UNAVAILABLE, "the stream has ended")
+
+    @classmethod
+    def unanswered(cls, target: str, seconds: float) -> "ServiceError":
+        """The client gave up."""
+        return cls(target, grpc.StatusCode.DEADLINE_EXCEEDED, f"no answer in {seconds:g} s")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,3 +107,36 @@ class Dialer:
     def stream(self, channel: Any, *requests: Any) -> Any:
         """Open `ScheduleStream`, which carries messages that are already serialized."""
         return channel.stream_stream(STREAM_METHOD)(*requests, metadata=self._metadata)
+
+
+class BlockingCall:
+    """A channel with one stream, which leaves nothing behind once it is closed.
+
+    gRPC serves a call from daemon threads. If Python exits while one holds the call's lock, the
+    call's finalizer waits for that lock for ever. So `close` waits for them, and drops the call.
+    """
+
+    def __init__(self, dialer: Dialer, target: str, requests: Iterator[bytes]) -> None:
+        self._channel = dialer.channel(target)
+        with _opening:
+            before = set(threading.enumerate())
+            self.call: Any = dialer.stream(self._channel, requests)
+            self._threads = [t for t in threading.enumerate() if t not in before and _is_grpcs(t)]
+
+    def cancel(self) -> None:
+        """End the call, from any thread."""
+        if (call := self.call) is not None:
+            call.cancel()
+
+    def close(self) -> None:
+        """End the call. Its `requests` must have been told to end."""
+        self.cancel()
+        if self._channel is not None:
+            self._channel.close()
+        for thread in self._threads:
+            thread.join(_JOIN_SECONDS)
+        self.call = self._channel = None
+
+
+def _is_grpcs(thread: threading.Thread) -> bool:
+    return thread.daemon and thread.is_alive() and thread.name.startswith("Thread-")

@@ -12,8 +12,9 @@ from typing import Any, Self
 import grpc
 
 from xapp.core.base.messages import Decision, Indication, SlotGrants
-from xapp.rpc.channel import Credentials, Dialer, ServiceError, is_accepted
-from xapp.rpc.client import failure_of
+from xapp.rpc.channel import BlockingCall, Credentials, Dialer, ServiceError, is_accepted
+from xapp.rpc.client import failure_of, ignoring_failure
+from xapp.rpc.deadline import MAC_ANSWER_SECONDS, Deadline
 from xapp.rpc.mac_state import MacState, MacStats
 from xapp.rpc.wire import decode_decision
 
@@ -32,11 +33,14 @@ class _SlotCalls:
         target: str,
         credentials: Credentials | None,
         on_decision: Callable[[Decision], None] | None,
+        answer_seconds: float,
     ) -> None:
         self._dialer = Dialer(target, credentials)
         self._on_decision = on_decision
         self._state = MacState()
         self._lock = threading.Lock()  # Held for bookkeeping only, never across I/O.
+        self._attempts = self._answers = 0
+        self._deadline = Deadline(answer_seconds, self._awaited)
 
     def slot(
         self, indication: Indication, *, k2: int = 0, capacity: int | None = None
@@ -75,6 +79,10 @@ class _SlotCalls:
         with self._lock:
             return replace(self._state.stats)
 
+    def _awaited(self) -> tuple[int, int] | None:
+        is_waiting = self._state.has_unanswered or not self._state.is_connected
+        return (self._attempts, self._answers) if is_waiting else None
+
     def _next_message(self) -> bytes | None:
         with self._lock:
             return self._state.next_message()
@@ -87,10 +95,13 @@ class _SlotCalls:
 
     def _receive(self, data: bytes) -> None:
         decision = decode_decision(data)
+        self._answers += 1
         with self._lock:
             self._state.receive(decision)
         if self._state.has_queued:
             self._wake_writer.set()
+        for warning in decision.warnings:
+            _log.warning("%s: %s", warning.reason, warning.message)
         if self._on_decision is not None:
             try:
                 self._on_decision(decision)
@@ -100,6 +111,8 @@ class _SlotCalls:
     def _disconnect(self, cause: ServiceError) -> None:
         with self._lock:
             self._state.disconnect(str(cause))
+        self._attempts += 1
+        self._deadline.has_passed = False
 
 
 class MacClient(_SlotCalls):
@@ -117,12 +130,14 @@ class MacClient(_SlotCalls):
         credentials: Credentials | None = None,
         *,
         on_decision: Callable[[Decision], None] | None = None,
+        answer_seconds: float = MAC_ANSWER_SECONDS,
     ) -> None:
-        super().__init__(target, credentials, on_decision)
+        super().__init__(target, credentials, on_decision, answer_seconds)
         self._wake_writer = threading.Event()
         self._accepted = threading.Event()
         self._closed = threading.Event()
-        self._call: Any = None
+        self._stream: BlockingCall | None = None
+        self._watcher = self._deadline.watch(self._closed, self._cancel)
         self._reader = threading.Thread(target=self._run, name="aoi-mac-client", daemon=True)
         self._reader.start()
 
@@ -134,9 +149,9 @@ class MacClient(_SlotCalls):
         """End the stream and the threads."""
         self._closed.set()
         while self._reader.is_alive():
-            if self._call is not None:
-                self._call.cancel()
+            self._cancel()
             self._reader.join(_RETRY_SECONDS)
+        self._watcher.join()
 
     def __enter__(self) -> Self:
         return self
@@ -144,27 +159,36 @@ class MacClient(_SlotCalls):
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _cancel(self) -> None:
+        if (stream := self._stream) is not None:
+            stream.cancel()
+
     def _run(self) -> None:
         for target in itertools.cycle(self._dialer.targets):
-            with self._dialer.channel(target) as channel:
-                self._disconnect(self._read_stream(channel, target))
+            ended = threading.Event()
+            stream = self._stream = BlockingCall(self._dialer, target, self._messages(ended))
+            try:
+                self._disconnect(self._read_stream(stream.call, target))
+            finally:
+                ended.set()
+                self._wake_writer.set()
+                stream.close()
             if self._closed.wait(_RETRY_SECONDS):
                 return
 
-    def _read_stream(self, channel: grpc.Channel, target: str) -> ServiceError:
-        ended = threading.Event()
-        self._call = self._dialer.stream(channel, self._messages(ended))
+    def _read_stream(self, call: Any, target: str) -> ServiceError:
         try:
-            if self._accept(self._call.initial_metadata()):
+            if self._accept(call.initial_metadata()):
                 self._accepted.set()
-            for data in self._call:
+            for data in call:
                 self._receive(data)
         except grpc.RpcError as error:
+            error.__traceback__ = None  # It is the call itself, and this cycle would keep it.
+            if self._deadline.has_passed:
+                return ServiceError.unanswered(target, self._deadline.seconds)
             return ServiceError.of(target, error)
         finally:
             self._accepted.clear()
-            ended.set()
-            self._wake_writer.set()
         return ServiceError.ended(target)
 
     def _messages(self, ended: threading.Event) -> Iterator[bytes]:
@@ -189,11 +213,12 @@ class AsyncMacClient(_SlotCalls):
         credentials: Credentials | None = None,
         *,
         on_decision: Callable[[Decision], None] | None = None,
+        answer_seconds: float = MAC_ANSWER_SECONDS,
     ) -> None:
-        super().__init__(target, credentials, on_decision)
+        super().__init__(target, credentials, on_decision, answer_seconds)
         self._wake_writer = asyncio.Event()
         self._accepted = asyncio.Event()
-        self._reader = asyncio.create_task(self._run())
+        self._reader: asyncio.Task[None] | None = asyncio.create_task(self._run())
 
     async def wait_connected(self, timeout_seconds: float) -> bool:
         """Wait for a stream, before the first slot. Returns whether there is one."""
@@ -203,8 +228,12 @@ class AsyncMacClient(_SlotCalls):
 
     async def close(self) -> None:
         """End the stream and the tasks."""
-        self._reader.cancel()
-        await asyncio.wait([self._reader])
+        reader, self._reader = self._reader, None
+        if reader is not None:
+            reader.cancel()
+            await asyncio.wait([reader])
+            with contextlib.suppress(asyncio.CancelledError):
+                reader.result()  # The task would keep its traceback, and so the call.
         self._disconnect(ServiceError.ended(self._dialer.targets[0]))
 
     async def __aenter__(self) -> Self:
@@ -218,20 +247,23 @@ class AsyncMacClient(_SlotCalls):
             async with self._dialer.channel(target, grpc.aio) as channel:
                 call = self._dialer.stream(channel)
                 await self._read_stream(call)
-                self._disconnect(await failure_of(call, target))
+                self._disconnect(await failure_of(call, target, self._deadline))
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _read_stream(self, call: Any) -> None:
-        writer = asyncio.create_task(self._write(call))
+        chores = (self._write(call), self._deadline.watch_async(call.cancel))
+        tasks = [asyncio.create_task(chore) for chore in chores]
         try:
-            with contextlib.suppress(grpc.RpcError):
+            with ignoring_failure(self._deadline):
                 if self._accept(await call.initial_metadata()):
                     self._accepted.set()
                 while (data := await call.read()) is not grpc.aio.EOF:
                     self._receive(data)
         finally:
             self._accepted.clear()
-            writer.cancel()
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
 
     async def _write(self, call: Any) -> None:
         with contextlib.suppress(grpc.RpcError, asyncio.InvalidStateError):

@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 from xapp.core.base import settings
 from xapp.core.base.clock import slots_between
-from xapp.core.base.limits import Limits
 from xapp.core.base.messages import (
+    UINT64_RANGE,
     CellConfig,
     Decision,
     Indication,
     Outcome,
+    Pause,
     Problem,
     Reception,
     SlotGrants,
-    UeConfig,
 )
 from xapp.core.cell import checks
+from xapp.rpc.known_ues import LIMITS, KnownUes, is_nonsense
 from xapp.rpc.latest_reports import LatestReports
 from xapp.rpc.wire import carry_reports, encode_indication
 
@@ -26,7 +27,6 @@ QUEUE_LENGTH = 64
 MOST_UNANSWERED = 64
 _SLOTS_REMEMBERED = 2048
 _MOST_LOST_DETACHES = 65_536
-_LIMITS = Limits()
 
 
 @dataclass(slots=True)
@@ -45,6 +45,10 @@ class MacStats:
     """Indications that the service refused as a whole."""
     last_problem: Problem | None = None
     """The latest refusal, skipped item or connection failure."""
+    warnings: int = 0
+    """Times that the service has said that the gNB looks miswired."""
+    last_warning: Problem | None = None
+    """The latest of those."""
 
 
 class _Sent(NamedTuple):
@@ -55,11 +59,6 @@ class _Sent(NamedTuple):
     has_settings: bool
 
 
-def _is_nonsense(problem: Problem | None) -> bool:
-    # The service may run with higher limits than the default ones.
-    return problem is not None and problem.reason != "LIMIT_EXCEEDED"
-
-
 class MacState:
     """The state of one cell's client. Slots are keyed by a count that never wraps."""
 
@@ -67,14 +66,10 @@ class MacState:
         self.stats = MacStats()
         self.is_connected = False
         self._cell = CellConfig()
-        self._ues: OrderedDict[int, UeConfig] = OrderedDict()  # In round-robin order.
-        self._encoded_ues: dict[int, bytes] = {}
-        self._latest = LatestReports()
+        self._start_afresh()
         self._must_describe = True
-        self._lost_detaches: set[int] = set()
         self._queued: deque[_Sent] = deque()
         self._unanswered: deque[_Sent] = deque()
-        self._plans: dict[int, SlotGrants] = {}
         self._issued: OrderedDict[int, list[int]] = OrderedDict()
         self._epoch: int | None = None
         self._slot = self._now = self._epoch_start = 0
@@ -98,14 +93,17 @@ class MacState:
             return
         has_settings = bool(self._must_describe or indication.cell or indication.attach or detach)
         if self._must_describe:
-            # Serialized messages merge when joined, so the UEs need not be encoded again.
             lost = tuple(self._lost_detaches)
-            known = _encode_part(
-                cell=self._cell,
-                detach=lost,
-                receptions=self._latest.decodes(self._past_slot),
-                buffer_reports=self._latest.buffer_reports(self._past_slot),
-            ) + b"".join(self._encoded_ues.values())
+            known = (
+                _encode_part(
+                    cell=self._cell,
+                    detach=lost,
+                    receptions=self._latest.decodes(self._past_slot),
+                    buffer_reports=self._latest.buffer_reports(self._past_slot),
+                    pauses=self._current_pauses(),
+                )
+                + self._known.encoded()
+            )
             self._latest.owe_grant_bytes()
             data, detach = known + data, lost + detach
             self._lost_detaches.clear()
@@ -128,14 +126,16 @@ class MacState:
         self._last_taken = key
         self.stats.slots += 1
         if (plan := self._plans.get(key)) is not None:
-            ranks = [rank for rank, ue in enumerate(plan.ue_ids) if ue in self._ues][:capacity]
+            ranks = [rank for rank, ue in enumerate(plan.ue_ids) if self._can_send(ue, key)]
+            del ranks[len(ranks) if capacity is None else capacity :]
             ue_ids = [plan.ue_ids[rank] for rank in ranks]
             weights = [plan.weights[rank] for rank in ranks] if plan.weights else []
             sizes = [plan.bytes[rank] for rank in ranks] if plan.bytes else []
         else:
             self.stats.misses += 1
             most = capacity or self._cell.grants_per_slot or settings.CellSettings().grants_per_slot
-            ue_ids, weights, sizes = list(islice(self._ues, most)), [], []
+            awake = (ue_id for ue_id in self._ues if self._can_send(ue_id, key))
+            ue_ids, weights, sizes = list(islice(awake, most)), [], []
         for ue_id in ue_ids:
             self._ues.move_to_end(ue_id)
         self._issued[key] = ue_ids
@@ -169,6 +169,11 @@ class MacState:
         """Whether an indication is waiting to be written."""
         return bool(self._queued)
 
+    @property
+    def has_unanswered(self) -> bool:
+        """Whether one has been written and not answered."""
+        return bool(self._unanswered)
+
     def receive(self, decision: Decision) -> None:
         """Take in the answer to the oldest unanswered indication."""
         if not self._unanswered:
@@ -181,6 +186,9 @@ class MacState:
             self._lose(sent.detach)
         elif decision.problems:
             self.stats.last_problem = decision.problems[0]
+        if decision.warnings:
+            self.stats.warnings += len(decision.warnings)
+            self.stats.last_warning = decision.warnings[-1]
         if sent.first_planned >= self._epoch_start:
             for key, grants in enumerate(decision.grants, start=sent.first_planned):
                 self._plans[key] = grants
@@ -198,10 +206,35 @@ class MacState:
         while self._unanswered:
             self._lose(self._unanswered.popleft().detach)
 
+    def _start_afresh(self) -> None:
+        self._known = KnownUes(self._forget)
+        self._ues = self._known.configs
+        self._latest = LatestReports()
+        self._pauses: dict[int, range] = {}
+        self._lost_detaches: set[int] = set()
+        self._plans: dict[int, SlotGrants] = {}
+
+    def _forget(self, ue_id: int) -> None:
+        self._last_detach = self._now
+        self._latest.forget(ue_id)
+        self._pauses.pop(ue_id, None)
+
+    def _can_send(self, ue_id: int, key: int) -> bool:
+        return ue_id in self._ues and key not in self._pauses.get(ue_id, ())
+
+    def _current_pauses(self) -> list[Pause]:
+        """What is left of each, from the present slot on."""
+        modulus, pauses = self._cell.slot_modulus or UINT64_RANGE, []
+        for ue_id, keys in self._pauses.items():
+            first = max(keys.start, self._now)
+            slot = (self._slot + first - self._now) % modulus
+            pauses.append(Pause(ue_id, slot, max(keys.stop - first, 0)))
+        return pauses
+
     def _advance(self, indication: Indication) -> None:
         if indication.cell is not None:
-            update, problems = checks.check_cell(indication.cell, _LIMITS)
-            usable = update if any(map(_is_nonsense, problems)) else indication.cell
+            update, problems = checks.check_cell(indication.cell, LIMITS)
+            usable = update if any(map(is_nonsense, problems)) else indication.cell
             self._cell = settings.updated(self._cell, usable)
         if indication.epoch == self._epoch:
             self._now = self._key(indication.slot)
@@ -209,30 +242,26 @@ class MacState:
             self._epoch = indication.epoch
             # Far enough on that no answer to the old epoch can be taken for one to the new.
             self._now = self._epoch_start = self._now + 2**33
-            for memory in (self._ues, self._encoded_ues, self._plans):
-                memory.clear()
-            self._latest = LatestReports()
-            self._lost_detaches.clear()
+            self._start_afresh()
         self._slot = indication.slot
 
     def _note_settings(self, indication: Indication) -> None:
+        known = self._known
         for ue_id in indication.detach:
-            self._last_detach = self._now
-            self._ues.pop(ue_id, None)
-            self._encoded_ues.pop(ue_id, None)
-            self._latest.forget(ue_id)
-        for update in indication.attach:
-            if not _is_nonsense(checks.check_ue(update, _LIMITS)):
-                config = settings.updated(self._ues.get(update.ue_id, update), update)
-                self._ues[config.ue_id] = config
-                self._encoded_ues[config.ue_id] = _encode_part(attach=[config])
+            known.detach(ue_id)
+        known.attach(indication.attach)
         if indication.sounding is not None:
             for ue_id in map(int, indication.sounding.ue_ids):
-                if ue_id not in self._ues:
-                    self._ues[ue_id] = UeConfig(ue_id=ue_id)
+                known.meet(ue_id)
         for report in indication.buffer_reports:
-            if report.ue_id not in self._ues and self._key(report.slot) >= self._last_detach:
-                self._ues[report.ue_id] = UeConfig(ue_id=report.ue_id)
+            if self._key(report.slot) >= self._last_detach:
+                known.meet(report.ue_id)
+        for pause in indication.pauses:
+            if self._now > self._last_detach:
+                known.meet(pause.ue_id)
+            if pause.ue_id in self._ues:
+                first = self._key(pause.first_slot)
+                self._pauses[pause.ue_id] = range(first, first + pause.slots)
 
     def _unissued_grants(self) -> list[Reception]:
         """Grants for past slots that the MAC never got. Unreported, they would count as failed."""

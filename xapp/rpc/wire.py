@@ -149,7 +149,7 @@ def carry_reports(earlier: list[bytes], data: bytes) -> bytes:
     for old in map(pb.Indication.FromString, earlier):
         reports.receptions.extend(old.receptions)
         reports.buffer_reports.extend(old.buffer_reports)
-        reports.pauses.extend(old.pauses)
+        reports.pauses.extend(pause for pause in old.pauses if pause.ue_id not in message.detach)
         # An old sounding would attach a UE again that is now detached.
         if old.HasField("sounding") and not (message.HasField("sounding") or message.detach):
             reports.sounding.CopyFrom(old.sounding)

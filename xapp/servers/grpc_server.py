@@ -107,6 +107,8 @@ class _Scheduler:
             self._telemetry.refused(decision.cell_id, decision.error)
         for problem in decision.problems:
             self._telemetry.skipped(decision.cell_id, problem)
+        for warning in decision.warnings:
+            self._telemetry.warned(decision.cell_id, warning)
         self._busy_seconds = time.perf_counter() - started
         self._telemetry.decision_seconds.observe(self._busy_seconds)
         return answer, decision.error
@@ -139,6 +141,7 @@ class GrpcServer:
                 # A stream whose gNB vanished must not own its cell for ever.
                 ("grpc.keepalive_time_ms", 10_000),
                 ("grpc.keepalive_timeout_ms", 10_000),
+                ("grpc.http2.ping_timeout_ms", 10_000),  # Recent gRPC goes by this one instead.
                 ("grpc.keepalive_permit_without_calls", 1),
                 ("grpc.http2.min_ping_interval_without_data_ms", 500),
             )

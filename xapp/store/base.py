@@ -8,7 +8,8 @@ from typing import NamedTuple, Protocol
 
 from xapp.common.errors import UserError
 
-FORMAT_VERSION = 1
+FIRST_FORMAT, FORMAT_VERSION = 1, 2
+DEVICE_KEYS = '["device"'
 
 
 class StoreError(UserError):
@@ -45,10 +46,19 @@ class Store(Protocol):
         """Let go of the connection."""
 
 
+def format_for(key: str) -> int:
+    """The format that a store has once it holds this key.
+
+    Format 2 only adds devices, which a release that reads format 1 would delete as stale. Until
+    the first is written, a store stays at 1, and such a release can share it or be rolled back to.
+    """
+    return FORMAT_VERSION if key.startswith(DEVICE_KEYS) else FIRST_FORMAT
+
+
 def check_format(name: str, version: object) -> None:
     """Fail unless this release can read a store of that format version."""
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, range(FIRST_FORMAT, FORMAT_VERSION + 1)):
         raise StoreError(
-            f"{name} has format version {version!s:.20}, but this release reads version "
+            f"{name} has format version {version!s:.20}, but this release reads up to "
             f"{FORMAT_VERSION}; run a newer release, or choose another --state"
         )

@@ -12,13 +12,12 @@ from xapp.common import logs
 from xapp.common.pacing import Pacer
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.store.base import Store, StoreError, StoreUnavailableError
-from xapp.store.saved import OVERRIDE, Saved, key_of
+from xapp.store.saved import OVERRIDE_KEYS, Saved, Subject, key_of
 
 Answer = TypeVar("Answer")
 
 _ENTRIES_PER_READ = 32
 _PROBE_KEY = key_of("probe", "")
-_OVERRIDE_KEYS = f'["{OVERRIDE}"'
 _KEEP_CELLS_SECONDS = 7 * 86_400
 _MOST_CELL_ENTRIES = 20_000
 
@@ -30,7 +29,7 @@ class Follower:
         self,
         store: Store,
         saved: Saved,
-        on_override: Callable[[str, CellConfig | UeConfig], None],
+        on_override: Callable[[Subject, CellConfig | UeConfig], None],
         pacer: Pacer,
     ) -> None:
         self.failure: str | None = None
@@ -51,7 +50,7 @@ class Follower:
         if await self._read(thoroughly=False) and self.failure is None:
             return
         for entry in list(self._saved.entries.values()):
-            if entry.key.startswith(_OVERRIDE_KEYS):
+            if entry.key.startswith(OVERRIDE_KEYS):
                 await self._call(self._store.write, entry.key, entry.value, entry.revision - 1)
         await self._call(self._store.write, _PROBE_KEY, "{}", None)  # A full disk can be read.
         self._revision = 0
@@ -72,7 +71,7 @@ class Follower:
         entries = []
         for entry in list(self._saved.entries.values()):
             await self._pacer.give_way()
-            if not entry.key.startswith(_OVERRIDE_KEYS):
+            if not entry.key.startswith(OVERRIDE_KEYS):
                 entries.append(entry)
         entries.sort(key=lambda entry: -entry.revision)
         for rank, entry in enumerate(entries):

@@ -9,7 +9,15 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from xapp.files.credentials import without_secrets
-from xapp.store.base import FORMAT_VERSION, Entry, StoreError, StoreUnavailableError, check_format
+from xapp.store.base import (
+    FIRST_FORMAT,
+    FORMAT_VERSION,
+    Entry,
+    StoreError,
+    StoreUnavailableError,
+    check_format,
+    format_for,
+)
 
 # The braces keep all three in one slot of a Redis Cluster, and are the SDL's mark of a namespace.
 _KEYS = ("{aoi-xapp},format", "{aoi-xapp},values", "{aoi-xapp},revisions")
@@ -18,8 +26,8 @@ _TIMEOUT_SECONDS = 1.0
 # Every script answers {format, ...}, and goes no further if the format is not ours.
 _PROLOGUE = f"""
 local format = redis.call('GET', KEYS[1])
-if not format then format = redis.call('EXISTS', KEYS[2]) == 0 and '{FORMAT_VERSION}' or 'none' end
-if format ~= '{FORMAT_VERSION}' then return {{format}} end
+if not format then format = redis.call('EXISTS', KEYS[2]) == 0 and '{FIRST_FORMAT}' or 'none' end
+if format ~= '{FIRST_FORMAT}' and format ~= '{FORMAT_VERSION}' then return {{format}} end
 local latest = tonumber(redis.call('ZRANGE', KEYS[3], -1, -1, 'WITHSCORES')[2] or 0)
 local function is_stale(key, known)
   return known ~= '' and tonumber(redis.call('ZSCORE', KEYS[3], key) or 0) > tonumber(known)
@@ -39,7 +47,7 @@ _WRITE = """
 if is_stale(ARGV[1], ARGV[3]) then return {format, 0} end
 local now = redis.call('TIME')
 local revision = math.max(latest + 1, now[1] * 1e6 + now[2])
-redis.call('SET', KEYS[1], format)
+redis.call('SET', KEYS[1], math.max(format, ARGV[4]))
 redis.call('HSET', KEYS[2], ARGV[1], ARGV[2])
 redis.call('ZADD', KEYS[3], string.format('%.0f', revision), ARGV[1])
 return {format, 1}
@@ -80,9 +88,8 @@ class RedisStore:
 
     def write(self, key: str, value: str, known_revision: int | None) -> bool:
         """See `Store`."""
-        return bool(
-            self._run(self._write, key, value, "" if known_revision is None else known_revision)[0]
-        )
+        known = "" if known_revision is None else known_revision
+        return bool(self._run(self._write, key, value, known, format_for(key))[0])
 
     def delete(self, key: str, known_revision: int) -> None:
         """See `Store`."""

@@ -4,6 +4,7 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
 
     ["override", CELL, null]   the operator's settings for the cell; {} once cleared
     ["override", CELL, UE]     the same for one UE
+    ["device", NAME, null]     the same for a named device, in any cell; from format 2 on
     ["gnb", CELL, null]        {"epoch", "cell", "ues"}: what the gNB declared
     ["rates", CELL, null]      {"epoch", "rates", "periods"}: pairs of a UE ID and what was learned,
                                in packets per slot and in slots. "periods" may be missing.
@@ -13,7 +14,7 @@ import itertools
 import json
 import logging
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, Field, TypeAdapter
 
@@ -21,9 +22,10 @@ from xapp.common import logs
 from xapp.config.overrides import CellOverrides, UeId, UeOverrides
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.base.settings import Layer, Memory, stated
-from xapp.store.base import Entry
+from xapp.store.base import DEVICE_KEYS, Entry
 
-OVERRIDE, GNB, RATES = "override", "gnb", "rates"
+OVERRIDE, DEVICE, GNB, RATES = "override", "device", "gnb", "rates"
+OVERRIDE_KEYS = (f'["{OVERRIDE}"', DEVICE_KEYS)
 _UES_PER_PIECE = 8
 
 _Key = TypeAdapter(tuple[str, str, UeId | None])
@@ -39,6 +41,14 @@ class _Rates(BaseModel):
     epoch: int
     rates: list[tuple[int, Annotated[float, Field(gt=0, le=1)]]]
     periods: list[tuple[int, Annotated[float, Field(ge=1, le=1e12)]]] = []
+
+
+class Subject(NamedTuple):
+    """The parts of a key. The `owner` is a cell's ID or a device's name."""
+
+    kind: str
+    owner: str
+    ue_id: int | None = None
 
 
 def key_of(kind: str, cell_id: str, ue_id: int | None = None) -> str:
@@ -77,14 +87,20 @@ class Saved:
     def __init__(self) -> None:
         self.entries: dict[str, Entry] = {}
         self.overrides: dict[str, dict[int | None, CellOverrides | UeOverrides]] = {}
+        self.devices: dict[str, UeOverrides] = {}
+        self._device_configs: dict[str, UeConfig] = {}  # One copy, which every cell reads.
         self.override_count = 0
 
-    def take_in(self, entry: Entry, thoroughly: bool) -> tuple[str, CellConfig | UeConfig] | None:
-        """Keep an entry, and return its cell and settings if it is an override.
+    def take_in(
+        self, entry: Entry, thoroughly: bool
+    ) -> tuple[Subject, CellConfig | UeConfig] | None:
+        """Keep an entry, and return its subject and settings if it is an override.
 
         Raises `ValueError` for a damaged one. The large kinds are parsed only if `thoroughly`.
         """
-        kind, cell_id, ue_id = _Key.validate_json(entry.key)
+        kind, cell_id, ue_id = subject = Subject(*_Key.validate_json(entry.key))
+        if kind == DEVICE:
+            return subject, self._take_in_device(entry, subject.owner)
         if kind != OVERRIDE:
             if thoroughly and kind in (GNB, RATES):
                 (_Declared if kind == GNB else _Rates).model_validate_json(entry.value)
@@ -101,13 +117,24 @@ class Saved:
             self.override_count += 1
         if of_cell:
             self.overrides[cell_id] = of_cell
-        return cell_id, overrides.config() if isinstance(
+        return subject, overrides.config() if isinstance(
             overrides, CellOverrides
         ) else overrides.config(ue_id or 0)
 
+    def _take_in_device(self, entry: Entry, name: str) -> UeConfig:
+        overrides = UeOverrides.model_validate_json(entry.value)
+        self.entries[entry.key] = entry
+        self.override_count -= self.devices.pop(name, None) is not None
+        self._device_configs.pop(name, None)
+        config = overrides.config(0)
+        if overrides.model_fields_set:
+            self.devices[name], self._device_configs[name] = overrides, config
+            self.override_count += 1
+        return config
+
     def overrides_of(self, cell_id: str) -> Layer:
         """The overrides that a new cell starts with."""
-        layer = Layer()
+        layer = Layer(devices=self._device_configs)
         for ue_id, overrides in self.overrides.get(cell_id, {}).items():
             if isinstance(overrides, CellOverrides):
                 layer.cell = overrides.config()

@@ -6,7 +6,14 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from xapp.store.base import FORMAT_VERSION, Entry, StoreError, StoreUnavailableError, check_format
+from xapp.store.base import (
+    FIRST_FORMAT,
+    Entry,
+    StoreError,
+    StoreUnavailableError,
+    check_format,
+    format_for,
+)
 
 _APPLICATION_ID = int.from_bytes(b"AoIx")
 _SCHEMA = f"""
@@ -15,7 +22,7 @@ CREATE TABLE IF NOT EXISTS entries (
     key TEXT PRIMARY KEY, value TEXT NOT NULL, revision INTEGER NOT NULL UNIQUE
 );
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = {FIRST_FORMAT};
 COMMIT;
 """
 _LATEST = "SELECT coalesce(max(revision), 0) FROM entries"
@@ -52,6 +59,8 @@ class SqliteStore:
             "known": known_revision,
         }
         with self._connected() as database:
+            if format_for(key) > database.execute("PRAGMA user_version").fetchone()[0]:
+                database.execute(f"PRAGMA user_version = {format_for(key)}")
             return database.execute(_WRITE, values).rowcount > 0
 
     def delete(self, key: str, known_revision: int) -> None:

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from xapp import BufferReport, Cell, CellConfig, Indication, Reception, Sounding, UeConfig
+from xapp import BufferReport, Cell, CellConfig, Indication, Pause, Reception, Sounding, UeConfig
 from xapp.core.base.limits import Budget, Limits
 from xapp.core.scheduling.policies import POLICIES
 from xapp.rpc import wire
@@ -16,7 +16,7 @@ from xapp.rpc import wire
 pytestmark = pytest.mark.timeout(900)  # With bounds checks, it also compiles every kernel.
 
 U64, U32 = 2**64 - 1, 2**32 - 1
-LIMITS = Limits(max_ues_per_cell=10, max_traffic_model_bytes=60_000)
+LIMITS = Limits(max_ues_per_cell=10, max_traffic_model_bytes=60_000, max_departed_bytes=12_000)
 
 
 def mostly(usual, *rare):
@@ -57,6 +57,7 @@ pmfs = st.sampled_from(
         (0.01,) * 100,
     ]
 )
+names = mostly([None, "a", "b", "c"], "", "d", "e", "x" * 200)
 ue_configs = (
     st.builds(
         UeConfig,
@@ -66,8 +67,11 @@ ue_configs = (
         delivery_reliability=maybe(reals),
         delivery_delay_slots=maybe(mostly([0, 5], U32)),
         beta=maybe(reals),
+        name=names,
     )
-    | st.builds(UeConfig, ue_id=ue_ids, period_slots=mostly([1, 2, 7, 40], 0, 16_384, U32))
+    | st.builds(
+        UeConfig, ue_id=ue_ids, period_slots=mostly([1, 2, 7, 40], 0, 16_384, U32), name=names
+    )
     | st.builds(UeConfig, ue_id=ue_ids, interval_pmf=pmfs)
     | st.builds(
         UeConfig,
@@ -104,6 +108,7 @@ soundings = st.one_of(
 ages = mostly([1, 1, 2, 5, 9], 0, -1, 40, 10**9, 2**40, 2**63)
 outcomes = mostly([0, 1, 1, 2, 3, 4], 5, -1)
 reports = st.tuples(ue_ids, ages, mostly([0, 1, 2], 2**63, U64), outcomes, sizes)
+pauses = st.tuples(ue_ids, ages, mostly([0, 3, 70], U32))
 buffers = st.tuples(ue_ids, ages, maybe(sizes))
 
 
@@ -130,13 +135,15 @@ class AnyMessages(RuleBasedStateMachine):
         sounding=maybe(soundings),
         reports=st.lists(reports, max_size=10),
         buffers=st.lists(buffers, max_size=4),
+        pauses=st.lists(pauses, max_size=2),
         grant_offset=mostly([0, 0, 4], 1024, U32),
         capacity=st.lists(mostly([0, 1, 2, 5], 1024, U32), max_size=4),
     )
-    def indicate(self, step, restarts, reports, buffers, **fields):
+    def indicate(self, step, restarts, reports, buffers, pauses, **fields):
         modulus = self.cell.settings.slot_modulus or 2**64
         slot = (self.slot + step) % modulus
         receptions = [Reception(ue, (slot - age) % modulus, *rest) for ue, age, *rest in reports]
+        fields["pauses"] = [Pause(ue, (slot - age) % modulus, slots) for ue, age, slots in pauses]
         fields["buffer_reports"] = [
             BufferReport(ue, (slot - age) % modulus, size) for ue, age, size in buffers
         ]
@@ -186,6 +193,7 @@ class AnyMessages(RuleBasedStateMachine):
         for cell in (self.cell, self.twin):
             cell.override(UeConfig(ue_id=ue_id, period_slots=period, queue=queue))
             cell.override(CellConfig(policy=policy))
+            cell.override_device("a", UeConfig(ue_id=0, period_slots=period))
 
     @invariant()
     def the_snapshot_is_finite_and_the_budget_adds_up(self):
@@ -196,7 +204,7 @@ class AnyMessages(RuleBasedStateMachine):
     def teardown(self):
         if hasattr(self, "cell"):
             self.cell.close()
-            assert (self.budget.ues, self.budget.model_bytes) == (0, 0)
+            assert self.budget == Budget(LIMITS)
 
     def send(self, indication):
         indication.want_estimates = True

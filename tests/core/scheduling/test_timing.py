@@ -132,7 +132,7 @@ def test_not_granted_says_nothing_about_the_channel():
     driver = Driver(cell=LATE, reliability=None, packet_rate=1.0)
     for slot in range(1, 500):
         decision = driver.at(slot, Reception(1, slot - 1, outcome=Outcome.NOT_GRANTED))
-        assert decision.grants[0].weights == [slot + 1]
+        assert (granted(decision), decision.estimates.weights) == ([[1]], [slot + 1])
     assert (driver.ue()["failures"], driver.ue()["grants"]) == (0, 0)
 
 

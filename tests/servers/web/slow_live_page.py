@@ -91,3 +91,19 @@ def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
 def test_the_api_docs_load_with_no_network(browser, service):
     browser.get(f"http://{service.http}/docs")
     eventually(lambda: "Override Ue" in text(browser, "swagger-ui"))
+
+
+def test_names_and_warnings_are_shown_as_text_and_a_device_can_be_edited(browser):
+    with LocalService() as service, Client(service.grpc) as gnb:
+        gnb.schedule(Indication(MARKUP, 0, attach=[UeConfig(ue_id=1, name=MARKUP)]))
+        for slot in range(1, 6000):
+            gnb.schedule(Indication(MARKUP, slot))
+        browser.get(f"http://{service.http}/")
+        eventually(lambda: text(browser, "warnings").startswith(f"{MARKUP}: OUTCOMES_MISSING: "))
+        eventually(lambda: text(browser, "ues").startswith(f"{MARKUP}: 1 (0x0001)"))
+        assert not browser.find_elements(By.TAG_NAME, "img")
+        browser.find_element(By.CSS_SELECTOR, "#ues button").click()
+        browser.switch_to.active_element.send_keys("3\n")
+        eventually(lambda: "3 (override)" in text(browser, "ues"))
+        (device,) = http(service, "GET", "/v1/devices").json()["devices"]
+        assert (device["name"], device["overrides"]) == (MARKUP, {"priority": 3})

@@ -11,6 +11,7 @@ from xapp.core.cell.departed import Departed, Device
 from xapp.core.cell.table import UeTable
 
 _DEPARTURES_KEPT = 4096
+_NOTHING = UeConfig(ue_id=0)
 
 Lessons = dict[str, tuple[float | None, float]]
 
@@ -38,7 +39,7 @@ class Roster:
         self._budget = budget
         self._memory = memory
         self._presets = presets
-        self._has_defaults = presets.every_ue != UeConfig(ue_id=0)
+        self._has_defaults = presets.every_ue != _NOTHING
         self._overrides = overrides
         self._declared: dict[int, UeConfig] = {}
 
@@ -110,7 +111,7 @@ class Roster:
     def override_device(self, name: str, config: UeConfig) -> None:
         """Replace the operator's overrides for the device of that name, attached or not."""
         self._overrides.devices[name] = config
-        if config == UeConfig(ue_id=0):
+        if config == _NOTHING:
             del self._overrides.devices[name]
         self._reconfigure(self.named(name))
 

@@ -47,6 +47,7 @@ UE_VIEW = np.dtype(
         ("learns_rate", "?"),
         ("dark", "?"),
         ("is_refused", "?"),
+        ("is_quiet", "?"),
         ("is_paused", "?"),
         ("overrules_srs", "?"),
     ],
@@ -150,7 +151,8 @@ def _copy(
         view.has_queue = ue.has_queue
         view.is_doubted = requests.is_doubted(ue)
         view.learns_rate = ue.learns_rate
-        view.dark = ue.probe_interval > 0 and not ue.is_refused
+        view.dark = reach.is_dark(ue)
+        view.is_quiet = ue.is_quiet
         view.is_refused = ue.is_refused
         view.refusals = ue.refusals
         view.is_paused = reach.is_paused(ue, now)

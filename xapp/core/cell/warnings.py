@@ -46,19 +46,24 @@ _COUNTS = (
 
 # What `_survey` looks for.
 _STUCK, _SILENT, _CHANGING, _ALWAYS_NEW, _QUEUED, _OVERRULED = range(6)
-_FINDING = np.dtype([("ues", "i8"), ("row", "i8"), ("slots", "i8")])
+_FINDING = np.dtype([("ues", "i8"), ("row", "i8")])
 
 
 @kernel
-def _note(finding: Record, ue: Record, row: int) -> None:
+def _note(finding: Record, row: int) -> None:
     finding.row = finding.row if finding.ues else row
     finding.ues += 1
-    finding.slots += ue.summed_slots
 
 
 @kernel
 def _has_old_queue(ue: Record, cell: Record, now: int) -> bool:
-    if not ue.is_fifo or ue.probe_interval or reach.is_paused(ue, now) or requests.is_doubted(ue):
+    if (
+        not ue.is_fifo
+        or reach.is_dark(ue)
+        or ue.is_refused
+        or reach.is_paused(ue, now)
+        or requests.is_doubted(ue)
+    ):
         return False
     is_old = (now - ue.decoded_stamp) * cell.slot_seconds > _OLD_SECONDS
     return bool(is_old and ue.backlog >= _DEEP_GRANTS * ue.block_bytes)
@@ -70,18 +75,18 @@ def _survey(ues: Records, cells: Records, findings: Records, now: int) -> None:
         ue = ues[row]
         expected = ue.packet_rate * ue.summed_slots
         if ue.new_packets > 1:
-            _note(findings[_CHANGING], ue, row)
+            _note(findings[_CHANGING], row)
         elif ue.repeats >= _ENOUGH_REPEATS and ue.learns_rate:
-            _note(findings[_SILENT], ue, row)
+            _note(findings[_SILENT], row)
         elif ue.repeats >= _ENOUGH_REPEATS and expected >= _ENOUGH_PACKETS:
-            _note(findings[_STUCK], ue, row)
+            _note(findings[_STUCK], row)
         is_told = not (ue.learns_rate or ue.has_queue or ue.repeats or ue.paddings)
         if is_told and ue.new_packets > 2.0 * expected + _ENOUGH_PACKETS:
-            _note(findings[_ALWAYS_NEW], ue, row)
+            _note(findings[_ALWAYS_NEW], row)
         if _has_old_queue(ue, cells[0], now):
-            _note(findings[_QUEUED], ue, row)
+            _note(findings[_QUEUED], row)
         if ue.overrules_srs and ue.faint_from != NEVER:
-            _note(findings[_OVERRULED], ue, row)
+            _note(findings[_OVERRULED], row)
 
 
 def _who(ue: Record, count: int) -> str:
@@ -124,9 +129,13 @@ class Watch:
                 self._suspected = self._confirmed = None
             return
         lost, found = lapsed - recovered, None
-        if not (answered or refused or recovered or strays):
+        has_matches = answered or refused or recovered
+        if not (has_matches or strays):
             found = _missing(lapsed)
-        elif 4 * lost >= answered + lapsed > 0 and lost <= 2 * strays <= 4 * lost:
+        elif (
+            4 * lost >= answered + lapsed > 0
+            and (lost if has_matches else 0) <= 4 * strays <= 8 * lost
+        ):
             found = _mismatched(lost, strays, cell["offset_votes"])
         elif 50 * answered < refused and 8 * refused > now - self._counted_in:
             # A simulator that outruns its client drops most slots, and so stays below that.
@@ -151,21 +160,22 @@ class Watch:
     def _of_ues(self, cell: Record, now: int, settings: CellSettings) -> Iterator[Problem]:
         table, findings = self._roster.table, np.zeros(_OVERRULED + 1, _FINDING)
         _survey(table.ues, table.cells, findings, now)
-        counts, rows, slots = zip(*findings.tolist(), strict=True)
+        counts, rows = zip(*findings.tolist(), strict=True)
 
         def about(kind: int, reason: str, text: str) -> Problem:
             ue = table.ues[rows[kind]]
             text = text.format_map(dict(zip(ue.dtype.names, ue.item(), strict=True)))
             return Problem(reason, f"{_who(ue, counts[kind])} {text}", int(ue["id"]))
 
-        is_silent = slots[_SILENT] * settings.slot_seconds >= _ENOUGH_SECONDS
-        if counts[_STUCK] or (is_silent and not counts[_CHANGING]):
+        seconds = counts[_SILENT] and table.ues["summed_slots"].sum() * settings.slot_seconds
+        if counts[_STUCK] or (seconds >= _ENOUGH_SECONDS and not counts[_CHANGING]):
             yield about(
                 _STUCK if counts[_STUCK] else _SILENT,
                 "PACKET_ID_CONSTANT",
                 "has had one packet_id in all its blocks, {repeats} since the first, so its AoI "
-                "only climbs; step packet_id with each block of new data (RLC UM has no sequence "
-                "number for a whole SDU), or send buffer reports and Reception.bytes",
+                "only climbs; unless its source has stopped, step packet_id with each block of new "
+                "data (RLC UM has no sequence number for a whole SDU), or send buffer reports and "
+                "Reception.bytes",
             )
         if counts[_ALWAYS_NEW]:
             yield about(
@@ -216,7 +226,7 @@ def _missing(lapsed: int) -> Problem:
 
 def _mismatched(lost: int, strays: int, votes: Records) -> Problem:
     seen = f"{lost} grants have had no outcome, while {strays} outcomes have had no grant"
-    if 4 * votes.sum() < strays:
+    if 4 * votes.max() < strays:
         advice = "Reception.ue_id and Reception.slot must be those of SlotGrants"
     else:
         offset = int(votes.argmax()) - FARTHEST_OFFSET

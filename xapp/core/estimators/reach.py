@@ -1,9 +1,10 @@
 """When a UE can be granted: its declared pause, and a back-off if its grants come to nothing.
 
-A UE is *dark* after an implausible run of failures, and *refused* after runs of grants that the gNB
-did not issue. Either way it gets one probe at a time, and a refused one also any spare grants.
+A UE is *dark* after an implausible run of failures, *refused* after runs of grants that the gNB did
+not issue, and *quiet* after implausibly long with nothing new. Its weight would grow without end.
+So it gets one probe at a time and, unless it is dark, any grants that nobody else wants.
 
-One that keeps doing so is *elusive*, as under a DRX that the gNB has not declared. It is backed off
+One that keeps missing is *elusive*, as under a DRX that the gNB has not declared. It is backed off
 at once, and its probes are aimed: a UE that was awake in slot s is awake again a DRX cycle later.
 """
 
@@ -22,45 +23,33 @@ _BEST_CREDIBLE = 0.99
 # report is trusted as much as this many transmissions, and each failure makes the next likelier.
 _REPORT_WORTH = 2.0
 _LONGEST_PROBE_FRAMES = 16
+# With no SRS, each failure lowers what is expected, so the odds alone would take seconds to fall.
+# One that has never been decoded gets half as many frames.
+_UNSOUNDED_FRAMES = 24
+
+_QUIET_DECODES = 16
+_QUIET_PACKETS = 25.0
+_MOST_TRUSTED_LEARNED_RATE = 0.01
 
 # Elusiveness rises with misses that chance does not explain, and falls with each decode.
 _ELUSIVE_FROM = 12.0
 _MOST_ELUSIVE = 24.0
 _FOR_GOING_DARK = 6.0
+_FOR_AN_UNLIKELY_RUN = 4.0
+_UNLIKELY = 2e-3
 _FOR_A_LOST_PROBE = 2.0
 _LEAST_EXPECTED = 0.25
 _FOR_A_DECODE = 0.25
 
-# The long DRX cycles of TS 38.331, drx-LongCycleStartOffset. They include those of measurement gaps.
+# The long DRX cycles of TS 38.331, which include those of measurement gaps.
 _CYCLES_MS = np.array(
-    [
-        10,
-        20,
-        32,
-        40,
-        60,
-        64,
-        70,
-        80,
-        128,
-        160,
-        256,
-        320,
-        512,
-        640,
-        1024,
-        1280,
-        2048,
-        2560,
-        5120,
-        10240,
-    ]
+    sorted([60, 70, *(10 << n for n in range(11)), 32, 64, 128, 256, 512, 1024, 2048])
 )
 # Other probes keep to a grid whose step shares no factor with any cycle, and so meets every phase.
 _GRID_MS = 151
 _CYCLE_FACTORS = 2 * 3 * 5 * 7
 _WAKES_PER_SHORTER_TRY = 4
-_ROUNDS_SAVED = 8
+_ROUNDS_SAVED = 4
 
 FIELDS = Fields(
     hot=(("probe_interval", "i8"),),  # 0 unless the UE is backed off
@@ -69,6 +58,10 @@ FIELDS = Fields(
         ("pause_from", "i8"),
         ("pause_until", "i8"),
         ("is_refused", "?"),
+        ("is_quiet", "?"),
+        ("quiet_decodes", "i8"),
+        ("stopped_from", "f8"),  # when it will be implausible to have had nothing new
+        ("failed_frames", "i8"),
         ("refusals", "i8"),
         ("refusals_in_a_row", "i8"),
         ("failure_odds", "f8"),
@@ -77,7 +70,7 @@ FIELDS = Fields(
         ("elusiveness", "f8"),
         ("last_hit", "i8"),
         ("last_miss", "i8"),
-        ("share_used_until", "f8"),  # each miss uses up a round of the cell
+        ("share_used_until", "f8"),  # a miss uses up a round of the cell, or two if long lost
         ("aimed_wait", "i8"),  # of the next probe, from the last hit; 0 if it is on the grid
         ("waking_wait", "i8"),  # the one that last found it awake
         ("wakes", "i8"),
@@ -87,8 +80,8 @@ FIELDS = Fields(
 
 @kernel
 def _end_back_off(ue: Record) -> None:
-    ue.probe_interval = ue.refusals_in_a_row = 0
-    ue.is_refused = False
+    ue.probe_interval = ue.refusals_in_a_row = ue.failed_frames = 0
+    ue.is_refused = ue.is_quiet = False
     ue.failure_odds = 1.0
     ue.burst_start = NEVER
 
@@ -99,7 +92,7 @@ def on_attach(ue: Record, slot: int) -> None:
     _end_back_off(ue)
     ue.pause_from = ue.pause_until = ue.last_miss = NEVER
     ue.share_used_until = ue.last_hit = slot - 1
-    ue.refusals = 0
+    ue.refusals = ue.quiet_decodes = 0
 
 
 on_return = on_attach
@@ -127,8 +120,14 @@ def is_barred(ue: Record, slot: int) -> bool:
 
 @kernel
 def may_have_spares(ue: Record, slot: int) -> bool:
-    """A grant that is not issued costs nothing, if nobody else wants it."""
-    return bool(ue.is_refused and not is_paused(ue, slot))
+    """Whether a barred UE may have a grant that nobody else wants."""
+    return bool((ue.is_refused or ue.is_quiet) and not is_paused(ue, slot))
+
+
+@kernel
+def is_dark(ue: Record) -> bool:
+    """Whether it is backed off for its failures."""
+    return bool(ue.probe_interval > 0 and not (ue.is_refused or ue.is_quiet))
 
 
 @kernel
@@ -153,7 +152,8 @@ def _next_on_grid(ue: Record, cell: Record, earliest: int) -> int:
 def _aim(ue: Record, cell: Record, slot: int) -> None:
     """Place the probe that follows a miss in `slot`. Blind ones get round robin's share at most."""
     saved_from = slot - _ROUNDS_SAVED * cell.round_slots
-    ue.share_used_until = max(ue.share_used_until, saved_from) + cell.round_slots
+    rounds = 2 if slot - ue.last_hit > _LONGEST_PROBE_FRAMES * cell.frame_slots else 1
+    ue.share_used_until = max(ue.share_used_until, saved_from) + rounds * cell.round_slots
     wait = ue.waking_wait
     if ue.wakes % _WAKES_PER_SHORTER_TRY == 0 and ue.last_hit + wait // 2 > slot:
         wait //= 2  # What worked may have been two cycles.
@@ -170,6 +170,19 @@ def _aim(ue: Record, cell: Record, slot: int) -> None:
 
 
 @kernel
+def _note_nothing_new(ue: Record, cell: Record, slot: int) -> None:
+    """Hold a source that has stopped to round robin's share. One that asks is not polled anyway."""
+    if ue.quiet_decodes == 0:
+        rate = min(ue.packet_rate, _MOST_TRUSTED_LEARNED_RATE if ue.learns_rate else 1.0)
+        ue.stopped_from = slot + _QUIET_PACKETS / rate
+    ue.quiet_decodes += 1
+    is_polled = not (ue.asks and cell.hears_requests)
+    if is_polled and ue.quiet_decodes >= _QUIET_DECODES and slot >= ue.stopped_from:
+        ue.is_quiet, ue.probe_interval = True, cell.frame_slots
+        ue.next_probe = slot + int(cell.round_slots)
+
+
+@kernel
 def on_decode(ue: Record, cell: Record, slot: int, has_data: bool) -> None:
     """A decode shows that the UE is there, and ends a back-off."""
     if _is_elusive(ue):
@@ -179,10 +192,15 @@ def on_decode(ue: Record, cell: Record, slot: int, has_data: bool) -> None:
             ue.wakes += 1
             if not ue.waking_wait or ue.aimed_wait % ue.waking_wait:
                 ue.waking_wait = ue.aimed_wait
-    _add_elusiveness(ue, -_FOR_A_DECODE)
+    was_unlikely = ue.failure_odds < _UNLIKELY and ue.soundings > 0 and not ue.probe_interval
+    _add_elusiveness(ue, _FOR_AN_UNLIKELY_RUN if was_unlikely else -_FOR_A_DECODE)
     _end_back_off(ue)
     ue.aimed_wait = 0
     ue.share_used_until = ue.last_hit = max(ue.last_hit, slot)
+    if has_data:
+        ue.quiet_decodes = 0
+    else:
+        _note_nothing_new(ue, cell, slot)
 
 
 @kernel
@@ -202,7 +220,7 @@ def record_refusal(ue: Record, cell: Record, slot: int) -> None:
     _add_elusiveness(ue, ue.refusals_in_a_row)
     ue.refusals_in_a_row += 1
     if _is_elusive(ue) and (ue.probe_interval == 0 or slot >= ue.next_probe):
-        ue.is_refused |= ue.probe_interval == 0
+        ue.is_refused, ue.is_quiet = not is_dark(ue), False
         ue.probe_interval = max(ue.probe_interval, cell.frame_slots)
         ue.last_miss = max(ue.last_miss, slot)
         _aim(ue, cell, slot)
@@ -213,12 +231,17 @@ def _weigh_failure(ue: Record, slot: int, frame_slots: int, reliability: float) 
     if slot - ue.burst_start >= frame_slots:
         ue.burst_start = slot
         ue.burst_failures = 0
+        ue.failed_frames += 1
         ue.probe_interval = min(2 * ue.probe_interval, _LONGEST_PROBE_FRAMES * frame_slots)
     expected, seen = 1.0 - min(reliability, _BEST_CREDIBLE), ue.burst_failures
     ue.failure_odds *= (expected * _REPORT_WORTH + seen) / (_REPORT_WORTH + seen)
     ue.burst_failures += 1
     if ue.failure_odds < (_IMPLAUSIBLE_IF_ELUSIVE if _is_elusive(ue) else _IMPLAUSIBLE):
         ue.probe_interval = max(ue.probe_interval, frame_slots)
+    elif not ue.soundings and ue.failed_frames >= _UNSOUNDED_FRAMES // (
+        2 if ue.attempts == ue.failures else 1
+    ):
+        ue.probe_interval, ue.elusiveness = max(ue.probe_interval, frame_slots), _ELUSIVE_FROM
 
 
 @kernel
@@ -227,7 +250,7 @@ def record_failure(ue: Record, cell: Record, slot: int) -> None:
     if is_paused(ue, slot):
         return
     ue.refusals_in_a_row = 0
-    if ue.is_refused and slot > ue.last_miss:
+    if ue.is_quiet or (ue.is_refused and slot > ue.last_miss):
         _end_back_off(ue)
     was_dark = ue.probe_interval > 0
     is_news = slot > ue.last_decode and (not was_dark or slot >= ue.next_probe)

@@ -23,6 +23,7 @@ from xapp.host.keeper import Keeper
 from xapp.host.telemetry import Telemetry
 from xapp.servers.web import api
 from xapp.servers.web.guard import ALIVE_PATH, METRICS_PATHS, READY_PATH
+from xapp.servers.web.manager import Manager
 from xapp.servers.web.metrics import CONTENT_TYPE, MetricsPage
 from xapp.servers.web.streaming import in_turns
 
@@ -49,7 +50,7 @@ def create_app(
         redirect_slashes=False,
         exception_handlers={RequestValidationError: _explain_request},
     )
-    app.state.manager = api.Manager(cells, keeper, config.limits.of_cell(), pacer)
+    app.state.manager = Manager(cells, keeper, config.limits.of_cell(), pacer)
     # The guard checks tokens; this only tells /docs to offer a field for one.
     bearer = [Depends(HTTPBearer(auto_error=False))] if access.http_needs_token else []
     app.include_router(api.router, dependencies=bearer)
@@ -69,7 +70,7 @@ async def warm_up_routes(app: ASGIApp) -> None:
     async def send(_: Message) -> None:
         pass
 
-    for path in ("/metrics", "/v1/cells", "/v1/cells/-/ues", "/static/page.css"):
+    for path in ("/metrics", "/v1/cells", "/v1/cells/-/ues", "/v1/devices", "/static/page.css"):
         scope: Scope = {
             "type": "http",
             "method": "GET",

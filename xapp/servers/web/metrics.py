@@ -63,6 +63,26 @@ _CELL_FAMILIES = (
         lambda cell: int(cell.snapshot.ues["dark"].sum()),
     ),
     _Family(
+        "cell_refused_ues",
+        "UEs that are backed off, as the gNB does not issue their grants.",
+        lambda cell: int(cell.snapshot.ues["is_refused"].sum()),
+    ),
+    _Family(
+        "cell_quiet_ues",
+        "UEs that are held to a fair share, as their sources seem to have stopped.",
+        lambda cell: int(cell.snapshot.ues["is_quiet"].sum()),
+    ),
+    _Family(
+        "cell_paused_ues",
+        "UEs that the gNB has said cannot transmit now.",
+        lambda cell: int(cell.snapshot.ues["is_paused"].sum()),
+    ),
+    _Family(
+        "cell_feedback_delay_seconds",
+        "How long outcomes are waited for: as declared, or longer if they are seen to take it.",
+        lambda cell: cell.snapshot.feedback_delay_slots * cell.snapshot.slot_seconds,
+    ),
+    _Family(
         "cell_ues_omitted",
         "UEs with no series of their own, because of the cap.",
         lambda cell: len(cell.snapshot.ues) - len(cell.ues),
@@ -119,8 +139,28 @@ _CELL_FAMILIES = (
         lambda cell: cell.silent_seconds,
     ),
 )
-_CELL_INFO = _Family(
-    "cell_info", "The policy in force.", lambda cell: cell.snapshot.settings.policy
+
+
+def _named_ues(cell: _Scraped) -> Iterator[str]:
+    names = cell.snapshot.names
+    for ue_id in cell.ues["id"].tolist() if names else ():
+        if ue_id in names:
+            yield f'ue="{ue_id}",name="{_escaped(names[ue_id])}"'
+
+
+# Each `read` gives the further labels of series whose value is 1.
+_LABEL_FAMILIES = (
+    _Family(
+        "cell_info",
+        "The policy in force.",
+        lambda cell: [f'policy="{cell.snapshot.settings.policy}"'],
+    ),
+    _Family(
+        "cell_warning",
+        "The gNB looks miswired. The log and the live page say what to change.",
+        lambda cell: [f'reason="{warning.reason}"' for warning in cell.snapshot.warnings],
+    ),
+    _Family("ue_info", "The name of a UE that has one.", _named_ues),
 )
 
 # Each `read` maps further labels to one value per UE.
@@ -155,6 +195,7 @@ _UE_FAMILIES = (
     _Family("ue_priority", "Priority in force.", _field("priority")),
     _Family("ue_backlog_bytes", "What it is known to hold in its queue.", _field("backlog_bytes")),
     _Family("ue_grants_total", "Grants issued.", _field("grants")),
+    _Family("ue_not_granted_total", "Grants that the gNB did not issue.", _field("refusals")),
     _Family(
         "ue_receptions_total",
         "Transmissions, by outcome.",
@@ -204,9 +245,11 @@ class MetricsPage:
 
 
 def _pieces(cells: list[_Scraped]) -> Iterator[str]:
-    yield _CELL_INFO.header
-    for cell in cells:
-        yield f'{PREFIX}_{_CELL_INFO.name}{{{cell.label},policy="{_CELL_INFO.read(cell)}"}} 1\n'
+    for family in _LABEL_FAMILIES:
+        yield family.header
+        for cell in cells:
+            for labels in family.read(cell):
+                yield f"{PREFIX}_{family.name}{{{cell.label},{labels}}} 1\n"
     for family in _CELL_FAMILIES:
         yield family.header
         for cell in cells:

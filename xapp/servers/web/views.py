@@ -1,5 +1,6 @@
 """What the management API says about cells and UEs."""
 
+from dataclasses import asdict
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -19,6 +20,14 @@ _UNASKED_HIT_RATIO = Field(
 )
 
 
+class WarningView(BaseModel):
+    """A sign that the gNB is miswired."""
+
+    reason: str = Field(examples=["FEEDBACK_DELAY_TOO_SHORT"])
+    message: str = Field(description="What was seen, and what to change.")
+    ue_id: int | None
+
+
 class CellState(BaseModel):
     """A cell as of its latest indication."""
 
@@ -34,6 +43,13 @@ class CellState(BaseModel):
     empty_grant_ratio: float | None = _EMPTY_GRANT_RATIO
     periodic_ues: int = Field(description="Scheduled by a period, declared or learned.")
     unasked_hit_ratio: float | None = _UNASKED_HIT_RATIO
+    refused_ues: int = Field(description="Backed off, as the gNB does not issue their grants.")
+    paused_ues: int
+    quiet_ues: int = Field(
+        description="Held to a fair share, as their sources seem to have stopped."
+    )
+    feedback_delay_slots: int = Field(description="In use: as declared, or longer if seen to be.")
+    warnings: list[WarningView]
 
 
 class CellView(BaseModel):
@@ -77,6 +93,11 @@ class UeState(BaseModel):
         description="While it is followed.", examples=[40.002]
     )
     unasked_hit_ratio: float | None = _UNASKED_HIT_RATIO
+    paused: bool = Field(description="The gNB has said that it cannot transmit now.")
+    refused: bool = Field(description="Backed off, as the gNB does not issue its grants.")
+    quiet: bool = Field(description="Held to a fair share, as its source seems to have stopped.")
+    not_granted: int = Field(description="Grants that the gNB did not issue.")
+    srs_overruled: bool = Field(description="Its decodes belie its SRS, which is ignored.")
 
 
 class UeView(BaseModel):
@@ -85,6 +106,25 @@ class UeView(BaseModel):
     ue_id: int = Field(examples=[17921])
     state: UeState | None = Field(description="Null unless it is attached.")
     overrides: dict[str, Any] = Field(examples=[{"priority": 5}])
+    name: str | None = Field(description="Its device's, while attached.", examples=["crane-3"])
+    device_overrides: dict[str, Any] = Field(description="Those of that name, which win.")
+
+
+class DeviceView(BaseModel):
+    """A named device that is attached to a cell of this process, or has overrides waiting."""
+
+    name: str = Field(examples=["crane-3"])
+    cell_id: str | None = Field(description="Null unless it is attached.")
+    ue_id: int | None
+    state: UeState | None
+    overrides: dict[str, Any] = Field(examples=[{"priority": 5}])
+
+
+class DeviceList(BaseModel):
+    """Devices, in order of name."""
+
+    total: int
+    devices: list[DeviceView]
 
 
 class CellList(BaseModel):
@@ -138,6 +178,11 @@ def cell_view(
             empty_grant_ratio=_ratio(snapshot.empty_blocks, snapshot.decoded_blocks),
             periodic_ues=snapshot.periodic_ues,
             unasked_hit_ratio=_ratio(snapshot.unasked_hits, snapshot.unasked_grants),
+            refused_ues=snapshot.ues["is_refused"].sum(),
+            quiet_ues=snapshot.ues["is_quiet"].sum(),
+            paused_ues=snapshot.ues["is_paused"].sum(),
+            feedback_delay_slots=snapshot.feedback_delay_slots,
+            warnings=[WarningView(**asdict(warning)) for warning in snapshot.warnings],
         )
     return CellView(cell_id=cell_id, state=state, overrides=_stated(overrides))
 
@@ -175,11 +220,36 @@ def ue_state(record: Record, config: UeConfig | None, slot_seconds: float) -> Ue
         period_seconds=ue["period"] * slot_seconds or None,
         learned_period_slots=ue["period"] if ue["follows_period"] else None,
         unasked_hit_ratio=_ratio(ue["unasked_hits"], ue["unasked_grants"]),
+        paused=ue["is_paused"],
+        refused=ue["is_refused"],
+        quiet=ue["is_quiet"],
+        not_granted=ue["refusals"],
+        srs_overruled=ue["overrules_srs"],
     )
 
 
 def ue_view(
-    ue_id: int, state: UeState | None, overrides: CellOverrides | UeOverrides | None
+    ue_id: int,
+    state: UeState | None,
+    overrides: CellOverrides | UeOverrides | None,
+    name: str | None = None,
+    device_overrides: UeOverrides | None = None,
 ) -> UeView:
     """Describe one UE."""
-    return UeView(ue_id=ue_id, state=state, overrides=_stated(overrides))
+    return UeView(
+        ue_id=ue_id,
+        state=state,
+        overrides=_stated(overrides),
+        name=name,
+        device_overrides=_stated(device_overrides),
+    )
+
+
+def device_view(
+    name: str, cell_id: str | None, ue: UeView | None, overrides: UeOverrides | None
+) -> DeviceView:
+    """Describe one device, which is `ue` in `cell_id` if it is attached."""
+    ue_id, state = (ue.ue_id, ue.state) if ue else (None, None)
+    return DeviceView(
+        name=name, cell_id=cell_id, ue_id=ue_id, state=state, overrides=_stated(overrides)
+    )

@@ -68,6 +68,8 @@ function cellRow({ cell_id: cellId, state }) {
     state.settings.policy,
     state.ues,
     state.dark_ues,
+    state.refused_ues,
+    state.paused_ues,
     duration(state.weighted_aoi_seconds),
     duration(state.max_aoi_seconds),
     ...queueColumns(state),
@@ -77,22 +79,39 @@ function cellRow({ cell_id: cellId, state }) {
   ];
 }
 
-function ueRow({ ue_id: ueId, state, overrides }) {
+function showWarnings(cells) {
+  const lines = cells.flatMap(({ cell_id: cellId, state }) =>
+    state.warnings.map(({ reason, message }) => `${cellId}: ${reason}: ${message}`));
+  const list = byId("warnings");
+  while (list.children.length > lines.length) list.lastChild.remove();
+  lines.forEach((line, index) => {
+    const item = list.children[index] ?? list.appendChild(document.createElement("li"));
+    if (item.textContent !== line) item.textContent = line;
+  });
+}
+
+function link(state) {
+  const reason = ["paused", "refused", "dark", "quiet"].find((key) => state[key]);
+  return reason ?? state.reliability.toFixed(2) + (state.srs_overruled ? " (SRS ignored)" : "");
+}
+
+function ueRow({ ue_id: ueId, name, state, overrides, device_overrides: ofDevice }) {
   const action = () => {
-    byId("ue").value = ueId;
+    byId("by").value = name ? "name" : "ue";
+    byId("ue").value = name ?? ueId;
     byId("priority").value = state.priority;
     byId("priority").select();
   };
   return [
-    `${ueId} (0x${BigInt(ueId).toString(16).padStart(4, "0")})`,
+    `${name ? `${name}: ` : ""}${ueId} (0x${BigInt(ueId).toString(16).padStart(4, "0")})`,
     duration(state.aoi_seconds),
     duration(state.mean_aoi_seconds),
     duration(state.peak_aoi_seconds),
-    state.dark ? "dark" : state.reliability.toFixed(2),
+    link(state),
     state.packet_rate.toPrecision(2) + (state.packet_rate_is_learned ? " (learned)" : ""),
     duration(state.period_seconds) + (state.learned_period_slots ? " (learned)" : ""),
     ...queueColumns(state),
-    state.priority + ("priority" in overrides ? " (override)" : ""),
+    state.priority + ("priority" in { ...overrides, ...ofDevice } ? " (override)" : ""),
     { label: "Edit", action },
   ];
 }
@@ -104,6 +123,7 @@ async function show() {
   if (cells.length === 0) return;
   if (!cells.some((cell) => cell.cell_id === chosen)) choose(cells[0].cell_id);
   const { cell_id: cellId, state } = cells.find((cell) => cell.cell_id === chosen);
+  showWarnings(cells);
   fill(byId("cells"), cells.map(cellRow));
   byId("chosen").textContent = cellId;
 
@@ -127,12 +147,14 @@ async function refresh() {
 
 byId("edit").addEventListener("submit", async (event) => {
   event.preventDefault();
-  const ueId = byId("ue").value.trim();
+  const isName = byId("by").value === "name";
+  const key = isName ? byId("ue").value : byId("ue").value.trim();
+  const [folder, who] = isName ? ["v1/devices", key] : [`${cellPath(chosen)}/ues`, `UE ${key}`];
   if (!byId("ue").reportValidity()) return;
   const priority = event.submitter === byId("clear") ? null : byId("priority").valueAsNumber;
   try {
-    await call(`${cellPath(chosen)}/ues/${encodeURIComponent(ueId)}`, "PATCH", { priority });
-    say("outcome", priority === null ? `Cleared for UE ${ueId}.` : `Saved: UE ${ueId} has priority ${priority}.`);
+    await call(`${folder}/${encodeURIComponent(key)}`, "PATCH", { priority });
+    say("outcome", priority === null ? `Cleared for ${who}.` : `Saved: ${who} has priority ${priority}.`);
     refresh();
   } catch (error) {
     say("outcome", `Not saved: ${error.message}`, true);
