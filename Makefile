@@ -12,6 +12,7 @@ demo: $(VENV)/.installed-plot
 # The tests start many processes, which should all find the code and the kernels compiled.
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q xapp emulator
+	$(BIN)/python -c 'import xapp.host.decider as service; service.warm_up()'
 	$(BIN)/aoi-emulator run --slots 10 > /dev/null
 	$(PYTEST) -o python_files='test_*.py'
 
@@ -43,6 +44,8 @@ image-check:
 bench: $(VENV)/.installed-dev
 	cmake -S examples/cpp -B build/cpp -DCMAKE_BUILD_TYPE=Release
 	cmake --build build/cpp --parallel 2
+	cmake -S benchmarks/c -B build/c -DCMAKE_BUILD_TYPE=Release
+	cmake --build build/c
 	$(BIN)/python -m benchmarks $(ONLY)
 
 ns3-demo: $(VENV)/.installed-plot

@@ -5,6 +5,7 @@ import sys
 import time
 
 from benchmarks import (
+    cells,
     core,
     faults,
     footprint,
@@ -22,9 +23,11 @@ BENCHMARKS = {
     "core": core.one_slot,
     "emulator": core.emulator,
     "wire": wire.round_trips,
+    "attach": wire.attach,
+    "slot-call": cells.slot_call,
     "realtime": realtime.fallbacks,
     "readers": readers.readers,
-    "cells": realtime.cells_per_process,
+    "cells": cells.cells_per_process,
     "recovery": recovery.recovery,
     "memory": footprint.memory,
     "start": footprint.start,

@@ -5,9 +5,11 @@ import os
 import re
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.harness import child
 from emulator.gnb.schedulers import Lockstep
@@ -47,27 +49,35 @@ def resident_mb(service: LocalService) -> float:
     return int(re.findall(r"VmRSS:\s+(\d+)", status)[0]) * 1024 / 1e6
 
 
-def cpu_seconds(service: LocalService) -> float:
-    """The CPU time of all the service's threads."""
-    fields = Path(f"/proc/{service.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+def cpu_seconds(pid: int) -> float:
+    """The CPU time of all a process's threads, from the clock that Linux numbers after its ID."""
+    return time.clock_gettime(~pid << 3 | 2)
 
 
 @contextlib.contextmanager
 def saving_service(*arguments: str) -> Iterator[LocalService]:
-    """The real service, with its store on disk as in a deployment."""
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        LocalService("--state", f"{folder}/state.db", *arguments) as service,
-    ):
-        yield service
+    """The real service, with its socket, and with its store on disk as in a deployment."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = ("--state", f"{folder}/state.db", "--socket", f"{folder}/socket")
+        with LocalService(*files, *arguments) as service:
+            yield service
+
+
+class Server(NamedTuple):
+    """Where a server is, and which process."""
+
+    address: str
+    pid: int
 
 
 @contextlib.contextmanager
-def bare_server(kind: str) -> Iterator[str]:
-    """The address of one of the servers in `echo`."""
-    with child(sys.executable, "-m", "benchmarks.echo", kind) as server:
-        yield f"127.0.0.1:{next(server.stdout or iter(())).strip()}"
+def bare_server(kind: str) -> Iterator[Server]:
+    """One of the servers in `echo`."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        child(sys.executable, "-m", "benchmarks.echo", kind, f"{folder}/socket") as server,
+    ):
+        yield Server(next(server.stdout or iter(())).strip(), server.pid)
 
 
 @contextlib.contextmanager

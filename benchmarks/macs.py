@@ -1,4 +1,4 @@
-"""C++ clients that keep real time, compared by running them in turns.
+"""C and C++ clients that keep real time, compared by running them in turns.
 
 A shared host has good minutes and bad ones. Cases that take turns every few seconds meet the same
 host, which cases that run one after the other do not.
@@ -17,8 +17,9 @@ from typing import Any
 
 from benchmarks.common import on_cores, stolen_seconds
 from benchmarks.harness import child
+from xapp.rpc.frames import SCHEME
 
-TOY_MAC = Path(__file__).parent.parent / "build" / "cpp" / "toy_mac"
+BUILD = Path(__file__).parent.parent / "build"
 # `inf` runs each case in one piece. A pause of over 20 s would trip the service's keepalive.
 _TURN_SECONDS = float(os.environ.get("BENCH_TURN_SECONDS", "2"))
 
@@ -28,10 +29,12 @@ Load = Callable[[Callable[[], bool]], None]
 
 
 def start_mac(stack: contextlib.ExitStack, target: str, *options: object) -> Process:
-    """Run the toy MAC until it ends, or until `stack` does."""
-    return stack.enter_context(
-        child(TOY_MAC, "--target", target, *options, stderr=subprocess.DEVNULL)
-    )
+    """Run a toy MAC until it ends, or until `stack` does: in C for a socket, else in C++."""
+    if target.startswith(SCHEME):
+        command = (BUILD / "c" / "example" / "toy_mac_c", "--socket", target.removeprefix(SCHEME))
+    else:
+        command = (BUILD / "cpp" / "toy_mac", "--target", target)
+    return stack.enter_context(child(*command, *options, stderr=subprocess.DEVNULL))
 
 
 def result_of(mac: Process) -> dict[str, Any]:
@@ -61,10 +64,9 @@ class Case:
     ues: int
     load: Load = _no_load
     companions: list[Process] = field(default_factory=list)
-    ahead: int = 4
 
 
-CASE_HEADINGS = ["case", "fell back", "round trip us, median / p99", "stolen"]
+CASE_HEADINGS = ["case", "fell back", "slot call us, median / p99", "stolen"]
 
 
 def run_in_turns(cases: Sequence[Case], seconds: int, cores: set[int]) -> list[list[str]]:
@@ -80,10 +82,10 @@ def run_in_turns(cases: Sequence[Case], seconds: int, cores: set[int]) -> list[l
                 if case.name not in macs:
                     with on_cores(cores):
                         options = (
+                            "--cell-id",
+                            case.name,
                             "--ues",
                             case.ues,
-                            "--ahead",
-                            case.ahead,
                             "--slots",
                             seconds * 1000,
                         )
@@ -95,7 +97,7 @@ def run_in_turns(cases: Sequence[Case], seconds: int, cores: set[int]) -> list[l
         [
             name,
             fell_back(result),
-            "{median:.0f} / {p99:.0f}".format_map(result["round_trip_us"]),
+            "{median:.1f} / {p99:.0f}".format_map(result["slot_call_us"]),
             f"{stolen[name]:.1f} s",
         ]
         for name, result in results.items()

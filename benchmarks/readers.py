@@ -46,7 +46,7 @@ class _Readers:
             with ThreadPoolExecutor(self.count) as pool:
                 list(pool.map(repeat, [is_on] * self.count))
 
-        return Case(self.name, service.grpc, 40, load)
+        return Case(self.name, service.socket, 40, load)
 
 
 def _collections(service: LocalService) -> str:
@@ -62,7 +62,7 @@ def readers() -> None:
         _Readers("16 scrape 1,000 UEs", 960, 16, "/metrics"),
         _Readers("1 lists 10,000 UEs", 10_000, 1, "/v1/cells/large/ues?limit=10000"),
         _Readers("16 read one UE", 960, 16, "/v1/cells/large/ues/1"),
-        _Readers("1 saves overrides", 960, 1, "/v1/cells/toy/ues/1", writes=True),
+        _Readers("1 saves overrides", 960, 1, "/v1/cells/large/ues/1", writes=True),
     ]
     first, others = first_and_other_cores()
     with contextlib.ExitStack() as stack:
@@ -70,7 +70,7 @@ def readers() -> None:
             unread, *services = (stack.enter_context(saving_service()) for _ in [None, *crowds])
         stack.enter_context(on_cores(others))
         cases = [crowd.case(service) for crowd, service in zip(crowds, services, strict=True)]
-        rows = run_in_turns([Case("none", unread.grpc, 40), *cases], _SECONDS, first)
+        rows = run_in_turns([Case("none", unread.socket, 40), *cases], _SECONDS, first)
         for row, crowd, service in zip(rows[1:], crowds, services, strict=True):
             row += [f"{statistics.median(crowd.seconds) * 1e3:.0f}", _collections(service)]
     headings = [*CASE_HEADINGS, "ms per request", "collections over 1 ms"]

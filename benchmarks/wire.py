@@ -1,10 +1,11 @@
-"""Round trips to the real service, beside bare echoes of the same bytes."""
+"""Round trips to the real service and its CPU for each, beside bare echoes of the same bytes."""
 
 import contextlib
-import tempfile
+import socket
+import statistics
 import time
 from collections.abc import Awaitable, Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import grpc
@@ -12,17 +13,39 @@ import numpy as np
 import uvloop
 import zmq
 
-from benchmarks.common import bare_server, saving_service, workload
+from benchmarks.common import Server, bare_server, cpu_seconds, saving_service, workload
+from benchmarks.harness import metric
+from xapp import CellConfig, Indication, UeConfig
 from xapp.common.terminal import print_table
-from xapp.rpc import wire
+from xapp.rpc import Client, wire
 from xapp.rpc.channel import STREAM_METHOD, Dialer
+from xapp.rpc.frames import PREFIX, SCHEME, framed
 from xapp.rpc.generated.scheduler_pb2 import Decision
 
 Exchange = Callable[[bytes], Awaitable[bytes]]
 
-_SLOTS = 10_000
-_BLOCK = 100
-_ECHO = "gRPC echo, stream"
+_SLOTS = 20_000
+_BLOCK = 200
+_ZEROMQ, _GRPC = "ZeroMQ echo, ipc", "service, gRPC stream"
+
+
+@dataclass
+class _Path:
+    exchange: Exchange
+    pid: int
+    seconds: list[float] = field(default_factory=list)
+    cpu: list[float] = field(default_factory=list)
+
+    async def take_turn(self, requests: list[bytes], pause: float) -> bytes:
+        cpu = cpu_seconds(self.pid)
+        for request in requests:
+            started = time.perf_counter()
+            answer = await self.exchange(request)
+            self.seconds.append(time.perf_counter() - started)
+            if pause:
+                time.sleep(max(0.0, started + pause - time.perf_counter()))  # noqa: ASYNC251
+        self.cpu.append((cpu_seconds(self.pid) - cpu) / len(requests))
+        return answer
 
 
 def _streamed(channel: Any) -> Exchange:
@@ -35,60 +58,95 @@ def _streamed(channel: Any) -> Exchange:
     return exchange
 
 
-def _zeromq(socket: Any) -> Exchange:
+def _zeromq(stack: contextlib.AsyncExitStack, address: str) -> Exchange:
+    peer = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.REQ))
+    peer.connect(address)
+
     async def exchange(request: bytes) -> bytes:
-        socket.send(request)
-        return bytes(socket.recv())
+        peer.send(request)
+        return bytes(peer.recv())
 
     return exchange
 
 
-async def _measure(ues: int, tcp: str, unix: str, echo: str, zeromq: str) -> list[list[str]]:
+def _framed(stack: contextlib.AsyncExitStack, address: str) -> Exchange:
+    peer = stack.enter_context(socket.socket(socket.AF_UNIX))
+    peer.connect(address.removeprefix(SCHEME))
+
+    async def exchange(request: bytes) -> bytes:
+        peer.sendall(framed(request))
+        answer = peer.recv(2**16)
+        while len(answer) < PREFIX.size + PREFIX.unpack_from(answer)[0]:
+            answer += peer.recv(2**16)
+        return answer[PREFIX.size :]
+
+    return exchange
+
+
+async def _measure(ues: int, pause: float, servers: dict[str, Server]) -> list[list[str]]:
     async with contextlib.AsyncExitStack() as stack:
-        channels = {
-            target: await stack.enter_async_context(Dialer(target, None).channel(target, grpc.aio))
-            for target in (tcp, unix, echo)
-        }
-        socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.REQ))
-        socket.connect(f"tcp://{zeromq}")
-        unary = f"/{wire.SERVICE}/Schedule"
-        paths: dict[str, Exchange] = {
-            _ECHO: _streamed(channels[echo]),
-            "service, stream": _streamed(channels[tcp]),
-            "service, stream, Unix socket": _streamed(channels[unix]),
-            "gRPC echo, unary": channels[echo].unary_unary(unary),
-            "service, unary": channels[tcp].unary_unary(unary),
-            "ZeroMQ echo": _zeromq(socket),
-        }
-        indications = workload(ues, _SLOTS)
-        times: dict[str, list[float]] = {name: [] for name in paths}
-        for first in range(0, _SLOTS, _BLOCK):
-            for number, (name, exchange) in enumerate(paths.items()):
-                block = indications[first : first + _BLOCK]
-                for request in [
-                    wire.encode_indication(replace(i, cell_id=f"{ues}-{number}")) for i in block
-                ]:
-                    started = time.perf_counter()
-                    answer = await exchange(request)
-                    times[name].append(time.perf_counter() - started)
+        paths = {}
+        for name, (address, pid) in servers.items():
+            if "gRPC" in name:
+                channel = Dialer(address, None).channel(address, grpc.aio)
+                paths[name] = _Path(_streamed(await stack.enter_async_context(channel)), pid)
+            else:
+                paths[name] = _Path((_zeromq if name == _ZEROMQ else _framed)(stack, address), pid)
+        indications = workload(ues, _SLOTS // (4 if pause else 1))
+        for first in range(0, len(indications), _BLOCK):
+            for number, (name, path) in enumerate(paths.items()):
+                cell_id, block = f"{ues}-{pause}-{number}", indications[first : first + _BLOCK]
+                requests = [wire.encode_indication(replace(i, cell_id=cell_id)) for i in block]
+                answer = await path.take_turn(requests, pause)
                 if name.startswith("service") and not Decision.FromString(answer).grants[0].ue_ids:
                     raise RuntimeError(f"{name} granted nothing")
-    figures = {name: np.percentile(own[_BLOCK:], [50, 99]) * 1e6 for name, own in times.items()}
+    trips = {name: np.percentile(p.seconds[_BLOCK:], [50, 99]) * 1e6 for name, p in paths.items()}
+    cpu = {name: statistics.mean(path.cpu[1:]) * 1e6 for name, path in paths.items()}
     return [
-        [name, str(ues), *(f"{us:.0f}" for us in own), *(f"{r:.2f}x" for r in own / figures[_ECHO])]
-        for name, own in figures.items()
+        [
+            f"{name}, N = {ues:,}",
+            *(f"{us:.0f}" for us in trips[name]),
+            f"{trips[name][0] / trips[_ZEROMQ][0]:.2f}x",
+            f"{cpu[name]:.1f}",
+            f"1/{cpu[_GRPC] / cpu[name]:.1f}",
+        ]
+        for name in paths
     ]
 
 
 def round_trips() -> None:
-    """One asyncio client sends the same messages down every path, in turns of 100."""
+    """One client sends the same messages down every path, in turns."""
     with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        targets = [
-            stack.enter_context(saving_service("--grpc", address)).grpc
-            for address in ("127.0.0.1:0", f"unix:{folder}/socket")
-        ]
-        targets += [stack.enter_context(bare_server(kind)) for kind in ("grpc", "zeromq")]
-        rows = [row for ues in (40, 1000) for row in uvloop.run(_measure(ues, *targets))]
-    headings = ["path", "N", "median us", "p99 us", "median / echo", "p99 / echo"]
-    print_table("Round trips, with SRS for all UEs in every tenth slot", headings, rows)
+        service = stack.enter_context(saving_service())
+        servers = {
+            "service, socket": Server(service.socket, service.process.pid),
+            "bare socket": stack.enter_context(bare_server("socket")),
+            _ZEROMQ: stack.enter_context(bare_server("zeromq")),
+            _GRPC: Server(service.grpc, service.process.pid),
+            "gRPC echo": stack.enter_context(bare_server("grpc")),
+        }
+        headings = ["path", "median us", "p99 us", "of ZeroMQ", "server's CPU us", "of gRPC"]
+        for title, pause in (("back to back", 0.0), ("one in each ms", 0.001)):
+            rows = [row for ues in (40, 1000) for row in uvloop.run(_measure(ues, pause, servers))]
+            print_table(f"Round trips, {title}, with an SRS in every tenth", headings, rows)
+
+
+def attach() -> None:
+    """How long the service is held by one indication that attaches 1,000 UEs to a new cell."""
+    cases: dict[str, Callable[[int], UeConfig]] = {
+        "priority and rate": lambda n: UeConfig(ue_id=n, priority=1 + n, packet_rate=1 / (1 + n)),
+        "named, under mw-auto": lambda n: UeConfig(ue_id=n, priority=1 + n, name=f"sensor-{n}"),
+        "periods of 100, under mw-auto": lambda n: UeConfig(ue_id=n, period_slots=100),
+    }
+    rows = []
+    with saving_service() as service, Client(service.socket) as gnb:
+        for name, config in cases.items():
+            cell, held = CellConfig(policy="mw-auto" if "auto" in name else None), []
+            for number in range(9):
+                before = metric(service, "decision_seconds_sum")
+                ues = list(map(config, range(1000)))
+                if gnb.schedule(Indication(f"{name} {number}", 0, 0, cell, ues)).problems:
+                    raise RuntimeError(f"not all were attached: {name}")
+                held.append((metric(service, "decision_seconds_sum") - before) * 1e3)
+            rows.append([name, f"{statistics.median(held):.1f}", f"{max(held):.1f}"])
+    print_table("Attaching 1,000 UEs, nine times", ["UEs", "median ms", "longest ms"], rows)

@@ -45,7 +45,7 @@ class MacClient {
   UeIds Slot(v1::Indication indication, uint32_t k2, uint32_t capacity);
   // Queues an indication. Its settings are kept, and resent whenever they may be lost.
   void Submit(v1::Indication indication);
-  // At most `capacity` UEs for `slot`, by round robin if no decision is ready. None is paused.
+  // At most `capacity` UEs for `slot`, by the fallback if no decision is ready. None is paused.
   UeIds Take(uint64_t slot, uint32_t capacity);
   // Take, with the service's weights and bytes. Those are empty after a miss.
   v1::SlotGrants TakeGrants(uint64_t slot, uint32_t capacity);

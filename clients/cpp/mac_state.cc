@@ -1,6 +1,7 @@
 #include "mac_state.h"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 namespace aoi {
@@ -20,6 +21,27 @@ void Merge(v1::UeConfig& config, const v1::UeConfig& update) {
   }
   config.MergeFrom(update);
   config.set_ue_id(update.ue_id());
+}
+
+bool HasSettings(const v1::Indication& indication) {
+  return indication.has_cell() || !indication.attach().empty() || !indication.detach().empty();
+}
+
+// The service skips such settings, and would skip all of the UE's if they were resent together.
+bool IsNonsense(const v1::UeConfig& config) {
+  const auto is_bad = [](bool is_set, double value, double most) {
+    return is_set && !(value > 0 && value <= most);
+  };
+  double total = 0;
+  for (double odds : config.interval_pmf()) total += odds >= 0 && odds <= 1 ? odds : 2;
+  const bool has_pmf = config.interval_pmf_size() > 0;
+  return is_bad(config.has_priority(), config.priority(), 1e12) ||
+         is_bad(config.has_beta(), config.beta(), 1e12) ||
+         is_bad(config.has_packet_rate(), config.packet_rate(), 1) ||
+         is_bad(config.has_delivery_reliability(), config.delivery_reliability(), 1) ||
+         (config.has_period_slots() && (config.period_slots() == 0 || has_pmf)) ||
+         (config.has_request_period_slots() && config.request_period_slots() == 0) ||
+         (has_pmf && std::abs(total - 1) > 1e-3) || !v1::Queue_IsValid(config.queue());
 }
 
 }  // namespace
@@ -56,12 +78,11 @@ UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
     }
   } else {
     ++stats_.misses;
-    for (size_t tried = 0; ue_ids.size() < capacity && tried < ues_.size(); ++tried) {
-      const auto next = ues_.lower_bound(next_in_turn_);
-      const uint64_t ue_id = (next == ues_.end() ? ues_.begin() : next)->first;
-      if (CanSend(ue_id, key)) ue_ids.push_back(ue_id);
-      next_in_turn_ = ue_id + 1;
-    }
+    ue_ids = FallBack(key, capacity);
+  }
+  for (uint64_t ue_id : ue_ids) {
+    turns_.splice(turns_.end(), turns_, turn_of_.at(ue_id));
+    latest_[ue_id].granted_in = key;
   }
   issued_[key] = ue_ids;
   if (issued_.size() > kSlotsRemembered) issued_.erase(issued_.begin());
@@ -92,21 +113,15 @@ bool MacState::HasMessage() const {
 
 v1::Indication MacState::NextMessage() {
   // Indications whose slots have passed only hand their reports on to the next.
-  for (; queued_.size() > 1 && CanSkip(queued_[0]); queued_.pop_front()) {
+  for (; queued_.size() > 1 && CanSkip(queued_[0], queued_[1]); queued_.pop_front()) {
     v1::Indication &passed = queued_[0].indication, &next = queued_[1].indication;
     passed.mutable_receptions()->MergeFrom(next.receptions());
     next.mutable_receptions()->Swap(passed.mutable_receptions());
     passed.mutable_buffer_reports()->MergeFrom(next.buffer_reports());
     next.mutable_buffer_reports()->Swap(passed.mutable_buffer_reports());
-    auto& pauses = *passed.mutable_pauses();
-    const auto has_left = [&](const v1::Pause& pause) {
-      return std::count(next.detach().begin(), next.detach().end(), pause.ue_id()) > 0;
-    };
-    pauses.erase(std::remove_if(pauses.begin(), pauses.end(), has_left), pauses.end());
-    pauses.MergeFrom(next.pauses());
-    next.mutable_pauses()->Swap(&pauses);
-    // An old sounding would attach a UE again that is now detached.
-    if (passed.has_sounding() && !next.has_sounding() && next.detach().empty()) {
+    passed.mutable_pauses()->MergeFrom(next.pauses());
+    next.mutable_pauses()->Swap(passed.mutable_pauses());
+    if (passed.has_sounding() && !next.has_sounding()) {
       next.mutable_sounding()->Swap(passed.mutable_sounding());
     } else if (passed.sounding().grant_bytes_size() > 0) {
       OweGrantBytes();
@@ -135,7 +150,11 @@ std::chrono::nanoseconds MacState::Receive(const v1::Decision& decision) {
     stats_.last_warning = warning.reason() + ": " + warning.message();
   }
   if (int64_t key = sent.first_planned; key >= epoch_start_) {
-    for (const auto& grants : decision.grants()) plans_[key++] = grants;
+    for (const auto& grants : decision.grants()) {
+      plans_[key++] = grants;
+      // The operator may have chosen the policy.
+      if (grants.ue_ids_size() > 0) serves_askers_ = grants.bytes_size() > 0;
+    }
   }
   return std::chrono::steady_clock::now() - sent.submitted;
 }
@@ -164,14 +183,15 @@ bool MacState::IsPast(const Sent& sent) const {
   return sent.last_planned < now_ || sent.last_planned <= last_taken_;
 }
 
-bool MacState::CanSkip(const Sent& sent) const {
-  const bool has_settings =
-      sent.indication.has_cell() || !sent.indication.attach().empty() || !sent.detach.empty();
-  return IsPast(sent) && !has_settings && sent.first_planned >= epoch_start_;
+// Old reports cannot go with settings, as they may be of a UE that those detach.
+bool MacState::CanSkip(const Sent& sent, const Sent& next) const {
+  return IsPast(sent) && sent.first_planned >= epoch_start_ && !HasSettings(sent.indication) &&
+         !HasSettings(next.indication);
 }
 
 void MacState::Advance(const v1::Indication& indication) {
   cell_.MergeFrom(indication.cell());
+  if (indication.cell().has_policy()) serves_askers_ = cell_.policy() == "mw-auto";
   if (epoch_ == indication.epoch()) {
     now_ += SlotsUntil(indication.slot());
   } else {
@@ -179,6 +199,8 @@ void MacState::Advance(const v1::Indication& indication) {
     // Far enough on that no answer to the old epoch can be taken for one to the new.
     now_ = epoch_start_ = now_ + (int64_t{1} << 33);
     ues_.clear();
+    turns_.clear();
+    turn_of_.clear();
     holders_.clear();
     departed_.clear();
     departed_by_name_.clear();
@@ -196,8 +218,38 @@ bool MacState::CanSend(uint64_t ue_id, int64_t key) const {
   return key < latest->second.pause->first || key >= latest->second.pause->second;
 }
 
+bool MacState::HasAsked(uint64_t ue_id) const {
+  const auto latest = latest_.find(ue_id);
+  if (latest == latest_.end() || !latest->second.report) return false;
+  const auto& [key, report] = *latest->second.report;
+  return (!report.has_bytes() || report.bytes() > 0) && key >= latest->second.granted_in.value_or(key);
+}
+
+// Those longest without a grant. Under mw-auto, the UEs that have asked come first.
+UeIds MacState::FallBack(int64_t key, uint32_t capacity) const {
+  UeIds ue_ids;
+  for (bool wants_askers : {true, false}) {
+    if (wants_askers && !serves_askers_) continue;
+    for (auto turn = turns_.begin(); turn != turns_.end() && ue_ids.size() < capacity; ++turn) {
+      const bool is_asker = serves_askers_ && HasAsked(*turn);
+      if (is_asker == wants_askers && CanSend(*turn, key)) ue_ids.push_back(*turn);
+    }
+  }
+  return ue_ids;
+}
+
+v1::UeConfig& MacState::Meet(uint64_t ue_id) {
+  const auto [ue, is_new] = ues_.try_emplace(ue_id);
+  if (is_new) {
+    ue->second.set_ue_id(ue_id);
+    turn_of_[ue_id] = turns_.insert(turns_.end(), ue_id);
+  }
+  return ue->second;
+}
+
 // As in the service, a name that moves detaches its old ID, and takes its settings along.
 void MacState::Attach(v1::UeConfig update, std::set<uint64_t>& newcomers) {
+  if (IsNonsense(update)) return;
   const uint64_t ue_id = update.ue_id();
   const auto found = holders_.find(update.name());
   const auto holder = found == holders_.end() ? std::nullopt : std::optional(found->second);
@@ -208,7 +260,7 @@ void MacState::Attach(v1::UeConfig update, std::set<uint64_t>& newcomers) {
     if (holder) Detach(*holder);
   }
   if (!ues_.count(ue_id)) newcomers.insert(ue_id);
-  v1::UeConfig& config = ues_[ue_id];
+  v1::UeConfig& config = Meet(ue_id);
   holders_.erase(config.name());
   Merge(config, update);
   if (const auto earlier = departed_by_name_.find(update.name()); earlier != departed_by_name_.end()) {
@@ -230,6 +282,7 @@ void MacState::Detach(uint64_t ue_id) {
       departed_.pop_front();
     }
   }
+  if (const auto turn = turn_of_.extract(ue_id)) turns_.erase(turn.mapped());
   latest_.erase(ue_id);
   owed_grant_bytes_.erase(ue_id);
   last_detach_ = now_;
@@ -239,12 +292,12 @@ void MacState::NoteSettings(const v1::Indication& indication) {
   for (uint64_t ue_id : indication.detach()) Detach(ue_id);
   std::set<uint64_t> newcomers;
   for (const auto& update : indication.attach()) Attach(update, newcomers);
-  for (uint64_t ue_id : indication.sounding().ue_ids()) ues_[ue_id].set_ue_id(ue_id);
+  for (uint64_t ue_id : indication.sounding().ue_ids()) Meet(ue_id);
   for (const auto& report : indication.buffer_reports()) {
-    if (now_ + SlotsUntil(report.slot()) >= last_detach_) ues_[report.ue_id()].set_ue_id(report.ue_id());
+    if (now_ + SlotsUntil(report.slot()) >= last_detach_) Meet(report.ue_id());
   }
   for (const auto& pause : indication.pauses()) {
-    if (now_ > last_detach_) ues_[pause.ue_id()].set_ue_id(pause.ue_id());
+    if (now_ > last_detach_) Meet(pause.ue_id());
     const int64_t first = now_ + SlotsUntil(pause.first_slot());
     if (ues_.count(pause.ue_id())) latest_[pause.ue_id()].pause.emplace(first, first + pause.slots());
   }
@@ -259,6 +312,11 @@ void MacState::NoteReports(const v1::Indication& indication) {
   };
   for (const auto& reception : indication.receptions()) {
     if (reception.outcome() <= v1::OUTCOME_DECODED) keep_if_later(reception, &Latest::decode);
+    if (reception.outcome() < v1::OUTCOME_FAILED) continue;
+    const auto latest = latest_.find(reception.ue_id());
+    if (latest != latest_.end() && latest->second.granted_in == now_ + SlotsUntil(reception.slot())) {
+      latest->second.granted_in.reset();
+    }
   }
   for (const auto& report : indication.buffer_reports()) keep_if_later(report, &Latest::report);
   const v1::Sounding& sounding = indication.sounding();

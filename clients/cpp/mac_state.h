@@ -20,7 +20,7 @@ using UeIds = std::vector<uint64_t>;
 
 struct MacStats {
   uint64_t slots = 0;        // slots whose grants were taken
-  uint64_t misses = 0;       // of those, the slots that fell back to round robin
+  uint64_t misses = 0;       // of those, the slots that fell back to the client's own choice
   uint64_t connections = 0;  // streams that the service accepted
   uint64_t dropped = 0;      // indications never answered, as the service was away or behind
   uint64_t refused = 0;      // indications that the service refused as a whole
@@ -60,14 +60,18 @@ class MacState {
     std::optional<std::pair<int64_t, v1::Reception>> decode;
     std::optional<std::pair<int64_t, v1::BufferReport>> report;
     uint32_t grant_bytes = 0;
+    std::optional<int64_t> granted_in;  // its latest grant, unless that came to nothing
     std::optional<std::pair<int64_t, int64_t>> pause;  // its first slot, and the one after its last
   };
 
   int64_t SlotsUntil(uint64_t slot) const;
   bool IsPast(const Sent& sent) const;
-  bool CanSkip(const Sent& sent) const;
+  bool CanSkip(const Sent& sent, const Sent& next) const;
   void Advance(const v1::Indication& indication);
   bool CanSend(uint64_t ue_id, int64_t key) const;
+  bool HasAsked(uint64_t ue_id) const;
+  UeIds FallBack(int64_t key, uint32_t capacity) const;
+  v1::UeConfig& Meet(uint64_t ue_id);
   void Attach(v1::UeConfig update, std::set<uint64_t>& newcomers);
   void Detach(uint64_t ue_id);
   void NoteSettings(const v1::Indication& indication);
@@ -98,7 +102,9 @@ class MacState {
   uint64_t slot_ = 0;
   int64_t now_ = 0, epoch_start_ = 0, last_taken_ = -1;
   int64_t last_detach_ = 0;  // a report from before it may be of a UE that has left
-  uint64_t next_in_turn_ = 0;
+  std::list<uint64_t> turns_;  // the UE that is longest without a grant comes first
+  std::map<uint64_t, std::list<uint64_t>::iterator> turn_of_;
+  bool serves_askers_ = false;
 };
 
 }  // namespace aoi

@@ -64,7 +64,7 @@ def run(
     scenario: ScenarioName = "paper",
     target: Annotated[
         str | None,
-        option("target", "A running service, HOST:PORT or unix:PATH. Default: in process."),
+        option("target", "HOST:PORT, unix:PATH or socket:PATH. Default: in process."),
     ] = None,
     policy: Annotated[
         str, option("policy", "A policy, or stock, which the service only watches.")

@@ -20,7 +20,7 @@ class LocalService:
     """`aoi-xapp serve` with `arguments`, on free ports unless they say otherwise."""
 
     def __init__(self, *arguments: str, environment: Mapping[str, str] | None = None) -> None:
-        self.grpc = self.http = ""
+        self.grpc = self.http = self.socket = ""
         self.log: deque[str] = deque(maxlen=_LINES_KEPT)
         # The caller's own AOI_XAPP_* variables describe another service.
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("AOI_XAPP_")}
@@ -71,5 +71,6 @@ class LocalService:
                 self.log.append(line)
                 if line.startswith("{") and (entry := json.loads(line))["event"] == "ready":
                     self.grpc, self.http = entry["grpc"], entry["http"]
+                    self.socket = f"socket:{entry['socket']}" if "socket" in entry else ""
                     self._settled.set()
         self._settled.set()

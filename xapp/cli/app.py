@@ -32,6 +32,12 @@ def serve(
     config: Annotated[Path | None, option("config", "A YAML file, or an xApp descriptor.")] = None,
     grpc: Annotated[str | None, _setting("grpc", "HOST:PORT or unix:PATH.")] = None,
     http: Annotated[str | None, _setting("http", "HOST:PORT.")] = None,
+    socket: Annotated[
+        Path | None, _setting("socket", "Also serve gNBs on this Unix socket.")
+    ] = None,
+    socket_mode: Annotated[
+        str | None, _setting("socket-mode", "Its permissions, in octal.")
+    ] = None,
     state: Annotated[
         str | None, _setting("state", "An SQLite file, redis://... or memory.")
     ] = None,

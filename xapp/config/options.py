@@ -1,5 +1,6 @@
 """The service's settings, as the config file and the command line give them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -73,6 +74,8 @@ class Config(Strict):
 
     grpc: str = "127.0.0.1:50051"
     http: str = "127.0.0.1:8080"
+    socket: FilePath | None = None
+    socket_mode: str = "660"
     state: Annotated[str, Field(min_length=1)] = "aoi-xapp.db"
     calibration: FilePath | None = None
     record: FilePath | None = None
@@ -102,6 +105,13 @@ class Config(Strict):
     def source(self) -> str:
         """The file that this came from, for messages."""
         return self._source
+
+    @field_validator("socket_mode")
+    @classmethod
+    def _check_mode(cls, mode: str) -> str:
+        if not re.fullmatch("(0o?)?[0-7]{3}", mode):
+            raise ValueError(f"{mode[:20]!r} is not a file mode; write it in octal, such as 660")
+        return mode
 
     @field_validator("state")
     @classmethod

@@ -19,6 +19,7 @@ from xapp.core.cell import checks
 from xapp.core.cell.cell import Cell
 from xapp.files.calibration_file import read_curve
 from xapp.recording.recorder import Recorder
+from xapp.rpc import wire
 from xapp.store.saved import DEVICE, Saved, Subject
 
 _TAKEN_OVER = Problem("CELL_TAKEN_OVER", "a newer stream has taken over this cell")
@@ -28,7 +29,7 @@ _EXPIRIES_PER_STEP = 16
 
 @dataclass(slots=True, eq=False)
 class Stream:
-    """One `ScheduleStream` call. A higher `number` is a newer stream."""
+    """One `ScheduleStream` call or socket connection. A higher `number` is a newer stream."""
 
     number: int
     is_open: bool = True
@@ -38,12 +39,16 @@ class Stream:
 class HostedCell:
     """A cell, with what only the service knows of it."""
 
+    cell_id: str
+    id_field: bytes  # The ID as a decision has it.
     cell: Cell
     heard_at: float
     checked_at: float
     active_seconds: float = 0.0
     owner: Stream | None = None
     indications: int = 0
+    # The latest indication and its answer, if the cell saw them only as arrays.
+    scanned: tuple[bytes, bytes] | None = None
     # Where the cell stood at past values of `active_seconds`, which turns an idle time into a slot.
     positions: deque[tuple[float, tuple[int, int]]] = field(default_factory=deque)
 
@@ -52,10 +57,16 @@ class Cells:
     """Routes indications to cells. All of it runs on the event loop, so there are no locks."""
 
     def __init__(
-        self, config: Config, saved: Saved, clock: Callable[[], float] = time.monotonic
+        self,
+        config: Config,
+        saved: Saved,
+        clock: Callable[[], float] = time.monotonic,
+        log_level: int = logging.INFO,
     ) -> None:
         self.hosted: dict[str, HostedCell] = {}
+        self.by_bytes: dict[bytes, HostedCell] = {}
         self.clock = clock
+        self._log_level = log_level
         self._heard_at = -math.inf
         self._config = config
         self._budget = Budget(config.limits.of_cell())
@@ -79,12 +90,18 @@ class Cells:
         if hosted is None:
             if problem := self._check_new(indication.cell_id):
                 return Decision(indication.cell_id[:1024], indication.slot, error=problem)
-            hosted = HostedCell(self._new_cell(indication.cell_id), now, now)
+            id_field = wire.encode_decision(Decision(indication.cell_id, 0))
+            hosted = HostedCell(
+                indication.cell_id, id_field, self._new_cell(indication.cell_id), now, now
+            )
 
         owner = hosted.owner
         is_new_stream = stream is not None and stream is not owner
         if stream and owner and owner.number > stream.number and owner.is_open:
             return Decision(indication.cell_id, indication.slot, error=_TAKEN_OVER)
+        if hosted.scanned and indication.slot == hosted.cell.slot:
+            request, answer = hosted.scanned
+            hosted.cell.remind(wire.decode_indication(request), wire.decode_decision(answer))
         may_restart = is_new_stream or _may_have_wrapped(hosted.cell, now - hosted.heard_at)
         decision = hosted.cell.schedule(indication, may_restart=may_restart)
         if decision.error is None:
@@ -96,9 +113,15 @@ class Cells:
                 hosted.owner = stream
                 if owner is not None and owner.is_open:
                     self._log.event("cell_taken_over", logging.WARNING, cell=indication.cell_id)
-            hosted.heard_at = now
+            hosted.heard_at, hosted.scanned = now, None
             hosted.indications += 1
         return decision
+
+    def note_scanned(self, hosted: HostedCell, request: bytes, answer: bytes) -> None:
+        """The cell has accepted an indication as arrays."""
+        hosted.heard_at = self._heard_at = self.clock()
+        hosted.indications += 1
+        hosted.scanned = (request, answer)
 
     def has_slots(self) -> bool:
         """Whether some gNB is sending indications."""
@@ -124,6 +147,7 @@ class Cells:
         hosted, now = self.hosted[cell_id], self.clock()
         if now - hosted.heard_at > self._config.cell_idle_seconds:
             self.hosted.pop(cell_id).cell.close()
+            del self.by_bytes[cell_id.encode()]
             if self.recorder:
                 self.recorder.event("cell_expired", cell_id)
             self._log.event("cell_expired", logging.INFO, cell=cell_id)
@@ -161,8 +185,8 @@ class Cells:
         }
 
     def _add(self, cell_id: str, hosted: HostedCell) -> None:
-        self.hosted[cell_id] = hosted
-        self._log.event("cell_added", logging.INFO, cell=cell_id)
+        self.hosted[cell_id] = self.by_bytes[cell_id.encode()] = hosted
+        self._log.event("cell_added", self._log_level, cell=cell_id)
         if self.recorder:
             self.recorder.event("cell_added", cell_id, **self._layers(cell_id))
 

@@ -13,7 +13,7 @@ from prometheus_client import (
     ProcessCollector,
     disable_created_metrics,
 )
-from prometheus_client.core import HistogramMetricFamily
+from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
 
 from xapp.common.logs import RateLimitedLog
 from xapp.core.base.messages import Problem
@@ -69,6 +69,18 @@ class _Durations:
         return [HistogramMetricFamily(self._name, self._meaning, list(buckets), self._sum)]
 
 
+class PlainCounter:
+    """A counter without the library's lock. Add to `count`."""
+
+    def __init__(self, name: str, meaning: str) -> None:
+        self._name, self._meaning = f"{PREFIX}_{name}", meaning
+        self.count = 0
+
+    def collect(self) -> list[CounterMetricFamily]:
+        """For prometheus_client."""
+        return [CounterMetricFamily(self._name, self._meaning, self.count)]
+
+
 class Telemetry:
     """The collectors, which are rendered one at a time, and the log of the slot path."""
 
@@ -80,7 +92,7 @@ class Telemetry:
         )
         process = ProcessCollector(namespace=PREFIX, registry=None)
         self.collectors: list[Any] = [process, self.decision_seconds]
-        self.streams = self.gauge("streams", "Open ScheduleStream calls.")
+        self.streams = self.gauge("streams", "Open ScheduleStream calls and socket connections.")
         self._refusals = self._by_reason(
             "refusals", "Indications and calls refused whole.", _REFUSALS
         )
@@ -97,6 +109,11 @@ class Telemetry:
         self.collectors.append(
             counter := Counter(f"{PREFIX}_{name}", meaning, labels, registry=None)
         )
+        return counter
+
+    def plain_counter(self, name: str, meaning: str) -> PlainCounter:
+        """Register a counter for the slot path."""
+        self.collectors.append(counter := PlainCounter(name, meaning))
         return counter
 
     def time_collections(self) -> None:

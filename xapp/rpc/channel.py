@@ -1,7 +1,5 @@
 """How a client reaches the service: addresses, credentials and channel options."""
 
-import threading
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,9 +13,6 @@ from xapp.files.text import read_bytes
 from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE
 
 STREAM_METHOD = f"/{SERVICE}/ScheduleStream"
-
-_JOIN_SECONDS = 2.0
-_opening = threading.Lock()
 
 _OPTIONS = (
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
@@ -60,6 +55,11 @@ class ServiceError(UserError):
         return cls(target, grpc.StatusCode.UNAVAILABLE, "the stream has ended")
 
     @classmethod
+    def garbled(cls, target: str) -> "ServiceError":
+        """Something else is listening there."""
+        return cls(target, grpc.StatusCode.UNAVAILABLE, "its answer is not an aoi.v1.Decision")
+
+    @classmethod
     def unanswered(cls, target: str, seconds: float) -> "ServiceError":
         """The client gave up."""
         return cls(target, grpc.StatusCode.DEADLINE_EXCEEDED, f"no answer in {seconds:g} s")
@@ -88,7 +88,9 @@ class Dialer:
         credentials = credentials or Credentials()
         self.targets = [part.strip() for part in target.split(",") if part.strip()]
         if not self.targets:
-            raise UserError("the service's address is empty; it must be HOST:PORT or unix:PATH")
+            raise UserError(
+                "the service's address is empty; it must be HOST:PORT, unix:PATH or socket:PATH"
+            )
         token = credentials.token
         self._metadata = (("authorization", f"Bearer {token}"),) if token else None
         self._tls = None
@@ -107,36 +109,3 @@ class Dialer:
     def stream(self, channel: Any, *requests: Any) -> Any:
         """Open `ScheduleStream`, which carries messages that are already serialized."""
         return channel.stream_stream(STREAM_METHOD)(*requests, metadata=self._metadata)
-
-
-class BlockingCall:
-    """A channel with one stream, which leaves nothing behind once it is closed.
-
-    gRPC serves a call from daemon threads. If Python exits while one holds the call's lock, the
-    call's finalizer waits for that lock for ever. So `close` waits for them, and drops the call.
-    """
-
-    def __init__(self, dialer: Dialer, target: str, requests: Iterator[bytes]) -> None:
-        self._channel = dialer.channel(target)
-        with _opening:
-            before = set(threading.enumerate())
-            self.call: Any = dialer.stream(self._channel, requests)
-            self._threads = [t for t in threading.enumerate() if t not in before and _is_grpcs(t)]
-
-    def cancel(self) -> None:
-        """End the call, from any thread."""
-        if (call := self.call) is not None:
-            call.cancel()
-
-    def close(self) -> None:
-        """End the call. Its `requests` must have been told to end."""
-        self.cancel()
-        if self._channel is not None:
-            self._channel.close()
-        for thread in self._threads:
-            thread.join(_JOIN_SECONDS)
-        self.call = self._channel = None
-
-
-def _is_grpcs(thread: threading.Thread) -> bool:
-    return thread.daemon and thread.is_alive() and thread.name.startswith("Thread-")

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 
 from xapp.common.errors import UserError
+from xapp.rpc.channel import ServiceError
 
 MAC_ANSWER_SECONDS = 3.0
 WAITING_ANSWER_SECONDS = 5.0
@@ -45,6 +46,10 @@ class Deadline:
         while True:
             await asyncio.sleep(self.seconds / _LOOKS)
             self._look(give_up)
+
+    def explain(self, target: str, error: ServiceError) -> ServiceError:
+        """Why a stream was lost, if that was the deadline's doing, or else `error`."""
+        return ServiceError.unanswered(target, self.seconds) if self.has_passed else error
 
     def _look(self, give_up: Callable[[], object]) -> None:
         awaited = self._awaited()

@@ -1,5 +1,6 @@
 """The UEs that a client knows of, with their settings merged as the service merges them."""
 
+import itertools
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -24,6 +25,8 @@ class KnownUes:
 
     def __init__(self, on_removal: Callable[[int], None]) -> None:
         self.configs: OrderedDict[int, UeConfig] = OrderedDict()  # In round-robin order.
+        self.turns: dict[int, int] = {}  # Rising in that order.
+        self._turn_numbers = itertools.count()
         self._on_removal = on_removal
         self._encoded: dict[int, bytes] = {}
         self._holders: dict[str, int] = {}
@@ -47,17 +50,23 @@ class KnownUes:
     def meet(self, ue_id: int) -> None:
         """A UE turns up unannounced."""
         if ue_id not in self.configs:
-            self.configs[ue_id] = UeConfig(ue_id=ue_id)
+            self._merge(UeConfig(ue_id=ue_id))
 
     def detach(self, ue_id: int) -> None:
         """A UE leaves. A named one's settings are kept for its next ID."""
         self._encoded.pop(ue_id, None)
+        self.turns.pop(ue_id, None)
         if (config := self.configs.pop(ue_id, None)) and config.name:
             del self._holders[config.name]
             self._departed[config.name] = config
             if len(self._departed) > _DEPARTED_KEPT:
                 self._departed.popitem(last=False)
         self._on_removal(ue_id)
+
+    def move_to_end(self, ue_id: int) -> None:
+        """The UE has had its turn."""
+        self.configs.move_to_end(ue_id)
+        self.turns[ue_id] = next(self._turn_numbers)
 
     def encoded(self) -> bytes:
         """Every UE's settings. Serialized messages merge when joined, so each is encoded once."""
@@ -78,4 +87,5 @@ class KnownUes:
         if config.name:
             self._holders[config.name] = config.ue_id
         self.configs[config.ue_id] = config
+        self.turns.setdefault(config.ue_id, next(self._turn_numbers))
         self._encoded[config.ue_id] = encode_indication(Indication("", 0, attach=[config]))

@@ -1,6 +1,7 @@
 """What a client last reported of each UE, kept for a service that may have missed it."""
 
 from collections.abc import Callable, Container
+from dataclasses import replace
 
 from xapp.core.base.messages import BufferReport, Indication, Outcome, Reception, Sounding
 from xapp.core.cell import checks
@@ -17,6 +18,9 @@ class LatestReports:
         self._reports: dict[int, tuple[int, int | None]] = {}
         self._grant_bytes: dict[int, int] = {}
         self._owed: set[int] = set()
+        self._granted_in: dict[int, int] = {}  # Its latest grant, unless that came to nothing.
+        self.asking: set[int] = set()
+        """The UEs whose latest report shows data, and that have had no grant since."""
 
     def note(
         self, indication: Indication, ues: Container[int], key_of: Callable[[int], int], now: int
@@ -28,21 +32,39 @@ class LatestReports:
                 decode = (key_of(slot), packet_id, getattr(reception, "bytes", 0))
                 if self._decodes.get(ue_id, decode) <= decode and decode[0] < now:
                     self._decodes[ue_id] = decode
+            elif outcome >= Outcome.FAILED and self._granted_in.get(ue_id) == key_of(slot):
+                del self._granted_in[ue_id]
+                self._review(ue_id)
         for report in indication.buffer_reports:
             key = key_of(report.slot)
             if report.ue_id in ues and self._reports.get(report.ue_id, (key,))[0] <= key < now:
                 self._reports[report.ue_id] = (key, report.bytes)
+                self._review(report.ue_id)
         sounding = indication.sounding
         if sounding and len(sounding.grant_bytes) and not checks.check_sounding(sounding):
             sizes = zip(map(int, sounding.ue_ids), map(int, sounding.grant_bytes), strict=True)
             self._grant_bytes.update(pair for pair in sizes if pair[1])
+
+    def note_grant(self, ue_id: int, key: int) -> None:
+        """The MAC has taken a grant for the UE."""
+        self._granted_in[ue_id] = key
+        self._review(ue_id)
+
+    def _review(self, ue_id: int) -> None:
+        key, left = self._reports.get(ue_id, (0, 0))
+        if left != 0 and key >= self._granted_in.get(ue_id, key):
+            self.asking.add(ue_id)
+        else:
+            self.asking.discard(ue_id)
 
     def forget(self, ue_id: int) -> None:
         """The UE has left."""
         self._decodes.pop(ue_id, None)
         self._reports.pop(ue_id, None)
         self._grant_bytes.pop(ue_id, None)
+        self._granted_in.pop(ue_id, None)
         self._owed.discard(ue_id)
+        self.asking.discard(ue_id)
 
     def decodes(self, past_slot: PastSlot) -> list[Reception]:
         """Each UE's latest packet. Without these, a new service would take all UEs for fresh."""
@@ -64,19 +86,16 @@ class LatestReports:
         """The service may lack any of them, and a gNB need only send those that change."""
         self._owed = set(self._grant_bytes)
 
-    def owed_grant_bytes(self, sounding: Sounding | None) -> Sounding | None:
-        """What to merge into an indication that has this sounding, whose arrays stay parallel."""
-        if not self._owed:
-            return None
-        if sounding is None:
-            ue_ids, self._owed = sorted(self._owed), set()
-            return Sounding(ue_ids, grant_bytes=[self._grant_bytes[ue_id] for ue_id in ue_ids])
-        if checks.check_sounding(sounding):
-            return None
+    def with_owed_grant_bytes(self, sounding: Sounding | None) -> Sounding | None:
+        """A sounding's arrays must stay parallel, so one that is there takes only its own UEs'."""
+        if not self._owed or (sounding is not None and checks.check_sounding(sounding)):
+            return sounding
+        sounding = sounding or Sounding(sorted(self._owed))
         ue_ids = list(map(int, sounding.ue_ids))
-        if len(sounding.grant_bytes):
-            sizes = zip(ue_ids, sounding.grant_bytes, strict=True)
-            self._owed.difference_update(ue_id for ue_id, size in sizes if size)
-            return None
+        given = list(map(int, sounding.grant_bytes)) or [0] * len(ue_ids)
+        sizes = [
+            self._grant_bytes[ue_id] if ue_id in self._owed else size
+            for ue_id, size in zip(ue_ids, given, strict=True)
+        ]
         self._owed.difference_update(ue_ids)
-        return Sounding((), grant_bytes=[self._grant_bytes.get(ue_id, 0) for ue_id in ue_ids])
+        return replace(sounding, grant_bytes=sizes)

@@ -7,14 +7,14 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
-import grpc
+from google.protobuf.message import DecodeError
 
 from xapp.core.base.messages import Decision, Indication, SlotGrants
-from xapp.rpc.channel import BlockingCall, Credentials, Dialer, ServiceError, is_accepted
-from xapp.rpc.client import failure_of, ignoring_failure
+from xapp.rpc.channel import Credentials, Dialer, ServiceError
 from xapp.rpc.deadline import MAC_ANSWER_SECONDS, Deadline
+from xapp.rpc.links import AsyncLink, Link, open_async_link, open_link
 from xapp.rpc.mac_state import MacState, MacStats
 from xapp.rpc.wire import decode_decision
 
@@ -27,6 +27,7 @@ class _SlotCalls:
     """What both clients offer the MAC. One client serves one cell."""
 
     _wake_writer: threading.Event | asyncio.Event
+    _accepted: threading.Event | asyncio.Event
 
     def __init__(
         self,
@@ -59,7 +60,7 @@ class _SlotCalls:
         self._wake_writer.set()
 
     def take(self, slot: int, capacity: int | None = None) -> list[int]:
-        """Return at most `capacity` UEs for `slot`, by round robin if no decision is ready."""
+        """Return at most `capacity` UEs for `slot`, by the fallback if no decision is ready."""
         with self._lock:
             return self._state.take(slot, capacity)
 
@@ -87,11 +88,10 @@ class _SlotCalls:
         with self._lock:
             return self._state.next_message()
 
-    def _accept(self, headers: Any) -> bool:
+    def _accept(self) -> None:
         with self._lock:
-            if is_accepted(headers):
-                self._state.connect()
-            return self._state.is_connected
+            self._state.connect()
+        self._accepted.set()
 
     def _receive(self, data: bytes) -> None:
         decision = decode_decision(data)
@@ -108,9 +108,10 @@ class _SlotCalls:
             except Exception:
                 _log.exception("on_decision failed")
 
-    def _disconnect(self, cause: ServiceError) -> None:
+    def _disconnect(self, target: str, cause: ServiceError) -> None:
+        self._accepted.clear()
         with self._lock:
-            self._state.disconnect(str(cause))
+            self._state.disconnect(str(self._deadline.explain(target, cause)))
         self._attempts += 1
         self._deadline.has_passed = False
 
@@ -123,6 +124,7 @@ class MacClient(_SlotCalls):
     """
 
     _wake_writer: threading.Event
+    _accepted: threading.Event
 
     def __init__(
         self,
@@ -136,7 +138,7 @@ class MacClient(_SlotCalls):
         self._wake_writer = threading.Event()
         self._accepted = threading.Event()
         self._closed = threading.Event()
-        self._stream: BlockingCall | None = None
+        self._link: Link | None = None
         self._watcher = self._deadline.watch(self._closed, self._cancel)
         self._reader = threading.Thread(target=self._run, name="aoi-mac-client", daemon=True)
         self._reader.start()
@@ -160,36 +162,28 @@ class MacClient(_SlotCalls):
         self.close()
 
     def _cancel(self) -> None:
-        if (stream := self._stream) is not None:
-            stream.cancel()
+        if (link := self._link) is not None:
+            link.cancel()
 
     def _run(self) -> None:
         for target in itertools.cycle(self._dialer.targets):
             ended = threading.Event()
-            stream = self._stream = BlockingCall(self._dialer, target, self._messages(ended))
+            link = self._link = open_link(self._dialer, target, self._messages(ended))
             try:
-                self._disconnect(self._read_stream(stream.call, target))
+                link.wait_accepted()
+                self._accept()
+                while True:
+                    self._receive(link.read())
+            except ServiceError as error:
+                self._disconnect(target, error)
+            except DecodeError:
+                self._disconnect(target, ServiceError.garbled(target))
             finally:
                 ended.set()
                 self._wake_writer.set()
-                stream.close()
+                link.close()
             if self._closed.wait(_RETRY_SECONDS):
                 return
-
-    def _read_stream(self, call: Any, target: str) -> ServiceError:
-        try:
-            if self._accept(call.initial_metadata()):
-                self._accepted.set()
-            for data in call:
-                self._receive(data)
-        except grpc.RpcError as error:
-            error.__traceback__ = None  # It is the call itself, and this cycle would keep it.
-            if self._deadline.has_passed:
-                return ServiceError.unanswered(target, self._deadline.seconds)
-            return ServiceError.of(target, error)
-        finally:
-            self._accepted.clear()
-        return ServiceError.ended(target)
 
     def _messages(self, ended: threading.Event) -> Iterator[bytes]:
         while True:
@@ -206,6 +200,7 @@ class AsyncMacClient(_SlotCalls):
     """`MacClient` for asyncio. Create and call it inside the running loop."""
 
     _wake_writer: asyncio.Event
+    _accepted: asyncio.Event
 
     def __init__(
         self,
@@ -234,7 +229,8 @@ class AsyncMacClient(_SlotCalls):
             await asyncio.wait([reader])
             with contextlib.suppress(asyncio.CancelledError):
                 reader.result()  # The task would keep its traceback, and so the call.
-        self._disconnect(ServiceError.ended(self._dialer.targets[0]))
+        target = self._dialer.targets[0]
+        self._disconnect(target, ServiceError.ended(target))
 
     async def __aenter__(self) -> Self:
         return self
@@ -244,32 +240,33 @@ class AsyncMacClient(_SlotCalls):
 
     async def _run(self) -> None:
         for target in itertools.cycle(self._dialer.targets):
-            async with self._dialer.channel(target, grpc.aio) as channel:
-                call = self._dialer.stream(channel)
-                await self._read_stream(call)
-                self._disconnect(await failure_of(call, target, self._deadline))
+            await self._use(open_async_link(self._dialer, target), target)
             await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _read_stream(self, call: Any) -> None:
-        chores = (self._write(call), self._deadline.watch_async(call.cancel))
-        tasks = [asyncio.create_task(chore) for chore in chores]
+    async def _use(self, link: AsyncLink, target: str) -> None:
+        tasks = [asyncio.create_task(self._deadline.watch_async(link.cancel))]
         try:
-            with ignoring_failure(self._deadline):
-                if self._accept(await call.initial_metadata()):
-                    self._accepted.set()
-                while (data := await call.read()) is not grpc.aio.EOF:
-                    self._receive(data)
+            await link.wait_accepted()
+            self._accept()
+            tasks.append(asyncio.create_task(self._write(link)))
+            while True:
+                self._receive(await link.read())
+        except ServiceError as error:
+            self._disconnect(target, error.with_traceback(None))
+        except DecodeError:
+            self._disconnect(target, ServiceError.garbled(target))
         finally:
-            self._accepted.clear()
             for task in tasks:
                 task.cancel()
-            await asyncio.wait(tasks)
+            try:
+                await asyncio.gather(*tasks, return_exceptions=True)
+            finally:
+                await link.close()
 
-    async def _write(self, call: Any) -> None:
-        with contextlib.suppress(grpc.RpcError, asyncio.InvalidStateError):
-            while True:
-                self._wake_writer.clear()
-                if (data := self._next_message()) is None:
-                    await self._wake_writer.wait()
-                else:
-                    await call.write(data)
+    async def _write(self, link: AsyncLink) -> None:
+        while True:
+            self._wake_writer.clear()
+            if (data := self._next_message()) is None:
+                await self._wake_writer.wait()
+            else:
+                await link.write(data)

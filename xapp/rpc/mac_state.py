@@ -2,7 +2,7 @@
 
 from collections import OrderedDict, deque
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from xapp.core.base import settings
@@ -36,7 +36,7 @@ class MacStats:
     slots: int = 0
     """Slots whose grants were taken."""
     misses: int = 0
-    """Of those, the slots that fell back to local round robin."""
+    """Of those, the slots that fell back to the client's own choice."""
     connections: int = 0
     """Streams that the service accepted. More than one means that the client reconnected."""
     dropped: int = 0
@@ -57,6 +57,7 @@ class _Sent(NamedTuple):
     last_planned: int
     detach: tuple[int, ...]
     has_settings: bool
+    has_sizes: bool | None  # None without a sounding.
 
 
 class MacState:
@@ -68,6 +69,7 @@ class MacState:
         self._cell = CellConfig()
         self._start_afresh()
         self._must_describe = True
+        self._serves_askers = False
         self._queued: deque[_Sent] = deque()
         self._unanswered: deque[_Sent] = deque()
         self._issued: OrderedDict[int, list[int]] = OrderedDict()
@@ -82,8 +84,7 @@ class MacState:
         self._advance(indication)
         self._note_settings(indication)
         self._latest.note(indication, self._ues, self._key, self._now)
-        if not_granted := self._unissued_grants():
-            data += _encode_part(receptions=not_granted)
+        not_granted = self._unissued_grants()
         if len(self._queued) >= QUEUE_LENGTH:
             self._drop_queued()
         detach = tuple(indication.detach)
@@ -92,56 +93,33 @@ class MacState:
             self._lose(detach)
             return
         has_settings = bool(self._must_describe or indication.cell or indication.attach or detach)
+        known = b""
         if self._must_describe:
-            lost = tuple(self._lost_detaches)
-            known = (
-                _encode_part(
-                    cell=self._cell,
-                    detach=lost,
-                    receptions=self._latest.decodes(self._past_slot),
-                    buffer_reports=self._latest.buffer_reports(self._past_slot),
-                    pauses=self._current_pauses(),
-                )
-                + self._known.encoded()
-            )
-            self._latest.owe_grant_bytes()
-            data, detach = known + data, lost + detach
-            self._lost_detaches.clear()
-            self._must_describe = False
-        if (owed := self._latest.owed_grant_bytes(indication.sounding)) is not None:
-            data += _encode_part(sounding=owed)
+            detach = (*self._lost_detaches, *detach)
+            known = self._describe()
+        sounding = self._latest.with_owed_grant_bytes(indication.sounding)
+        if sounding is not indication.sounding:
+            data = encode_indication(replace(indication, sounding=sounding))
+        if not_granted:
+            data += _encode_part(receptions=not_granted)
         first = self._now + indication.grant_offset
         last = first + max(len(indication.capacity) - 1, 0)
-        self._queued.append(_Sent(data, first, last, detach, has_settings))
+        sized = None if sounding is None else len(sounding.grant_bytes) > 0
+        self._queued.append(_Sent(known + data, first, last, detach, has_settings, sized))
 
     def take(self, slot: int, capacity: int | None) -> list[int]:
-        """The UEs to grant in `slot`: the service's choice if it is here, else the next in turn."""
-        return self.take_grants(slot, capacity).ue_ids
+        """The UEs to grant in `slot`: the service's choice if it is here, else the fallback's."""
+        return self._take(self._key(slot), capacity).copy()
 
     def take_grants(self, slot: int, capacity: int | None) -> SlotGrants:
         """The same, with the weights and bytes if the service gave any."""
-        if capacity == 0:
-            return SlotGrants(slot, [], [])
-        key = self._key(slot)
-        self._last_taken = key
-        self.stats.slots += 1
-        if (plan := self._plans.get(key)) is not None:
-            ranks = [rank for rank, ue in enumerate(plan.ue_ids) if self._can_send(ue, key)]
-            del ranks[len(ranks) if capacity is None else capacity :]
-            ue_ids = [plan.ue_ids[rank] for rank in ranks]
-            weights = [plan.weights[rank] for rank in ranks] if plan.weights else []
-            sizes = [plan.bytes[rank] for rank in ranks] if plan.bytes else []
-        else:
-            self.stats.misses += 1
-            most = capacity or self._cell.grants_per_slot or settings.CellSettings().grants_per_slot
-            awake = (ue_id for ue_id in self._ues if self._can_send(ue_id, key))
-            ue_ids, weights, sizes = list(islice(awake, most)), [], []
-        for ue_id in ue_ids:
-            self._ues.move_to_end(ue_id)
-        self._issued[key] = ue_ids
-        if len(self._issued) > _SLOTS_REMEMBERED:
-            self._issued.popitem(last=False)
-        return SlotGrants(slot, ue_ids.copy(), weights, sizes)
+        ue_ids, plan = self.take(slot, capacity), self._plans.get(self._key(slot))
+        if plan is None:
+            return SlotGrants(slot, ue_ids, [])
+        rank_of = {ue_id: rank for rank, ue_id in enumerate(plan.ue_ids)}
+        weights = [plan.weights[rank_of[ue_id]] for ue_id in ue_ids] if plan.weights else []
+        sizes = [plan.bytes[rank_of[ue_id]] for ue_id in ue_ids] if plan.bytes else []
+        return SlotGrants(slot, ue_ids, weights, sizes)
 
     def next_message(self) -> bytes | None:
         """The next indication to write, if the service is keeping up.
@@ -156,13 +134,16 @@ class MacState:
         if not queued or is_behind:
             return None
         passed = []
-        while len(queued) > 1 and self._can_skip(queued[0]):
-            passed.append(queued.popleft().data)
-        self.stats.dropped += len(passed)
-        if passed:  # Only their latest sounding goes on, and the others may have had news.
-            self._latest.owe_grant_bytes()
+        while len(queued) > 1 and self._can_skip(queued[0]) and not queued[1].has_settings:
+            passed.append(queued.popleft())
         unanswered.append(sent := queued.popleft())
-        return carry_reports(passed, sent.data) if passed else sent.data
+        if not passed:
+            return sent.data
+        self.stats.dropped += len(passed)
+        # Only the latest sounding goes on.
+        if any([each.has_sizes for each in (*passed, sent) if each.has_sizes is not None][:-1]):
+            self._latest.owe_grant_bytes()
+        return carry_reports([each.data for each in passed], sent.data)
 
     @property
     def has_queued(self) -> bool:
@@ -176,7 +157,8 @@ class MacState:
 
     def receive(self, decision: Decision) -> None:
         """Take in the answer to the oldest unanswered indication."""
-        if not self._unanswered:
+        if not self._unanswered:  # The socket gives its reason for hanging up like this.
+            self.stats.last_problem = decision.error or self.stats.last_problem
             return
         sent = self._unanswered.popleft()
         self._must_describe |= decision.needs_config
@@ -192,6 +174,8 @@ class MacState:
         if sent.first_planned >= self._epoch_start:
             for key, grants in enumerate(decision.grants, start=sent.first_planned):
                 self._plans[key] = grants
+                if grants.ue_ids:  # The operator may have chosen the policy.
+                    self._serves_askers = bool(grants.bytes)
 
     def connect(self) -> None:
         """The service has accepted a stream."""
@@ -205,6 +189,48 @@ class MacState:
         self._drop_queued()
         while self._unanswered:
             self._lose(self._unanswered.popleft().detach)
+
+    def _take(self, key: int, capacity: int | None) -> list[int]:
+        if capacity == 0:
+            return []
+        self._last_taken = key
+        self.stats.slots += 1
+        if (plan := self._plans.get(key)) is not None:
+            ue_ids = [ue_id for ue_id in plan.ue_ids if self._can_send(ue_id, key)][:capacity]
+        else:
+            self.stats.misses += 1
+            most = capacity or self._cell.grants_per_slot or settings.CellSettings().grants_per_slot
+            ue_ids = self._fall_back(key, most)
+        for ue_id in ue_ids:
+            self._known.move_to_end(ue_id)
+            self._latest.note_grant(ue_id, key)
+        self._issued[key] = ue_ids
+        if len(self._issued) > _SLOTS_REMEMBERED:
+            self._issued.popitem(last=False)
+        return ue_ids
+
+    def _fall_back(self, key: int, most: int) -> list[int]:
+        """Those longest without a grant. Under mw-auto, the UEs that have asked come first."""
+        asking = self._latest.asking if self._serves_askers else set()
+        in_turn = chain(
+            sorted(asking, key=self._known.turns.__getitem__),
+            (ue_id for ue_id in self._ues if ue_id not in asking),
+        )
+        return list(islice((ue_id for ue_id in in_turn if self._can_send(ue_id, key)), most))
+
+    def _describe(self) -> bytes:
+        """All that a new service has to know. Serialized messages merge when joined."""
+        known = _encode_part(
+            cell=self._cell,
+            detach=tuple(self._lost_detaches),
+            receptions=self._latest.decodes(self._past_slot),
+            buffer_reports=self._latest.buffer_reports(self._past_slot),
+            pauses=self._current_pauses(),
+        )
+        self._latest.owe_grant_bytes()
+        self._lost_detaches.clear()
+        self._must_describe = False
+        return known + self._known.encoded()
 
     def _start_afresh(self) -> None:
         self._known = KnownUes(self._forget)
@@ -236,6 +262,8 @@ class MacState:
             update, problems = checks.check_cell(indication.cell, LIMITS)
             usable = update if any(map(is_nonsense, problems)) else indication.cell
             self._cell = settings.updated(self._cell, usable)
+            if indication.cell.policy is not None:
+                self._serves_askers = indication.cell.policy == "mw-auto"
         if indication.epoch == self._epoch:
             self._now = self._key(indication.slot)
         else:
@@ -266,7 +294,7 @@ class MacState:
     def _unissued_grants(self) -> list[Reception]:
         """Grants for past slots that the MAC never got. Unreported, they would count as failed."""
         reports = []
-        for key in [key for key in self._plans if key < self._now]:
+        for key in sorted(key for key in self._plans if key < self._now):
             planned, issued = self._plans.pop(key).ue_ids, self._issued.get(key, ())
             if planned != issued and (slot := self._past_slot(key)) is not None:
                 reports += [

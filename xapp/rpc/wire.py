@@ -1,11 +1,13 @@
 """Protobuf messages to the core's, and back."""
 
+from collections import deque
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from google.protobuf.message import Message
 
+from xapp.core.base.columns import Configs
 from xapp.core.base.limits import MAX_MESSAGE_BYTES
 from xapp.core.base.messages import (
     BufferReport,
@@ -29,6 +31,8 @@ ACCEPTED_HEADER = "aoi-stream"
 
 _LISTS = ("attach", "detach", "receptions", "capacity", "buffer_reports", "pauses")
 
+_WORTH_COLUMNS = 8
+
 _reception_fields = attrgetter(*Reception._fields)
 _new_reception = Reception._make
 
@@ -42,6 +46,25 @@ def _set_fields(message: Message, **defaults: Any) -> dict[str, Any]:
 
 def _as_list(values: Any) -> Any:
     return values.tolist() if isinstance(values, np.ndarray) else values
+
+
+def _decode_ues(ues: list[pb.UeConfig]) -> list[UeConfig]:
+    if len(ues) < _WORTH_COLUMNS:
+        return [UeConfig(**_set_fields(ue, ue_id=0)) for ue in ues]
+    union = pb.UeConfig(ue_id=1)
+    deque(map(union.MergeFrom, ues), 0)
+    columns = {}
+    for field, _ in union.ListFields():
+        values = list(map(attrgetter(field.name), ues))
+        if field.is_repeated:
+            values = [tuple(value) or None for value in values]
+        elif field.has_presence and not all(values):
+            values = [
+                v if v or ue.HasField(field.name) else None
+                for v, ue in zip(values, ues, strict=True)
+            ]
+        columns[field.name] = values
+    return Configs(columns)
 
 
 class TooManyItemsError(ValueError):
@@ -96,7 +119,7 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
     if message.HasField("cell"):
         indication.cell = CellConfig(**_set_fields(message.cell))
     if attach := message.attach:
-        indication.attach = [UeConfig(**_set_fields(ue, ue_id=0)) for ue in attach]
+        indication.attach = _decode_ues(attach[:])
     if detach := message.detach:
         indication.detach = detach[:]
     if reports := message.buffer_reports:
@@ -149,9 +172,8 @@ def carry_reports(earlier: list[bytes], data: bytes) -> bytes:
     for old in map(pb.Indication.FromString, earlier):
         reports.receptions.extend(old.receptions)
         reports.buffer_reports.extend(old.buffer_reports)
-        reports.pauses.extend(pause for pause in old.pauses if pause.ue_id not in message.detach)
-        # An old sounding would attach a UE again that is now detached.
-        if old.HasField("sounding") and not (message.HasField("sounding") or message.detach):
+        reports.pauses.extend(old.pauses)
+        if old.HasField("sounding") and not message.HasField("sounding"):
             reports.sounding.CopyFrom(old.sounding)
     return reports.SerializeToString() + data
 

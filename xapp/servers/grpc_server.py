@@ -1,117 +1,71 @@
 """The gRPC server: `SchedulerService`, health checking and reflection."""
 
 import asyncio
-import itertools
 import logging
-import time
 from typing import Any
 
 import grpc
-from google.protobuf.message import DecodeError
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from xapp.common import addresses
 from xapp.common.addresses import Address
 from xapp.common.errors import UserError
+from xapp.common.logs import RateLimitedLog
 from xapp.config.access import Access, Role
 from xapp.config.options import ServiceLimits
-from xapp.core.base.messages import Decision, Problem
-from xapp.host.cells import Cells, Stream
-from xapp.host.telemetry import Telemetry
-from xapp.rpc.wire import (
-    ACCEPTED_HEADER,
-    SERVICE,
-    TooManyItemsError,
-    decode_indication,
-    encode_decision,
-)
+from xapp.core.base.messages import Problem
+from xapp.host.decider import HEAVY_SECONDS, Decider
+from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE
 
 _STATUS = {
     "LIMIT_EXCEEDED": grpc.StatusCode.RESOURCE_EXHAUSTED,
     "SLOT_WENT_BACKWARDS": grpc.StatusCode.FAILED_PRECONDITION,
     "UNAUTHENTICATED": grpc.StatusCode.UNAUTHENTICATED,
 }
-_MALFORMED = Problem("MALFORMED_MESSAGE", "the message is not an aoi.v1.Indication")
 _UNAUTHENTICATED = Problem("UNAUTHENTICATED", "send a gNB token as `authorization: Bearer TOKEN`")
 _GRACE_SECONDS = 0.2
-_HEAVY_SECONDS = 0.005
 
 
 class _Scheduler:
     """Handlers take and return bytes, so that a malformed message is a refusal like any other."""
 
-    def __init__(
-        self, cells: Cells, telemetry: Telemetry, access: Access, limits: ServiceLimits
-    ) -> None:
+    def __init__(self, decider: Decider, access: Access) -> None:
+        self._decider = decider
         self._access = access
-        self._cells = cells
-        self._telemetry = telemetry
-        self._max_streams = limits.max_streams
-        self._max_items = limits.max_items_per_list
-        self._busy_seconds = 0.0
-        self._open_streams = 0
-        self._stream_numbers = itertools.count()
-        telemetry.streams.set_function(lambda: self._open_streams)
+        self._log = RateLimitedLog()
 
     async def schedule(self, request: bytes, context: Any) -> bytes:
         await self._authenticate(context)
-        answer, error = self._decide(request, None)
-        if error is not None:
-            await _abort(context, error)
+        answer = self._decider.decide(request, None)
+        if self._decider.error is not None:
+            await _abort(context, self._decider.error)
         return answer
 
     async def schedule_stream(self, _: object, context: Any) -> None:
         await self._authenticate(context)
-        if self._open_streams >= self._max_streams:
-            message = f"too many streams are open; the limit max_streams is {self._max_streams}"
-            self._telemetry.refused("", problem := Problem("LIMIT_EXCEEDED", message))
-            await _abort(context, problem)
-        stream = Stream(next(self._stream_numbers))
-        self._open_streams += 1
+        decider = self._decider
+        if isinstance(stream := decider.open_stream(), Problem):
+            await _abort(context, stream)
+            return
         try:
             await context.send_initial_metadata(((ACCEPTED_HEADER, str(stream.number)),))
             # One at a time: a client that stops reading is held back by flow control.
             while (request := await context.read()) is not grpc.aio.EOF:
-                answer, busy_seconds = self._decide(request, stream)[0], self._busy_seconds
+                answer, busy_seconds = decider.decide(request, stream), decider.busy_seconds
                 await context.write(answer)
-                if busy_seconds > _HEAVY_SECONDS and self._open_streams > 1:
-                    await asyncio.sleep(busy_seconds)  # The other cells get as long to catch up.
+                if busy_seconds > HEAVY_SECONDS and decider.open_streams > 1:
+                    await asyncio.sleep(busy_seconds)
         except (grpc.aio.InternalError, grpc.aio.UsageError):
-            self._telemetry.log.event("stream_broken", logging.INFO, peer=context.peer())
+            self._log.event("stream_broken", logging.INFO, peer=context.peer())
         finally:
-            stream.is_open = False
-            self._open_streams -= 1
+            decider.close_stream(stream)
 
     async def _authenticate(self, context: Any) -> None:
         if self._access.grpc_needs_token:
             header = dict(context.invocation_metadata() or ()).get("authorization", "")
             if self._access.role_of(header.encode()) not in (Role.GNB, Role.ADMIN):
-                self._telemetry.refused("", _UNAUTHENTICATED)
-                await _abort(context, _UNAUTHENTICATED)
-
-    def _decide(self, request: bytes, stream: Stream | None) -> tuple[bytes, Problem | None]:
-        started = time.perf_counter()
-        try:
-            indication = decode_indication(request, self._max_items)
-        except DecodeError:
-            decision = Decision("", 0, error=_MALFORMED)
-        except TooManyItemsError as error:
-            decision = error.refusal
-        else:
-            decision = self._cells.schedule(indication, stream)
-        answer = encode_decision(decision)
-        if self._cells.recorder is not None:
-            self._cells.recorder.slot(request, answer)
-        if decision.error is not None:
-            self._telemetry.refused(decision.cell_id, decision.error)
-        for problem in decision.problems:
-            self._telemetry.skipped(decision.cell_id, problem)
-        for warning in decision.warnings:
-            self._telemetry.warned(decision.cell_id, warning)
-        self._busy_seconds = time.perf_counter() - started
-        self._telemetry.decision_seconds.observe(self._busy_seconds)
-        return answer, decision.error
+                await _abort(context, self._decider.refuse(_UNAUTHENTICATED))
 
 
 async def _abort(context: Any, problem: Problem) -> None:
@@ -125,8 +79,7 @@ class GrpcServer:
     def __init__(
         self,
         address: Address,
-        cells: Cells,
-        telemetry: Telemetry,
+        decider: Decider,
         access: Access,
         limits: ServiceLimits,
     ) -> None:
@@ -146,7 +99,7 @@ class GrpcServer:
                 ("grpc.http2.min_ping_interval_without_data_ms", 500),
             )
         )
-        scheduler = _Scheduler(cells, telemetry, access, limits)
+        scheduler = _Scheduler(decider, access)
         methods: dict[str, Any] = {
             "Schedule": grpc.unary_unary_rpc_method_handler(scheduler.schedule),
             "ScheduleStream": grpc.stream_stream_rpc_method_handler(scheduler.schedule_stream),

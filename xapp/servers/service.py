@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 from importlib.metadata import version
+from typing import Any
 
 import uvloop
 
@@ -16,12 +17,13 @@ from xapp.common.addresses import Address
 from xapp.common.pacing import Pacer
 from xapp.config.access import Access
 from xapp.config.options import Config
-from xapp.core.cell.warm_up import warm_up
 from xapp.host.cells import Cells
+from xapp.host.decider import Decider, warm_up
 from xapp.host.keeper import Keeper
 from xapp.host.telemetry import Telemetry
 from xapp.recording.recorder import Recorder
 from xapp.servers.grpc_server import GrpcServer
+from xapp.servers.socket_server import SocketServer
 from xapp.servers.web.app import create_app, warm_up_routes
 from xapp.servers.web.guard import Guard
 from xapp.servers.web.server import HttpServer
@@ -64,7 +66,10 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
         app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests, probes
     )
     http = HttpServer(http_address, guard, access.tls)
-    grpc = GrpcServer(grpc_address, cells, telemetry, access, limits)
+    decider = Decider(cells, telemetry, limits)
+    grpc = GrpcServer(grpc_address, decider, access, limits)
+    mode = int(config.socket_mode, 8)
+    local = config.socket and SocketServer(config.socket, mode, decider, limits.max_message_bytes)
     await keeper.load()
     if config.record:
         recorder = Recorder(config.record, int(config.record_max_mib * 2**20))
@@ -79,12 +84,15 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
         await asyncio.sleep(0.01)
     if not stopping.is_set():
         warm_up()  # Instant now, unless compiling failed: then this raises.
+        decider.prepare()
         await warm_up_routes(app)
         # What exists now lives for ever, so no later collection needs to walk through it.
         gc.collect()
         gc.freeze()
         telemetry.time_collections()
         sys.setswitchinterval(_SWITCH_SECONDS)
+        if local:
+            await local.start()
         await grpc.start()
         async with asyncio.TaskGroup() as tasks:
             chores = [
@@ -92,9 +100,12 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
                 for chore in (_expire(cells, config, upkeep), keeper.follow(), keeper.save_cells())
             ]
             ready.set()
-            logs.event("ready", grpc=grpc.address, http=http.address)
+            where: dict[str, Any] = {"socket": config.socket} if local else {}
+            logs.event("ready", grpc=grpc.address, http=http.address, **where)
             await stopping.wait()
             ready.clear()
+            if local:
+                local.stop()
             await grpc.stop()
             for chore in chores:
                 chore.cancel()

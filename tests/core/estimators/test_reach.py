@@ -57,8 +57,8 @@ def test_hundreds_of_dark_ues_get_no_more_than_their_share(since):
             {"count": 50, "traffic": bernoulli(0.2)},
             {"count": 250, "traffic": bernoulli(0.2)},
         ]
-        cell = scenario([groups[0], groups[1] | odd], 12_000, cell={"grants_per_slot": 1})
-        return emulate(cell.but(warm_up_slots=9000)).mean_aoi_by_ue[:50].mean()
+        cell = scenario([groups[0], groups[1] | odd], 19_000, cell={"grants_per_slot": 1})
+        return emulate(cell.but(warm_up_slots=16_000)).mean_aoi_by_ue[:50].mean()
 
     assert others({"dark": {"from_slot": since}}) <= others({})
 

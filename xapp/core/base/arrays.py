@@ -69,6 +69,10 @@ GRANT = np.dtype(
     [("slot", "i8"), ("row", "i8"), ("turn", "i8"), ("unsettled_bytes", "f8"), ("is_unasked", "i8")]
 )
 
+# An event is a row of these. Beside an `Outcome`, its `WHAT` may be one of the two below.
+ROW, SLOT, PACKET_ID, WHAT, SIZE, LEFT = range(EVENT_LENGTH := 6)
+REPORT_EVENT, PAUSE_EVENT = -1, -2
+
 # One record per cell.
 CELL = np.dtype(
     [

@@ -1,6 +1,7 @@
 """The curve from a measured SINR to the odds that a transport block is decoded."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from math import isfinite
 from typing import Any
@@ -23,6 +24,11 @@ class ReliabilityCurve:
             raise ValueError("sinr_db must be finite and rise from point to point")
         if not all(0.0 <= value <= 1.0 for value in self.reliability):
             raise ValueError("reliability must be from 0 to 1")
+
+    @cached_property
+    def points(self) -> NDArray[np.float64]:
+        """The SINRs above the reliabilities, for kernels."""
+        return np.array([self.sinr_db, self.reliability], dtype=np.float64)
 
     def __call__(self, sinr_db: NDArray[Any]) -> NDArray[np.float32]:
         """Map SINRs in dB to reliabilities. NaN stays NaN."""

@@ -60,11 +60,14 @@ def chain(first: Function, second: Function) -> Function:
 _bound: dict[object, Callable[..., Any]] = {}
 
 
-def bind(function: Any, *arrays: object) -> Callable[..., Any]:
-    """Fix a kernel's arrays, and skip its dispatcher. Its other parameters must be integers."""
+def bind(function: Any, *arrays: object, then: tuple[object, ...] = ()) -> Callable[..., Any]:
+    """Fix a kernel's first arrays, and skip its dispatcher.
+
+    Its next arguments must have the types of those in `then`, and the rest be integers.
+    """
     if function not in _bound:
         compiled = entry_point(function)
-        integers = function.__code__.co_argcount - len(arrays)
-        signature = tuple(map(compiled.typeof_pyval, (*arrays, *[0] * integers)))
+        integers = function.__code__.co_argcount - len(arrays) - len(then)
+        signature = tuple(map(compiled.typeof_pyval, (*arrays, *then, *[0] * integers)))
         _bound[function] = compiled.compile(signature)
     return functools.partial(_bound[function], *arrays)

@@ -1,6 +1,6 @@
 """One cell's scheduler: indications in, decisions out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,16 +11,23 @@ from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.base.clock import SlotClock, slots_between
 from xapp.core.base.limits import LONGEST_GAP_SLOTS, Budget
 from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, SlotGrants, UeConfig
+from xapp.core.base.scan import HEADER, Scan
 from xapp.core.base.settings import Layer, Memory
 from xapp.core.cell import checks, planner, snapshot
 from xapp.core.cell.reports import ReportReader
 from xapp.core.cell.roster import Lessons, Roster
+from xapp.core.cell.scanned import ScanReader
 from xapp.core.cell.soundings import SoundingReader
+from xapp.core.cell.table import UeTable
 from xapp.core.cell.warnings import Watch
 from xapp.core.estimators.rates import OBSERVATIONS_WORTH_KEEPING
 from xapp.core.scheduling.policies import POLICIES
 
 _LAST_SLOT = 2**60
+_SLOT, _GRANT_OFFSET, _PLAN_SLOTS = map(HEADER.index, ("slot", "grant_offset", "plan_slots"))
+_CAPACITY = len(HEADER)
+# Stands for a scanned indication, and equals none that is accepted.
+_UNKEPT = (Indication("", -1), Decision("", -1))
 
 
 class Cell:
@@ -83,7 +90,9 @@ class Cell:
         capacities = indication.capacity or self._one_slot
         if most := self._overrides.cell.grants_per_slot:
             capacities = [min(capacity, most) for capacity in capacities]
-        plan = planner.plan(self._table, clock, indication.grant_offset, capacities)
+        plan = planner.plan(
+            self._table, clock, indication.grant_offset, capacities, planner.as_grants
+        )
         decision = Decision(indication.cell_id, indication.slot, plan, problems, None, needs_config)
         if indication.want_estimates:
             decision.estimates = snapshot.estimates(self._table, clock.now)
@@ -91,6 +100,40 @@ class Cell:
             decision.warnings = self._watch.check(clock.now, self.settings) or ()
         self._latest = (indication, decision)
         return decision
+
+    def schedule_scanned(
+        self, scan: Scan, emit: Callable[[UeTable, int, int], object]
+    ) -> Sequence[Problem] | None:
+        """`schedule` for an ordinary indication, with `emit` as for `planner.plan`.
+
+        Returns the warnings. None: it needs `schedule` after all, and nothing has changed.
+        """
+        clock, table, reader = self._clock, self._table, self._scans
+        if table.unmodelled or not reader.is_usable:
+            return None
+        if reader.version != self._roster.changes:
+            reader.prepare(scan, self._roster.changes, self._roster.last_detach)
+        events = reader.read(scan.records, scan.events, clock.slot, clock.now)
+        if events < 0:
+            return None
+        words = scan.words
+        clock.now += words[_SLOT] - clock.slot
+        clock.slot = words[_SLOT]
+        if events:
+            table.kernels.apply(scan.events, events)
+        capacities = words[_CAPACITY : _CAPACITY + words[_PLAN_SLOTS]].tolist()
+        planner.plan(table, clock, words[_GRANT_OFFSET], capacities, emit)
+        self._latest = _UNKEPT
+        return self._watch.check(clock.now, self.settings) if clock.now >= self._watch.due else ()
+
+    def remind(self, indication: Indication, decision: Decision) -> None:
+        """Say what the last scanned indication and its answer were, in case it is sent again."""
+        self._latest = (indication, decision)
+
+    @property
+    def slot(self) -> int:
+        """The slot of the latest indication."""
+        return self._clock.slot
 
     def override(self, config: CellConfig | UeConfig) -> None:
         """Replace the operator's overrides for the cell or for a UE. They win over all else."""
@@ -220,6 +263,7 @@ class Cell:
             self._apply_settings()
         self._ordinary_below = modulus or _LAST_SLOT
         self._ordinary_step = min(self._ordinary_below // 2, LONGEST_GAP_SLOTS)
+        self._scans.set_clock(self._epoch, self._clock, self._ordinary_below, self._ordinary_step)
         return None, indication.cell is None and (is_first or (has_jumped and not is_fresh))
 
     def _recall(self, first: Indication) -> Memory | None:
@@ -237,6 +281,7 @@ class Cell:
         self._watch = Watch(self._roster)
         self._table = self._roster.table
         self._reports = ReportReader(self._roster)
+        self._scans = ScanReader(self._table, self._curve, self._limits)
         self._soundings = SoundingReader(self._roster, self._curve)
         self._apply_settings()
 
@@ -247,6 +292,9 @@ class Cell:
         self.settings = self._resolve(self._declared)
         self._one_slot = (self.settings.grants_per_slot,)
         self._clock.modulus = self.settings.slot_modulus
+        self._scans.set_capacity(
+            self.settings.grants_per_slot, self._overrides.cell.grants_per_slot
+        )
         self._table.configure_cell(self.settings, POLICIES[self.settings.policy])
 
     def _take_in(self, indication: Indication, problems: list[Problem]) -> bool:
@@ -254,9 +302,10 @@ class Cell:
         roster, now = self._roster, self._clock.now
         for ue_id in indication.detach:
             roster.detach(ue_id, now)
-        for config in indication.attach:
-            if problem := roster.attach(config, now):
-                checks.note(problems, problem)
+        if indication.attach and not roster.attach_all(indication.attach, now):
+            for config in indication.attach:
+                if problem := roster.attach(config, now):
+                    checks.note(problems, problem)
         if indication.sounding is not None:
             self._soundings.read(indication.sounding, now, problems)
         if indication.buffer_reports:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from xapp.core.base.columns import Columns
 from xapp.core.base.limits import LARGEST_PRIORITY, MOST_PROBLEMS, Limits
 from xapp.core.base.messages import (
     UINT32_RANGE,
@@ -210,6 +211,23 @@ def check_ue(config: UeConfig, limits: Limits) -> Problem | None:
     """Say what is wrong with a UE's settings, if anything."""
     problem = next(_ue_problems(config, limits), None)
     return problem and replace(problem, ue_id=config.ue_id)
+
+
+def are_all_good(columns: Columns, limits: Limits) -> bool:
+    """A quick `check_ue` for many. It may say no where that finds nothing."""
+    for name, values in columns.items():
+        given = [value for value in values if value is not None] if None in values else values
+        if name == "name":
+            extremes = [max(given, key=len)]
+            if not "".join(given).isprintable():
+                return False
+        elif name == "interval_pmf" or math.isnan(sum(given)):
+            return False
+        else:
+            extremes = [min(given), max(given)]
+        if any(check_ue(UeConfig(**{"ue_id": 0, name: value}), limits) for value in extremes):
+            return False
+    return True
 
 
 def check_settings(config: CellConfig | UeConfig, limits: Limits) -> Problem | None:

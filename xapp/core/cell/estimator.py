@@ -70,7 +70,7 @@ class AoiEstimator:
             raise ValueError(problem.message)
         self._table = UeTable(Budget())
         self._table.configure_cell(CellSettings(), _METHODS[method])
-        self._table.add(config, 0)
+        self._table.add([config], 0)
         self._start_slot = operator.index(start_slot)
         self._earliest_estimate = 0
         self._observations = self._search_clock = 0

@@ -1,6 +1,7 @@
 """Plans consecutive slots, each with the grants of those before it counted as in flight."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,38 +10,46 @@ from xapp.core.base.messages import SlotGrants
 from xapp.core.cell.table import UeTable
 from xapp.core.scheduling import ledger
 
+Planned = TypeVar("Planned")
+
+
+def as_grants(table: UeTable, slot: int, count: int) -> SlotGrants:
+    """Copy out the first `count` chosen UEs."""
+    sizes = table.bytes_view[:count].tolist() if table.sizes_grants else []
+    return SlotGrants(
+        slot, table.id_view[:count].tolist(), table.weight_view[:count].tolist(), sizes
+    )
+
 
 def plan(
-    table: UeTable, clock: SlotClock, offset: int, capacities: Sequence[int]
-) -> list[SlotGrants]:
-    """Grant up to each capacity, from `offset` slots ahead on."""
-    slot = clock.now + offset
+    table: UeTable,
+    clock: SlotClock,
+    offset: int,
+    capacities: Sequence[int],
+    emit: Callable[[UeTable, int, int], Planned],
+) -> list[Planned]:
+    """Grant up to each capacity, from `offset` slots ahead on. `emit` is like `as_grants`."""
+    now = clock.now
+    slot = now + offset
     end = slot + len(capacities)
-    needed = table.kernels.begin_plan(clock.now, slot, end) + sum(capacities)
+    needed = table.kernels.begin_plan(now, slot, end) + sum(capacities)
     if needed > len(table.grants):
         table.reserve_grants(needed)
 
     planned, kernels = [], table.kernels
-    if kernels.policy.learns_periods:
-        kernels.search(clock.now)
+    if table.learns_periods:
+        kernels.search(now)
     for capacity in capacities:
-        number = clock.slot + (slot - clock.now)
-        if clock.modulus:
-            number %= clock.modulus
+        number, count = clock.slot + (slot - now), 0
         if capacity:
             kernels.weigh(slot, capacity)
             count = kernels.allocate(slot, capacity)
-            ue_ids, weights = table.id_view[:count], table.weight_view[:count]
-            sizes = []
-            if kernels.policy.size_grants:
+            if table.sizes_grants:
                 kernels.size_grants(slot, count, capacity)
-                sizes = table.bytes_view[:count].tolist()
-            planned.append(SlotGrants(number, ue_ids.tolist(), weights.tolist(), sizes))
-            if slot + 1 < end:
-                kernels.assume(slot, slot + 1)
-        else:
-            planned.append(SlotGrants(number, [], [], []))
+        planned.append(emit(table, number % clock.modulus if clock.modulus else number, count))
         slot += 1
+        if capacity and slot < end:
+            kernels.assume(slot - 1, slot)
     return planned
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from operator import itemgetter
 
+from xapp.core.base.arrays import PAUSE_EVENT, REPORT_EVENT
 from xapp.core.base.clock import SlotClock, slots_between
 from xapp.core.base.limits import LONGEST_GAP_SLOTS
 from xapp.core.base.messages import (
@@ -16,7 +17,6 @@ from xapp.core.base.messages import (
 )
 from xapp.core.cell import checks
 from xapp.core.cell.roster import Roster
-from xapp.core.estimators import reach
 from xapp.core.estimators.queue.queues import NO_BSR
 
 _SIGN_BIT = UINT64_RANGE // 2
@@ -89,7 +89,7 @@ class ReportReader:
             if left is not None:
                 slot = clock.now - age
                 if (row := self._sender_row(event.ue_id, slot, True, problems)) is not None:
-                    self._roster.table.kernels.record_report(row, slot, left)
+                    self._roster.table.kernels.record(row, slot, 0, REPORT_EVENT, 0, left)
 
     def read_pauses(
         self, pauses: Sequence[Pause], clock: SlotClock, problems: list[Problem]
@@ -103,7 +103,7 @@ class ReportReader:
             ahead = slots_between(clock.slot, pause.first_slot, clock.modulus)
             first = clock.now + min(max(ahead, -LONGEST_GAP_SLOTS), LONGEST_GAP_SLOTS)
             if (row := self._sender_row(pause.ue_id, clock.now, False, problems)) is not None:
-                reach.pause(roster.table.ues, row, first, int(pause.slots))
+                roster.table.kernels.record(row, first, 0, PAUSE_EVENT, pause.slots, 0)
 
     def _sender_row(
         self, ue_id: int, slot: int, was_heard: bool, problems: list[Problem]

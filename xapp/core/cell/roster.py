@@ -1,19 +1,23 @@
 """Who is attached to a cell, and with which settings."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from xapp.core.base import settings
+from xapp.core.base.arrays import NEVER
+from xapp.core.base.columns import Columns, Configs, columns_of, layered
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import Problem, UeConfig
 from xapp.core.base.settings import Layer, Memory
 from xapp.core.cell import checks
 from xapp.core.cell.departed import Departed, Device
-from xapp.core.cell.table import UeTable
+from xapp.core.cell.table import Lesson, UeTable
 
 _DEPARTURES_KEPT = 4096
+_WORTH_A_BATCH = 8
 _NOTHING = UeConfig(ue_id=0)
 
-Lessons = dict[str, tuple[float | None, float]]
+Lessons = dict[str, Lesson]
 
 
 class Roster:
@@ -35,6 +39,7 @@ class Roster:
         self._lessons = lessons
         self._lost_settings = False
         self.changes = 0
+        self.last_detach = NEVER
         self._expired: dict[int, int] = {}
         self._budget = budget
         self._memory = memory
@@ -42,6 +47,36 @@ class Roster:
         self._has_defaults = presets.every_ue != _NOTHING
         self._overrides = overrides
         self._declared: dict[int, UeConfig] = {}
+
+    def attach_all(self, configs: Sequence[UeConfig], slot: int) -> bool:
+        """Attach many in one go if all are new and none needs a closer look. Else does nothing."""
+        if len(configs) < _WORTH_A_BATCH or configs[0].ue_id in self._declared:
+            return False
+        columns = columns_of(configs)
+        ue_ids, names = columns["ue_id"], columns.get("name") or [None] * len(configs)
+        holders = {name: ue_id for name, ue_id in zip(names, ue_ids, strict=True) if name}
+        if not (
+            self._check_room(ue_ids[0], len(configs)) is None
+            and len(set(ue_ids).difference(self._declared)) == len(configs)
+            and len(holders) == len(configs) - names.count(None)
+            and self._are_strangers(holders)
+            and checks.are_all_good(columns, self._budget.limits)
+        ):
+            return False
+        resolved = self._resolve_all(columns, names)
+        if resolved is None:
+            return False
+        self.changes += 1
+        self._declared.update(zip(ue_ids, configs, strict=True))
+        self._holders |= holders
+        self.newcomers.update(ue_ids)
+        for forgotten in (self._memory.ues, self._expired):
+            for ue_id in forgotten.keys() & ue_ids if forgotten else ():
+                del forgotten[ue_id]
+        has_lessons = self._lessons or self._memory.rates or self._memory.periods
+        lessons = list(map(self._lesson, ue_ids, names)) if has_lessons else ()
+        self.table.add(configs if resolved is columns else Configs(resolved), slot, lessons)
+        return True
 
     def attach(self, config: UeConfig, slot: int) -> Problem | None:
         """Take in what the gNB says of a UE, new or attached."""
@@ -92,6 +127,7 @@ class Roster:
                 self._departed.add(declared.name, Device(declared, self.table.imprint(ue_id)))
             self.table.remove(ue_id)
         _remember(self.detached_in, ue_id, slot)
+        self.last_detach = slot
 
     def expire(self, ue_id: int, slot: int) -> None:
         """Forget a UE that the gNB may still know, and may have to describe again."""
@@ -129,6 +165,36 @@ class Roster:
         """What the gNB has said of each UE."""
         return self._memory.ues | self._declared
 
+    def _lesson(self, ue_id: int, name: str | None) -> Lesson:
+        saved = self._memory.rates.pop(ue_id, None), self._memory.periods.pop(ue_id, 0.0)
+        return self._lessons.pop(name, saved) if name else saved
+
+    def _are_strangers(self, holders: dict[str, int]) -> bool:
+        """Whether no name needs more than to be noted."""
+        if self._listed_ids or (holders and self.displaced_in):
+            return False
+        return holders.keys().isdisjoint(self._holders) and not any(
+            map(self._departed.get, holders)
+        )
+
+    def _resolve_all(self, declared: Columns, names: list[str | None]) -> Columns | None:
+        """`_resolve` for many, unless that gives one a PMF, whose memory has to be checked."""
+        ue_ids = declared["ue_id"]
+
+        def found(layer: Layer) -> Iterator[Columns]:
+            for listed, keys in ((layer.ues, ue_ids), (layer.devices, names)):
+                if listed and not listed.keys().isdisjoint(keys):
+                    yield columns_of([listed.get(key, _NOTHING) for key in keys])  # type: ignore[arg-type]
+
+        below, above = list(found(self._presets)), list(found(self._overrides))
+        if not (self._has_defaults or below or above):
+            return declared
+        defaults = columns_of([self._presets.every_ue])
+        resolved = {name: values * len(ue_ids) for name, values in defaults.items()}
+        for layer in (*below, declared, *above):
+            resolved = layered(resolved, layer)
+        return None if any(resolved.get("interval_pmf", ())) else resolved | {"ue_id": ue_ids}
+
     def _free_name(self, ue_id: int, holder: int | None, slot: int) -> None:
         """A gNB may release a device's old ID only after it has attached under the new one."""
         if ue_id in self._declared and self._declared[ue_id].name:
@@ -157,8 +223,7 @@ class Roster:
         self._expired.pop(ue_id, None)
         if before is None:
             self.newcomers.add(ue_id)
-            saved = self._memory.rates.pop(ue_id, None), self._memory.periods.pop(ue_id, 0.0)
-            table.add(resolved, slot, *self._lessons.pop(declared.name or "", saved))
+            table.add([resolved], slot, [self._lesson(ue_id, declared.name)])
         else:
             self._holders.pop(before.name or "", None)
             table.configure(resolved)
@@ -187,11 +252,11 @@ class Roster:
         what, total = "the size of all traffic models", budget.model_bytes + growth
         return checks.over_limit(what, total, budget.limits, "max_traffic_model_bytes", ue_id)
 
-    def _check_room(self, ue_id: int) -> Problem | None:
+    def _check_room(self, ue_id: int, more: int = 1) -> Problem | None:
         limits = self._budget.limits
-        if (count := len(self.table.rows) + 1) > limits.max_ues_per_cell:
+        if (count := len(self.table.rows) + more) > limits.max_ues_per_cell:
             return checks.over_limit("the number of UEs", count, limits, "max_ues_per_cell", ue_id)
-        if (count := self._budget.ues + 1) > limits.max_ues:
+        if (count := self._budget.ues + more) > limits.max_ues:
             return checks.over_limit(
                 "the number of UEs in all cells", count, limits, "max_ues", ue_id
             )

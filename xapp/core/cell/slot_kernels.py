@@ -1,14 +1,20 @@
 """The kernels that run in every slot, bound to one cell's arrays."""
 
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from xapp.core.base.arrays import Floats, Records
+import numpy as np
+
+from xapp.core.base.arrays import EVENT_LENGTH, Floats, Records
 from xapp.core.base.jit import bind
 from xapp.core.estimators.period import search
 from xapp.core.scheduling import allocator, ledger, outcomes
 from xapp.core.scheduling.policies import Policy, kernel_named
+
+_pack_event = struct.Struct(f"{EVENT_LENGTH}q").pack_into
 
 
 @dataclass
@@ -34,15 +40,19 @@ class SlotKernels:
     chosen_bytes: Records
 
     @cached_property
-    def record(self) -> Callable[[int, int, int, int, int, int], None]:
-        """See `outcomes.record`."""
+    def apply(self) -> Callable[[Records, int], None]:
+        """See `outcomes.apply`."""
         arrays = (self.ues, self.cells, self.grants, self.models, self.decodes, self.rate_beliefs)
-        return bind(outcomes.record, *arrays, self.curves, self.histories)
+        return bind(outcomes.apply, *arrays, self.curves, self.histories, then=(self._event,))
+
+    def record(self, row: int, slot: int, packet_id: int, what: int, size: int, left: int) -> None:
+        """Apply one event."""
+        _pack_event(self._event, 0, row, slot, packet_id, what, size, left)
+        self.apply(self._event, 1)
 
     @cached_property
-    def record_report(self) -> Callable[[int, int, int], None]:
-        """See `outcomes.record_report`."""
-        return bind(outcomes.record_report, self.ues, self.cells, self.curves, self.histories)
+    def _event(self) -> Any:
+        return np.zeros((1, EVENT_LENGTH), np.int64)
 
     @cached_property
     def search(self) -> Callable[[int], bool]:

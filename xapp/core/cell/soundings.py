@@ -19,7 +19,7 @@ class SoundingReader:
 
     def __init__(self, roster: Roster, curve: ReliabilityCurve) -> None:
         self._roster = roster
-        self._curve = curve
+        self._curve = curve.points
         # A gNB sounds the same UEs frame after frame, so their rows are looked up once.
         self._sounded = (-1, b"")
         self._sounded_rows = np.zeros(0, np.int64)
@@ -46,16 +46,16 @@ class SoundingReader:
         in_db = len(sounding.sinr_db) > 0
         # Single precision, as on the wire, so that a cell decides the same in process.
         given = np.array(sounding.sinr_db if in_db else sounding.reliability, dtype=np.float32)
-        values = np.where(np.isinf(given), given, self._curve(given)) if in_db else given
-
         table = self._roster.table
         if self._sounded != (table.version, ue_ids.tobytes()):
-            self._find_rows(ue_ids, ~_is_bad(values, in_db), now, problems)
-        if link.record_sounding(table.ues, table.cells, self._sounded_rows, values, now):
+            self._find_rows(ue_ids, ~_is_bad(given, in_db), now, problems)
+        if link.record_sounding(
+            table.ues, table.cells, self._curve, self._sounded_rows, given, in_db, now
+        ):
             field, allowed = (
                 ("sinr_db", "finite, or NaN") if in_db else ("reliability", "from 0 to 1")
             )
-            _note_values(field, allowed, given, _is_bad(values, in_db), ue_ids, problems)
+            _note_values(field, allowed, given, _is_bad(given, in_db), ue_ids, problems)
 
     def _find_rows(
         self,

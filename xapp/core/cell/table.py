@@ -1,5 +1,6 @@
 """The arrays of one cell, with a row for each attached UE."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +16,15 @@ from xapp.core.base.arrays import (
     Floats,
     Records,
 )
-from xapp.core.base.jit import entry_point
+from xapp.core.base.columns import columns_of
 from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.base.messages import UeConfig
+from xapp.core.cell import rows
 from xapp.core.cell.models import ModelPool
 from xapp.core.cell.slot_kernels import SlotKernels
-from xapp.core.estimators import link, rates, registry, renewal, timestamps
+from xapp.core.estimators import rates, renewal
 from xapp.core.estimators.period import periods
 from xapp.core.estimators.period.search import SEARCH
-from xapp.core.estimators.queue import queues
 from xapp.core.estimators.queue.arrival_curve import CURVE
 from xapp.core.estimators.registry import UE
 from xapp.core.estimators.timestamps import DECODE
@@ -32,7 +33,9 @@ from xapp.core.scheduling.policies import POLICIES, Policy
 
 _FRAME_US = 10_000
 _FIRST_ROWS = 8
-_BLANK_UES = np.zeros(1, UE)
+
+# A rate and a period that were learned, or None and 0.
+Lesson = tuple[float | None, float]
 
 
 class Imprint(NamedTuple):
@@ -41,60 +44,6 @@ class Imprint(NamedTuple):
     config: UeConfig
     rows: tuple[Records, ...]
     model: Floats
-
-
-@entry_point
-def _start(ues: Records, decodes: Records, blanks: Records, row: int, slot: int) -> None:
-    ues[row] = blanks[0]
-    ue = ues[row]
-    timestamps.start(ue, decodes[row], slot)
-    registry.on_attach(ue, slot)
-
-
-@entry_point
-def _resume(ues: Records, row: int, slot: int) -> None:
-    ue = ues[row]
-    ue.grants = ue.new_packets = ue.repeats = ue.paddings = ue.unasked_grants = ue.unasked_hits = 0
-    ue.unsettled_bytes = 0.0
-    registry.on_return(ue, slot)
-
-
-@entry_point
-def _backdate(ues: Records, decodes: Records, row: int, slot: int) -> None:
-    ue = ues[row]
-    if ue.history_length == 1 and slot <= ue.last_decode:
-        timestamps.start(ue, decodes[row], slot)
-        queues.backdate(ue, slot)
-        ledger.forget_plan(ue)
-
-
-@entry_point
-def _configure(
-    ues: Records, row: int, priority: float, beta: float, delivery: float, delay: float, rate: float
-) -> bool:
-    """A `rate` of 0 is one that has to be learned. Returns whether learning starts now."""
-    ue = ues[row]
-    ue.priority = priority
-    ue.declared_beta = beta
-    ue.delivery_reliability = delivery
-    ue.delivery_delay = delay
-    link.refresh_beta(ue)
-    starts_learning = rate == 0.0 and not ue.learns_rate
-    ue.learns_rate = rate == 0.0
-    if rate > 0.0:
-        ue.packet_rate = rate
-    return starts_learning
-
-
-@entry_point
-def _configure_queue(ues: Records, curves: Records, row: int, queue: int, period: int) -> None:
-    queues.configure(ues[row], curves[row], queue, period)
-    ledger.forget_plan(ues[row])
-
-
-@entry_point
-def _configure_period(ues: Records, row: int, learns: bool, declared: float, saved: float) -> None:
-    periods.configure(ues[row], learns, declared, saved)
 
 
 def _has_same_model(config: UeConfig, other: UeConfig) -> bool:
@@ -133,9 +82,8 @@ class UeTable:
         self.histories = np.zeros(0, periods.HISTORY)
         self.searches = np.zeros(1, SEARCH)
         self._all_ues = self.ues = np.zeros(0, UE)
-        self._policy = POLICIES[settings.CellSettings().policy]
         self._set_capacity(_FIRST_ROWS)
-        self._bind()
+        self._use(POLICIES[settings.CellSettings().policy])
 
     def configure_cell(self, cell: settings.CellSettings, policy: Policy) -> None:
         """Put a cell's settings in force. Estimates carry over to another estimator."""
@@ -147,41 +95,48 @@ class UeTable:
         record["pf_window"] = cell.pf_window_slots
         record["min_data_probability"] = cell.min_data_probability
         record["hears_requests"] = bool(policy.size_grants)
-        before, self._policy = self._policy, policy
-        self._bind()
+        before = self._policy
+        self._use(policy)
         if policy.estimator != before.estimator:
             for config in self.configs.values():
                 self._choose_estimator(config)
-        if policy.learns_periods != before.learns_periods:
-            for config in self.configs.values():
-                self._configure_period(config)
+        if policy.learns_periods != before.learns_periods and self.rows:
+            in_row_order = list(map(self.configs.__getitem__, self.ues["id"].tolist()))
+            self._configure_rows(rows.values_of(in_row_order), 0)
 
     def add(
-        self,
-        config: UeConfig,
-        slot: int,
-        learned_rate: float | None = None,
-        learned_period: float = 0.0,
-    ) -> int:
-        """Attach a UE in `slot`, and return its row."""
-        row = len(self.rows)
-        if row == len(self._all_ues):
-            self._set_capacity(2 * row)
-        self.rows[config.ue_id] = row
-        self._budget.ues += 1
+        self, configs: Sequence[UeConfig], slot: int, lessons: Sequence[Lesson | None] = ()
+    ) -> None:
+        """Attach UEs in `slot`, each with what was learned of it earlier, if any `lessons`."""
+        columns, first = columns_of(configs), len(self.rows)
+        ue_ids, end = columns["ue_id"], first + len(configs)
+        if end > len(self._all_ues):
+            self._set_capacity(1 << (end - 1).bit_length())
+        self.rows.update(zip(ue_ids, range(first, end), strict=True))
+        self.configs.update(zip(ue_ids, configs, strict=True))
+        self.names.update(
+            pair for pair in zip(ue_ids, columns.get("name", ()), strict=False) if pair[1]
+        )
+        self._budget.ues += len(configs)
         self._resized()
-        _start(self.ues, self.decodes, _BLANK_UES, row, slot)
-        self.ues["id"][row] = config.ue_id
-        self.configure(config, learned_rate)
-        if learned_period:
-            self._configure_period(config, learned_period)
-        return row
+        rows.start(self.ues, self.decodes, rows.BLANKS, first, slot)
+        self.ues["id"][first:] = ue_ids
+        self.ues["estimator"][first:] = self._plain_estimator
+        values = rows.values_of(configs, columns)
+        if any(lessons):
+            known = [lesson or (None, 0.0) for lesson in lessons]
+            values[rows.SAVED_RATE], values[rows.SAVED_PERIOD] = zip(*known, strict=True)
+        self._configure_rows(values, first)
+        if "interval_pmf" in columns:
+            self._budget.model_bytes += sum(map(settings.pmf_bytes, configs))
+        if "interval_pmf" in columns or "period_slots" in columns:
+            self._add_models(configs)
 
     def imprint(self, ue_id: int) -> Imprint:
         """Copy a UE out, for `restore`."""
         row = self.rows[ue_id]
-        rows = tuple(array[row : row + 1].copy() for array in self._per_ue())
-        return Imprint(self.configs[ue_id], rows, self._pool.block_of(self.ues, ue_id).copy())
+        copies = tuple(array[row : row + 1].copy() for array in self._per_ue())
+        return Imprint(self.configs[ue_id], copies, self._pool.block_of(self.ues, ue_id).copy())
 
     def restore(self, ue_id: int, imprint: Imprint, slot: int) -> None:
         """Let an attached UE go on from where `imprint` was taken, under its own settings."""
@@ -190,9 +145,8 @@ class UeTable:
         for array, saved in zip(self._per_ue(), imprint.rows, strict=True):
             array[row : row + 1] = saved
         self.ues["id"][row] = ue_id
-        _resume(self.ues, row, slot)
+        rows.resume(self.ues, row, slot)
         self.configure(config)
-        self._configure_period(config)
         self._choose_estimator(config)
         block = self._pool.block_of(self.ues, ue_id)
         if len(block) == len(imprint.model) > 0 and _has_same_model(config, imprint.config):
@@ -200,40 +154,19 @@ class UeTable:
             renewal.resume(self.ues[row], imprint.rows[0][0])
 
     def backdate(self, row: int, slot: int) -> None:
-        """Start the timestamps of a UE that has had no decode from the earlier `slot`."""
-        _backdate(self.ues, self.decodes, row, slot)
+        """See `rows.backdate`."""
+        rows.backdate(self.ues, self.decodes, row, slot)
 
-    def configure(self, config: UeConfig, learned_rate: float | None = None) -> None:
-        """Put a UE's settings in force, keeping its estimates."""
-        row = self.rows[config.ue_id]
-        before = self.configs.get(config.ue_id)
-        self.configs[config.ue_id] = config
+    def configure(self, config: UeConfig) -> None:
+        """Put an attached UE's settings in force, keeping its estimates."""
+        before, self.configs[config.ue_id] = self.configs[config.ue_id], config
+        self.names.pop(config.ue_id, None)
         if config.name:
             self.names[config.ue_id] = config.name
-        elif before is not None:
-            self.names.pop(config.ue_id, None)
-        starts_learning = _configure(
-            self.ues,
-            row,
-            float(config.priority or 1.0),
-            float(config.beta or 0.0),
-            float(config.delivery_reliability or 1.0),
-            float(config.delivery_delay_slots or 0),
-            float(settings.declared_rate(config) or 0.0),
-        )
-        if starts_learning:
-            ue = self.ues[row]
-            ue["packet_rate"] = learned_rate or rates.INITIAL_RATE
-            ue["rate_observations"] = rates.OBSERVATIONS_WORTH_KEEPING if learned_rate else 0
-            self.rate_beliefs[row] = rates.belief_around(learned_rate)
-        if before is not None or config.queue or config.request_period_slots:
-            queue, period = int(config.queue or 0), int(config.request_period_slots or 0)
-            _configure_queue(self.ues, self.curves, row, queue, period)
-        if before is None or not _has_same_model(before, config):
+        self._configure_rows(rows.values_of([config]), self.rows[config.ue_id])
+        if not _has_same_model(before, config):
             self._budget.model_bytes += settings.pmf_bytes(config) - settings.pmf_bytes(before)
             self._choose_estimator(config)
-            if self._policy.learns_periods:
-                self._configure_period(config)
 
     def remove(self, ue_id: int) -> None:
         """Detach a UE, and drop its open grants."""
@@ -257,11 +190,6 @@ class UeTable:
         """The UEs' traffic models."""
         return self._pool.floats
 
-    @property
-    def learns_periods(self) -> bool:
-        """Whether the policy in force does."""
-        return self._policy.learns_periods
-
     def release(self) -> None:
         """Give this table's share of the budget back, as it is being thrown away."""
         self._budget.ues -= len(self.rows)
@@ -273,6 +201,13 @@ class UeTable:
         if len(self.grants) < MOST_OPEN_GRANTS:
             self.grants = _with_length(self.grants, min(2 * count, MOST_OPEN_GRANTS))
             self._bind()
+
+    def _use(self, policy: Policy) -> None:
+        self._policy = policy
+        self.learns_periods, self.sizes_grants = policy.learns_periods, bool(policy.size_grants)
+        is_renewal = policy.estimator == EXACT_RENEWAL
+        self._plain_estimator = EXACT_BERNOULLI if is_renewal else policy.estimator
+        self._bind()
 
     def _per_ue(self) -> tuple[Records, ...]:
         return self.ues, self.decodes, self.rate_beliefs, self.curves, self.histories
@@ -300,49 +235,34 @@ class UeTable:
             self.chosen_bytes,
         )
 
-    def _set_capacity(self, rows: int) -> None:
-        self._all_ues = _with_length(self._all_ues, rows)
-        self.decodes = _with_length(self.decodes, rows)
-        self.rate_beliefs = _with_length(self.rate_beliefs, rows)
-        self.curves = _with_length(self.curves, rows)
-        self.histories = _with_length(self.histories, rows)
-        self.weights: Floats = np.zeros(2 * rows)
-        self.chosen_rows = np.zeros(rows, np.int64)
-        self.chosen_ids = np.zeros(rows, np.uint64)
-        self.chosen_bytes = np.zeros(rows, np.int64)
+    def _set_capacity(self, length: int) -> None:
+        self._all_ues = _with_length(self._all_ues, length)
+        self.decodes = _with_length(self.decodes, length)
+        self.rate_beliefs = _with_length(self.rate_beliefs, length)
+        self.curves = _with_length(self.curves, length)
+        self.histories = _with_length(self.histories, length)
+        self.weights: Floats = np.zeros(2 * length)
+        self.chosen_rows = np.zeros(length, np.int64)
+        self.chosen_ids = np.zeros(length, np.uint64)
+        self.chosen_bytes = np.zeros(length, np.int64)
         # For reading out a few grants, which costs less through these than through NumPy.
         self.id_view: Any = self.chosen_ids.data
         self.bytes_view: Any = self.chosen_bytes.data
         self.weight_view: Any = self.weights.data
 
-    def _configure_period(self, config: UeConfig, saved: float = 0.0) -> None:
-        learns = self._policy.learns_periods and config.interval_pmf is None
-        declared = float(config.period_slots or 0) if learns else 0.0
-        _configure_period(self.ues, self.rows[config.ue_id], learns, declared, float(saved))
+    def _configure_rows(self, values: Floats, first: int) -> None:
+        rows.configure(self.ues, self.rate_beliefs, self.curves, values, first, self.learns_periods)
 
     def _choose_estimator(self, config: UeConfig) -> None:
-        ue = self.ues[self.rows[config.ue_id]]
         self._drop_model(config.ue_id)
-        is_renewal = self._policy.estimator == EXACT_RENEWAL
-        ue["estimator"] = EXACT_BERNOULLI if is_renewal else self._policy.estimator
-        if not (is_renewal and (config.period_slots or config.interval_pmf)):
-            return
-        pmf = settings.interval_pmf(config)
-        shortest, longest, step = renewal.intervals(pmf)
-        size = renewal.block_length(shortest, longest)
-        if not self._pool.has_room(size):
-            self.unmodelled.append(config.ue_id)
-            return
-        ue["estimator"] = EXACT_RENEWAL
-        ue["shortest_interval"], ue["longest_interval"], ue["interval_step"] = (
-            shortest,
-            longest,
-            step,
-        )
-        ue["blur_every"], ue["was_blurred"] = renewal.BLUR_EVERY_SLOTS, False
-        ue["forecast_length"] = ue["unblurred_slots"] = 0
-        self._pool.add(self.ues, config.ue_id, renewal.new_block(pmf[:longest], size))
-        self._follow_pool()
+        self.ues["estimator"][self.rows[config.ue_id]] = self._plain_estimator
+        self._add_models([config])
+
+    def _add_models(self, configs: Sequence[UeConfig]) -> None:
+        """Give the UEs that have a traffic model its estimator, if the policy uses those."""
+        if self._policy.estimator == EXACT_RENEWAL:
+            self.unmodelled += self._pool.add(self.ues, configs)
+            self._follow_pool()
 
     def _drop_model(self, ue_id: int) -> None:
         self._pool.drop(self.ues, ue_id)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.core.base.arrays import NEVER, Fields, Record, Records
+from xapp.core.base.arrays import NEVER, Fields, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 
 # Keeps beta finite, and a UE with a poor record from never being tried again.
@@ -108,8 +108,24 @@ def _store_sounding(ue: Record, value: float, slot: int) -> None:
 
 
 @kernel
-def sound(ue: Record, cell: Record, value: float, slot: int) -> None:
-    """Take in one reported reliability."""
+def _on_curve(curve: Floats, sinr_db: float) -> float:
+    """`ReliabilityCurve` for one value, in single precision too."""
+    low, high = 0, curve.shape[1] - 1
+    if not curve[0, low] < sinr_db < curve[0, high]:
+        return float(np.float32(curve[1, low if sinr_db <= curve[0, low] else high]))
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if curve[0, middle] <= sinr_db else (low, middle)
+    slope = (curve[1, high] - curve[1, low]) / (curve[0, high] - curve[0, low])
+    return float(np.float32(slope * (sinr_db - curve[0, low]) + curve[1, low]))
+
+
+@kernel
+def sound(ue: Record, cell: Record, curve: Floats, given: float, in_db: bool, slot: int) -> None:
+    """Take in one reliability or SINR. NaN is one that was not measured."""
+    if math.isnan(given):
+        return
+    value = min(max(_on_curve(curve, given), 0.0), 1.0) if in_db else given
     ue.last_heard = slot
     if value >= RELIABILITY_FLOOR:
         ue.faint_from = NEVER
@@ -126,16 +142,22 @@ def sound(ue: Record, cell: Record, value: float, slot: int) -> None:
 
 @entry_point
 def record_sounding(
-    ues: Records, cells: Records, rows: NDArray[np.int64], values: NDArray[np.float32], slot: int
+    ues: Records,
+    cells: Records,
+    curve: Floats,
+    rows: NDArray[np.int64],
+    values: NDArray[np.float32],
+    in_db: bool,
+    slot: int,
 ) -> int:
-    """Store one reliability per row. Returns how many were left out as not in [0, 1]."""
+    """Store one value per row. Returns how many were left out as out of range."""
     left_out = 0
     for index in range(len(rows)):
         value = values[index]
-        if not 0.0 <= value <= 1.0:
+        if math.isinf(value) if in_db else not 0.0 <= value <= 1.0:
             left_out += 1
         elif rows[index] >= 0:
-            sound(ues[rows[index]], cells[0], value, slot)
+            sound(ues[rows[index]], cells[0], curve, value, in_db, slot)
     return left_out
 
 

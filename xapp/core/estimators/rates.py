@@ -18,17 +18,24 @@ OBSERVATIONS_WORTH_KEEPING = 16
 
 _LOG_RATES = np.linspace(math.log(1e-5), 0.0, GRID_POINTS)
 _LOG_IDLE = np.log1p(-np.minimum(np.exp(_LOG_RATES), 1.0 - 1e-12))
-_FLAT = np.full(GRID_POINTS, 1.0 / GRID_POINTS)
 # The odds, per decode, that the source has changed its rate. This is the forgetting.
 _CHANGE_ODDS = 1e-3
 
 
-def belief_around(packet_rate: float | None) -> Floats:
-    """The starting posterior: flat, or close to a rate that was learned earlier."""
-    if packet_rate is None:
-        return _FLAT
-    belief = np.exp(-(((_LOG_RATES - math.log(packet_rate)) / 0.3) ** 2)) + 1e-9
-    return np.asarray(belief / belief.sum())
+@kernel
+def start(ue: Record, belief: Floats, saved_rate: float) -> None:
+    """The starting posterior: flat, or close to a rate that was learned earlier, if it is not 0."""
+    ue.packet_rate = saved_rate or INITIAL_RATE
+    ue.rate_observations = OBSERVATIONS_WORTH_KEEPING if saved_rate else 0
+    total, middle = 0.0, math.log(ue.packet_rate)
+    for point in range(GRID_POINTS):
+        distance = ((_LOG_RATES[point] - middle) / 0.3) ** 2
+        belief[point] = (
+            (math.exp(-distance) if distance < 60.0 else 0.0) + 1e-9 if saved_rate else 1.0
+        )
+        total += belief[point]
+    for point in range(GRID_POINTS):
+        belief[point] /= total
 
 
 @kernel

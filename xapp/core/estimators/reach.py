@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from xapp.core.base.arrays import NEVER, Fields, Record, Records
-from xapp.core.base.jit import entry_point, kernel
+from xapp.core.base.arrays import NEVER, Fields, Record
+from xapp.core.base.jit import kernel
 from xapp.core.estimators import link
 
 _IMPLAUSIBLE = 1e-6
@@ -24,8 +24,8 @@ _BEST_CREDIBLE = 0.99
 _REPORT_WORTH = 2.0
 _LONGEST_PROBE_FRAMES = 16
 # With no SRS, each failure lowers what is expected, so the odds alone would take seconds to fall.
-# One that has never been decoded gets half as many frames.
-_UNSOUNDED_FRAMES = 24
+# One that has never been decoded gets half as many of each.
+_UNSOUNDED_FRAMES, _UNSOUNDED_FAILURES = 24, 96
 
 _QUIET_DECODES = 16
 _QUIET_PACKETS = 25.0
@@ -62,6 +62,7 @@ FIELDS = Fields(
         ("quiet_decodes", "i8"),
         ("stopped_from", "f8"),  # when it will be implausible to have had nothing new
         ("failed_frames", "i8"),
+        ("failures_in_a_row", "i8"),
         ("refusals", "i8"),
         ("refusals_in_a_row", "i8"),
         ("failure_odds", "f8"),
@@ -80,7 +81,7 @@ FIELDS = Fields(
 
 @kernel
 def _end_back_off(ue: Record) -> None:
-    ue.probe_interval = ue.refusals_in_a_row = ue.failed_frames = 0
+    ue.probe_interval = ue.refusals_in_a_row = ue.failed_frames = ue.failures_in_a_row = 0
     ue.is_refused = ue.is_quiet = False
     ue.failure_odds = 1.0
     ue.burst_start = NEVER
@@ -98,10 +99,9 @@ def on_attach(ue: Record, slot: int) -> None:
 on_return = on_attach
 
 
-@entry_point
-def pause(ues: Records, row: int, first: int, slots: int) -> None:
+@kernel
+def pause(ue: Record, first: int, slots: int) -> None:
     """Replace the UE's pause."""
-    ue = ues[row]
     ue.pause_from, ue.pause_until = (first, first + slots) if slots else (NEVER, NEVER)
 
 
@@ -227,6 +227,13 @@ def record_refusal(ue: Record, cell: Record, slot: int) -> None:
 
 
 @kernel
+def _has_failed_too_long(ue: Record) -> bool:
+    haste = 2 if ue.attempts == ue.failures else 1
+    is_long = haste * ue.failed_frames >= _UNSOUNDED_FRAMES
+    return bool(is_long and haste * ue.failures_in_a_row >= _UNSOUNDED_FAILURES)
+
+
+@kernel
 def _weigh_failure(ue: Record, slot: int, frame_slots: int, reliability: float) -> None:
     if slot - ue.burst_start >= frame_slots:
         ue.burst_start = slot
@@ -236,11 +243,10 @@ def _weigh_failure(ue: Record, slot: int, frame_slots: int, reliability: float) 
     expected, seen = 1.0 - min(reliability, _BEST_CREDIBLE), ue.burst_failures
     ue.failure_odds *= (expected * _REPORT_WORTH + seen) / (_REPORT_WORTH + seen)
     ue.burst_failures += 1
+    ue.failures_in_a_row += 1
     if ue.failure_odds < (_IMPLAUSIBLE_IF_ELUSIVE if _is_elusive(ue) else _IMPLAUSIBLE):
         ue.probe_interval = max(ue.probe_interval, frame_slots)
-    elif not ue.soundings and ue.failed_frames >= _UNSOUNDED_FRAMES // (
-        2 if ue.attempts == ue.failures else 1
-    ):
+    elif not ue.soundings and _has_failed_too_long(ue):
         ue.probe_interval, ue.elusiveness = max(ue.probe_interval, frame_slots), _ELUSIVE_FROM
 
 

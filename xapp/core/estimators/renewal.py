@@ -15,7 +15,7 @@ Each UE owns one block of the cell's `models` array. With L its longest interval
 
 import numpy as np
 
-from xapp.core.base.arrays import HISTORY_DEPTH, Fields, Floats, Record
+from xapp.core.base.arrays import EXACT_RENEWAL, HISTORY_DEPTH, Fields, Floats, Record, Records
 from xapp.core.base.jit import kernel
 
 # What a decode says about the stored packet.
@@ -83,6 +83,21 @@ def new_block(interval_pmf: Floats, length: int) -> Floats:
     block = np.full(length, 1.0 / survival.sum())  # With the phase unknown, v is the mean rate.
     block[: 1 + 2 * len(pmf)] = np.concatenate([[0.0], pmf, survival])
     return block
+
+
+def start(ues: Records, rows: list[int], shortest: int, longest: int, step: int) -> None:
+    """These UEs have new blocks, of a model with those `intervals`."""
+    for name, value in (
+        ("estimator", EXACT_RENEWAL),
+        ("shortest_interval", shortest),
+        ("longest_interval", longest),
+        ("interval_step", step),
+        ("blur_every", BLUR_EVERY_SLOTS),
+        ("was_blurred", False),
+        ("forecast_length", 0),
+        ("unblurred_slots", 0),
+    ):
+        ues[name][rows] = value
 
 
 def resume(ue: Record, earlier: Record) -> None:

@@ -1,6 +1,18 @@
 """What one reported outcome or buffer report does to a UE's state."""
 
-from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.arrays import (
+    LEFT,
+    PACKET_ID,
+    PAUSE_EVENT,
+    REPORT_EVENT,
+    ROW,
+    SIZE,
+    SLOT,
+    WHAT,
+    Floats,
+    Record,
+    Records,
+)
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import Outcome
 from xapp.core.estimators import matching, rates, reach, registry, renewal, statistics, timestamps
@@ -52,27 +64,20 @@ def _count(ue: Record, cell: Record, forwarded: bool, has_data: bool, was_unaske
 
 
 @kernel
-def record_report(
-    ues: Records,
-    cells: Records,
-    curves: Records,
-    histories: Records,
-    row: int,
-    slot: int,
-    left: int,
+def _record_report(
+    ue: Record, cell: Record, curve: Record, history: Record, slot: int, left: int
 ) -> None:
     """Apply a BSR that came on its own or, with `queues.NO_BSR`, a scheduling request."""
-    ue = ues[row]
     ue.last_heard = max(ue.last_heard, slot)
     if left == queues.NO_BSR:
-        reach.record_request(ue, cells[0], slot)
-    queues.note_reporter(ue, curves[row])
-    bsrs.record_report(ue, curves[row], histories[row], cells[0], slot, left)
+        reach.record_request(ue, cell, slot)
+    queues.note_reporter(ue, curve)
+    bsrs.record_report(ue, curve, history, cell, slot, left)
     ledger.forget_plan(ue)
 
 
 @kernel
-def record(
+def _record(
     ues: Records,
     cells: Records,
     grants: Records,
@@ -132,3 +137,31 @@ def record(
         _learn_rate(ue, rate_beliefs[row], previous, slot, evidence)
     ledger.forget_plan(ue)
     _count(ue, cell, forwarded, has_data, was_unasked)
+
+
+@kernel
+def apply(
+    ues: Records,
+    cells: Records,
+    grants: Records,
+    models: Floats,
+    decodes: Records,
+    rate_beliefs: Floats,
+    curves: Records,
+    histories: Records,
+    events: Records,
+    count: int,
+) -> None:
+    """Apply the first `count` events in order. A pause's length is its `SIZE`."""
+    for index in range(count):
+        row, slot, what = events[index, ROW], events[index, SLOT], events[index, WHAT]
+        packet_id, size, left = events[index, PACKET_ID], events[index, SIZE], events[index, LEFT]
+        if what == PAUSE_EVENT:
+            reach.pause(ues[row], slot, size)
+        elif what == REPORT_EVENT:
+            _record_report(ues[row], cells[0], curves[row], histories[row], slot, left)
+        else:
+            _record(
+                ues, cells, grants, models, decodes, rate_beliefs, curves, histories,
+                row, slot, packet_id, what, size, left,
+            )  # fmt: skip

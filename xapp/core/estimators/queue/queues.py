@@ -99,6 +99,15 @@ def backdate(ue: Record, slot: int) -> None:
         ue.decoded_stamp = ue.delivered_stamp = slot - 1
 
 
+@kernel
+def set_grant_bytes(ue: Record, size: float, slot: int) -> None:
+    """Take in what a grant carries from `slot` on. 0 says nothing."""
+    if size >= 1.0 and size != ue.grant_bytes:
+        ue.grant_bytes_slot = slot
+        ue.earlier_grant_bytes = ue.grant_bytes or size
+        ue.grant_bytes = ue.block_bytes = size
+
+
 @entry_point
 def record_grant_bytes(ues: Records, rows: Records, sizes: Floats, slot: int) -> int:
     """Store one size per row. Returns how many were left out as out of range."""
@@ -107,9 +116,6 @@ def record_grant_bytes(ues: Records, rows: Records, sizes: Floats, slot: int) ->
         size = sizes[index]
         if not 0.0 <= size < UINT32_RANGE:
             left_out += 1
-        elif rows[index] >= 0 and size >= 1.0 and size != ues[rows[index]].grant_bytes:
-            ue = ues[rows[index]]
-            ue.grant_bytes_slot = slot
-            ue.earlier_grant_bytes = ue.grant_bytes or size
-            ue.grant_bytes = ue.block_bytes = size
+        elif rows[index] >= 0:
+            set_grant_bytes(ues[rows[index]], size, slot)
     return left_out

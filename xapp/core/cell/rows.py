@@ -1,0 +1,109 @@
+"""Sets up UEs' rows from their settings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from xapp.core.base import settings
+from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.columns import Columns, columns_of
+from xapp.core.base.jit import entry_point, kernel
+from xapp.core.base.messages import UeConfig
+from xapp.core.estimators import link, rates, registry, timestamps
+from xapp.core.estimators.period import periods
+from xapp.core.estimators.queue import queues
+from xapp.core.scheduling import ledger
+
+BLANKS = np.zeros(1, registry.UE)
+
+# The rows of `values`, in which NaN is a setting that is not given.
+_NUMBERS = (
+    "priority",
+    "beta",
+    "delivery_reliability",
+    "delivery_delay_slots",
+    "packet_rate",
+    "period_slots",
+    "queue",
+    "request_period_slots",
+)
+_PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _REQUEST_PERIOD = range(len(_NUMBERS))
+_HAS_PMF, SAVED_RATE, SAVED_PERIOD = range(len(_NUMBERS), len(_NUMBERS) + 3)
+
+
+def values_of(configs: Sequence[UeConfig], columns: Columns | None = None) -> Floats:
+    """The settings as numbers, with a column per UE."""
+    columns = columns or columns_of(configs)
+    values = np.full((SAVED_PERIOD + 1, len(configs)), np.nan)
+    for place, name in enumerate(_NUMBERS):
+        if name in columns:
+            values[place] = columns[name]
+    for index, pmf in enumerate(columns.get("interval_pmf", ())):
+        if pmf is not None:
+            values[_HAS_PMF, index] = 1.0
+            values[_RATE, index] = settings.declared_rate(configs[index])
+    return values
+
+
+@kernel
+def _given(value: float, default: float) -> float:
+    return value if value > 0.0 else default
+
+
+@kernel
+def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns: bool) -> None:
+    ue.priority = _given(values[_PRIORITY], 1.0)
+    ue.declared_beta = _given(values[_BETA], 0.0)
+    ue.delivery_reliability = _given(values[_DELIVERY], 1.0)
+    ue.delivery_delay = _given(values[_DELAY], 0.0)
+    link.refresh_beta(ue)
+    period = _given(values[_PERIOD], 0.0)
+    rate = _given(values[_RATE], 1.0 / period if period else 0.0)
+    if rate:
+        ue.packet_rate = rate
+    elif not ue.learns_rate:
+        rates.start(ue, belief, _given(values[SAVED_RATE], 0.0))
+    ue.learns_rate = not rate
+    queue, request_period = _given(values[_QUEUE], 0.0), _given(values[_REQUEST_PERIOD], 0.0)
+    queues.configure(ue, curve, int(queue), int(request_period))
+    ledger.forget_plan(ue)
+    learns = learns and not values[_HAS_PMF] > 0.0
+    periods.configure(ue, learns, period if learns else 0.0, _given(values[SAVED_PERIOD], 0.0))
+
+
+@entry_point
+def configure(
+    ues: Records, beliefs: Floats, curves: Records, values: Floats, first: int, learns_periods: bool
+) -> None:
+    """Put settings in force from the row `first` on, keeping the estimates."""
+    for index in range(values.shape[1]):
+        row = first + index
+        _configure(ues[row], beliefs[row], curves[row], values[:, index], learns_periods)
+
+
+@entry_point
+def start(ues: Records, decodes: Records, blanks: Records, first: int, slot: int) -> None:
+    """The rows from `first` on are of UEs that attach in `slot`."""
+    for row in range(first, len(ues)):
+        ues[row] = blanks[0]
+        timestamps.start(ues[row], decodes[row], slot)
+        registry.on_attach(ues[row], slot)
+
+
+@entry_point
+def resume(ues: Records, row: int, slot: int) -> None:
+    """The row has been copied from a device that is back in `slot`."""
+    ue = ues[row]
+    ue.grants = ue.new_packets = ue.repeats = ue.paddings = ue.unasked_grants = ue.unasked_hits = 0
+    ue.unsettled_bytes = 0.0
+    registry.on_return(ue, slot)
+
+
+@entry_point
+def backdate(ues: Records, decodes: Records, row: int, slot: int) -> None:
+    """Start the timestamps of a UE that has had no decode from the earlier `slot`."""
+    ue = ues[row]
+    if ue.history_length == 1 and slot <= ue.last_decode:
+        timestamps.start(ue, decodes[row], slot)
+        queues.backdate(ue, slot)
+        ledger.forget_plan(ue)

@@ -1,0 +1,255 @@
+"""Takes an ordinary indication from its arrays into a cell, in compiled code.
+
+It does what `soundings` and `reports` do, for an indication that attaches no UE and has nothing to
+skip. Any other it declines before changing anything, and that one goes the way through Python.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from xapp.core.base.arrays import (
+    EVENT_LENGTH,
+    LEFT,
+    PACKET_ID,
+    PAUSE_EVENT,
+    REPORT_EVENT,
+    ROW,
+    SIZE,
+    SLOT,
+    WHAT,
+    Floats,
+    Record,
+    Records,
+)
+from xapp.core.base.calibration import ReliabilityCurve
+from xapp.core.base.clock import SlotClock
+from xapp.core.base.jit import bind, entry_point, kernel
+from xapp.core.base.limits import LONGEST_GAP_SLOTS, Limits
+from xapp.core.base.messages import UINT32_RANGE, UINT64_RANGE, Outcome
+from xapp.core.base.scan import BUFFER_REPORT, KIND, MOST_GRANTS, PAUSE, PRESENT, RECEPTION, Scan
+from xapp.core.cell.table import UeTable
+from xapp.core.estimators import link
+from xapp.core.estimators.queue import queues
+
+DECLINED = -1
+
+# What makes the cell's next indication an ordinary one.
+RULES = np.dtype(
+    [
+        (name, "i8")
+        for name in (
+            "epoch",
+            "modulus",
+            "slots_below",
+            "steps_below",
+            "grants_per_slot",
+            "most_per_slot",  # the operator's cap
+            "max_grant_offset",
+            "max_plan_slots",
+            "max_plan_grants",
+            "max_grants_per_slot",
+            "last_detach",
+        )
+    ]
+)
+
+_GOLDEN = 0x9E3779B97F4A7C15 - 2**64
+_SIGN_BIT = -(2**63)
+_LONGEST_PROBE = 64
+_LAST_DECODED, _LAST_OUTCOME = int(Outcome.EMPTY), int(max(Outcome))
+_TAKEN = -2
+_LARGEST_SLOT = 2**60
+
+
+@kernel
+def _place_of(index: Records, ue_id: int) -> int:
+    """Where an ID is or would go, in an open hash table of IDs and rows. -1: it is too crowded."""
+    place = (ue_id * _GOLDEN) >> 40
+    for _ in range(_LONGEST_PROBE):
+        place = (place + 1) & (len(index) - 1)
+        if index[place, 1] < 0 or index[place, 0] == ue_id:
+            return place
+    return -1
+
+
+@kernel
+def _row_of(index: Records, ue_id: int) -> int:
+    place = _place_of(index, ue_id)
+    return int(index[place, 1]) if place >= 0 else -1
+
+
+@entry_point
+def _build_index(ues: Records, index: Records) -> None:
+    for row in range(len(ues)):
+        ue_id = int(np.int64(ues[row].id))
+        place = _place_of(index, ue_id)
+        if place >= 0:
+            index[place, 0], index[place, 1] = ue_id, row
+
+
+@kernel
+def _settle_capacity(scan: Record, rules: Record) -> bool:
+    if scan.grant_offset > rules.max_grant_offset or scan.plan_slots > rules.max_plan_slots:
+        return False
+    if scan.plan_slots == 0:
+        scan.plan_slots, scan.capacity[0] = 1, rules.grants_per_slot
+    total = 0
+    for place in range(scan.plan_slots):
+        total += scan.capacity[place]
+        if scan.capacity[place] > rules.max_grants_per_slot:
+            return False
+        scan.capacity[place] = min(scan.capacity[place], rules.most_per_slot)
+    return bool(total <= min(rules.max_plan_grants, MOST_GRANTS))
+
+
+@kernel
+def _find_sounded(scan: Record, index: Records) -> bool:
+    count, values = scan.sounded, scan.reliabilities + scan.sinrs
+    is_parallel = values in (0, count) and scan.sizes in (0, count) and values + scan.sizes >= count
+    if not is_parallel or (scan.reliabilities and scan.sinrs):
+        return False
+    for place in range(count):
+        row = scan.rows[place] = _row_of(index, scan.ue_ids[place])
+        value = scan.channel[place] if values else 0.0
+        if row < 0 or (np.isinf(value) if scan.sinrs else not 0.0 <= value <= 1.0):
+            return False
+    return True
+
+
+@kernel
+def _slots_until(slot: int, later: int, modulus: int) -> int:
+    ahead = (later - slot) % modulus if modulus else later - slot
+    return ahead - modulus if modulus and ahead > modulus // 2 else ahead
+
+
+@kernel
+def _to_event(scan: Record, rules: Record, place: int, events: Records, now: int) -> bool:
+    items, event = scan.items, events[place]
+    kind, slot = items[place, KIND], items[place, 2]
+    if not 0 <= slot < rules.slots_below:
+        return False
+    ahead = _slots_until(scan.slot, slot, rules.modulus)
+    event[SLOT], event[PACKET_ID], event[SIZE], event[LEFT] = now + ahead, 0, 0, queues.NO_BSR
+    if kind == RECEPTION:
+        event[PACKET_ID] = items[place, 3] ^ _SIGN_BIT
+        event[WHAT], event[SIZE] = items[place, 4], items[place, 5]
+        is_valid = 0 <= event[WHAT] <= _LAST_OUTCOME and 0 <= event[SIZE] < UINT32_RANGE
+    else:
+        is_valid = 0 <= items[place, 3] < UINT32_RANGE
+        event[WHAT] = PAUSE_EVENT if kind == PAUSE else REPORT_EVENT
+        if items[place, PRESENT] & (1 << 3):
+            event[SIZE if kind == PAUSE else LEFT] = items[place, 3]
+    # An earlier report may be from a UE that has left, whose ID has passed to another.
+    is_timely = kind == PAUSE or (ahead < 0 and now + ahead >= rules.last_detach)
+    return bool(is_valid and is_timely and abs(ahead) <= LONGEST_GAP_SLOTS)
+
+
+@kernel
+def _order(events: Records, place: int, by_slot: bool) -> tuple[bool, int, bool]:
+    what = events[place, WHAT]
+    slot = events[place, SLOT] if by_slot and what != PAUSE_EVENT else 0
+    return what == PAUSE_EVENT, slot, what == REPORT_EVENT
+
+
+@kernel
+def _sort(events: Records, count: int, by_slot: bool) -> None:
+    """Stable, and quick for events that are nearly in order."""
+    for end in range(1, count):
+        place = end
+        while place and _order(events, place, by_slot) < _order(events, place - 1, by_slot):
+            for column in range(EVENT_LENGTH):
+                moved = events[place, column]
+                events[place, column] = events[place - 1, column]
+                events[place - 1, column] = moved
+            place -= 1
+
+
+@kernel
+def _pair_bsrs(events: Records, count: int) -> int:
+    """A UE's last BSR for a slot goes with its block, or else counts once. Returns what is left."""
+    kept = 0
+    for place in range(count):
+        what, left = events[place, WHAT], events[place, LEFT]
+        if left == _TAKEN:
+            continue
+        if 0 <= what <= _LAST_DECODED or (what == REPORT_EVENT and left >= 0):
+            for other in range(place + 1, count):
+                if events[other, SLOT] != events[place, SLOT]:
+                    break
+                if events[other, ROW] == events[place, ROW] and events[other, LEFT] >= 0:
+                    events[place, LEFT], events[other, LEFT] = events[other, LEFT], _TAKEN
+        for column in range(EVENT_LENGTH):
+            events[kept, column] = events[place, column]
+        kept += 1
+    return kept
+
+
+@kernel
+def _read(
+    ues: Records,
+    cells: Records,
+    all_rules: Records,
+    index: Records,
+    curve: Floats,
+    scans: Records,
+    events: Records,
+    last_slot: int,
+    last_now: int,
+) -> int:
+    scan, rules = scans[0], all_rules[0]
+    is_next = last_slot < scan.slot < rules.slots_below and scan.epoch == rules.epoch
+    if not (is_next and scan.slot - last_slot < rules.steps_below):
+        return DECLINED
+    if not (_settle_capacity(scan, rules) and _find_sounded(scan, index)):
+        return DECLINED
+    now, count, has_reports = last_now + scan.slot - last_slot, scan.item_count, False
+    for place in range(count):
+        row = events[place, ROW] = _row_of(index, scan.items[place, 1])
+        if row < 0 or not _to_event(scan, rules, place, events, now):
+            return DECLINED
+        has_reports |= scan.items[place, KIND] == BUFFER_REPORT
+
+    for place in range(scan.reliabilities + scan.sinrs):
+        value = scan.channel[place]
+        link.sound(ues[scan.rows[place]], cells[0], curve, value, scan.sinrs > 0, now)
+    for place in range(scan.sizes):
+        queues.set_grant_bytes(ues[scan.rows[place]], float(scan.grant_bytes[place]), now)
+    _sort(events, count, has_reports)
+    return _pair_bsrs(events, count) if has_reports else int(count)
+
+
+class ScanReader:
+    """`read` returns the number of events, or `DECLINED`. It is good for one roster `version`."""
+
+    def __init__(self, table: UeTable, curve: ReliabilityCurve, limits: Limits) -> None:
+        self.rules = np.zeros(1, RULES)
+        for name in RULES.names or ():
+            self.rules[name] = getattr(limits, name, 0)
+        self.version, self.is_usable = -1, False
+        self.read: Callable[[Records, Records, int, int], int]
+        self._table = table
+        self._curve = curve.points
+
+    def set_clock(self, epoch: int, clock: SlotClock, slots_below: int, steps_below: int) -> None:
+        """Say which steps are ordinary. None are where a number is too large for the kernel."""
+        fits = 0 <= epoch < UINT64_RANGE and max(clock.slot, slots_below) <= _LARGEST_SLOT
+        if fits:
+            rules = self.rules[0]
+            rules["slots_below"], rules["steps_below"] = slots_below, steps_below
+            rules["epoch"], rules["modulus"] = np.uint64(epoch).view(np.int64), clock.modulus
+        self.is_usable = fits
+
+    def set_capacity(self, usual: int, cap: int | None) -> None:
+        """Say what a slot has where the gNB does not, and the operator's cap on any."""
+        self.rules["grants_per_slot"], self.rules["most_per_slot"] = usual, cap or UINT32_RANGE
+
+    def prepare(self, scan: Scan, version: int, last_detach: int) -> None:
+        """Catch up with the UEs that have come and gone."""
+        table = self._table
+        index = np.full((4 << len(table.ues).bit_length(), 2), -1, np.int64)
+        _build_index(table.ues, index)
+        self.rules["last_detach"] = last_detach
+        arrays = (table.ues, table.cells, self.rules, index, self._curve)
+        self.read = bind(_read, *arrays, then=(scan.records, scan.events))
+        self.version = version
