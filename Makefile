@@ -20,7 +20,7 @@ test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -o python_files='slow_*.py'
 
 bounds-check: $(VENV)/.installed-test
-	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/core
+	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/core tests/host/test_compiled.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

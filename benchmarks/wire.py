@@ -25,7 +25,7 @@ from xapp.rpc.generated.scheduler_pb2 import Decision
 Exchange = Callable[[bytes], Awaitable[bytes]]
 
 _SLOTS = 20_000
-_BLOCK = 200
+_BLOCK = 1000
 _ZEROMQ, _GRPC = "ZeroMQ echo, ipc", "service, gRPC stream"
 
 
@@ -143,6 +143,7 @@ def attach() -> None:
         for name, config in cases.items():
             cell, held = CellConfig(policy="mw-auto" if "auto" in name else None), []
             for number in range(9):
+                time.sleep(1.2)  # As between two gNBs' starts, the service has done its upkeep.
                 before = metric(service, "decision_seconds_sum")
                 ues = list(map(config, range(1000)))
                 if gnb.schedule(Indication(f"{name} {number}", 0, 0, cell, ues)).problems:

@@ -14,9 +14,9 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def service():
+def service(tmp_path_factory):
     """A real server process, shared by the tests that do not disturb it."""
-    with LocalService() as running:
+    with LocalService("--socket", str(tmp_path_factory.mktemp("s") / "s")) as running:
         yield running
 
 
@@ -28,6 +28,11 @@ def cell_id(request):
 @pytest.fixture(scope="session")
 def cpp_build():
     return build_cmake(ROOT / "tests" / "clients" / "cpp", "client")
+
+
+@pytest.fixture(scope="session")
+def c_build():
+    return build_cmake(ROOT / "tests" / "clients" / "c", "c", uses_grpc=False)
 
 
 @pytest.fixture(scope="session")

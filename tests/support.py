@@ -1,5 +1,6 @@
 """Helpers that several test files share."""
 
+import fcntl
 import json
 import os
 import shutil
@@ -33,13 +34,18 @@ def need_library(name, package):
         need(package)
 
 
-def build_cmake(source, name):
-    """Build a project that uses the C++ client, and return its folder."""
-    need("cmake", "g++", "protoc", "grpc_cpp_plugin")
-    need_library("grpc++", "libgrpc++-dev")
+def build_cmake(source, name, uses_grpc=True):
+    """Build a project that uses a client, and return its folder."""
+    need("cmake", "g++")
+    if uses_grpc:
+        need("protoc", "grpc_cpp_plugin")
+        need_library("grpc++", "libgrpc++-dev")
     build = ROOT / "build" / f"{name}-test"
-    subprocess.run(["cmake", "-S", source, "-B", build], check=True)
-    subprocess.run(["cmake", "--build", build, "--parallel", "2"], check=True)
+    build.mkdir(parents=True, exist_ok=True)
+    with (build / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # Both workers may want it.
+        subprocess.run(["cmake", "-S", source, "-B", build], check=True)
+        subprocess.run(["cmake", "--build", build, "--parallel", "2"], check=True)
     return build
 
 
@@ -164,3 +170,12 @@ class Wired:
         emulation = Emulation(cell_scenario, Setup(policy=policy))
         self.result = emulation.run(Lockstep(decide, lambda _: None))
         self.warnings = {w.reason: w for d in self.decisions for w in d.warnings}
+
+
+def mutated(data, draws):
+    data = bytearray(data)
+    for _ in range(draws.choice([1, 1, 2, 5])):
+        start = draws.randrange(len(data) + 1)
+        junk = draws.choice([draws.randbytes(draws.randrange(3)), b"\xff" * 10, data[: start // 2]])
+        data[start : start + draws.choice([0, 1, 1, 1, 4, 999])] = junk
+    return bytes(data)

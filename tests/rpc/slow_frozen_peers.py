@@ -75,6 +75,16 @@ def test_the_async_clients_give_up_behind_nginx(own_service, proxy):
     asyncio.run(scenario())
 
 
+def test_a_client_of_the_socket_gives_up_too(tmp_path_factory):
+    with (
+        LocalService("--socket", str(tmp_path_factory.mktemp("s") / "s")) as service,
+        Client(service.socket, answer_seconds=0.5) as plain,
+        frozen(service.process),
+        pytest.raises(ServiceError, match=r"no answer in 0\.5 s"),
+    ):
+        plain.schedule(Indication("plain", 1))
+
+
 def test_a_client_moves_on_from_an_address_that_never_accepts_its_stream(
     own_service, proxy, service
 ):
@@ -159,5 +169,15 @@ for target in sys.argv[1:]:
 def test_no_client_leaves_a_call_or_thread_behind(service, tmp_path):
     nobody = f"unix:{tmp_path}/nobody"
     subprocess.run(
-        [sys.executable, "-c", LEFT_BEHIND, service.grpc, nobody], check=True, timeout=90
+        [
+            sys.executable,
+            "-c",
+            LEFT_BEHIND,
+            service.grpc,
+            nobody,
+            service.socket,
+            f"socket:{tmp_path}/nobody",
+        ],
+        check=True,
+        timeout=90,
     )

@@ -18,6 +18,7 @@ from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, U
 from xapp.core.cell import checks
 from xapp.core.cell.cell import Cell
 from xapp.files.calibration_file import read_curve
+from xapp.host.compiled import Lane
 from xapp.recording.recorder import Recorder
 from xapp.rpc import wire
 from xapp.store.saved import DEVICE, Saved, Subject
@@ -33,6 +34,7 @@ class Stream:
 
     number: int
     is_open: bool = True
+    hosted: "HostedCell | None" = None  # The last that it spoke of, while it owns that.
 
 
 @dataclass(slots=True)
@@ -47,10 +49,17 @@ class HostedCell:
     active_seconds: float = 0.0
     owner: Stream | None = None
     indications: int = 0
-    # The latest indication and its answer, if the cell saw them only as arrays.
-    scanned: tuple[bytes, bytes] | None = None
+    lane: Lane | None = None
+    # The latest indication and its answer, and their prefixes' length, if they went by the lane.
+    scanned: tuple[bytes, bytes, int] | None = None
     # Where the cell stood at past values of `active_seconds`, which turns an idle time into a slot.
     positions: deque[tuple[float, tuple[int, int]]] = field(default_factory=deque)
+
+    def to_change(self) -> Cell:
+        """The cell, for anything but reading. Its lane would keep arrays that are replaced."""
+        self.lane = None
+        self.cell.take_back()
+        return self.cell
 
 
 class Cells:
@@ -67,7 +76,7 @@ class Cells:
         self.by_bytes: dict[bytes, HostedCell] = {}
         self.clock = clock
         self._log_level = log_level
-        self._heard_at = -math.inf
+        self.heard_at = -math.inf
         self._config = config
         self._budget = Budget(config.limits.of_cell())
         self.recorder: Recorder | None = None
@@ -85,7 +94,7 @@ class Cells:
 
     def schedule(self, indication: Indication, stream: Stream | None = None) -> Decision:
         """Decide for an indication that came on `stream`, or by a unary call."""
-        now = self._heard_at = self.clock()
+        now = self.heard_at = self.clock()
         hosted = self.hosted.get(indication.cell_id)
         if hosted is None:
             if problem := self._check_new(indication.cell_id):
@@ -99,11 +108,14 @@ class Cells:
         is_new_stream = stream is not None and stream is not owner
         if stream and owner and owner.number > stream.number and owner.is_open:
             return Decision(indication.cell_id, indication.slot, error=_TAKEN_OVER)
-        if hosted.scanned and indication.slot == hosted.cell.slot:
-            request, answer = hosted.scanned
-            hosted.cell.remind(wire.decode_indication(request), wire.decode_decision(answer))
+        cell = hosted.to_change()
+        if hosted.scanned and indication.slot == cell.slot:
+            request, answer, prefix = hosted.scanned
+            cell.remind(
+                wire.decode_indication(request[prefix:]), wire.decode_decision(answer[prefix:])
+            )
         may_restart = is_new_stream or _may_have_wrapped(hosted.cell, now - hosted.heard_at)
-        decision = hosted.cell.schedule(indication, may_restart=may_restart)
+        decision = cell.schedule(indication, may_restart=may_restart)
         if decision.error is None:
             if not hosted.indications:
                 self._add(indication.cell_id, hosted)
@@ -111,31 +123,32 @@ class Cells:
                 self.recorder.event("may_restart", indication.cell_id)
             if is_new_stream:
                 hosted.owner = stream
+                if owner is not None:
+                    owner.hosted = None
                 if owner is not None and owner.is_open:
                     self._log.event("cell_taken_over", logging.WARNING, cell=indication.cell_id)
             hosted.heard_at, hosted.scanned = now, None
             hosted.indications += 1
         return decision
 
-    def note_scanned(self, hosted: HostedCell, request: bytes, answer: bytes) -> None:
-        """The cell has accepted an indication as arrays."""
-        hosted.heard_at = self._heard_at = self.clock()
-        hosted.indications += 1
-        hosted.scanned = (request, answer)
+    def refill_reserve(self) -> Iterator[None]:
+        """Get memory ready for the next large cell, in steps. Run it often."""
+        return self._budget.reserve.refill()
 
     def has_slots(self) -> bool:
         """Whether some gNB is sending indications."""
-        return self.clock() - self._heard_at < _QUIET_SECONDS
+        return self.clock() - self.heard_at < _QUIET_SECONDS
 
     def override(self, subject: Subject, config: CellConfig | UeConfig) -> None:
         """Put a saved override in force, in the cells here that it is for."""
         if subject.kind == DEVICE and isinstance(config, UeConfig):
             for each in self.hosted.values():
-                each.cell.override_device(subject.owner, config)
+                if each.cell.named(subject.owner) is not None:
+                    each.to_change().override_device(subject.owner, config)
             if self.recorder:
                 self.recorder.event("device_override", "", name=subject.owner, settings=config)
         elif hosted := self.hosted.get(subject.owner):
-            hosted.cell.override(config)
+            hosted.to_change().override(config)
             if self.recorder:
                 self.recorder.event("override", subject.owner, settings=config)
 
@@ -146,7 +159,7 @@ class Cells:
         """
         hosted, now = self.hosted[cell_id], self.clock()
         if now - hosted.heard_at > self._config.cell_idle_seconds:
-            self.hosted.pop(cell_id).cell.close()
+            self.hosted.pop(cell_id).to_change().close()
             del self.by_bytes[cell_id.encode()]
             if self.recorder:
                 self.recorder.event("cell_expired", cell_id)
@@ -161,12 +174,14 @@ class Cells:
         if not positions or active - positions[-1][0] >= idle_seconds / 64:
             positions.append((active, hosted.cell.position()))
         while active - positions[0][0] > idle_seconds:
-            yield from self._expire_ues(cell_id, hosted.cell, positions.popleft()[1])
+            yield from self._expire_ues(cell_id, hosted, positions.popleft()[1])
 
-    def _expire_ues(self, cell_id: str, cell: Cell, position: tuple[int, int]) -> Iterator[None]:
+    def _expire_ues(
+        self, cell_id: str, hosted: HostedCell, position: tuple[int, int]
+    ) -> Iterator[None]:
         count = 0
-        while idle := cell.idle_since(position, _EXPIRIES_PER_STEP):
-            cell.expire(idle)
+        while idle := hosted.cell.idle_since(position, _EXPIRIES_PER_STEP):
+            hosted.to_change().expire(idle)
             count += len(idle)
             if self.recorder:
                 self.recorder.event("ues_expired", cell_id, ue_ids=idle)

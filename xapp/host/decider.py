@@ -2,26 +2,25 @@
 
 import itertools
 import logging
-from time import perf_counter
+from time import monotonic
 
 from google.protobuf.message import DecodeError
 
 from xapp.config.options import Config, ServiceLimits
-from xapp.core.base.jit import bind
 from xapp.core.base.messages import Decision, Indication, Problem, UeConfig
-from xapp.core.base.scan import Scan
 from xapp.core.cell import warm_up as core
 from xapp.host.cells import Cells, HostedCell, Stream
-from xapp.host.telemetry import Telemetry
-from xapp.rpc import scanner, wire
-from xapp.rpc.emitter import Emitter
+from xapp.host.compiled import DECLINED, OTHER_CELL, Lanes
+from xapp.host.telemetry import Durations, Telemetry
+from xapp.rpc import wire
+from xapp.rpc.frames import framed
 from xapp.store.saved import Saved
 
 # After a decision that took this long, its stream leaves the others as long to catch up.
 HEAVY_SECONDS = 0.005
 
 _MALFORMED = Problem("MALFORMED_MESSAGE", "the message is not an aoi.v1.Indication")
-_LENGTH_BITS, _LENGTH_MASK = scanner.LENGTH_BITS, (1 << scanner.LENGTH_BITS) - 1
+_MOST_RECENT = Durations.MOST_RECENT
 
 
 class Decider:
@@ -36,16 +35,13 @@ class Decider:
         self._max_streams = limits.max_streams
         self._max_items = limits.max_items_per_list
         self._stream_numbers = itertools.count()
-        self._scan = Scan()
-        self._compiled = telemetry.plain_counter(
-            "compiled_decisions", "Those made in compiled code, from bytes to bytes."
+        self._lanes = Lanes(limits.max_items_per_list, limits.max_message_bytes)
+        self._out = self._lanes.out
+        self._durations = telemetry.decision_seconds.recent
+        self._parsed = telemetry.plain_counter(
+            "parsed_decisions", "Those that took the slower way through Python."
         )
         telemetry.streams.set_function(lambda: self.open_streams)
-
-    def prepare(self) -> None:
-        """Compile the kernels, or load them, before the first decision."""
-        self._read = bind(scanner.scan, self._scan.records, then=(b"",))
-        self._emitter = Emitter(self._scan)
 
     def open_stream(self) -> Stream | Problem:
         """A new stream, or why there cannot be one."""
@@ -57,7 +53,7 @@ class Decider:
 
     def close_stream(self, stream: Stream) -> None:
         """Let others have its cells."""
-        stream.is_open = False
+        stream.is_open, stream.hosted = False, None
         self.open_streams -= 1
 
     def refuse(self, problem: Problem) -> Problem:
@@ -65,37 +61,55 @@ class Decider:
         self._telemetry.refused("", problem)
         return problem
 
-    def decide(self, request: bytes, stream: Stream | None) -> bytes:
-        """Answer an indication that came on `stream`, or by a unary call."""
-        started, cells, answer = perf_counter(), self._cells, None
-        if found := self._read(request, self._max_items):
-            start = found >> _LENGTH_BITS
-            hosted = cells.by_bytes.get(request[start : start + (found & _LENGTH_MASK)])
-            if hosted is not None and (stream is hosted.owner or stream is None):
-                answer = self._decide_scanned(request, hosted)
-        if answer is None:
+    def decide(self, request: bytes, stream: Stream | None, prefix: int = 0) -> bytes:
+        """Answer an indication that came on `stream`, or by a unary call.
+
+        With the length of a `prefix`, both are frames. That is a short cut: unless the request is
+        one whole frame that the stream's last lane takes, nothing is done and the answer is empty.
+        """
+        started = monotonic()
+        hosted = stream and stream.hosted  # Most streams speak of one cell.
+        length = hosted.lane(request, prefix) if hosted and hosted.lane else OTHER_CELL
+        if length == OTHER_CELL and not prefix:
+            hosted, length = self._find_lane(request, stream)
+        if hosted and not DECLINED <= length <= OTHER_CELL:
+            answer = (
+                self._out[:length].tobytes()
+                if length > 0
+                else self._warned(hosted, -length, prefix)
+            )
+            hosted.heard_at = self._cells.heard_at = started
+            hosted.indications += 1
+            hosted.scanned = (request, answer, prefix)
+            self.error = None
+        elif prefix:
+            return b""
+        else:
             answer = self._decide_parsed(request, stream)
-        if cells.recorder is not None:
-            cells.recorder.slot(request, answer)
-        self.busy_seconds = busy = perf_counter() - started
-        self._telemetry.decision_seconds.observe(busy)
+        if self._cells.recorder is not None:
+            self._cells.recorder.slot(request[prefix:], answer[prefix:])
+        self.busy_seconds = busy = monotonic() - started
+        self._durations.append(busy)
+        if len(self._durations) >= _MOST_RECENT:
+            self._telemetry.decision_seconds.fold()
         return answer
 
-    def _decide_scanned(self, request: bytes, hosted: HostedCell) -> bytes | None:
-        emitter = self._emitter
-        emitter.length = 0
-        warnings = hosted.cell.schedule_scanned(self._scan, emitter.add)
-        if warnings is None:
-            return None
-        answer = hosted.id_field + emitter.view[: emitter.length]
-        if warnings:  # Serialized messages merge when joined.
-            answer += wire.encode_decision(Decision("", 0, warnings=warnings))
-            for warning in warnings:
-                self._telemetry.warned(hosted.cell_id, warning)
-        self._cells.note_scanned(hosted, request, answer)
-        self._compiled.count += 1
-        self.error = None
-        return answer
+    def _find_lane(self, request: bytes, stream: Stream | None) -> tuple[HostedCell | None, int]:
+        hosted = self._cells.by_bytes.get(self._lanes.cell_id_in(request) or b"")
+        if hosted is None or (stream is not None and stream is not hosted.owner):
+            return None, DECLINED
+        if stream is not None:
+            stream.hosted = hosted
+        hosted.lane = hosted.lane or self._lanes.open(hosted.cell, hosted.id_field)
+        return hosted, hosted.lane(request, 0) if hosted.lane else DECLINED
+
+    def _warned(self, hosted: HostedCell, length: int, prefix: int) -> bytes:
+        """The answer, with any warnings. Serialized messages merge when joined."""
+        answer = self._out[prefix:length].tobytes()
+        for warning in hosted.cell.check_wiring():
+            self._telemetry.warned(hosted.cell_id, warning)
+            answer += wire.encode_decision(Decision("", 0, warnings=[warning]))
+        return framed(answer) if prefix else answer
 
     def _decide_parsed(self, request: bytes, stream: Stream | None) -> bytes:
         try:
@@ -107,6 +121,7 @@ class Decider:
         else:
             decision = self._cells.schedule(indication, stream)
         self.error = decision.error
+        self._parsed.count += 1
         if decision.error is not None:
             self._telemetry.refused(decision.cell_id, decision.error)
         for problem in decision.problems:
@@ -121,7 +136,6 @@ def warm_up() -> None:
     core.warm_up()
     config = Config()
     decider = Decider(Cells(config, Saved(), log_level=logging.DEBUG), Telemetry(), config.limits)
-    decider.prepare()
     attach = [UeConfig(ue_id=ue_id, priority=1.0) for ue_id in range(64)]
     for indication in (Indication("warm-up", 0, attach=attach), Indication("warm-up", 1)):
         decider.decide(wire.encode_indication(indication), None)

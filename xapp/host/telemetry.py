@@ -3,10 +3,9 @@
 import gc
 import logging
 import time
-from bisect import bisect_left
-from itertools import accumulate
 from typing import Any
 
+import numpy as np
 from prometheus_client import (
     Counter,
     Gauge,
@@ -51,21 +50,39 @@ _REFUSALS = (
 _SKIPS = ("LIMIT_EXCEEDED", "RECEPTION_IN_FUTURE", "RELIABILITY_OUT_OF_RANGE")
 
 
-class _Durations:
-    """A histogram without the library's lock and linear search, as the slot path pays for it."""
+class Durations:
+    """A histogram for the slot path, which only appends to `recent`, and calls `fold` when full."""
+
+    MOST_RECENT = 1024
 
     def __init__(self, name: str, meaning: str) -> None:
+        self.recent: list[float] = []
         self._name, self._meaning = f"{PREFIX}_{name}", meaning
         self._bounds = [microseconds / 1e6 for microseconds in _BUCKET_MICROSECONDS]
-        self._counts = [0] * (len(self._bounds) + 1)
+        self._counts = np.zeros(len(self._bounds) + 1, np.int64)
         self._sum = 0.0
 
     def observe(self, seconds: float) -> None:
-        self._counts[bisect_left(self._bounds, seconds)] += 1
-        self._sum += seconds
+        """Count one."""
+        self.recent.append(seconds)
+        if len(self.recent) >= self.MOST_RECENT:
+            self.fold()
+
+    def fold(self) -> None:
+        """Put the recent ones into their buckets."""
+        recent = np.array(self.recent)
+        del self.recent[: len(recent)]
+        self._counts += np.bincount(
+            np.searchsorted(self._bounds, recent), minlength=len(self._counts)
+        )
+        self._sum += recent.sum()
 
     def collect(self) -> list[HistogramMetricFamily]:
-        buckets = zip([*map(str, self._bounds), "+Inf"], accumulate(self._counts), strict=True)
+        """For prometheus_client."""
+        self.fold()
+        buckets = zip(
+            [*map(str, self._bounds), "+Inf"], self._counts.cumsum().tolist(), strict=True
+        )
         return [HistogramMetricFamily(self._name, self._meaning, list(buckets), self._sum)]
 
 
@@ -87,7 +104,7 @@ class Telemetry:
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.log = RateLimitedLog()
-        self.decision_seconds = _Durations(
+        self.decision_seconds = Durations(
             "decision_seconds", "Time from an indication's bytes to its decision's bytes."
         )
         process = ProcessCollector(namespace=PREFIX, registry=None)
@@ -118,7 +135,7 @@ class Telemetry:
 
     def time_collections(self) -> None:
         """Time Python's garbage collections from now on. No slot is decided during one."""
-        pauses = _Durations("gc_pause_seconds", "CPU time of each garbage collection.")
+        pauses = Durations("gc_pause_seconds", "CPU time of each garbage collection.")
         started = 0.0
 
         def on_collection(phase: str, _: object) -> None:

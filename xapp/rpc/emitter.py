@@ -3,14 +3,13 @@
 import numpy as np
 
 from xapp.core.base.arrays import Floats, Records
-from xapp.core.base.jit import bind, kernel
-from xapp.core.base.scan import MOST_GRANTS, MOST_PLAN_SLOTS, Scan
-from xapp.core.cell.table import UeTable
+from xapp.core.base.jit import kernel
+from xapp.core.base.scan import MOST_GRANTS, MOST_PLAN_SLOTS
 
 _DECISION_SLOT, _DECISION_GRANTS = 2 << 3, 3 << 3 | 2
 _SLOT, _UE_IDS, _WEIGHTS, _BYTES = 1 << 3, 2 << 3 | 2, 3 << 3 | 2, 4 << 3 | 2
 # For each grant an ID, a weight and a size; for each slot its number, and four tags and lengths.
-_MOST_BYTES = MOST_GRANTS * (10 + 8 + 5) + (MOST_PLAN_SLOTS + 1) * (11 + 4 * 4)
+MOST_BYTES = MOST_GRANTS * (10 + 8 + 5) + (MOST_PLAN_SLOTS + 1) * (11 + 4 * 4)
 
 
 @kernel
@@ -44,19 +43,17 @@ def _tagged_length(value: int) -> int:
 
 
 @kernel
-def _emit(
-    out: Records,
-    scans: Records,
-    ue_ids: Records,
-    weights: Floats,
-    sizes: Records,
-    at: int,
-    slot: int,
-    count: int,
-    sized: int,
+def put_slot(out: Records, at: int, slot: int) -> int:
+    """Write `Decision.slot`. Like the rest, it returns where it stopped."""
+    return _put_tagged(out, at, _DECISION_SLOT, slot)
+
+
+@kernel
+def put_grants(
+    out: Records, ue_ids: Records, weights: Floats, sizes: Records, at: int, slot: int, sized: int
 ) -> int:
-    if at == 0:
-        at = _put_tagged(out, at, _DECISION_SLOT, scans[0].slot)
+    """Write one `SlotGrants`."""
+    count = len(ue_ids)
     id_bytes = size_bytes = 0
     for rank in range(count):
         id_bytes += _length(int(np.int64(ue_ids[rank])))
@@ -79,27 +76,3 @@ def _emit(
     for rank in range(count if sized else 0):
         at = _put(out, at, sizes[rank])
     return at
-
-
-class Emitter:
-    """Writes the answer to the indication in `scan`, all but its `cell_id`, to `view[:length]`."""
-
-    __slots__ = ("_emit", "length", "view")
-
-    def __init__(self, scan: Scan) -> None:
-        out = np.zeros(_MOST_BYTES, np.uint8)
-        self.view, self.length = out.data, 0
-        chosen = (np.zeros(0, np.uint64), np.zeros(0), np.zeros(0, np.int64))
-        self._emit = bind(_emit, out, scan.records, then=chosen)
-
-    def add(self, table: UeTable, slot: int, count: int) -> None:
-        """Append one slot's grants. Set `length` to 0 before a decision's first."""
-        self.length = self._emit(
-            table.chosen_ids,
-            table.weights,
-            table.chosen_bytes,
-            self.length,
-            slot,
-            count,
-            table.sizes_grants,
-        )

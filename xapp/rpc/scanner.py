@@ -16,6 +16,7 @@ from xapp.core.base.scan import BUFFER_REPORT, KIND, MOST_ITEMS, PAUSE, PRESENT,
 LONGEST_CELL_ID = 1024
 # `scan` returns the start of the cell's ID and its length in one number.
 LENGTH_BITS = 16
+LENGTH_MASK = (1 << LENGTH_BITS) - 1
 
 _NO = -1
 _VARINT, _DELIMITED = 0, 2
@@ -136,12 +137,12 @@ def _delimited(data: bytes, at: int, end: int, scan: Record, number: int) -> int
 
 
 @kernel
-def scan(scans: Records, data: bytes, max_items: int) -> int:
-    """Fill `scans[0]`. Returns where the cell's ID is, or 0 to decline."""
+def scan(scans: Records, data: bytes, at: int, max_items: int) -> int:
+    """Fill `scans[0]` from `data[at:]`. Returns where the cell's ID is, or 0 to decline."""
     found = scans[0]
     found.slot = found.epoch = found.grant_offset = found.plan_slots = found.item_count = 0
     found.sounded = found.reliabilities = found.sinrs = found.sizes = 0
-    at = cell_id = 0
+    cell_id = 0
     while 0 <= at < len(data):
         number, wire_type, value, at = _field(data, at, len(data))
         if at < 0:

@@ -1,6 +1,6 @@
 """Protobuf messages to the core's, and back."""
 
-from collections import deque
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -23,6 +23,7 @@ from xapp.core.base.messages import (
     UeConfig,
 )
 from xapp.core.base.settings import stated
+from xapp.rpc.attach_columns import attach_columns
 from xapp.rpc.generated import scheduler_pb2 as pb
 
 SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
@@ -48,23 +49,10 @@ def _as_list(values: Any) -> Any:
     return values.tolist() if isinstance(values, np.ndarray) else values
 
 
-def _decode_ues(ues: list[pb.UeConfig]) -> list[UeConfig]:
-    if len(ues) < _WORTH_COLUMNS:
-        return [UeConfig(**_set_fields(ue, ue_id=0)) for ue in ues]
-    union = pb.UeConfig(ue_id=1)
-    deque(map(union.MergeFrom, ues), 0)
-    columns = {}
-    for field, _ in union.ListFields():
-        values = list(map(attrgetter(field.name), ues))
-        if field.is_repeated:
-            values = [tuple(value) or None for value in values]
-        elif field.has_presence and not all(values):
-            values = [
-                v if v or ue.HasField(field.name) else None
-                for v, ue in zip(values, ues, strict=True)
-            ]
-        columns[field.name] = values
-    return Configs(columns)
+def _decode_ues(message: pb.Indication) -> Sequence[UeConfig]:
+    if len(message.attach) < _WORTH_COLUMNS:
+        return [UeConfig(**_set_fields(ue, ue_id=0)) for ue in message.attach]
+    return Configs(attach_columns(message))
 
 
 class TooManyItemsError(ValueError):
@@ -118,8 +106,8 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
         )
     if message.HasField("cell"):
         indication.cell = CellConfig(**_set_fields(message.cell))
-    if attach := message.attach:
-        indication.attach = _decode_ues(attach[:])
+    if message.attach:
+        indication.attach = _decode_ues(message)
     if detach := message.detach:
         indication.detach = detach[:]
     if reports := message.buffer_reports:

@@ -84,7 +84,6 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
         await asyncio.sleep(0.01)
     if not stopping.is_set():
         warm_up()  # Instant now, unless compiling failed: then this raises.
-        decider.prepare()
         await warm_up_routes(app)
         # What exists now lives for ever, so no later collection needs to walk through it.
         gc.collect()
@@ -122,6 +121,8 @@ def _watch(recorder: Recorder, telemetry: Telemetry) -> None:
 async def _expire(cells: Cells, config: Config, pacer: Pacer) -> None:
     shortest = min(config.ue_idle_seconds, config.cell_idle_seconds)
     while True:
+        for _ in cells.refill_reserve():
+            await pacer.give_way()
         await asyncio.sleep(min(_EXPIRY_SECONDS, max(shortest / 4, 0.01)))
         for cell_id in list(cells.hosted):
             for _ in cells.expire(cell_id):

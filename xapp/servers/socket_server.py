@@ -15,7 +15,6 @@ from xapp.rpc.frames import PREFIX, framed
 from xapp.rpc.wire import encode_decision
 
 _PREFIX_BYTES = PREFIX.size
-_pack, _unpack = PREFIX.pack, PREFIX.unpack_from
 # A client with more waiting lets the others have their turns after this long.
 _TURN_SECONDS = 50e-6
 _UNREAD_ANSWER_BYTES = 256 * 2**10
@@ -37,7 +36,7 @@ class _Connection(asyncio.Protocol):
         self._awaits_rest = self._is_blocked = False
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        self.transport = transport
+        self.transport, self._write = transport, transport.write
         transport.set_write_buffer_limits(_UNREAD_ANSWER_BYTES)
         if isinstance(stream := self._decider.open_stream(), Problem):
             self._end(stream)
@@ -49,15 +48,14 @@ class _Connection(asyncio.Protocol):
         self._release()
 
     def data_received(self, data: bytes) -> None:
-        length = len(data) - _PREFIX_BYTES
-        if self._buffer or not (0 <= length <= self._max_bytes and _unpack(data)[0] == length):
+        decider = self._decider
+        if not self._buffer and (answer := decider.decide(data, self._stream, _PREFIX_BYTES)):
+            self._write(answer)
+            if decider.busy_seconds > HEAVY_SECONDS:
+                self._rest(decider.busy_seconds)
+        else:
             self._buffer += data
             self._take_turn()
-            return
-        answer = self._decider.decide(data[_PREFIX_BYTES:], self._stream)
-        self.transport.write(_pack(len(answer)) + answer)
-        if self._decider.busy_seconds > HEAVY_SECONDS:
-            self._rest(self._decider.busy_seconds)
 
     def pause_writing(self) -> None:
         self._is_blocked = True
@@ -70,7 +68,7 @@ class _Connection(asyncio.Protocol):
     def _take_turn(self) -> None:
         buffer, decider, used = self._buffer, self._decider, 0.0
         while len(buffer) >= _PREFIX_BYTES and self._stream and not self._is_blocked:
-            (length,) = _unpack(buffer)
+            (length,) = PREFIX.unpack_from(buffer)
             if length > self._max_bytes:
                 limit = f"the limit max_message_bytes is {self._max_bytes}"
                 cause = f"the frame's length is {length}; {limit}"
@@ -85,7 +83,7 @@ class _Connection(asyncio.Protocol):
             used += decider.busy_seconds
         if self._is_blocked or self._stream is None:
             return
-        if used > _TURN_SECONDS:
+        if used > (_TURN_SECONDS if buffer else HEAVY_SECONDS):
             self._rest(used)
             return
         self.transport.resume_reading()

@@ -1,34 +1,42 @@
-// Drives the C++ client's state from a script, and prints what it would send as text protobuf.
-// A line is "submit INDICATION", "receive DECISION", "take SLOT CAPACITY", "send", "connect" or
-// "disconnect".
-#include <google/protobuf/text_format.h>
-
+// Drives the C++ client's state from standard input. A command is "submit HEX", "receive HEX",
+// "take SLOT CAPACITY", "connect" or "disconnect". Each gets one line: its grants, if it is a take,
+// then "|" and all that can be sent now, then "|" and the counts.
+#include <iomanip>
 #include <iostream>
-#include <sstream>
 
 #include "mac_state.h"
 
 template <typename Message>
-Message Parse(std::istream& words) {
-  std::string text;
-  std::getline(words, text);
+Message Read() {
+  std::string hex, bytes;
+  std::cin >> hex;
+  for (size_t at = 0; at + 1 < hex.size(); at += 2) bytes += std::stoi(hex.substr(at, 2), nullptr, 16);
   Message message;
-  if (!google::protobuf::TextFormat::ParseFromString(text, &message)) std::exit(1);
+  if (!message.ParseFromString(bytes)) std::exit(1);
   return message;
+}
+
+void Write(const google::protobuf::Message& message) {
+  for (unsigned char byte : message.SerializeAsString()) {
+    std::cout << std::hex << std::setw(2) << std::setfill('0') << int{byte} << std::dec;
+  }
+  std::cout << " ";
 }
 
 int main() {
   aoi::MacState state;
-  for (std::string line, verb; std::getline(std::cin, line);) {
-    std::istringstream words(line);
-    words >> verb;
+  for (std::string verb; std::cin >> verb; std::cout << std::endl) {
     if (verb == "connect") state.Connect();
     if (verb == "disconnect") state.Disconnect("gone");
-    if (verb == "submit") state.Submit(Parse<aoi::v1::Indication>(words));
-    if (verb == "receive") state.Receive(Parse<aoi::v1::Decision>(words));
-    if (verb == "send" && state.HasMessage()) std::cout << state.NextMessage().ShortDebugString() << "\n";
-    if (uint64_t slot, capacity; verb == "take" && words >> slot >> capacity) {
-      std::cout << state.TakeGrants(slot, capacity).ShortDebugString() << "\n";
+    if (verb == "submit") state.Submit(Read<aoi::v1::Indication>());
+    if (verb == "receive") state.Receive(Read<aoi::v1::Decision>());
+    if (uint64_t slot, capacity; verb == "take" && std::cin >> slot >> capacity) {
+      Write(state.TakeGrants(slot, capacity));
     }
+    std::cout << "|";
+    while (state.HasMessage()) Write(state.NextMessage());
+    const aoi::MacStats& stats = state.stats();
+    std::cout << "|" << stats.slots << " " << stats.misses << " " << stats.connections << " "
+              << stats.dropped << " " << stats.refused << " " << stats.warnings;
   }
 }

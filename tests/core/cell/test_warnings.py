@@ -76,7 +76,7 @@ def test_a_delay_that_comes_and_goes_is_followed():
 
 def test_a_reason_comes_once_in_10_seconds_of_slots():
     run = Wired(dozen(slots=21_000, timing=UNDECLARED))
-    assert [decision.slot for decision in run.decisions if decision.warnings] == [250, 10250, 20250]
+    assert [decision.slot for decision in run.decisions if decision.warnings] == [500, 10500, 20500]
 
 
 @every_policy

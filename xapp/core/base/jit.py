@@ -8,15 +8,20 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.core import cgutils, types
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_KERNELS_OUTSIDE_THE_CORE = ("scanner.py", "emitter.py", "compiled.py")
 
 
 def _build_tag() -> str:
     digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
-    for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest.update(source.read_bytes())
+    core = Path(__file__).parent.parent
+    for source in sorted(core.parent.rglob("*.py")):
+        if source.is_relative_to(core) or source.name in _KERNELS_OUTSIDE_THE_CORE:
+            digest.update(source.read_bytes())
     return digest.hexdigest()[:8]
 
 
@@ -31,6 +36,11 @@ def kernel(function: Function) -> Function:
     Called from Python, it stays Python. Not wrapping each for that shortens the first start.
     """
     return register_jitable(**_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is always compiled into its caller, for one that takes many arrays."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def entry_point(function: Function) -> Function:
@@ -57,7 +67,18 @@ def chain(first: Function, second: Function) -> Function:
     return cast("Function", numba.njit(**options)(both))
 
 
-_bound: dict[object, Callable[..., Any]] = {}
+_compiled: dict[object, Any] = {}
+
+
+def _compile(function: Any, arguments: tuple[object, ...]) -> Any:
+    """The types of the first arguments are those of `arguments`, and the rest are integers."""
+    if function not in _compiled:
+        dispatcher = entry_point(function)
+        integers = function.__code__.co_argcount - len(arguments)
+        signature = tuple(map(dispatcher.typeof_pyval, (*arguments, *[0] * integers)))
+        dispatcher.compile(signature)
+        _compiled[function] = dispatcher.overloads[signature]
+    return _compiled[function]
 
 
 def bind(function: Any, *arrays: object, then: tuple[object, ...] = ()) -> Callable[..., Any]:
@@ -65,9 +86,39 @@ def bind(function: Any, *arrays: object, then: tuple[object, ...] = ()) -> Calla
 
     Its next arguments must have the types of those in `then`, and the rest be integers.
     """
-    if function not in _bound:
-        compiled = entry_point(function)
-        integers = function.__code__.co_argcount - len(arrays) - len(then)
-        signature = tuple(map(compiled.typeof_pyval, (*arrays, *then, *[0] * integers)))
-        _bound[function] = compiled.compile(signature)
-    return functools.partial(_bound[function], *arrays)
+    return functools.partial(_compile(function, (*arrays, *then)).entry_point, *arrays)
+
+
+@functools.cache
+def _address(compiled: Any) -> int:
+    return int(compiled[0].get_pointer_to_function(compiled[1]))
+
+
+def address_of(function: Any, *arrays: object) -> int:
+    """Where a kernel is for `call`, compiled for arrays like these and then integers."""
+    compiled = _compile(function, arrays)
+    return _address((compiled.library, compiled.fndesc.llvm_func_name))
+
+
+def _type_call(_: Any, address: Any, arguments: Any) -> Any:
+    kinds = [types.unliteral(kind) for kind in arguments]
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        convention = context.call_conv
+        pointer = convention.get_function_type(types.int64, kinds).as_pointer()
+        callee, given = (
+            builder.inttoptr(values[0], pointer),
+            cgutils.unpack_tuple(builder, values[1]),
+        )
+        status, result = convention.call_function(builder, callee, types.int64, kinds, given)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return types.int64(address, arguments), generate
+
+
+# In a kernel, `call(address, arguments)` gives another's integer result, if it has one. Unlike a
+# plain call, it does not compile the callee in again, and the callee can be chosen at run time.
+# Nothing checks that the arguments are of the types that `address_of` was given.
+call: Callable[[int, tuple[Any, ...]], int] = intrinsic(_type_call)

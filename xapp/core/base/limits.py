@@ -1,6 +1,8 @@
 """Bounds on what cells can be asked to hold or to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from xapp.core.base.reserve import Reserve
 
 # Far beyond any outage, yet small enough that slot differences stay exact in a float.
 LONGEST_GAP_SLOTS = 2**40
@@ -40,6 +42,7 @@ class Budget:
     ues: int = 0
     model_bytes: int = 0
     departed_bytes: int = 0
+    reserve: Reserve = field(default_factory=Reserve, compare=False)
 
     def has_model_bytes(self, more: int) -> bool:
         """Whether traffic models may grow by that much."""

@@ -17,8 +17,7 @@ MOST_GRANTS = 16_384
 RECEPTION, BUFFER_REPORT, PAUSE = range(3)
 KIND, PRESENT = 0, 6
 
-# Python reads these through a memoryview, by position.
-HEADER = (
+_HEADER = (
     "slot",
     "epoch",
     "grant_offset",
@@ -31,7 +30,7 @@ HEADER = (
 )
 SCAN = np.dtype(
     [
-        *((name, "i8") for name in HEADER),
+        *((name, "i8") for name in _HEADER),
         ("capacity", "i8", (MOST_PLAN_SLOTS,)),
         ("items", "i8", (MOST_ITEMS, PRESENT + 1)),
         ("ue_ids", "i8", (MOST_SOUNDED,)),
@@ -46,9 +45,8 @@ SCAN = np.dtype(
 class Scan:
     """Room for one. A process needs only one, as it decides for one cell at a time."""
 
-    __slots__ = ("events", "records", "words")
+    __slots__ = ("events", "records")
 
     def __init__(self) -> None:
         self.records = np.zeros(1, SCAN)
-        self.words = memoryview(self.records.view(np.int64))
         self.events = np.zeros((MOST_ITEMS, EVENT_LENGTH), np.int64)

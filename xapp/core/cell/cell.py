@@ -1,6 +1,6 @@
 """One cell's scheduler: indications in, decisions out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,22 +10,28 @@ from xapp.core.base.arrays import Record
 from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.base.clock import SlotClock, slots_between
 from xapp.core.base.limits import LONGEST_GAP_SLOTS, Budget
-from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, SlotGrants, UeConfig
-from xapp.core.base.scan import HEADER, Scan
+from xapp.core.base.messages import (
+    UINT32_RANGE,
+    UINT64_RANGE,
+    CellConfig,
+    Decision,
+    Indication,
+    Problem,
+    SlotGrants,
+    UeConfig,
+)
+from xapp.core.base.scan import Scan
 from xapp.core.base.settings import Layer, Memory
 from xapp.core.cell import checks, planner, snapshot
 from xapp.core.cell.reports import ReportReader
 from xapp.core.cell.roster import Lessons, Roster
-from xapp.core.cell.scanned import ScanReader
+from xapp.core.cell.scanned import LARGEST_SLOT, Stepper
 from xapp.core.cell.soundings import SoundingReader
-from xapp.core.cell.table import UeTable
 from xapp.core.cell.warnings import Watch
 from xapp.core.estimators.rates import OBSERVATIONS_WORTH_KEEPING
+from xapp.core.scheduling.planning import State
 from xapp.core.scheduling.policies import POLICIES
 
-_LAST_SLOT = 2**60
-_SLOT, _GRANT_OFFSET, _PLAN_SLOTS = map(HEADER.index, ("slot", "grant_offset", "plan_slots"))
-_CAPACITY = len(HEADER)
 # Stands for a scanned indication, and equals none that is accepted.
 _UNKEPT = (Indication("", -1), Decision("", -1))
 
@@ -90,9 +96,7 @@ class Cell:
         capacities = indication.capacity or self._one_slot
         if most := self._overrides.cell.grants_per_slot:
             capacities = [min(capacity, most) for capacity in capacities]
-        plan = planner.plan(
-            self._table, clock, indication.grant_offset, capacities, planner.as_grants
-        )
+        plan = planner.plan(self._table, clock, indication.grant_offset, capacities)
         decision = Decision(indication.cell_id, indication.slot, plan, problems, None, needs_config)
         if indication.want_estimates:
             decision.estimates = snapshot.estimates(self._table, clock.now)
@@ -101,30 +105,40 @@ class Cell:
         self._latest = (indication, decision)
         return decision
 
-    def schedule_scanned(
-        self, scan: Scan, emit: Callable[[UeTable, int, int], object]
-    ) -> Sequence[Problem] | None:
-        """`schedule` for an ordinary indication, with `emit` as for `planner.plan`.
+    def lend(self, scan: Scan) -> State | None:
+        """The arrays for `scanned.step`, if its numbers fit. They serve until `take_back`."""
+        self.take_back()
+        clock = self._clock
+        fits = (
+            0 < self._ordinary_below <= LARGEST_SLOT and max(clock.slot, clock.now) < LARGEST_SLOT
+        )
+        if self._table.unmodelled or not (fits and 0 <= self._epoch < UINT64_RANGE):
+            return None
+        self._is_lent = True
+        return self._stepper.arrays(
+            scan,
+            slot=clock.slot,
+            now=clock.now,
+            epoch=self._epoch - UINT64_RANGE * (2 * self._epoch >= UINT64_RANGE),
+            modulus=clock.modulus,
+            slots_below=self._ordinary_below,
+            steps_below=self._ordinary_step,
+            check_due=self._watch.due,
+            last_detach=self._roster.last_detach,
+            grants_per_slot=self.settings.grants_per_slot,
+            most_per_slot=self._overrides.cell.grants_per_slot or UINT32_RANGE,
+        )
 
-        Returns the warnings. None: it needs `schedule` after all, and nothing has changed.
-        """
-        clock, table, reader = self._clock, self._table, self._scans
-        if table.unmodelled or not reader.is_usable:
-            return None
-        if reader.version != self._roster.changes:
-            reader.prepare(scan, self._roster.changes, self._roster.last_detach)
-        events = reader.read(scan.records, scan.events, clock.slot, clock.now)
-        if events < 0:
-            return None
-        words = scan.words
-        clock.now += words[_SLOT] - clock.slot
-        clock.slot = words[_SLOT]
-        if events:
-            table.kernels.apply(scan.events, events)
-        capacities = words[_CAPACITY : _CAPACITY + words[_PLAN_SLOTS]].tolist()
-        planner.plan(table, clock, words[_GRANT_OFFSET], capacities, emit)
-        self._latest = _UNKEPT
-        return self._watch.check(clock.now, self.settings) if clock.now >= self._watch.due else ()
+    def take_back(self) -> None:
+        """Call this before any change to a cell that is lent. Its arrays must not be used again."""
+        self._catch_up()
+        self._is_lent = False
+
+    def check_wiring(self) -> Sequence[Problem]:
+        """The warnings to add to a decision for which `scanned.step` gave `CHECK_DUE`."""
+        warnings = self._watch.check(self._catch_up().now, self.settings)
+        self._stepper.rules["check_due"] = self._watch.due
+        return warnings
 
     def remind(self, indication: Indication, decision: Decision) -> None:
         """Say what the last scanned indication and its answer were, in case it is sent again."""
@@ -169,7 +183,7 @@ class Cell:
 
     def position(self) -> tuple[int, int]:
         """A mark of how far the cell has run, for `idle_since`."""
-        return self._starts, self._clock.now
+        return self._starts, self._catch_up().now
 
     def idle_since(self, position: tuple[int, int], most: int) -> list[int]:
         """Up to `most` UEs with no sounding, transmission, request or pause since `position`."""
@@ -183,7 +197,7 @@ class Cell:
     def expire(self, ue_ids: list[int]) -> None:
         """Forget attached UEs that the gNB never detached."""
         for ue_id in ue_ids:
-            self._roster.expire(ue_id, self._clock.now)
+            self._roster.expire(ue_id, self._catch_up().now)
 
     def declared_version(self) -> tuple[int, int, int]:
         """A value that changes whenever the gNB's settings do."""
@@ -207,7 +221,7 @@ class Cell:
         cell = self._table.cells[0]
         return snapshot.Snapshot(
             self.settings,
-            self._clock.slot,
+            self._catch_up().slot,
             self._epoch,
             int(cell["offered_grants"]),
             int(cell["unused_grants"]),
@@ -215,7 +229,7 @@ class Cell:
             int(cell["empty_blocks"]),
             int(cell["unasked_grants"]),
             int(cell["unasked_hits"]),
-            snapshot.view_ues(self._table, self._clock.now),
+            snapshot.view_ues(self._table, self._catch_up().now),
             self._table.names.copy(),
             int(cell["feedback_delay"]),
             self._watch.active,
@@ -223,7 +237,14 @@ class Cell:
 
     def view_ue(self, ue_id: int) -> Record:
         """Copy the estimates and counts of one attached UE, as a `UE_VIEW`."""
-        return snapshot.view_ues(self._table, self._clock.now, self._table.rows[ue_id])[0]
+        return snapshot.view_ues(self._table, self._catch_up().now, self._table.rows[ue_id])[0]
+
+    def _catch_up(self) -> SlotClock:
+        clock = self._clock
+        if self._is_lent and clock.slot != self._stepper.words[0]:
+            clock.slot, clock.now = self._stepper.words[:2]
+            self._latest = _UNKEPT
+        return clock
 
     def _move_clock(
         self, indication: Indication, may_restart: bool, problems: list[Problem]
@@ -248,7 +269,7 @@ class Cell:
             )
             return Problem("SLOT_WENT_BACKWARDS", message), False
 
-        has_jumped = not 0 <= elapsed <= LONGEST_GAP_SLOTS or clock.now > _LAST_SLOT
+        has_jumped = not 0 <= elapsed <= LONGEST_GAP_SLOTS or clock.now > LARGEST_SLOT
         if is_fresh or has_jumped:
             earlier = self._memory if is_first else self._table.names and self.memory()
             self.close()
@@ -261,9 +282,8 @@ class Cell:
             self._cell_changes += 1
             self._declared = declared
             self._apply_settings()
-        self._ordinary_below = modulus or _LAST_SLOT
+        self._ordinary_below = modulus or LARGEST_SLOT
         self._ordinary_step = min(self._ordinary_below // 2, LONGEST_GAP_SLOTS)
-        self._scans.set_clock(self._epoch, self._clock, self._ordinary_below, self._ordinary_step)
         return None, indication.cell is None and (is_first or (has_jumped and not is_fresh))
 
     def _recall(self, first: Indication) -> Memory | None:
@@ -281,7 +301,8 @@ class Cell:
         self._watch = Watch(self._roster)
         self._table = self._roster.table
         self._reports = ReportReader(self._roster)
-        self._scans = ScanReader(self._table, self._curve, self._limits)
+        self._is_lent = False
+        self._stepper = Stepper(self._table, self._curve, self._limits)
         self._soundings = SoundingReader(self._roster, self._curve)
         self._apply_settings()
 
@@ -292,9 +313,6 @@ class Cell:
         self.settings = self._resolve(self._declared)
         self._one_slot = (self.settings.grants_per_slot,)
         self._clock.modulus = self.settings.slot_modulus
-        self._scans.set_capacity(
-            self.settings.grants_per_slot, self._overrides.cell.grants_per_slot
-        )
         self._table.configure_cell(self.settings, POLICIES[self.settings.policy])
 
     def _take_in(self, indication: Indication, problems: list[Problem]) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from xapp.core.base.columns import Columns
 from xapp.core.base.limits import LARGEST_PRIORITY, MOST_PROBLEMS, Limits
@@ -216,15 +217,17 @@ def check_ue(config: UeConfig, limits: Limits) -> Problem | None:
 def are_all_good(columns: Columns, limits: Limits) -> bool:
     """A quick `check_ue` for many. It may say no where that finds nothing."""
     for name, values in columns.items():
-        given = [value for value in values if value is not None] if None in values else values
-        if name == "name":
-            extremes = [max(given, key=len)]
-            if not "".join(given).isprintable():
-                return False
-        elif name == "interval_pmf" or math.isnan(sum(given)):
+        if name == "interval_pmf":
             return False
-        else:
-            extremes = [min(given), max(given)]
+        add_up: Any = "".join if name == "name" else sum
+        try:
+            given, total = values, add_up(values)
+        except TypeError:  # Some are None.
+            given = [value for value in values if value is not None]
+            total = add_up(given)
+        if not total.isprintable() if isinstance(total, str) else math.isnan(total):
+            return False
+        extremes = [max(given, key=len)] if name == "name" else [min(given), max(given)]
         if any(check_ue(UeConfig(**{"ue_id": 0, name: value}), limits) for value in extremes):
             return False
     return True

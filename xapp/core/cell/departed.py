@@ -1,6 +1,7 @@
 """What a cell remembers of named devices that have left, in case they come back."""
 
 from collections import OrderedDict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from xapp.core.base import settings
@@ -39,6 +40,10 @@ class Departed:
     def get(self, name: str | None) -> Device | None:
         """The device of that name, if it is remembered."""
         return self._devices.get(name) if name else None
+
+    def has_any(self, names: Iterable[str]) -> bool:
+        """Whether one of these is remembered."""
+        return not self._devices.keys().isdisjoint(names)
 
     def add(self, name: str, device: Device) -> None:
         """Remember a device that is leaving."""

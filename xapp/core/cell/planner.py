@@ -1,7 +1,6 @@
-"""Plans consecutive slots, each with the grants of those before it counted as in flight."""
+"""Has a cell's slots planned, and copies the grants out."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,46 +9,33 @@ from xapp.core.base.messages import SlotGrants
 from xapp.core.cell.table import UeTable
 from xapp.core.scheduling import ledger
 
-Planned = TypeVar("Planned")
-
-
-def as_grants(table: UeTable, slot: int, count: int) -> SlotGrants:
-    """Copy out the first `count` chosen UEs."""
-    sizes = table.bytes_view[:count].tolist() if table.sizes_grants else []
-    return SlotGrants(
-        slot, table.id_view[:count].tolist(), table.weight_view[:count].tolist(), sizes
-    )
-
 
 def plan(
-    table: UeTable,
-    clock: SlotClock,
-    offset: int,
-    capacities: Sequence[int],
-    emit: Callable[[UeTable, int, int], Planned],
-) -> list[Planned]:
-    """Grant up to each capacity, from `offset` slots ahead on. `emit` is like `as_grants`."""
-    now = clock.now
-    slot = now + offset
-    end = slot + len(capacities)
-    needed = table.kernels.begin_plan(now, slot, end) + sum(capacities)
-    if needed > len(table.grants):
-        table.reserve_grants(needed)
+    table: UeTable, clock: SlotClock, offset: int, capacities: Sequence[int]
+) -> list[SlotGrants]:
+    """Grant up to each capacity, from `offset` slots ahead on."""
+    slots = len(capacities)
+    while True:
+        counts, ue_ids, weights, sizes = table.plan_views
+        if slots <= len(counts):
+            for place, capacity in enumerate(capacities):
+                counts[place] = capacity
+            if table.kernels.make_plan(clock.now, offset, slots):
+                break
+        table.make_room(slots, sum(capacities))
 
-    planned, kernels = [], table.kernels
-    if table.learns_periods:
-        kernels.search(now)
-    for capacity in capacities:
-        number, count = clock.slot + (slot - now), 0
-        if capacity:
-            kernels.weigh(slot, capacity)
-            count = kernels.allocate(slot, capacity)
-            if table.sizes_grants:
-                kernels.size_grants(slot, count, capacity)
-        planned.append(emit(table, number % clock.modulus if clock.modulus else number, count))
-        slot += 1
-        if capacity and slot < end:
-            kernels.assume(slot - 1, slot)
+    planned, end = [], 0
+    for place in range(slots):
+        slot, start = clock.slot + offset + place, end
+        end += counts[place]
+        planned.append(
+            SlotGrants(
+                slot % clock.modulus if clock.modulus else slot,
+                ue_ids[start:end].tolist(),
+                weights[start:end].tolist(),
+                sizes[start:end].tolist() if table.sizes_grants else [],
+            )
+        )
     return planned
 
 

@@ -1,11 +1,12 @@
 """Who is attached to a cell, and with which settings."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from xapp.core.base import settings
 from xapp.core.base.arrays import NEVER
-from xapp.core.base.columns import Columns, Configs, columns_of, layered
+from xapp.core.base.columns import Columns, ConfigMap, Configs, columns_of, layered
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import Problem, UeConfig
 from xapp.core.base.settings import Layer, Memory
@@ -46,7 +47,7 @@ class Roster:
         self._presets = presets
         self._has_defaults = presets.every_ue != _NOTHING
         self._overrides = overrides
-        self._declared: dict[int, UeConfig] = {}
+        self._declared = ConfigMap()
 
     def attach_all(self, configs: Sequence[UeConfig], slot: int) -> bool:
         """Attach many in one go if all are new and none needs a closer look. Else does nothing."""
@@ -54,10 +55,15 @@ class Roster:
             return False
         columns = columns_of(configs)
         ue_ids, names = columns["ue_id"], columns.get("name") or [None] * len(configs)
-        holders = {name: ue_id for name, ue_id in zip(names, ue_ids, strict=True) if name}
+        holders = (
+            dict(itertools.compress(zip(names, ue_ids, strict=True), names))
+            if "name" in columns
+            else {}
+        )
         if not (
             self._check_room(ue_ids[0], len(configs)) is None
-            and len(set(ue_ids).difference(self._declared)) == len(configs)
+            and len(newcomers := set(ue_ids)) == len(configs)
+            and not self._declared.has_any(ue_ids)
             and len(holders) == len(configs) - names.count(None)
             and self._are_strangers(holders)
             and checks.are_all_good(columns, self._budget.limits)
@@ -67,9 +73,9 @@ class Roster:
         if resolved is None:
             return False
         self.changes += 1
-        self._declared.update(zip(ue_ids, configs, strict=True))
+        self._declared.add(ue_ids, configs)
         self._holders |= holders
-        self.newcomers.update(ue_ids)
+        self.newcomers |= newcomers
         for forgotten in (self._memory.ues, self._expired):
             for ue_id in forgotten.keys() & ue_ids if forgotten else ():
                 del forgotten[ue_id]
@@ -163,7 +169,7 @@ class Roster:
 
     def declared(self) -> dict[int, UeConfig]:
         """What the gNB has said of each UE."""
-        return self._memory.ues | self._declared
+        return self._memory.ues | self._declared.plain()
 
     def _lesson(self, ue_id: int, name: str | None) -> Lesson:
         saved = self._memory.rates.pop(ue_id, None), self._memory.periods.pop(ue_id, 0.0)
@@ -173,9 +179,7 @@ class Roster:
         """Whether no name needs more than to be noted."""
         if self._listed_ids or (holders and self.displaced_in):
             return False
-        return holders.keys().isdisjoint(self._holders) and not any(
-            map(self._departed.get, holders)
-        )
+        return holders.keys().isdisjoint(self._holders) and not self._departed.has_any(holders)
 
     def _resolve_all(self, declared: Columns, names: list[str | None]) -> Columns | None:
         """`_resolve` for many, unless that gives one a PMF, whose memory has to be checked."""

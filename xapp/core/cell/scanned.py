@@ -1,10 +1,10 @@
-"""Takes an ordinary indication from its arrays into a cell, in compiled code.
+"""Decides for an ordinary indication from its arrays, all in compiled code.
 
-It does what `soundings` and `reports` do, for an indication that attaches no UE and has nothing to
+It does what `Cell.schedule` does, for an indication that attaches no UE and has nothing to
 skip. Any other it declines before changing anything, and that one goes the way through Python.
 """
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,43 +23,44 @@ from xapp.core.base.arrays import (
     Records,
 )
 from xapp.core.base.calibration import ReliabilityCurve
-from xapp.core.base.clock import SlotClock
-from xapp.core.base.jit import bind, entry_point, kernel
+from xapp.core.base.jit import address_of, call, entry_point, inlined, kernel
 from xapp.core.base.limits import LONGEST_GAP_SLOTS, Limits
-from xapp.core.base.messages import UINT32_RANGE, UINT64_RANGE, Outcome
+from xapp.core.base.messages import UINT32_RANGE, Outcome
 from xapp.core.base.scan import BUFFER_REPORT, KIND, MOST_GRANTS, PAUSE, PRESENT, RECEPTION, Scan
 from xapp.core.cell.table import UeTable
 from xapp.core.estimators import link
 from xapp.core.estimators.queue import queues
+from xapp.core.scheduling import outcomes, planning
+from xapp.core.scheduling.planning import State
 
-DECLINED = -1
+DECLINED, CHECK_DUE = -1, 1
+LARGEST_SLOT = 2**60
 
-# What makes the cell's next indication an ordinary one.
-RULES = np.dtype(
-    [
-        (name, "i8")
-        for name in (
-            "epoch",
-            "modulus",
-            "slots_below",
-            "steps_below",
-            "grants_per_slot",
-            "most_per_slot",  # the operator's cap
-            "max_grant_offset",
-            "max_plan_slots",
-            "max_plan_grants",
-            "max_grants_per_slot",
-            "last_detach",
-        )
-    ]
+# The clock, what makes the cell's next indication an ordinary one, and a kernel's address.
+_RULE_NAMES = (
+    "slot",
+    "now",
+    "epoch",
+    "modulus",
+    "slots_below",
+    "steps_below",
+    "check_due",
+    "last_detach",
+    "grants_per_slot",
+    "most_per_slot",  # the operator's cap
+    "max_grant_offset",
+    "max_plan_slots",
+    "max_plan_grants",
+    "max_grants_per_slot",
+    "apply",
 )
+RULES = np.dtype([(name, "i8") for name in _RULE_NAMES])
 
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _SIGN_BIT = -(2**63)
 _LONGEST_PROBE = 64
 _LAST_DECODED, _LAST_OUTCOME = int(Outcome.EMPTY), int(max(Outcome))
 _TAKEN = -2
-_LARGEST_SLOT = 2**60
 
 
 @kernel
@@ -89,18 +90,20 @@ def _build_index(ues: Records, index: Records) -> None:
 
 
 @kernel
-def _settle_capacity(scan: Record, rules: Record) -> bool:
+def _settle_capacity(scan: Record, rules: Record) -> int:
+    """Returns the sum of the capacities, or `DECLINED`."""
     if scan.grant_offset > rules.max_grant_offset or scan.plan_slots > rules.max_plan_slots:
-        return False
+        return DECLINED
     if scan.plan_slots == 0:
         scan.plan_slots, scan.capacity[0] = 1, rules.grants_per_slot
-    total = 0
+    total = capped = 0
     for place in range(scan.plan_slots):
         total += scan.capacity[place]
         if scan.capacity[place] > rules.max_grants_per_slot:
-            return False
+            return DECLINED
         scan.capacity[place] = min(scan.capacity[place], rules.most_per_slot)
-    return bool(total <= min(rules.max_plan_grants, MOST_GRANTS))
+        capped += scan.capacity[place]
+    return capped if total <= min(rules.max_plan_grants, MOST_GRANTS) else DECLINED
 
 
 @kernel
@@ -185,8 +188,8 @@ def _pair_bsrs(events: Records, count: int) -> int:
     return kept
 
 
-@kernel
-def _read(
+@inlined
+def _take_in(
     ues: Records,
     cells: Records,
     all_rules: Records,
@@ -194,16 +197,13 @@ def _read(
     curve: Floats,
     scans: Records,
     events: Records,
-    last_slot: int,
-    last_now: int,
+    now: int,
 ) -> int:
+    """Apply the sounding, and return how many `events` the rest makes, or `DECLINED`."""
     scan, rules = scans[0], all_rules[0]
-    is_next = last_slot < scan.slot < rules.slots_below and scan.epoch == rules.epoch
-    if not (is_next and scan.slot - last_slot < rules.steps_below):
+    if not _find_sounded(scan, index):
         return DECLINED
-    if not (_settle_capacity(scan, rules) and _find_sounded(scan, index)):
-        return DECLINED
-    now, count, has_reports = last_now + scan.slot - last_slot, scan.item_count, False
+    count, has_reports = scan.item_count, False
     for place in range(count):
         row = events[place, ROW] = _row_of(index, scan.items[place, 1])
         if row < 0 or not _to_event(scan, rules, place, events, now):
@@ -219,37 +219,66 @@ def _read(
     return _pair_bsrs(events, count) if has_reports else int(count)
 
 
-class ScanReader:
-    """`read` returns the number of events, or `DECLINED`. It is good for one roster `version`."""
+@inlined
+def step(arrays: State, scans: Records, events: Records) -> int:
+    """`Cell.schedule` for a scan. Gives `DECLINED`, 0 or `CHECK_DUE`. `arrays[1]` has the plan."""
+    state, plan, decodes, beliefs, curves, all_rules, index, curve = arrays
+    ues, cells, ledger, models, histories = state[0], state[1], state[2], state[3], state[4]
+    scan, rules = scans[0], all_rules[0]
+    is_next = rules.slot < scan.slot < rules.slots_below and scan.epoch == rules.epoch
+    if not (is_next and scan.slot - rules.slot < rules.steps_below):
+        return DECLINED
+    now, grants = rules.now + scan.slot - rules.slot, _settle_capacity(scan, rules)
+    if grants < 0 or not planning.has_room(state, plan, scan.plan_slots, grants):
+        return DECLINED
+    count = _take_in(ues, cells, all_rules, index, curve, scans, events, now)
+    if count == DECLINED:
+        return DECLINED
+    rules.slot, rules.now = scan.slot, now
+    call(
+        rules.apply,
+        (ues, cells, ledger, models, decodes, beliefs, curves, histories, events, count),
+    )
+    for place in range(scan.plan_slots):
+        plan[0][place] = scan.capacity[place]
+    planning.make_plan(state, plan, now, scan.grant_offset, scan.plan_slots)
+    return CHECK_DUE if now >= rules.check_due else 0
+
+
+@inlined
+def planned_slot(arrays: State, scan: Record, place: int) -> int:
+    """The gNB's number for a slot of the plan that `step` has made."""
+    slot, modulus = scan.slot + scan.grant_offset + place, arrays[5][0].modulus
+    return int(slot % modulus if modulus else slot)
+
+
+@inlined
+def has_sizes(arrays: State) -> bool:
+    """Whether the plan's grants have sizes."""
+    return bool(arrays[0][7][0].size != 0)
+
+
+class Stepper:
+    """Puts together what `step` needs. While that is in use, the cell's clock is in `rules`."""
 
     def __init__(self, table: UeTable, curve: ReliabilityCurve, limits: Limits) -> None:
         self.rules = np.zeros(1, RULES)
-        for name in RULES.names or ():
-            self.rules[name] = getattr(limits, name, 0)
-        self.version, self.is_usable = -1, False
-        self.read: Callable[[Records, Records, int, int], int]
+        self.words: Any = self.rules.view(np.int64).data
         self._table = table
         self._curve = curve.points
+        self._limits = limits
+        self._index, self._indexed = np.zeros((0, 2), np.int64), -1
 
-    def set_clock(self, epoch: int, clock: SlotClock, slots_below: int, steps_below: int) -> None:
-        """Say which steps are ordinary. None are where a number is too large for the kernel."""
-        fits = 0 <= epoch < UINT64_RANGE and max(clock.slot, slots_below) <= _LARGEST_SLOT
-        if fits:
-            rules = self.rules[0]
-            rules["slots_below"], rules["steps_below"] = slots_below, steps_below
-            rules["epoch"], rules["modulus"] = np.uint64(epoch).view(np.int64), clock.modulus
-        self.is_usable = fits
-
-    def set_capacity(self, usual: int, cap: int | None) -> None:
-        """Say what a slot has where the gNB does not, and the operator's cap on any."""
-        self.rules["grants_per_slot"], self.rules["most_per_slot"] = usual, cap or UINT32_RANGE
-
-    def prepare(self, scan: Scan, version: int, last_detach: int) -> None:
-        """Catch up with the UEs that have come and gone."""
-        table = self._table
-        index = np.full((4 << len(table.ues).bit_length(), 2), -1, np.int64)
-        _build_index(table.ues, index)
-        self.rules["last_detach"] = last_detach
-        arrays = (table.ues, table.cells, self.rules, index, self._curve)
-        self.read = bind(_read, *arrays, then=(scan.records, scan.events))
-        self.version = version
+    def arrays(self, scan: Scan, **rules: int) -> State:
+        """Good until the cell is next changed in any other way."""
+        table, kernels = self._table, self._table.kernels
+        if self._indexed != table.version:
+            self._index = np.full((2 << len(table.ues).bit_length(), 2), -1, np.int64)
+            _build_index(table.ues, self._index)
+            self._indexed = table.version
+        state, plan = kernels.planning_state, tuple(table.plan)
+        own = (self.rules, self._index, self._curve)
+        rules["apply"] = address_of(outcomes.apply, *kernels.recording_state, scan.events)
+        for place, name in enumerate(_RULE_NAMES):
+            self.words[place] = rules[name] if name in rules else getattr(self._limits, name)
+        return state, plan, table.decodes, table.rate_beliefs, table.curves, *own

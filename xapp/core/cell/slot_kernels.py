@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from xapp.core.base.arrays import EVENT_LENGTH, Floats, Records
-from xapp.core.base.jit import bind
+from xapp.core.base.jit import address_of, bind
 from xapp.core.estimators.period import search
-from xapp.core.scheduling import allocator, ledger, outcomes
+from xapp.core.scheduling import allocator, ledger, outcomes, planning
+from xapp.core.scheduling.planning import Plan
 from xapp.core.scheduling.policies import Policy, kernel_named
 
 _pack_event = struct.Struct(f"{EVENT_LENGTH}q").pack_into
@@ -19,7 +20,7 @@ _pack_event = struct.Struct(f"{EVENT_LENGTH}q").pack_into
 
 @dataclass
 class SlotKernels:
-    """Each property takes the kernel's remaining, whole-number arguments.
+    """Each kernel takes its remaining, whole-number arguments.
 
     Binding saves the type checks of a call, which cost more than most of these kernels' work.
     """
@@ -35,24 +36,18 @@ class SlotKernels:
     histories: Records
     searches: Records
     weights: Floats
-    chosen_rows: Records
-    chosen_ids: Records
-    chosen_bytes: Records
-
-    @cached_property
-    def apply(self) -> Callable[[Records, int], None]:
-        """See `outcomes.apply`."""
-        arrays = (self.ues, self.cells, self.grants, self.models, self.decodes, self.rate_beliefs)
-        return bind(outcomes.apply, *arrays, self.curves, self.histories, then=(self._event,))
+    plan: Plan
 
     def record(self, row: int, slot: int, packet_id: int, what: int, size: int, left: int) -> None:
         """Apply one event."""
-        _pack_event(self._event, 0, row, slot, packet_id, what, size, left)
-        self.apply(self._event, 1)
+        event, apply = self._recorder
+        _pack_event(event, 0, row, slot, packet_id, what, size, left)
+        apply(1)
 
     @cached_property
-    def _event(self) -> Any:
-        return np.zeros((1, EVENT_LENGTH), np.int64)
+    def make_plan(self) -> Callable[[int, int, int], int]:
+        """See `planning.make_plan`."""
+        return bind(planning.make_plan, self.planning_state, tuple(self.plan))
 
     @cached_property
     def search(self) -> Callable[[int], bool]:
@@ -60,37 +55,47 @@ class SlotKernels:
         return bind(search.step, self.ues, self.histories, self.searches)
 
     @cached_property
-    def begin_plan(self) -> Callable[[int, int, int], int]:
+    def begin_plan(self) -> Callable[[int, int, int], None]:
         """See `ledger.begin_plan`."""
         return bind(ledger.begin_plan, self.ues, self.cells, self.grants, self.models)
 
     @cached_property
-    def assume(self) -> Callable[[int, int], None]:
-        """See `ledger.assume`."""
-        return bind(ledger.assume, self.ues, self.cells, self.grants, self.models)
-
-    @cached_property
     def weigh(self) -> Callable[[int, int], None]:
         """See `Policy`."""
-        return bind(
-            kernel_named(self.policy.weigh), self.ues, self.cells, self.models, self.weights
-        )
+        arrays = (self.ues, self.cells, self.models, self.weights)
+        return bind(kernel_named(self.policy.weigh), *arrays)
+
+    @property
+    def recording_state(self) -> tuple[Any, ...]:
+        """The first arguments of `outcomes.apply`."""
+        arrays = (self.ues, self.cells, self.grants, self.models, self.decodes, self.rate_beliefs)
+        return *arrays, self.curves, self.histories
 
     @cached_property
-    def allocate(self) -> Callable[[int, int], int]:
-        """See `allocator.allocate`."""
-        arrays = (
-            self.ues,
-            self.cells,
-            self.grants,
+    def planning_state(self) -> planning.State:
+        """The first argument of `planning.make_plan`."""
+        ues, cells, grants, models = state = (self.ues, self.cells, self.grants, self.models)
+        policy, plan, searching = self.policy, self.plan, (ues, self.histories, self.searches)
+        size = policy.size_grants and kernel_named(policy.size_grants)
+        steps = (
+            address_of(ledger.begin_plan, *state),
+            address_of(search.step, *searching) if policy.learns_periods else 0,
+            address_of(kernel_named(policy.weigh), ues, cells, models, self.weights),
+            address_of(
+                allocator.allocate, ues, cells, grants, self.weights, plan.rows, plan.ue_ids
+            ),
+            address_of(size, ues, cells, plan.rows, plan.sizes) if size else 0,
+            address_of(ledger.assume, *state),
+        )
+        return (
+            *state,
+            self.histories,
+            self.searches,
             self.weights,
-            self.chosen_rows,
-            self.chosen_ids,
+            np.array([steps], planning.STEPS),
         )
-        return bind(allocator.allocate, *arrays)
 
     @cached_property
-    def size_grants(self) -> Callable[[int, int, int], None]:
-        """See `Policy`."""
-        arrays = (self.ues, self.cells, self.chosen_rows, self.chosen_bytes)
-        return bind(kernel_named(self.policy.size_grants), *arrays)
+    def _recorder(self) -> tuple[Any, Callable[[int], None]]:
+        event = np.zeros((1, EVENT_LENGTH), np.int64)
+        return event.data, bind(outcomes.apply, *self.recording_state, event)

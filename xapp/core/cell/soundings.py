@@ -1,5 +1,7 @@
 """Takes a gNB's soundings into a cell, and names the values that it skips."""
 
+from itertools import repeat
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -65,8 +67,8 @@ class SoundingReader:
         problems: list[Problem],
     ) -> None:
         table = self._roster.table
-        rows = [table.rows.get(ue_id, _NO_ROW) for ue_id in ue_ids.tolist()]
-        self._sounded_rows = np.array(rows, dtype=np.int64)
+        rows = map(table.rows.get, ue_ids.tolist(), repeat(_NO_ROW))
+        self._sounded_rows = np.fromiter(rows, np.int64, len(ue_ids))
         for index in np.flatnonzero((self._sounded_rows == _NO_ROW) & is_good):
             ue_id = int(ue_ids[index])
             if problem := self._roster.meet(ue_id, now):

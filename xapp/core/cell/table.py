@@ -1,5 +1,6 @@
 """The arrays of one cell, with a row for each attached UE."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from xapp.core.base.arrays import (
     Floats,
     Records,
 )
-from xapp.core.base.columns import columns_of
+from xapp.core.base.columns import ConfigMap, columns_of
 from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.base.messages import UeConfig
 from xapp.core.cell import rows
@@ -29,10 +30,12 @@ from xapp.core.estimators.queue.arrival_curve import CURVE
 from xapp.core.estimators.registry import UE
 from xapp.core.estimators.timestamps import DECODE
 from xapp.core.scheduling import ledger
+from xapp.core.scheduling.planning import Plan
 from xapp.core.scheduling.policies import POLICIES, Policy
 
 _FRAME_US = 10_000
 _FIRST_ROWS = 8
+_MODEL_FIELDS = {"interval_pmf", "period_slots"}
 
 # A rate and a period that were learned, or None and 0.
 Lesson = tuple[float | None, float]
@@ -50,12 +53,6 @@ def _has_same_model(config: UeConfig, other: UeConfig) -> bool:
     return config.period_slots == other.period_slots and config.interval_pmf == other.interval_pmf
 
 
-def _with_length(array: Records, length: int) -> Records:
-    resized = np.zeros((length, *array.shape[1:]), array.dtype)
-    resized[: len(array)] = array[:length]
-    return resized
-
-
 class UeTable:
     """Rows stay dense: when a UE leaves, the last row takes its place.
 
@@ -65,7 +62,7 @@ class UeTable:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self.rows: dict[int, int] = {}
-        self.configs: dict[int, UeConfig] = {}
+        self.configs = ConfigMap()
         self.names: dict[int, str] = {}
         self.version = 0
         self.unmodelled: list[int] = []  # UEs whose traffic model did not fit, until reported.
@@ -83,6 +80,7 @@ class UeTable:
         self.searches = np.zeros(1, SEARCH)
         self._all_ues = self.ues = np.zeros(0, UE)
         self._set_capacity(_FIRST_ROWS)
+        self._set_plan(1, 0)
         self._use(POLICIES[settings.CellSettings().policy])
 
     def configure_cell(self, cell: settings.CellSettings, policy: Policy) -> None:
@@ -113,10 +111,9 @@ class UeTable:
         if end > len(self._all_ues):
             self._set_capacity(1 << (end - 1).bit_length())
         self.rows.update(zip(ue_ids, range(first, end), strict=True))
-        self.configs.update(zip(ue_ids, configs, strict=True))
-        self.names.update(
-            pair for pair in zip(ue_ids, columns.get("name", ()), strict=False) if pair[1]
-        )
+        self.configs.add(ue_ids, configs)
+        if names := columns.get("name"):
+            self.names.update(itertools.compress(zip(ue_ids, names, strict=True), names))
         self._budget.ues += len(configs)
         self._resized()
         rows.start(self.ues, self.decodes, rows.BLANKS, first, slot)
@@ -129,7 +126,7 @@ class UeTable:
         self._configure_rows(values, first)
         if "interval_pmf" in columns:
             self._budget.model_bytes += sum(map(settings.pmf_bytes, configs))
-        if "interval_pmf" in columns or "period_slots" in columns:
+        if self._policy.estimator == EXACT_RENEWAL and columns.keys() & _MODEL_FIELDS:
             self._add_models(configs)
 
     def imprint(self, ue_id: int) -> Imprint:
@@ -196,11 +193,19 @@ class UeTable:
         self._budget.model_bytes -= sum(map(settings.pmf_bytes, self.configs.values()))
         self._pool.release()
 
-    def reserve_grants(self, count: int) -> None:
-        """Make room for `count` open grants. Past the bound, grants are issued but not tracked."""
-        if len(self.grants) < MOST_OPEN_GRANTS:
-            self.grants = _with_length(self.grants, min(2 * count, MOST_OPEN_GRANTS))
-            self._bind()
+    def make_room(self, slots: int, grants: int) -> None:
+        """For a plan of that size. Past the ledger's bound, grants are issued but not tracked."""
+        if (needed := int(self.cells[0]["open_grants"]) + grants) > len(self.grants):
+            more = min(2 * needed, MOST_OPEN_GRANTS) - len(self.grants)
+            self.grants = np.concatenate([self.grants, np.zeros(more, GRANT)])
+        self._set_plan(max(slots, len(self.plan.counts)), max(2 * grants, len(self.plan.rows)))
+        self._bind()
+
+    def _set_plan(self, slots: int, grants: int) -> None:
+        self.plan = plan = Plan.with_room(slots, grants)
+        # For reading out a few grants, which costs less through these than through NumPy.
+        arrays = (plan.counts, plan.ue_ids, plan.weights, plan.sizes)
+        self.plan_views: tuple[Any, ...] = tuple(array.data for array in arrays)
 
     def _use(self, policy: Policy) -> None:
         self._policy = policy
@@ -230,25 +235,23 @@ class UeTable:
             self.histories,
             self.searches,
             self.weights,
-            self.chosen_rows,
-            self.chosen_ids,
-            self.chosen_bytes,
+            self.plan,
         )
 
+    def _with_length(self, array: Records, length: int) -> Records:
+        """What is added holds anything: a row is set up when it comes into use."""
+        resized = self._budget.reserve.array_like(array, length)
+        if len(array):  # As bytes, since NumPy would copy records field by field.
+            resized[: len(array)].view(np.uint8)[:] = array[:length].view(np.uint8)
+        return resized
+
     def _set_capacity(self, length: int) -> None:
-        self._all_ues = _with_length(self._all_ues, length)
-        self.decodes = _with_length(self.decodes, length)
-        self.rate_beliefs = _with_length(self.rate_beliefs, length)
-        self.curves = _with_length(self.curves, length)
-        self.histories = _with_length(self.histories, length)
+        self._all_ues = self._with_length(self._all_ues, length)
+        self.decodes = self._with_length(self.decodes, length)
+        self.rate_beliefs = self._with_length(self.rate_beliefs, length)
+        self.curves = self._with_length(self.curves, length)
+        self.histories = self._with_length(self.histories, length)
         self.weights: Floats = np.zeros(2 * length)
-        self.chosen_rows = np.zeros(length, np.int64)
-        self.chosen_ids = np.zeros(length, np.uint64)
-        self.chosen_bytes = np.zeros(length, np.int64)
-        # For reading out a few grants, which costs less through these than through NumPy.
-        self.id_view: Any = self.chosen_ids.data
-        self.bytes_view: Any = self.chosen_bytes.data
-        self.weight_view: Any = self.weights.data
 
     def _configure_rows(self, values: Floats, first: int) -> None:
         rows.configure(self.ues, self.rate_beliefs, self.curves, values, first, self.learns_periods)

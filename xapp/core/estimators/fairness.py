@@ -22,7 +22,7 @@ FIELDS = Fields(
 @kernel
 def decayed(rate: float, slots: int, window: float) -> float:
     """An exponential average over `window` slots, after `slots` slots without service."""
-    return rate * math.pow(1.0 - 1.0 / window, slots)
+    return rate * math.pow(1.0 - 1.0 / window, slots) if slots else rate
 
 
 @kernel

@@ -131,8 +131,8 @@ def project(ues: Records, cells: Records, ledger: Records, models: Floats, slot:
 @kernel
 def begin_plan(
     ues: Records, cells: Records, ledger: Records, models: Floats, now: int, first: int, end: int
-) -> int:
-    """Get ready to plan slots `first` to `end - 1`, and return the number of open grants.
+) -> None:
+    """Get ready to plan slots `first` to `end - 1`.
 
     Grants whose outcome is overdue count as failed, and earlier plans for those slots are dropped.
     """
@@ -159,7 +159,6 @@ def begin_plan(
             kept += 1
     cell.open_grants = kept
     project(ues, cells, ledger, models, first)
-    return kept
 
 
 @entry_point

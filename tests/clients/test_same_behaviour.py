@@ -1,0 +1,301 @@
+"""One table of cases, and random scripts, hold the Python, C++ and C clients to one behaviour."""
+
+import contextlib
+import random
+
+import pytest
+
+from tests.clients import drivers
+from xapp import (
+    BufferReport,
+    Cell,
+    CellConfig,
+    Indication,
+    Outcome,
+    Pause,
+    Reception,
+    Sounding,
+    UeConfig,
+)
+from xapp.rpc import wire
+
+pytestmark = pytest.mark.xdist_group("cpp")
+LANGUAGES = ("Python", "C++", "C")
+FIVE = [UeConfig(ue_id=ue_id, packet_rate=1.0, priority=ue_id) for ue_id in (3, 1, 2, 5, 4)]
+
+
+class Link:
+    """A client and a real cell. Answers come only when the script says so."""
+
+    def __init__(self, client):
+        self.client, self.cell, self.seen = client, Cell(), []
+        client.connect()
+
+    def submit(self, slot, **fields):
+        self.client.submit(Indication("cell", slot, **{"grant_offset": 2} | fields))
+
+    def answer(self, most=1000):
+        while self.client.sent and (most := most - 1) >= 0:
+            self.seen.append(wire.decode_indication(self.client.sent.pop(0)))
+            self.client.receive(self.cell.schedule(self.seen[-1]))
+
+    def take(self, slot, capacity):
+        return [ue_id for ue_id, _, _ in self.client.take(slot, capacity)]
+
+    def lose(self):
+        self.client.disconnect()
+        self.client.sent.clear()
+
+    def reconnect(self, to_a_new_service=True):
+        self.cell = Cell() if to_a_new_service else self.cell
+        self.client.connect()
+
+    def column(self, name):
+        return dict(self.cell.snapshot().ues[["id", name]].tolist())
+
+    def count(self, name):
+        return self.client.counts[name]
+
+    def last(self, name):
+        return list(getattr(self.seen[-1], name))
+
+    def slots_seen(self):
+        return [indication.slot for indication in self.seen]
+
+
+def start(slot=0, **cell):
+    return ("submit", slot, {"cell": CellConfig(**cell), "attach": FIVE})
+
+
+def asks(slot, *reports):
+    return ("submit", slot, {"buffer_reports": [BufferReport(*report) for report in reports]})
+
+
+# A step is a method of `Link` with its arguments, and a dict for its keywords. A list is a step and
+# what it must give.
+CASES = {
+    "the decision that is ready, else those longest without a grant": [
+        start(),
+        [("take", 0, 2), [3, 1]],
+        ("answer",),
+        [("take", 2, 2), [5, 4]],
+        [("take", 3, 3), [2, 3, 1]],
+        [("count", "misses"), 2],
+    ],
+    "a late decision is reported as not granted, across a wrap": [
+        start(10_237, slot_modulus=10_240),
+        [("take", 10_239, 4), [3, 1, 2, 5]],
+        ("answer",),
+        ("submit", 0),
+        ("answer",),
+        [("last", "receptions"), [Reception(4, 10_239, 0, Outcome.NOT_GRANTED)]],
+    ],
+    "a UE that has left or is paused is not granted": [
+        start(),
+        ("answer",),
+        ("submit", 1, {"detach": [5], "pauses": [Pause(4, 2, 2), Pause(3, 3, 1)]}),
+        [("take", 2, 2), []],
+        [("take", 3, 9), [1, 2]],
+        [("take", 4, 2), [3, 4]],
+    ],
+    "under mw-auto the fallback serves first those that have asked, once": [
+        start(policy="mw-auto"),
+        asks(5, (4, 4), (2, 4, 74), (1, 4, 0)),
+        [("take", 5, 3), [2, 4, 3]],
+        asks(6, (4, 4), (2, 5, 10)),
+        [("take", 6, 2), [2, 1]],
+        ("submit", 7, {"receptions": [Reception(4, 5, 0, Outcome.FAILED)]}),
+        [("take", 7, 1), [4]],
+    ],
+    "under mw-lc it does not": [start(), asks(5, (4, 4)), [("take", 5, 1), [3]]],
+    "an answer to the old epoch is not used in the new one": [
+        start(),
+        ("submit", 0, {"epoch": 1, "attach": FIVE[:2], "grant_offset": 9}),
+        ("answer",),
+        [("take", 2, 5), [3, 1]],
+    ],
+    "a backlog is caught up in one message, with every report": [
+        start(),
+        ("answer",),
+        ("submit", 1),
+        ("submit", 4, {"sounding": Sounding([1], grant_bytes=[240]), "pauses": [Pause(1, 9, 99)]}),
+        ("submit", 5, {"sounding": Sounding([2], [0.5]), "receptions": [Reception(2, 4, bytes=33)]}),
+        asks(6, (1, 5, 74)),
+        ("submit", 20),
+        ("answer",),
+        [("slots_seen",), [0, 1, 20]],
+        [("count", "dropped"), 3],
+        [("last", "buffer_reports"), [BufferReport(1, 5, 74)]],
+        [("column", "is_paused"), {1: True, 2: False, 3: False, 4: False, 5: False}],
+        ("submit", 21),
+        ("answer",),
+        [("column", "grant_bytes"), {1: 240, 2: 0, 3: 0, 4: 0, 5: 0}],
+    ],
+    "a queue that overflows loses no setting": [
+        start(),
+        ("answer",),
+        ("submit", 1),
+        ("submit", 9, {"detach": [2, 3], "attach": [UeConfig(ue_id=3), UeConfig(ue_id=4, priority=40)]}),
+        *[("submit", slot) for slot in range(10, 200)],
+        ("answer",),
+        [("column", "priority"), {1: 1, 3: 1, 4: 40, 5: 5}],
+    ],
+    "settings in a refused indication are sent again, but not bad ones": [
+        start(),
+        ("submit", 1, {"detach": [1], "attach": [UeConfig(ue_id=2, priority=-1)], "grant_offset": 9999}),
+        ("answer",),
+        [("count", "refused"), 1],
+        ("submit", 2),
+        ("answer",),
+        [("column", "priority"), {2: 2, 3: 3, 4: 4, 5: 5}],
+        ("lose",),
+        ("reconnect",),
+        ("submit", 3),
+        ("answer",),
+        [("column", "priority"), {2: 2, 3: 3, 4: 4, 5: 5}],
+    ],
+    "a new service hears of each queue, size, pause and packet": [
+        start(policy="mw-auto"),
+        ("lose",),
+        ("submit", 1, {"sounding": Sounding([1, 2], grant_bytes=[240, 100]), "pauses": [Pause(3, 0, 50)]}),
+        asks(5, (2, 3)),
+        ("submit", 6, {"receptions": [Reception(4, 5, 7, bytes=60)]}),
+        ("reconnect",),
+        ("submit", 7),
+        ("answer",),
+        [("column", "grant_bytes"), {1: 240, 2: 100, 3: 0, 4: 0, 5: 0}],
+        [("last", "buffer_reports"), [BufferReport(2, 3)]],
+        [("last", "pauses"), [Pause(3, 7, 43)]],
+        [("last", "receptions"), [Reception(4, 5, 7, bytes=60)]],
+    ],
+    "a name takes its settings to each new ID, also for a new service": [
+        start(),
+        ("submit", 1, {"attach": [UeConfig(ue_id=5, name="crane"), UeConfig(ue_id=4, name="truck")]}),
+        ("submit", 2, {"attach": [UeConfig(ue_id=9, name="crane")], "detach": [4]}),
+        [("take", 2, 9), [3, 1, 2, 9]],
+        ("lose",),
+        ("submit", 3, {"attach": [UeConfig(ue_id=9, name="truck"), UeConfig(ue_id=8, name="crane")]}),
+        ("reconnect",),
+        ("submit", 4),
+        ("answer",),
+        [("column", "priority"), {1: 1, 2: 2, 3: 3, 8: 5, 9: 4}],
+    ],
+    "warnings are counted": [
+        start(),
+        *[step for slot in range(1, 4000, 10) for step in (("submit", slot), ("answer",), ("take", slot + 2, 2))],
+        [("count", "warnings"), 1],
+    ],
+}
+
+
+@pytest.fixture
+def new_link(request, tmp_path_factory):
+    def new(language):
+        if language == "C":
+            program = request.getfixturevalue("c_build") / "client_script"
+            client = drivers.C(program, tmp_path_factory.mktemp("c") / "s")
+        elif language == "C++":
+            client = drivers.Cpp(request.getfixturevalue("cpp_build") / "mac_state_script")
+        else:
+            client = drivers.Python()
+        return Link(stack.enter_context(contextlib.closing(client)))
+
+    with contextlib.ExitStack() as stack:
+        yield new
+
+
+def do(link, step):
+    method, *arguments = step
+    keywords = arguments.pop() if arguments and isinstance(arguments[-1], dict) else {}
+    return getattr(link, method)(*arguments, **keywords)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize("case", CASES)
+def test_the_table(case, language, new_link):
+    link = new_link(language)
+    for step in CASES[case]:
+        if isinstance(step, list):
+            assert (step[0], do(link, step[0])) == tuple(step)
+        else:
+            do(link, step)
+
+
+def random_ue(draws):
+    optional = {
+        "priority": draws.choice([2.0, 5.0, 5.0, -1.0]),
+        "name": draws.choice(["a", "b", "c", ""]),
+        "queue": draws.choice([1, 2]),
+        **draws.choice([{"period_slots": 9}, {"interval_pmf": (0.5, 0.5)}, {"packet_rate": 0.3}]),
+    }
+    return UeConfig(ue_id=draws.randrange(8), **{k: v for k, v in optional.items() if draws.random() < 0.5})
+
+
+def random_script(seed):
+    draws = random.Random(seed)
+    modulus, now, epoch, is_connected = draws.choice([0, 256]), 200, 0, True
+
+    def few(make, odds):
+        return [make() for _ in range(3) if draws.random() < odds]
+
+    def at(offset):
+        return (now + offset) % (modulus or 2**64)
+
+    def report():
+        return draws.randrange(8), at(-draws.randrange(1, 4))
+
+    yield start(at(0), policy=draws.choice(["mw-auto", "mw-lc"]), slot_modulus=modulus)
+    for _ in range(300):
+        now += draws.choice([1, 1, 1, 4])
+        epoch += draws.random() < 0.005
+        ue_ids = draws.sample(range(8), 3)
+        sizes = [draws.choice([0, 90, 200]) for _ in ue_ids]
+        fields = {
+            "epoch": epoch,
+            "attach": few(lambda: random_ue(draws), 0.03),
+            "detach": few(lambda: draws.randrange(8), 0.01),
+            "sounding": draws.choice([None] * 6 + [Sounding(ue_ids, [0.5] * 3), Sounding(ue_ids, grant_bytes=sizes)]),
+            "receptions": few(lambda: Reception(*report(), now, draws.randrange(1, 5), 50), 0.2),  # noqa: B023
+            "buffer_reports": few(lambda: BufferReport(*report(), draws.choice([None, 0, 74])), 0.15),
+            "pauses": few(lambda: Pause(draws.randrange(8), at(draws.randrange(-2, 5)), draws.randrange(9)), 0.05),
+            "capacity": draws.choice([(), [2, 1], [0]]),
+            "grant_offset": draws.choice([2] * 99 + [9999]),
+        }
+        yield "submit", at(0), fields
+        yield "answer", draws.choice([0, 0, 1, 9])
+        yield "take", at(0), draws.randrange(4)
+        if draws.random() < (0.02 if is_connected else 0.3):
+            yield ("lose",) if is_connected else ("reconnect", draws.random() < 0.5)
+            is_connected = not is_connected
+
+
+def gist(indication):
+    """What it says, whatever the order in which a client says it."""
+    sounding = indication.sounding or Sounding([])
+    return (
+        indication.slot,
+        indication.cell,
+        {ue.ue_id for ue in indication.attach} if not indication.cell else None,
+        set(indication.detach),
+        dict(zip(map(int, sounding.ue_ids), map(int, sounding.grant_bytes), strict=False)),
+        {(*reception, reception.bytes) for reception in indication.receptions},
+        set(indication.buffer_reports),
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_scripts(seed, new_link):
+    links = [new_link(language) for language in LANGUAGES]
+    for step in random_script(seed):
+        python, cpp, c = (
+            (
+                do(link, step),
+                link.client.counts,
+                [gist(wire.decode_indication(data)) for data in link.client.sent],
+                link.cell.memory().ues,
+                link.column("is_paused"),
+            )
+            for link in links
+        )
+        assert python == cpp == c, step
+    assert links[0].count("misses") not in (0, links[0].count("slots"))
