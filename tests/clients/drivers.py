@@ -114,7 +114,11 @@ def _indication_words(indication):
     for values in (indication.detach, *dataclasses.astuple(sounding)):
         yield from _listed(values)
     yield from _listed(indication.receptions, lambda item: [*map(int, item), item.bytes])
-    yield from (indication.grant_offset, *_listed(indication.capacity), int(indication.want_estimates))
+    yield from (
+        indication.grant_offset,
+        *_listed(indication.capacity),
+        int(indication.want_estimates),
+    )
     yield from _listed(indication.buffer_reports, lambda r: [r.ue_id, r.slot, *_optional(r.bytes)])
     yield from _listed(indication.pauses, dataclasses.astuple)
 
@@ -165,7 +169,10 @@ class C(Scripted):
 
     def take(self, slot, capacity):
         words = iter(self.do("take", slot, capacity))
-        return [(int(ue), float(weight), int(size)) for ue, weight, size in zip(*[words] * 3, strict=True)]
+        return [
+            (int(ue), float(weight), int(size))
+            for ue, weight, size in zip(*[words] * 3, strict=True)
+        ]
 
     def close(self):
         super().close()

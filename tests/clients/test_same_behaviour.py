@@ -119,7 +119,11 @@ CASES = {
         ("answer",),
         ("submit", 1),
         ("submit", 4, {"sounding": Sounding([1], grant_bytes=[240]), "pauses": [Pause(1, 9, 99)]}),
-        ("submit", 5, {"sounding": Sounding([2], [0.5]), "receptions": [Reception(2, 4, bytes=33)]}),
+        (
+            "submit",
+            5,
+            {"sounding": Sounding([2], [0.5]), "receptions": [Reception(2, 4, bytes=33)]},
+        ),
         asks(6, (1, 5, 74)),
         ("submit", 20),
         ("answer",),
@@ -135,14 +139,22 @@ CASES = {
         start(),
         ("answer",),
         ("submit", 1),
-        ("submit", 9, {"detach": [2, 3], "attach": [UeConfig(ue_id=3), UeConfig(ue_id=4, priority=40)]}),
+        (
+            "submit",
+            9,
+            {"detach": [2, 3], "attach": [UeConfig(ue_id=3), UeConfig(ue_id=4, priority=40)]},
+        ),
         *[("submit", slot) for slot in range(10, 200)],
         ("answer",),
         [("column", "priority"), {1: 1, 3: 1, 4: 40, 5: 5}],
     ],
     "settings in a refused indication are sent again, but not bad ones": [
         start(),
-        ("submit", 1, {"detach": [1], "attach": [UeConfig(ue_id=2, priority=-1)], "grant_offset": 9999}),
+        (
+            "submit",
+            1,
+            {"detach": [1], "attach": [UeConfig(ue_id=2, priority=-1)], "grant_offset": 9999},
+        ),
         ("answer",),
         [("count", "refused"), 1],
         ("submit", 2),
@@ -157,7 +169,11 @@ CASES = {
     "a new service hears of each queue, size, pause and packet": [
         start(policy="mw-auto"),
         ("lose",),
-        ("submit", 1, {"sounding": Sounding([1, 2], grant_bytes=[240, 100]), "pauses": [Pause(3, 0, 50)]}),
+        (
+            "submit",
+            1,
+            {"sounding": Sounding([1, 2], grant_bytes=[240, 100]), "pauses": [Pause(3, 0, 50)]},
+        ),
         asks(5, (2, 3)),
         ("submit", 6, {"receptions": [Reception(4, 5, 7, bytes=60)]}),
         ("reconnect",),
@@ -170,11 +186,19 @@ CASES = {
     ],
     "a name takes its settings to each new ID, also for a new service": [
         start(),
-        ("submit", 1, {"attach": [UeConfig(ue_id=5, name="crane"), UeConfig(ue_id=4, name="truck")]}),
+        (
+            "submit",
+            1,
+            {"attach": [UeConfig(ue_id=5, name="crane"), UeConfig(ue_id=4, name="truck")]},
+        ),
         ("submit", 2, {"attach": [UeConfig(ue_id=9, name="crane")], "detach": [4]}),
         [("take", 2, 9), [3, 1, 2, 9]],
         ("lose",),
-        ("submit", 3, {"attach": [UeConfig(ue_id=9, name="truck"), UeConfig(ue_id=8, name="crane")]}),
+        (
+            "submit",
+            3,
+            {"attach": [UeConfig(ue_id=9, name="truck"), UeConfig(ue_id=8, name="crane")]},
+        ),
         ("reconnect",),
         ("submit", 4),
         ("answer",),
@@ -182,7 +206,11 @@ CASES = {
     ],
     "warnings are counted": [
         start(),
-        *[step for slot in range(1, 4000, 10) for step in (("submit", slot), ("answer",), ("take", slot + 2, 2))],
+        *[
+            step
+            for slot in range(1, 4000, 10)
+            for step in (("submit", slot), ("answer",), ("take", slot + 2, 2))
+        ],
         [("count", "warnings"), 1],
     ],
 }
@@ -228,7 +256,9 @@ def random_ue(draws):
         "queue": draws.choice([1, 2]),
         **draws.choice([{"period_slots": 9}, {"interval_pmf": (0.5, 0.5)}, {"packet_rate": 0.3}]),
     }
-    return UeConfig(ue_id=draws.randrange(8), **{k: v for k, v in optional.items() if draws.random() < 0.5})
+    return UeConfig(
+        ue_id=draws.randrange(8), **{k: v for k, v in optional.items() if draws.random() < 0.5}
+    )
 
 
 def random_script(seed):
@@ -254,10 +284,17 @@ def random_script(seed):
             "epoch": epoch,
             "attach": few(lambda: random_ue(draws), 0.03),
             "detach": few(lambda: draws.randrange(8), 0.01),
-            "sounding": draws.choice([None] * 6 + [Sounding(ue_ids, [0.5] * 3), Sounding(ue_ids, grant_bytes=sizes)]),
+            "sounding": draws.choice(
+                [None] * 6 + [Sounding(ue_ids, [0.5] * 3), Sounding(ue_ids, grant_bytes=sizes)]
+            ),
             "receptions": few(lambda: Reception(*report(), now, draws.randrange(1, 5), 50), 0.2),  # noqa: B023
-            "buffer_reports": few(lambda: BufferReport(*report(), draws.choice([None, 0, 74])), 0.15),
-            "pauses": few(lambda: Pause(draws.randrange(8), at(draws.randrange(-2, 5)), draws.randrange(9)), 0.05),
+            "buffer_reports": few(
+                lambda: BufferReport(*report(), draws.choice([None, 0, 74])), 0.15
+            ),
+            "pauses": few(
+                lambda: Pause(draws.randrange(8), at(draws.randrange(-2, 5)), draws.randrange(9)),
+                0.05,
+            ),
             "capacity": draws.choice([(), [2, 1], [0]]),
             "grant_offset": draws.choice([2] * 99 + [9999]),
         }

@@ -111,9 +111,11 @@ def test_bad_clients_harm_no_other_and_all_is_recorded(tmp_path_factory):
 
         before = metric(service, "process_resident_memory_bytes")
         deaf.settimeout(1)
+        heavy = (
+            frame("deaf", slot, sounding=sounding, want_estimates=True) for slot in range(10**5)
+        )
         with pytest.raises(TimeoutError):
-            for slot in range(10**5):
-                deaf.sendall(frame("deaf", slot, sounding=sounding, want_estimates=True))
+            list(map(deaf.sendall, heavy))
         assert metric(service, "process_resident_memory_bytes") - before < 40 * 2**20
 
         def flooding():

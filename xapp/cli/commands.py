@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
@@ -62,6 +63,7 @@ def run(app: typer.Typer) -> None:
     # gRPC's core writes unstructured lines of its own, even for errors that are handled.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     logging.basicConfig(format="warning: %(message)s")
+    warnings.showwarning = lambda message, *_, **__: logging.warning("%s", message)
     try:
         app()
     except UserError as error:

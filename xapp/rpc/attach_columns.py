@@ -16,15 +16,16 @@ def _merging_indication() -> Any:
     file = descriptor_pb2.FileDescriptorProto(name="aoi/columns.proto", package="aoi.columns")
     columns = file.message_type.add(name="Columns")
     for field in pb.UeConfig.DESCRIPTOR.fields:
-        copy = columns.field.add(name=field.name, number=field.number)
+        copy: Any = columns.field.add(name=field.name, number=field.number)
         copy.label, copy.type = (
             copy.LABEL_REPEATED,
             copy.TYPE_INT32 if field.enum_type else field.type,
         )
     attach = file.message_type.add(name="Indication").field.add(name="attach")
     attach.number, attach.type_name = pb.Indication.ATTACH_FIELD_NUMBER, ".aoi.columns.Columns"
-    added = pb.DESCRIPTOR.pool.Add(file)
-    return message_factory.GetMessageClass(added.message_types_by_name["Indication"])
+    pool = pb.DESCRIPTOR.pool
+    pool.Add(file)
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName("aoi.columns.Indication"))
 
 
 _MergingIndication = _merging_indication()

@@ -15,25 +15,49 @@ from benchmarks.harness import child, metric, samples
 from emulator.runs.local_service import LocalService
 from tests.clients import drivers
 from tests.support import ROOT, eventually, mutated, need
-from xapp import CellConfig, Decision, Estimates, Indication, Problem, SlotGrants, Sounding, UeConfig
+from xapp import (
+    CellConfig,
+    Decision,
+    Estimates,
+    Indication,
+    Problem,
+    SlotGrants,
+    Sounding,
+    UeConfig,
+)
 from xapp.rpc import wire
 from xapp.rpc.frames import PREFIX, framed
 
 pytestmark = pytest.mark.xdist_group("c")
 
 
-def test_it_drives_the_service_and_configures_the_next_when_that_is_killed(c_build, tmp_path_factory):
+def test_it_drives_the_service_and_configures_the_next_when_that_is_killed(
+    c_build, tmp_path_factory
+):
     path = str(tmp_path_factory.mktemp("c") / "s")
     arguments = ["--socket", path, "--slots", 9000, "--ahead", 50]
-    with LocalService("--socket", path) as first, child(c_build / "example" / "toy_mac_c", *arguments) as mac:
-        eventually(lambda: len([s for s in samples(first, "ue_receptions_total", outcome="new") if s.value]) == 40)
+    with (
+        LocalService("--socket", path) as first,
+        child(c_build / "example" / "toy_mac_c", *arguments) as mac,
+    ):
+        eventually(
+            lambda: (
+                len([s for s in samples(first, "ue_receptions_total", outcome="new") if s.value])
+                == 40
+            )
+        )
         first.process.kill()
         mac.send_signal(signal.SIGSTOP)  # However long the next one takes to start.
         with LocalService("--socket", path) as second:
             mac.send_signal(signal.SIGCONT)
             result = json.loads(mac.communicate(timeout=60)[0])
             assert metric(second, "ue_priority", cell="toy", ue="9") == 10
-    assert (mac.returncode, result["connections"], result["refused"], result["warnings"]) == (0, 2, 0, 0)
+    assert (mac.returncode, result["connections"], result["refused"], result["warnings"]) == (
+        0,
+        2,
+        0,
+        0,
+    )
     assert 0 < result["misses"] < result["slots"] / 2
 
 
@@ -53,13 +77,26 @@ def test_it_writes_every_field_as_protobuf_does(new_client):
     client, big = new_client(), 2**64 - 1
     client.submit(Indication("a", 0, big))
     ue = UeConfig(
-        ue_id=big, priority=2.5, packet_rate=0.1, delivery_reliability=0.9, delivery_delay_slots=0, beta=3.0,
-        interval_pmf=(0.01,) * 100, queue=2, request_period_slots=40, name="é" * 128,
-    )  # fmt: skip
+        ue_id=big,
+        priority=2.5,
+        packet_rate=0.1,
+        delivery_reliability=0.9,
+        delivery_delay_slots=0,
+        beta=3.0,
+        interval_pmf=(0.01,) * 100,
+        queue=2,
+        request_period_slots=40,
+        name="é" * 128,
+    )
     cell = CellConfig(
-        policy="pf", grants_per_slot=3, slot_duration_us=500, feedback_delay_slots=0, slot_modulus=20_480,
-        pf_window_slots=9, min_data_probability=0.25,
-    )  # fmt: skip
+        policy="pf",
+        grants_per_slot=3,
+        slot_duration_us=500,
+        feedback_delay_slots=0,
+        slot_modulus=20_480,
+        pf_window_slots=9,
+        min_data_probability=0.25,
+    )
     sounding = Sounding([big, *range(300)], sinr_db=[-3.5] * 301, grant_bytes=[2**32 - 1] * 301)
     attach = [ue, UeConfig(ue_id=0, period_slots=7)]
     whole = Indication("é", 0, big, cell, attach, [big - 1], sounding, (), 4, [0, 300], True)
@@ -83,7 +120,10 @@ def test_it_gives_up_on_a_service_that_does_not_answer(new_client):
     [
         (PREFIX.pack(2**31), "larger than max_message_bytes"),
         (framed(b"\xff"), "not a decision"),
-        (framed(wire.encode_decision(Decision("", 0, error=Problem("LIMIT", "x" * 999)))), "LIMIT: xxx"),
+        (
+            framed(wire.encode_decision(Decision("", 0, error=Problem("LIMIT", "x" * 999)))),
+            "LIMIT: xxx",
+        ),
     ],
     ids=["large", "garbled", "refused"],
 )
@@ -101,7 +141,10 @@ def test_what_passes_its_limits_is_named_and_the_rest_goes_on(new_client):
     for slot, (fields, limit) in enumerate(
         [
             ({"attach": [UeConfig(ue_id=ue_id) for ue_id in range(5)]}, "max_ues"),
-            ({"attach": [UeConfig(ue_id=1, interval_pmf=(1 / 150,) * 150)]}, "max_interval_pmf_length"),
+            (
+                {"attach": [UeConfig(ue_id=1, interval_pmf=(1 / 150,) * 150)]},
+                "max_interval_pmf_length",
+            ),
             ({"attach": [UeConfig(ue_id=1, name="x" * 513)]}, "name"),
             ({"capacity": [1] * 3000}, "max_message_bytes"),
         ]
@@ -133,7 +176,10 @@ def printed(decision):
         return [*(struct.unpack("Q", struct.pack("d", value))[0] for value in values), 0]
 
     def problems(items):
-        parts = [(text(p.reason), text(p.message), [0] if p.ue_id is None else [p.ue_id, 0]) for p in items]
+        parts = [
+            (text(p.reason), text(p.message), [0] if p.ue_id is None else [p.ue_id, 0])
+            for p in items
+        ]
         return [*(part for each in parts for part in each), 0]
 
     grants = [(g.slot, [*g.ue_ids, 0], bits(g.weights), [*g.bytes, 0]) for g in decision.grants]
@@ -153,7 +199,10 @@ def printed(decision):
 
 def test_it_reads_every_field_as_protobuf_does_and_survives_any_bytes(c_build):
     big, problems = 2**64 - 1, [Problem("A", "é", 0), Problem("", "b")]
-    grants = [SlotGrants(big, [0, big], [0.1, 1e-300], [0, 2**32 - 1]), *[SlotGrants(0, [], [])] * 50]
+    grants = [
+        SlotGrants(big, [0, big], [0.1, 1e-300], [0, 2**32 - 1]),
+        *[SlotGrants(0, [], [])] * 50,
+    ]
     estimates = Estimates([1, 2], [1.0, 2.0], [3.0, 4.0], [5.0, 6.0], [7.0, 8.0], [9.0, 0.0])
     good = [
         Decision("cell", big, grants, problems, problems[0], True, estimates, problems),
@@ -162,7 +211,9 @@ def test_it_reads_every_field_as_protobuf_does_and_survives_any_bytes(c_build):
     ]
     draws, messages = random.Random(1), list(map(wire.encode_decision, good))
     messages += [mutated(messages[0], draws) for _ in range(20_000)]
-    lines = subprocess.check_output([c_build / "decode_decisions"], input=b"".join(map(framed, messages)))
+    lines = subprocess.check_output(
+        [c_build / "decode_decisions"], input=b"".join(map(framed, messages))
+    )
     answers = list(map(json.loads, lines.splitlines()))
     assert answers[: len(good)] == list(map(printed, good))
     assert 1000 < answers.count(None) < len(answers) == len(messages)
@@ -173,7 +224,9 @@ def test_it_installs_for_pkg_config_and_cmake_serves_cpp_and_needs_little_of_lib
 
     def run(*command):
         environment = os.environ | {"PKG_CONFIG_PATH": f"{tmp_path}/prefix/lib/pkgconfig"}
-        return subprocess.check_output(list(map(str, command)), cwd=tmp_path, env=environment, text=True)
+        return subprocess.check_output(
+            list(map(str, command)), cwd=tmp_path, env=environment, text=True
+        )
 
     run("cmake", "-S", ROOT / "clients" / "c", "-B", "build", "-DCMAKE_INSTALL_LIBDIR=lib")
     run("cmake", "--build", "build")
@@ -186,11 +239,16 @@ def test_it_installs_for_pkg_config_and_cmake_serves_cpp_and_needs_little_of_lib
     run("g++", "-Wall", "-Wextra", "-Wpedantic", "-Werror", "user.cc", *flags)
     run("./a.out")
     (tmp_path / "CMakeLists.txt").write_text(
-        "cmake_minimum_required(VERSION 3.18)\nproject(user CXX)\nfind_package(aoi_client REQUIRED)\n"
+        "cmake_minimum_required(VERSION 3.18)\nproject(user CXX)\n"
+        "find_package(aoi_client REQUIRED)\n"
         "add_executable(user user.cc)\ntarget_link_libraries(user aoi::client)\n"
     )
     run("cmake", "-S", ".", "-B", "user", f"-DCMAKE_PREFIX_PATH={tmp_path}/prefix")
     run("cmake", "--build", "user")
-    used = set(run("nm", "--undefined-only", "--just-symbols", "prefix/lib/libaoi_client.a").split())
+    used = set(
+        run("nm", "--undefined-only", "--just-symbols", "prefix/lib/libaoi_client.a").split()
+    )
     allowed = "calloc free clock_gettime nanosleep socket connect send recv close"
-    assert {name for name in used if not name.startswith(("aoi_", "mem", "str", "_"))} == set(allowed.split())
+    assert {name for name in used if not name.startswith(("aoi_", "mem", "str", "_"))} == set(
+        allowed.split()
+    )

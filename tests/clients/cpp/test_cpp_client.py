@@ -4,12 +4,10 @@ import json
 import subprocess
 
 import pytest
-from google.protobuf import text_format
 
 from benchmarks.harness import metric, samples
 from emulator.runs.local_service import LocalService
 from tests.support import eventually
-from xapp.rpc.generated import scheduler_pb2 as pb
 
 pytestmark = pytest.mark.xdist_group("cpp")
 

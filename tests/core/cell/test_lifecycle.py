@@ -70,7 +70,7 @@ def fail_all(driver, slots, dark_ue=1):
 def test_a_dark_ue_gets_only_probes_until_its_first_decode(policy, reliability):
     driver = Driver(4, cell={"policy": policy}, reliability=reliability, packet_rate=1.0)
     tried = fail_all(driver, range(1, 3000))
-    assert 5 <= sum(slot >= 2000 for slot in tried) <= 7
+    assert 6 <= sum(slot >= 2000 for slot in tried) <= 8  # 151 ms apart, and one that is aimed.
     assert driver.ue()["dark"]
     driver.look(3001, Reception(1, 3000, 1))
     assert not driver.ue()["dark"]

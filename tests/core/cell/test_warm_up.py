@@ -2,14 +2,14 @@ import subprocess
 import sys
 
 SCRIPT = """
-from xapp.core.cell.warm_up import warm_up
+from numba.core.dispatcher import Dispatcher
+from xapp.host.decider import warm_up
 from xapp.core.scheduling.policies import POLICIES
-from xapp.core.cell.table import _start
 from xapp import *
 import gc
 
 def compiled():
-    kernels = [o for o in gc.get_objects() if type(o) is type(_start)]
+    kernels = [o for o in gc.get_objects() if isinstance(o, Dispatcher)]
     return sum(len(kernel.signatures) for kernel in kernels)
 
 warm_up()

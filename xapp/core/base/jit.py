@@ -11,6 +11,8 @@ import numba
 from numba.core import cgutils, types
 from numba.extending import intrinsic, register_jitable
 
+from xapp.core.base.kernel_cache import cached
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNELS_OUTSIDE_THE_CORE = ("scanner.py", "emitter.py", "compiled.py")
@@ -48,11 +50,7 @@ def entry_point(function: Function) -> Function:
     # Numba's cache misses edits to a callee in another file, and the bounds-check switch.
     # It names its files after the function, so the tag keeps stale code from being loaded.
     function.__qualname__ += f"_{_BUILD_TAG}"
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No writable cache folder: compile at every start instead.
-        compiled = numba.njit(**_OPTIONS)(function)
-    return cast("Function", compiled)
+    return cast("Function", cached(numba.njit(**_OPTIONS)(function)))
 
 
 def chain(first: Function, second: Function) -> Function:
@@ -121,4 +119,4 @@ def _type_call(_: Any, address: Any, arguments: Any) -> Any:
 # In a kernel, `call(address, arguments)` gives another's integer result, if it has one. Unlike a
 # plain call, it does not compile the callee in again, and the callee can be chosen at run time.
 # Nothing checks that the arguments are of the types that `address_of` was given.
-call: Callable[[int, tuple[Any, ...]], int] = intrinsic(_type_call)
+call: Callable[[int, tuple[Any, ...]], int] = cast("Any", intrinsic(_type_call))

@@ -26,7 +26,7 @@ class Plan(NamedTuple):
     @classmethod
     def with_room(cls, slots: int, grants: int) -> "Plan":
         """An empty one."""
-        kinds = (np.int64, np.uint64, np.float64, np.int64)
+        kinds: tuple[Any, ...] = (np.int64, np.uint64, np.float64, np.int64)
         return cls(np.zeros(slots, np.int64), *(np.zeros(grants, kind) for kind in kinds))
 
 
