@@ -13,7 +13,7 @@ from xapp.common.terminal import print_table
 from xapp.rpc.frames import SCHEME
 
 _TURNS = 3
-_SLOTS_PER_TURN = 5000
+_SLOTS_PER_TURN = 10_000
 
 
 def _turn(server: Server, count: int, plan: int) -> tuple[list[dict[str, Any]], float]:
@@ -29,7 +29,10 @@ def _turn(server: Server, count: int, plan: int) -> tuple[list[dict[str, Any]], 
 
 
 def cells_per_process() -> None:
-    """40-UE cells, each a process on this same machine. The bare server takes turns with ours."""
+    """40-UE cells, each a process on this same machine. The bare server takes turns with ours.
+
+    In each turn all cells start at once, and what they miss meanwhile is counted.
+    """
     rows = []
     for way, plan, counts in (
         ("socket", 1, (10, 20, 30)),

@@ -35,7 +35,8 @@ async def _fixed_stream(_: object, context: Any) -> None:
 
 
 async def _serve_grpc(stream: Any) -> None:
-    server = grpc.aio.server(options=[("grpc.http2.bdp_probe", 0)])  # As the service has it.
+    options = [("grpc.http2.bdp_probe", 0), ("grpc.http2.min_ping_interval_without_data_ms", 500)]
+    server = grpc.aio.server(options=options)  # As the service has them.
     methods: dict[str, Any] = {
         "Schedule": grpc.unary_unary_rpc_method_handler(_unary),
         "ScheduleStream": grpc.stream_stream_rpc_method_handler(stream),

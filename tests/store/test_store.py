@@ -211,3 +211,21 @@ def test_two_replicas_share_overrides_and_a_gnb_moves_between_them(redis_server)
         mac.submit(Indication("a", 1))
         state = eventually(lambda: get(second)["state"])
         assert state.items() >= (changes | {"delivery_delay_slots": 4}).items()
+
+
+def test_an_older_value_that_is_put_back_first_does_not_win(redis_server):
+    with (
+        LocalService("--state", redis_server.url) as first,
+        LocalService("--state", redis_server.url) as second,
+    ):
+        patch(first, priority=2)
+        eventually(lambda: get(second).get("overrides"))
+        second.process.send_signal(signal.SIGSTOP)
+        patch(first, priority=3)
+        first.process.send_signal(signal.SIGSTOP)
+        redis_server.client.flushall()
+        second.process.send_signal(signal.SIGCONT)
+        eventually(lambda: redis_server.client.hlen("{aoi-xapp},values"))
+        eventually(lambda: patch(second, "/v1/cells/b", policy="rr").is_success)
+        first.process.send_signal(signal.SIGCONT)
+        eventually(lambda: get(second)["overrides"] == get(first)["overrides"] == {"priority": 3})

@@ -58,6 +58,7 @@ class Keeper:
         self._follower = follower = Follower(store, saved, cells.override, pacer)
         self._max_overrides = max_overrides
         self._turn = asyncio.Lock()
+        self._repairs = 0
         self._progress: weakref.WeakKeyDictionary[Cell, _Progress] = weakref.WeakKeyDictionary()
         telemetry.gauge("store_up", "1 while settings can be read and saved.").set_function(
             lambda: follower.failure is None
@@ -78,8 +79,7 @@ class Keeper:
             raise StoreUnavailableError(self._follower.failure or "the store is too slow") from None
         try:
             while not await self._try_change(key_of(*subject), changes):
-                pass  # Another replica wrote the same key in between.
-            await self._follower.catch_up()
+                pass  # Another replica wrote the same key in between, or Redis failed over.
         finally:
             self._turn.release()
         kind, owner, ue_id = subject
@@ -113,20 +113,27 @@ class Keeper:
         await self._follower.close()
 
     async def _try_change(self, key: str, changes: dict[str, Any]) -> bool:
-        await self._follower.catch_up()
+        await self._follower.settle()
         entry = self.saved.entries.get(key)
         before = json.loads(entry.value) if entry else {}
-        after = {name: value for name, value in (before | changes).items() if value is not None}
+        merged = before | json.loads(json.dumps(changes))  # As it will be read back.
+        after = {name: value for name, value in merged.items() if value is not None}
         if after and not before and self.saved.override_count >= self._max_overrides:
             raise TooManyOverridesError(f"the limit max_overrides is {self._max_overrides}")
         if after == before:
             return True
-        return await self._follower.write(key, json.dumps(after), entry.revision if entry else 0)
+        repairs = self._follower.repairs
+        if not await self._follower.write(key, json.dumps(after), entry.revision if entry else 0):
+            return False
+        await self._follower.catch_up()
+        return self._follower.repairs == repairs
 
     async def _save_all(self, now: float) -> None:
         if self._follower.failure is not None:
-            self._progress.clear()  # The store may come back without them.
             return
+        if self._repairs != self._follower.repairs:
+            self._repairs = self._follower.repairs
+            self._progress.clear()  # The store may have come back without them.
         with contextlib.suppress(StoreError):
             for cell_id, hosted in list(self._cells.hosted.items()):
                 await self._pacer.give_way()

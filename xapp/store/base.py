@@ -10,6 +10,7 @@ from xapp.common.errors import UserError
 
 FIRST_FORMAT, FORMAT_VERSION = 1, 2
 DEVICE_KEYS = '["device"'
+OVERRIDE_KEYS = ('["override"', DEVICE_KEYS)
 
 
 class StoreError(UserError):
@@ -28,16 +29,32 @@ class Entry(NamedTuple):
     revision: int
 
 
+class Page(NamedTuple):
+    """The first entries after some revision, in order, and the store's latest revision.
+
+    A reader must start again from the first entry if `server` changes, as after a failover, or if
+    `restores` does: entries may then have gone, or have come back under their old revisions.
+    """
+
+    latest: int
+    entries: list[Entry]
+    server: str = ""
+    restores: str = ""
+
+
 class Store(Protocol):
     """Every method blocks, and all are called from one thread."""
 
     name: str
 
-    def read_since(self, revision: int, most: int) -> tuple[int, list[Entry]]:
-        """Return the store's latest revision, and the first entries after `revision`, in order."""
+    def read_since(self, revision: int, most: int) -> Page:
+        """Read at most `most` entries."""
 
     def write(self, key: str, value: str, known_revision: int | None) -> bool:
         """Write durably, unless the key has been written after `known_revision`."""
+
+    def restore(self, entry: Entry) -> None:
+        """Put a lost entry back under its own revision, unless its key has a later one."""
 
     def delete(self, key: str, known_revision: int) -> None:
         """Drop a key, on the same condition. Other readers are not told."""

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from xapp.common import logs
 from xapp.common.pacing import Pacer
 from xapp.core.base.messages import CellConfig, UeConfig
-from xapp.store.base import Store, StoreError, StoreUnavailableError
-from xapp.store.saved import OVERRIDE_KEYS, Saved, Subject, key_of
+from xapp.store.base import OVERRIDE_KEYS, Entry, Page, Store, StoreError, StoreUnavailableError
+from xapp.store.saved import Saved, Subject, key_of
 
 Answer = TypeVar("Answer")
 
@@ -20,10 +20,14 @@ _ENTRIES_PER_READ = 32
 _PROBE_KEY = key_of("probe", "")
 _KEEP_CELLS_SECONDS = 7 * 86_400
 _MOST_CELL_ENTRIES = 20_000
+_SETTLE_SECONDS = 0.8
 
 
 class Follower:
-    """`failure` says why the store is down. `on_override` gets each override that is read."""
+    """`failure` says why the store is down. `on_override` gets each override that is read.
+
+    `repairs` counts the times that the store may have lost entries, and was gone through anew.
+    """
 
     def __init__(
         self,
@@ -39,29 +43,41 @@ class Follower:
         self._pacer = pacer
         self._thread = ThreadPoolExecutor(1, "store")
         self._revision = 0
+        self._seen: Page | None = None
+        self._settled_at = 0.0
+        self.repairs = 0
 
     async def load(self) -> None:
         """Read everything, at the start. A store that is only away can be read later."""
         with contextlib.suppress(StoreUnavailableError):
-            await self._read(thoroughly=True)
+            await self._read_all(thoroughly=True)
 
     async def catch_up(self) -> None:
-        """Read what is new. After a failure, also put back any overrides that the store lost."""
-        if await self._read(thoroughly=False) and self.failure is None:
+        """Read what is new, and put back any overrides that the store has lost."""
+        if self.failure is None and await self._read_new():
             return
-        for entry in list(self._saved.entries.values()):
-            if entry.key.startswith(OVERRIDE_KEYS):
-                await self._call(self._store.write, entry.key, entry.value, entry.revision - 1)
-        await self._call(self._store.write, _PROBE_KEY, "{}", None)  # A full disk can be read.
-        self._revision = 0
-        await self._read(thoroughly=False)
-        self.failure = None
-        logs.event("store_up", store=self._store.name)
+        self.repairs += 1
+        lost = await self._read_all(thoroughly=False)
+        for entry in lost:
+            await self._call(self._store.restore, entry)
+        if lost:
+            logs.event("overrides_restored", logging.WARNING, count=len(lost))
+        if self.failure is not None:
+            await self._call(self._store.write, _PROBE_KEY, "{}", None)  # A full disk can be read.
+            self.failure = None
+            logs.event("store_up", store=self._store.name)
+
+    async def settle(self) -> None:
+        """Catch up. On a new server, first let the other replicas put back what only they hold."""
+        await self.catch_up()
+        if (seconds := self._settled_at - time.monotonic()) > 0:
+            await asyncio.sleep(seconds)
+            await self.catch_up()
 
     async def write(self, key: str, value: str, known_revision: int | None) -> bool:
         """See `Store.write`."""
         # A new revision would hide from `catch_up` that the store has lost older ones.
-        if (await self._call(self._store.read_since, self._revision, 0))[0] < self._revision:
+        if (await self._call(self._store.read_since, self._revision, 0)).latest < self._revision:
             raise self._failed(StoreUnavailableError(f"{self._store.name} has lost entries"))
         return await self._call(self._store.write, key, value, known_revision)
 
@@ -85,27 +101,54 @@ class Follower:
         await self._call(self._store.close)
         self._thread.shutdown()
 
-    async def _read(self, thoroughly: bool) -> bool:
-        """Returns false if the store has gone back to before what was read from it."""
+    async def _read_new(self) -> bool:
+        """Returns false if the store is no longer what was read from it."""
         while True:
-            latest, entries = await self._call(
-                self._store.read_since, self._revision, _ENTRIES_PER_READ
-            )
-            if latest < self._revision:
+            page, seen = await self._next_page(), self._seen
+            is_same = seen and (page.server, page.restores) == (seen.server, seen.restores)
+            if not is_same or page.latest < self._revision:
                 return False
-            for entry in entries:
-                if self._saved.entries.get(entry.key) != entry:
-                    try:
-                        override = self._saved.take_in(entry, thoroughly)
-                    except (ValueError, TypeError) as error:
-                        cause = f"{self._store.name} is damaged at the entry {entry.key!s:.200}"
-                        raise self._failed(StoreError(cause)) from error
-                    if override:
-                        self._on_override(*override)
-                self._revision = entry.revision
-                await self._pacer.give_way()
-            if len(entries) < _ENTRIES_PER_READ:
+            await self._take_in(page, thoroughly=False)
+            if len(page.entries) < _ENTRIES_PER_READ:
                 return True
+
+    async def _read_all(self, thoroughly: bool) -> list[Entry]:
+        """Returns the overrides that the store lacks, or holds only from before."""
+        self._revision, missing = 0, dict(self._saved.entries)
+        page = await self._next_page()
+        if self._seen and page.server != self._seen.server:
+            self._settled_at = time.monotonic() + _SETTLE_SECONDS
+        self._seen = page
+        while page.entries:
+            for key in await self._take_in(page, thoroughly):
+                missing.pop(key, None)
+            page = await self._next_page()
+        return [entry for key, entry in missing.items() if key.startswith(OVERRIDE_KEYS)]
+
+    async def _next_page(self) -> Page:
+        return await self._call(self._store.read_since, self._revision, _ENTRIES_PER_READ)
+
+    async def _take_in(self, page: Page, thoroughly: bool) -> list[str]:
+        """Returns the keys of the entries, but for overrides that are older than ours."""
+        keys = []
+        for entry in page.entries:
+            ours = self._saved.entries.get(entry.key)
+            if not (ours and ours.revision > entry.revision and ours.key.startswith(OVERRIDE_KEYS)):
+                keys.append(entry.key)
+                if ours != entry:
+                    self._apply(entry, thoroughly)
+            self._revision = entry.revision
+            await self._pacer.give_way()
+        return keys
+
+    def _apply(self, entry: Entry, thoroughly: bool) -> None:
+        try:
+            override = self._saved.take_in(entry, thoroughly)
+        except (ValueError, TypeError) as error:
+            cause = f"{self._store.name} is damaged at the entry {entry.key!s:.200}"
+            raise self._failed(StoreError(cause)) from error
+        if override:
+            self._on_override(*override)
 
     async def _call(self, method: Callable[..., Answer], *arguments: Any) -> Answer:
         try:

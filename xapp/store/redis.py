@@ -5,23 +5,25 @@ from collections.abc import Iterator
 from typing import Any
 
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
+from redis.exceptions import AskError, ClusterDownError
 
 from xapp.files.credentials import without_secrets
 from xapp.store.base import (
     FIRST_FORMAT,
     FORMAT_VERSION,
+    OVERRIDE_KEYS,
     Entry,
+    Page,
     StoreError,
     StoreUnavailableError,
     check_format,
     format_for,
 )
+from xapp.store.redis_servers import NAMESPACE, connector
 
-# The braces keep all three in one slot of a Redis Cluster, and are the SDL's mark of a namespace.
-_KEYS = ("{aoi-xapp},format", "{aoi-xapp},values", "{aoi-xapp},revisions")
-_TIMEOUT_SECONDS = 1.0
+# The braces are the mark of a namespace in the O-RAN SC's shared data layer.
+_KEYS = [f"{{{NAMESPACE}}},{name}" for name in ("format", "values", "revisions", "restores")]
+_REPLICATION_MS = 500
 
 # Every script answers {format, ...}, and goes no further if the format is not ours.
 _PROLOGUE = f"""
@@ -32,6 +34,15 @@ local latest = tonumber(redis.call('ZRANGE', KEYS[3], -1, -1, 'WITHSCORES')[2] o
 local function is_stale(key, known)
   return known ~= '' and tonumber(redis.call('ZSCORE', KEYS[3], key) or 0) > tonumber(known)
 end
+local function put(revision)
+  redis.call('SET', KEYS[1], math.max(format, ARGV[4]))
+  redis.call('HSET', KEYS[2], ARGV[1], ARGV[2])
+  redis.call('ZADD', KEYS[3], string.format('%.0f', revision), ARGV[1])
+end
+local function replication(field)
+  local info = redis.pcall('INFO', 'replication')  -- An ACL may forbid it.
+  return type(info) == 'string' and string.match(info, field .. ':(%x+)') or '0'
+end
 """
 _READ = """
 local found = redis.call(
@@ -41,16 +52,21 @@ for index = 1, #found, 2 do
   local key = found[index]
   entries[#entries + 1] = {key, redis.call('HGET', KEYS[2], key) or '', tonumber(found[index + 1])}
 end
-return {format, latest, entries}
+return {format, latest, entries, replication('master_replid'), redis.call('GET', KEYS[4]) or ''}
 """
 _WRITE = """
-if is_stale(ARGV[1], ARGV[3]) then return {format, 0} end
+if is_stale(ARGV[1], ARGV[3]) then return {format, 0, '0'} end
 local now = redis.call('TIME')
-local revision = math.max(latest + 1, now[1] * 1e6 + now[2])
-redis.call('SET', KEYS[1], math.max(format, ARGV[4]))
-redis.call('HSET', KEYS[2], ARGV[1], ARGV[2])
-redis.call('ZADD', KEYS[3], string.format('%.0f', revision), ARGV[1])
-return {format, 1}
+put(math.max(latest + 1, now[1] * 1e6 + now[2]))
+return {format, 1, replication('connected_slaves')}
+"""
+_RESTORE = """
+if not is_stale(ARGV[1], ARGV[3] - 1) then
+  local now = redis.call('TIME')
+  put(tonumber(ARGV[3]))
+  redis.call('SET', KEYS[4], now[1] .. '.' .. now[2])
+end
+return {format}
 """
 _DELETE = """
 if not is_stale(ARGV[1], ARGV[2]) then
@@ -62,60 +78,80 @@ return {format}
 
 
 class RedisStore:
-    """A `Store` at a `redis://`, `rediss://` or `unix://` URL."""
+    """A `Store` at a `redis://`, `rediss://`, `unix://` or `redis+sentinel://` URL."""
 
     def __init__(self, url: str) -> None:
         self.name = f"the store {without_secrets(url)}"
-        try:
-            self._redis = redis.Redis.from_url(
-                url,
-                decode_responses=True,
-                encoding_errors="replace",
-                socket_timeout=_TIMEOUT_SECONDS,
-                socket_connect_timeout=_TIMEOUT_SECONDS,
-                retry=Retry(NoBackoff(), 0),
-            )
-        except (ValueError, TypeError):  # Its message may quote a part of the password.
-            raise StoreError(f"{self.name} is not a valid Redis URL") from None
-        self._read, self._write, self._delete = (
-            self._redis.register_script(_PROLOGUE + body) for body in (_READ, _WRITE, _DELETE)
-        )
+        self._connect = connector(url)
+        self._client: redis.Redis | None = None
 
-    def read_since(self, revision: int, most: int) -> tuple[int, list[Entry]]:
+    def read_since(self, revision: int, most: int) -> Page:
         """See `Store`."""
-        latest, entries = self._run(self._read, revision, most)
-        return latest, [Entry(*entry) for entry in entries]
+        latest, entries, server, restores = self._run(_READ, revision, most)
+        return Page(latest, [Entry(*entry) for entry in entries], server, restores)
 
     def write(self, key: str, value: str, known_revision: int | None) -> bool:
-        """See `Store`."""
+        """See `Store`. An override is also given a moment to reach one of Redis's replicas."""
         known = "" if known_revision is None else known_revision
-        return bool(self._run(self._write, key, value, known, format_for(key))[0])
+        is_written, replicas = self._run(_WRITE, key, value, known, format_for(key))
+        if replicas != "0" and key.startswith(OVERRIDE_KEYS):
+            with self._connected() as client, contextlib.suppress(redis.ResponseError):
+                client.wait(1, _REPLICATION_MS)
+        return bool(is_written)
+
+    def restore(self, entry: Entry) -> None:
+        """See `Store`."""
+        self._run(_RESTORE, *entry, format_for(entry.key))
 
     def delete(self, key: str, known_revision: int) -> None:
         """See `Store`."""
-        self._run(self._delete, key, known_revision)
+        self._run(_DELETE, key, known_revision)
 
     def close(self) -> None:
         """See `Store`."""
-        self._redis.close()
+        if self._client is not None:
+            self._client.close()
+            self._client = None
 
-    def _run(self, script: Any, *arguments: str | int) -> list[Any]:
-        with self._explained():
-            version, *answer = script(_KEYS, arguments)
+    def _run(self, body: str, *arguments: str | int) -> list[Any]:
+        try:
+            version, *answer = self._evaluate(body, arguments)
+        except StoreUnavailableError as error:
+            if not isinstance(error.__cause__, redis.ReadOnlyError):
+                raise
+            # A demoted server has written nothing, and the address may lead to its heir by now.
+            version, *answer = self._evaluate(body, arguments)
         check_format(self.name, version)
         return list(answer)
 
+    def _evaluate(self, body: str, arguments: tuple[str | int, ...]) -> Any:
+        with self._connected() as client:
+            return client.register_script(_PROLOGUE + body)(_KEYS, arguments)
+
     @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _connected(self) -> Iterator[redis.Redis]:
+        """After any failure, the server is looked for anew."""
         try:
-            yield
-        except redis.AuthenticationError as error:
-            raise StoreError(f"{self.name} refuses the password in --state") from error
-        except TypeError as error:
-            raise StoreError(
-                f"{self.name} has an option that Redis's client does not know"
-            ) from error
-        except redis.RedisError as error:
-            if "WRONGTYPE" in str(error):
-                raise StoreError(f"{self.name} is damaged: {error}") from error
-            raise StoreUnavailableError(f"cannot use {self.name}: {error}") from error
+            self._client = self._client or self._connect()
+            yield self._client
+        except (redis.RedisError, TypeError) as error:
+            self.close()
+            raise self._explained(error) from error
+
+    def _explained(self, error: Exception) -> StoreError:
+        if isinstance(error, redis.AuthenticationError):
+            return StoreError(f"{self.name} refuses the password in --state")
+        if isinstance(error, TypeError):
+            return StoreError(f"{self.name} has an option that Redis's client does not know")
+        if isinstance(error, AskError | ClusterDownError):
+            return StoreError(
+                f"{self.name} is a node of a Redis Cluster, which is not supported; use one "
+                "server, or redis+sentinel://"
+            )
+        if "unknown command" in str(error) and "EVALSHA" in str(error).upper():
+            return StoreError(
+                f"{self.name} runs no scripts; if it is a Sentinel, use redis+sentinel://"
+            )
+        if "WRONGTYPE" in str(error):
+            return StoreError(f"{self.name} is damaged: {error}")
+        return StoreUnavailableError(f"cannot use {self.name}: {error}")

@@ -22,10 +22,9 @@ from xapp.common import logs
 from xapp.config.overrides import CellOverrides, UeId, UeOverrides
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.base.settings import Layer, Memory, stated
-from xapp.store.base import DEVICE_KEYS, Entry
+from xapp.store.base import Entry
 
 OVERRIDE, DEVICE, GNB, RATES = "override", "device", "gnb", "rates"
-OVERRIDE_KEYS = (f'["{OVERRIDE}"', DEVICE_KEYS)
 _UES_PER_PIECE = 8
 
 _Key = TypeAdapter(tuple[str, str, UeId | None])

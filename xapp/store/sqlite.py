@@ -9,6 +9,7 @@ from pathlib import Path
 from xapp.store.base import (
     FIRST_FORMAT,
     Entry,
+    Page,
     StoreError,
     StoreUnavailableError,
     check_format,
@@ -31,6 +32,11 @@ INSERT INTO entries VALUES (:key, :value, max(:now, ({_LATEST}) + 1))
 ON CONFLICT (key) DO UPDATE SET value = excluded.value, revision = excluded.revision
 WHERE :known IS NULL OR revision <= :known
 """
+_RESTORE = """
+INSERT INTO entries VALUES (:key, :value, :revision)
+ON CONFLICT (key) DO UPDATE SET value = excluded.value, revision = excluded.revision
+WHERE revision < excluded.revision
+"""
 _BUSY_SECONDS = 1.0
 _HEADER_BYTES = 100
 
@@ -43,25 +49,21 @@ class SqliteStore:
         self._path = path
         self._connection: sqlite3.Connection | None = None
 
-    def read_since(self, revision: int, most: int) -> tuple[int, list[Entry]]:
+    def read_since(self, revision: int, most: int) -> Page:
         """See `Store`."""
         with self._connected() as database:
             query = "SELECT * FROM entries WHERE revision > ? ORDER BY revision LIMIT ?"
             entries = [Entry(*row) for row in database.execute(query, (revision, most))]
-            return database.execute(_LATEST).fetchone()[0], entries
+            return Page(database.execute(_LATEST).fetchone()[0], entries)
 
     def write(self, key: str, value: str, known_revision: int | None) -> bool:
         """See `Store`."""
-        values = {
-            "key": key,
-            "value": value,
-            "now": time.time_ns() // 1000,
-            "known": known_revision,
-        }
-        with self._connected() as database:
-            if format_for(key) > database.execute("PRAGMA user_version").fetchone()[0]:
-                database.execute(f"PRAGMA user_version = {format_for(key)}")
-            return database.execute(_WRITE, values).rowcount > 0
+        now = time.time_ns() // 1000
+        return self._put(_WRITE, key, value=value, now=now, known=known_revision)
+
+    def restore(self, entry: Entry) -> None:
+        """See `Store`."""
+        self._put(_RESTORE, entry.key, value=entry.value, revision=entry.revision)
 
     def delete(self, key: str, known_revision: int) -> None:
         """See `Store`."""
@@ -75,6 +77,12 @@ class SqliteStore:
         if self._connection is not None:
             self._connection.close()
             self._connection = None
+
+    def _put(self, statement: str, key: str, **values: object) -> bool:
+        with self._connected() as database:
+            if format_for(key) > database.execute("PRAGMA user_version").fetchone()[0]:
+                database.execute(f"PRAGMA user_version = {format_for(key)}")
+            return database.execute(statement, {"key": key, **values}).rowcount > 0
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[sqlite3.Connection]:

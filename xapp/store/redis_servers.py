@@ -1,0 +1,117 @@
+"""Finds the Redis server to talk to: by its URL, through Sentinel, or as an O-RAN SC RIC says."""
+
+import re
+import zlib
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import unquote
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from xapp.common.addresses import Address
+from xapp.files.credentials import without_secrets
+from xapp.store.base import StoreError
+
+NAMESPACE = "aoi-xapp"
+SENTINEL_SCHEME = "redis+sentinel://"
+
+_SENTINEL_URL = re.compile(
+    r"(?:(?P<user>[^:@]*):(?P<password>.*)@)?(?P<sentinels>[^/@]+)/(?P<master>[^/?@\s]+)/?"
+)
+_OPTIONS: dict[str, Any] = {
+    "decode_responses": True,
+    "encoding_errors": "replace",
+    "socket_timeout": 1.0,
+    "socket_connect_timeout": 1.0,
+    "retry": Retry(NoBackoff(), 0),
+}
+
+
+def connector(url: str) -> Callable[[], redis.Redis]:
+    """A function that gives a new client of whichever server is the master then."""
+    if url.startswith(SENTINEL_SCHEME):
+        return _Sentinels(url).master
+    try:
+        redis.Redis.from_url(url, **_OPTIONS).close()
+    except (ValueError, TypeError):  # Its message may quote a part of the password.
+        raise StoreError(f"the store {without_secrets(url)} is not a valid Redis URL") from None
+    return lambda: redis.Redis.from_url(url, **_OPTIONS)
+
+
+def dbaas_url(environment: Mapping[str, str]) -> str:
+    """The URL of the RIC's database. Of several, it is the one that the SDL gives our namespace."""
+
+    def listed(name: str) -> list[str]:
+        items = environment.get(f"DBAAS_{name}", "").split(",")
+        return [item.strip() for item in items if item.strip()]
+
+    hosts = listed("CLUSTER_ADDR_LIST") or listed("SERVICE_HOST")
+    if not hosts:
+        raise StoreError("--state dbaas:// needs DBAAS_SERVICE_HOST, which the RIC's chart sets")
+    shard = zlib.crc32(NAMESPACE.encode()) % len(hosts)
+
+    def of_shard(name: str, default: str) -> str:
+        return (listed(name) or [default])[: shard + 1][-1]
+
+    def address(name: str, default: str) -> Address:
+        return Address.parse(f"{hosts[shard]}:{of_shard(name, default)}", f"DBAAS_{name}")
+
+    if not listed("SERVICE_SENTINEL_PORT"):
+        return f"redis://{address('SERVICE_PORT', '6379')}"
+    master = of_shard("MASTER_NAME", "dbaasmaster")
+    return f"{SENTINEL_SCHEME}{address('SERVICE_SENTINEL_PORT', '')}/{master}"
+
+
+class _Sentinels:
+    """redis-py's own class cannot tell a wrong name or password from a failover."""
+
+    def __init__(self, url: str) -> None:
+        parts = _SENTINEL_URL.fullmatch(url.removeprefix(SENTINEL_SCHEME))
+        if parts is None:
+            raise StoreError(
+                f"--state is {without_secrets(url)}; write it as "
+                f"{SENTINEL_SCHEME}[:PASSWORD@]HOST:PORT[,HOST:PORT]/MASTER"
+            )
+        self._name = unquote(parts["master"])
+        self._login = {
+            "username": unquote(parts["user"] or "") or None,
+            "password": unquote(parts["password"] or "") or None,
+        }
+        self._addresses = deque(
+            Address.parse(item.strip(), "a Sentinel in --state")
+            for item in parts["sentinels"].split(",")
+        )
+
+    def master(self) -> redis.Redis:
+        failures: list[redis.RedisError] = []
+        for _ in range(len(self._addresses)):
+            sentinel = self._addresses[0]
+            self._addresses.rotate(-1)  # One that is cut off would name the old master for ever.
+            try:
+                found = self._ask(sentinel)
+            except redis.ResponseError as error:
+                raise StoreError(f"{sentinel} in --state is not a Sentinel: {error}") from error
+            except redis.RedisError as error:
+                failures.append(error)
+                continue
+            if found:
+                return self._client(found[0], int(found[1]), self._login)
+        if not failures:
+            raise StoreError(f"no Sentinel in --state knows a master named {self._name!r}")
+        raise failures[-1]
+
+    def _ask(self, sentinel: Address) -> Any:
+        question = ("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self._name)
+        try:  # Sentinels need not have the password of their servers, or any.
+            with self._client(sentinel.host, sentinel.port, {}) as client:
+                return client.execute_command(*question)
+        except redis.AuthenticationError:
+            with self._client(sentinel.host, sentinel.port, self._login) as client:
+                return client.execute_command(*question)
+
+    @staticmethod
+    def _client(host: str, port: int | None, login: Mapping[str, Any]) -> redis.Redis:
+        return redis.Redis(host, port or 0, **login, **_OPTIONS)
