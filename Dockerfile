@@ -24,13 +24,15 @@ COPY deploy/docker/entrypoint deploy/docker/healthcheck.py /opt/aoi-xapp/bin/
 # hadolint ignore=DL3006
 FROM ${BASE_IMAGE}
 COPY --from=build /opt/aoi-xapp /opt/aoi-xapp
-RUN install --directory --owner 10001 --group 10001 /var/lib/aoi-xapp
+RUN install --directory --owner 10001 --group 10001 /var/lib/aoi-xapp /run/aoi-xapp
+# A config file wins over AOI_XAPP_DEFAULT_*, as it would not over AOI_XAPP_*.
 ENV PATH=/opt/aoi-xapp/bin:$PATH \
     NUMBA_CPU_NAME=generic \
     NUMBA_CACHE_DIR=/dev/shm/aoi-xapp-kernels \
-    AOI_XAPP_GRPC=0.0.0.0:50051 \
-    AOI_XAPP_HTTP=0.0.0.0:8080 \
-    AOI_XAPP_LOG_FORMAT=json
+    AOI_XAPP_DEFAULT_GRPC=0.0.0.0:50051 \
+    AOI_XAPP_DEFAULT_HTTP=0.0.0.0:8080 \
+    AOI_XAPP_DEFAULT_ADDRESS_FILE=/dev/shm/aoi-xapp-http \
+    AOI_XAPP_DEFAULT_LOG_FORMAT=json
 USER 10001:10001
 # The default store, aoi-xapp.db, lands here.
 WORKDIR /var/lib/aoi-xapp

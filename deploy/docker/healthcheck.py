@@ -5,8 +5,14 @@ import http.client
 import os
 import ssl
 import sys
+from pathlib import Path
 
-host, _, port = os.environ["AOI_XAPP_HTTP"].rpartition(":")
+try:
+    file = os.environ.get("AOI_XAPP_ADDRESS_FILE") or os.environ["AOI_XAPP_DEFAULT_ADDRESS_FILE"]
+    address = Path(file).read_text().strip()
+except OSError:  # The disk may have been full.
+    address = os.environ.get("AOI_XAPP_HTTP") or os.environ["AOI_XAPP_DEFAULT_HTTP"]
+host, _, port = address.rpartition(":")
 host = {"0.0.0.0": "127.0.0.1", "[::]": "::1"}.get(host, host.strip("[]"))
 # The certificate is for the service's outside name, and this connection stays in the container.
 unverified = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)

@@ -82,3 +82,26 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, job: aoi-xapp, instance: "y"}
             exp_annotations: {summary: y does not answer scrapes}
+
+  - name: in a RIC, only our pods are down, and one is not registered
+    interval: 10s
+    input_series:
+      - {series: 'up{job="pods", app="ricxapp-aoi-xapp", instance="never"}', values: 0x40}
+      - {series: 'up{job="pods", app="ricxapp-other", instance="theirs"}', values: 0x40}
+      - {series: 'up{job="pods", instance="renamed"}', values: 1 0x40}
+      - {series: 'aoi_xapp_store_up{job="pods", instance="renamed"}', values: 1 stale}
+      - {series: 'aoi_xapp_registered{instance="x"}', values: 0x40}
+      - {series: 'aoi_xapp_registered{instance="y"}', values: 0 1x40}
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: ServiceDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: pods, app: ricxapp-aoi-xapp, instance: never}
+            exp_annotations: {summary: never does not answer scrapes}
+          - exp_labels: {severity: critical, job: pods, instance: renamed}
+            exp_annotations: {summary: renamed does not answer scrapes}
+      - eval_time: 6m
+        alertname: NotRegistered
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: x}
+            exp_annotations: {summary: x is not registered with the RIC; scheduling goes on}

@@ -43,8 +43,22 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot save settings; scheduling goes on"
 
+      - alert: NotRegistered
+        expr: aoi_xapp_registered == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is not registered with the RIC; scheduling goes on"
+
+      # A RIC scrapes all pods under one job, so a target is also known by its pod or its metrics.
       - alert: ServiceDown
-        expr: up{job="aoi-xapp"} == 0
+        expr: |
+          (
+            up{job="aoi-xapp"}
+            or up{app=~".+-aoi-xapp"}
+            or up{app_kubernetes_io_name="aoi-xapp"}
+            or (up and on (job, instance) last_over_time(aoi_xapp_store_up[1d]))
+          ) == 0
         for: 30s
         labels: {severity: critical}
         annotations:

@@ -7,25 +7,27 @@ from importlib.metadata import version
 
 import jsonschema
 import kubernetes_validate
+import pytest
 import yaml
 
+from emulator.runs.local_service import LocalService
 from tests.support import ROOT, command, need
 from xapp.config.options import load_config
 
-KUBERNETES, RIC = ROOT / "deploy" / "kubernetes", ROOT / "deploy" / "ric"
+KUBERNETES, RIC, SIDECAR = (ROOT / "deploy" / name for name in ("kubernetes", "ric", "sidecar"))
 
 
 def test_the_dockerfile_passes_hadolint():
     assert command("hadolint", ROOT / "Dockerfile").stdout == ""
 
 
-def test_compose_is_valid_and_publishes_on_loopback_only():
+@pytest.mark.parametrize(("folder", "published"), [(ROOT, 4), (SIDECAR, 1)])
+def test_compose_is_valid_and_publishes_on_loopback_only(folder, published):
     need("docker-compose")
-    services = yaml.safe_load(subprocess.check_output(["docker-compose", "config"], cwd=ROOT))[
-        "services"
-    ]
+    config = subprocess.check_output(["docker-compose", "config"], cwd=folder)
+    services = yaml.safe_load(config)["services"]
     ports = [port for service in services.values() for port in service.get("ports", [])]
-    assert len(ports) == 4
+    assert len(ports) == published
     assert all("127.0.0.1" in str(port) for port in ports)
 
 
@@ -44,6 +46,30 @@ def test_the_descriptor_fits_its_schema_and_configures_the_service():
         "run `make generate`"
     )
     descriptor = json.loads((RIC / "config-file.json").read_text())
-    jsonschema.validate(descriptor["controls"], json.loads(schema))
+    nested = jsonschema.Draft7Validator({"properties": {"controls": json.loads(schema)}})
+    nested.validate(descriptor)  # As the onboarder has it, where no `$ref` would resolve.
+    assert not nested.is_valid({"controls": {"defaults": {"ue": {"priority": "high"}}}})
+    assert "{{" not in schema, "the onboarder pastes the schema into a Helm template"
     assert descriptor["version"] == version("aoi-xapp")
     assert load_config(RIC / "config-file.json", {}).state == descriptor["controls"]["state"]
+
+
+def test_the_descriptor_has_what_the_rics_chart_and_prometheus_need():
+    descriptor = json.loads((RIC / "config-file.json").read_text())
+    ports = {port["name"]: port["port"] for port in descriptor["messaging"]["ports"]}
+    assert ports["rmrdata"] == 4560
+    assert descriptor["annotations"]["prometheus.io/port"] == str(ports["http"])
+    config = load_config(RIC / "config-file.json", {})
+    assert (config.http, config.grpc) == (f"0.0.0.0:{ports['http']}", f"0.0.0.0:{ports['grpc']}")
+    assert config.appmgr
+
+
+def test_the_sidecar_pod_is_valid_and_its_two_commands_work_together(tmp_path_factory):
+    text = (SIDECAR / "pod.yaml").read_text()
+    kubernetes_validate.validate(yaml.safe_load(text), "1.31", strict=True)
+    here = text.replace("/run/aoi-xapp", str(tmp_path_factory.mktemp("s"))).replace(":50051", ":0")
+    pod = yaml.safe_load(here)["spec"]
+    with LocalService(*pod["initContainers"][0]["args"][2:]):
+        done = command(*pod["containers"][0]["args"], "--slots", 1000, "--json")
+    counts = json.loads(done.stdout)["realtime"]
+    assert counts["fallback_slots"] < counts["uplink_slots"]

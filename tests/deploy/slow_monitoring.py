@@ -5,9 +5,11 @@ import json
 import subprocess
 
 import httpx
+import pytest
 import yaml
 
 from benchmarks.harness import child, free_port
+from emulator.runs.local_service import LocalService
 from tests.support import ROOT, SCRIPTS, eventually, http, need
 
 PROMETHEUS = ROOT / "deploy" / "prometheus"
@@ -17,6 +19,12 @@ def test_the_rules_pass_their_unit_tests():
     need("promtool")
     subprocess.run(["promtool", "check", "config", "prometheus.yml"], cwd=PROMETHEUS, check=True)
     subprocess.run(["promtool", "test", "rules", "alerts.test.yml"], cwd=PROMETHEUS, check=True)
+
+
+@pytest.fixture
+def service():
+    with LocalService("--appmgr", f"127.0.0.1:{free_port()}") as running:
+        yield running
 
 
 def test_every_panel_has_data_under_emulator_load(service, tmp_path):

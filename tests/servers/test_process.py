@@ -2,11 +2,14 @@
 
 import json
 import signal
+import socket
+import subprocess
+import sys
 
 import pytest
 
 from emulator.runs.local_service import LocalService
-from tests.support import eventually, http, refused_start
+from tests.support import ROOT, eventually, http, need, refused_start
 from xapp import Indication
 from xapp.rpc import Client, ServiceError
 
@@ -53,3 +56,35 @@ def test_a_unix_socket_is_not_stolen_but_a_stale_one_is_reused(tmp_path_factory)
 @pytest.mark.parametrize("probe", ["alive", "ready"])
 def test_probes(service, probe):
     assert http(service, "GET", f"/ric/v1/health/{probe}").json() == {"status": probe}
+
+
+def test_an_images_defaults_yield_to_the_config_file_and_its_health_check_follows(tmp_path):
+    (config := tmp_path / "config.yaml").write_text("log_level: debug")
+    image = {
+        "AOI_XAPP_DEFAULT_LOG_LEVEL": "error",
+        "AOI_XAPP_DEFAULT_HTTP": "127.0.0.1:1",
+        "AOI_XAPP_DEFAULT_ADDRESS_FILE": str(tmp_path / "http"),
+    }
+    check = [sys.executable, ROOT / "deploy" / "docker" / "healthcheck.py"]
+    with LocalService("--config", str(config), environment=image) as service:
+        controls = http(service, "GET", "/ric/v1/config").json()[0]["config"]["controls"]
+        assert (controls["log_level"], controls["http"]) == ("debug", "127.0.0.1:0")
+        assert subprocess.run(check, env=image).returncode == 0
+    assert subprocess.run(check, env=image).returncode == 1
+
+
+def test_the_ipv6_wildcard_takes_ipv4_too():
+    """In a network of its own, which has nothing but loopback."""
+    need("unshare")
+    alone = ["unshare", "--map-root-user", "--net"]
+    if subprocess.run([*alone, "true"]).returncode or not socket.has_dualstack_ipv6():
+        pytest.skip("needs network namespaces and IPv6")
+    script = """if True:
+        import fcntl, socket, struct
+        from xapp.common.addresses import Address, listen
+        fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH22x", b"lo", 1))  # Bring it up.
+        listeners = listen(Address.parse("[::]:8080", "--http"), "--http")
+        for host in ("127.0.0.1", "::1"):
+            socket.create_connection((host, 8080))
+    """
+    subprocess.run([*alone, sys.executable, "-c", script], check=True)

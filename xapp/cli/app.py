@@ -1,6 +1,7 @@
 """The `aoi-xapp` command. Subcommands import what they need, so that `--help` is quick."""
 
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,6 +33,15 @@ def serve(
     config: Annotated[Path | None, option("config", "A YAML file, or an xApp descriptor.")] = None,
     grpc: Annotated[str | None, _setting("grpc", "HOST:PORT or unix:PATH.")] = None,
     http: Annotated[str | None, _setting("http", "HOST:PORT.")] = None,
+    http_prefix: Annotated[
+        str | None, _setting("http-prefix", "A path that a proxy puts first and does not strip.")
+    ] = None,
+    address_file: Annotated[
+        Path | None, _setting("address-file", "Write the HTTP address here, for a health check.")
+    ] = None,
+    appmgr: Annotated[
+        str | None, _setting("appmgr", "Register with the RIC's application manager at this URL.")
+    ] = None,
     socket: Annotated[
         Path | None, _setting("socket", "Also serve gNBs on this Unix socket.")
     ] = None,
@@ -39,7 +49,8 @@ def serve(
         str | None, _setting("socket-mode", "Its permissions, in octal.")
     ] = None,
     state: Annotated[
-        str | None, _setting("state", "An SQLite file, redis://... or memory.")
+        str | None,
+        _setting("state", "An SQLite file, redis://..., redis+sentinel://..., dbaas:// or memory."),
     ] = None,
     calibration: Annotated[Path | None, _setting("calibration", "SINR-to-reliability CSV.")] = None,
     record: Annotated[Path | None, _setting("record", "Record to this file, for `replay`.")] = None,
@@ -75,12 +86,12 @@ def serve(
     from xapp.servers import service
 
     options = {name: value for name, value in context.params.items() if name != "config"}
-    service.serve(load_config(config, options))
+    service.serve(load_config(config, options, os.environ))
 
 
 @app.command()
 def status(
-    http: Annotated[str, option("http", "The service's HOST:PORT.")] = "127.0.0.1:8080",
+    http: Annotated[str, option("http", "The service's HOST:PORT, or its URL.")] = "127.0.0.1:8080",
     stalest: Annotated[int, option("stalest", "How many UEs to show.", min=1, max=10_000)] = 10,
     token_file: commands.TokenFile = None,
     tls_ca: commands.TlsCa = None,

@@ -6,34 +6,32 @@ import ssl
 from typing import Any
 from urllib.parse import quote
 
-from xapp.common.addresses import Address
+from xapp.common.addresses import WebAddress
 from xapp.common.errors import UserError
 from xapp.common.logs import quoted
 from xapp.common.terminal import print_table
 
 _TIMEOUT_SECONDS = 10.0
-_WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Api:
     """Reads the management API."""
 
     def __init__(self, location: str, token: str | None, tls: ssl.SSLContext | None) -> None:
-        scheme, _, rest = location.rstrip("/").rpartition("://")
-        self._address = address = Address.parse(rest, "--http")
-        host = _WILDCARDS.get(address.host, address.host)
+        self._address = WebAddress.parse(location, "--http")
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
-        self._connection = (
-            http.client.HTTPSConnection(host, address.port, timeout=_TIMEOUT_SECONDS, context=tls)
-            if tls or scheme == "https"
-            else http.client.HTTPConnection(host, address.port, timeout=_TIMEOUT_SECONDS)
-        )
+        self._connection = self._address.connection(_TIMEOUT_SECONDS, tls)
 
     def get(self, path: str, key: str) -> Any:
         """Return one field of the answer, or an empty list for a cell that has just gone."""
         try:
-            self._connection.request("GET", path, headers=self._headers)
+            self._connection.request("GET", self._address.prefix + path, headers=self._headers)
             response = self._connection.getresponse()
+            if response.getheader("content-type") != "application/json":
+                raise UserError(
+                    f"{self._address} does not answer as aoi-xapp's --http does, but with status "
+                    f"{response.status}; behind a proxy, give the URL with its path"
+                )
             answer = json.loads(response.read())
             if response.status == http.client.OK:
                 return answer[key]

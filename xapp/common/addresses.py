@@ -1,14 +1,18 @@
-"""Listening addresses: parsing them, and claiming them or saying why not."""
+"""Addresses: parsing them, and claiming them or saying why not."""
 
 import errno
+import http.client
 import ipaddress
 import socket
+import ssl
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import quote, urlsplit
 
 from xapp.common.errors import UserError
 
 _LAST_PORT = 65_535
+_WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,9 +38,54 @@ class Address:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
     @property
+    def is_wildcard(self) -> bool:
+        """Whether it stands for every address of this machine."""
+        return self.host in _WILDCARDS
+
+    @property
     def is_local(self) -> bool:
         """Whether only this machine can reach it."""
         return self.port is None or is_loopback(self.host)
+
+
+@dataclass(frozen=True, slots=True)
+class WebAddress:
+    """Where an HTTP API is. `prefix` goes before each of its paths."""
+
+    address: Address
+    is_https: bool
+    prefix: str
+
+    @classmethod
+    def parse(cls, text: str, option: str) -> "WebAddress":
+        """Read `HOST:PORT` or a URL, either with a path."""
+        has_scheme = "://" in text
+        try:
+            url = urlsplit(text if has_scheme else f"http://{text}")
+            port = url.port or (has_scheme and {"http": 80, "https": 443}.get(url.scheme))
+            (url.hostname or "").encode("idna")
+        except ValueError:
+            url, port = urlsplit(""), None
+        has_extras = "@" in url.netloc or url.query or url.fragment or not text.isprintable()
+        if url.scheme not in ("http", "https") or not (url.hostname and port) or has_extras:
+            raise UserError(
+                f"{option} must be HOST:PORT, or a URL such as http://HOST:8080/PATH with no "
+                "password or query"
+            )
+        prefix = quote(url.path.rstrip("/"), safe="/%:")
+        return cls(Address(url.hostname, port), url.scheme == "https", prefix)
+
+    def __str__(self) -> str:
+        return f"{self.address}{self.prefix}"
+
+    def connection(
+        self, timeout: float, tls: ssl.SSLContext | None = None
+    ) -> http.client.HTTPConnection:
+        """A direct connection, which opens at its first request."""
+        host, port = _WILDCARDS.get(self.address.host, self.address.host), self.address.port
+        if tls or self.is_https:
+            return http.client.HTTPSConnection(host, port, timeout=timeout, context=tls)
+        return http.client.HTTPConnection(host, port, timeout=timeout)
 
 
 def is_loopback(host: str) -> bool:
@@ -55,7 +104,10 @@ def listen(address: Address, option: str) -> list[socket.socket]:
         found = socket.getaddrinfo(address.host, port, type=socket.SOCK_STREAM)
         for family, host in dict.fromkeys((entry[0], entry[4][0]) for entry in found):
             try:
-                sockets.append(socket.create_server((host, port), family=family))
+                both = host == "::" and socket.has_dualstack_ipv6()  # As gRPC takes it.
+                sockets.append(
+                    socket.create_server((host, port), family=family, dualstack_ipv6=both)
+                )
                 port = sockets[0].getsockname()[1]
             except OSError as error:
                 # "localhost" names ::1 even where IPv6 is off.

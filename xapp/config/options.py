@@ -1,7 +1,7 @@
 """The service's settings, as the config file and the command line give them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -23,6 +23,13 @@ from xapp.files.schema import REAL, FilePath, Strict, explain
 from xapp.files.yaml_file import load_yaml
 
 Seconds = Annotated[float, Field(gt=0, le=1e9), REAL]
+
+_DEFAULT_PREFIX = "AOI_XAPP_DEFAULT_"
+_NOT_MEANT_AS_A_FILE = re.compile(
+    r":?(in[-_ ]?)?mem(ory)?:?|none|null|off|false|sqlite3?|dbaas|[\w.:@-]+:\d+(/\d+)?"
+    r"|rediss?(\+sentinel)?((:|//).*)?|(dbaas|unix|sqlite3?|file):.*",
+    re.IGNORECASE,
+)
 
 _cell_limits: dict[str, Any] = {limit.name: (Count, limit.default) for limit in fields(Limits)}
 
@@ -74,6 +81,9 @@ class Config(Strict):
 
     grpc: str = "127.0.0.1:50051"
     http: str = "127.0.0.1:8080"
+    http_prefix: str = ""
+    address_file: FilePath | None = None
+    appmgr: str | None = None
     socket: FilePath | None = None
     socket_mode: str = "660"
     state: Annotated[str, Field(min_length=1)] = "aoi-xapp.db"
@@ -113,26 +123,57 @@ class Config(Strict):
             raise ValueError(f"{mode[:20]!r} is not a file mode; write it in octal, such as 660")
         return mode
 
+    @field_validator("http_prefix")
+    @classmethod
+    def _check_prefix(cls, prefix: str) -> str:
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*/?", prefix, re.ASCII):
+            raise ValueError(f"{prefix[:40]!r} is not a path such as /aoi")
+        return prefix.rstrip("/")
+
     @field_validator("state")
     @classmethod
     def _locate_state(cls, state: str, info: Any) -> str:
         if state == "memory" or "://" in state:
             return state
-        return str(Path((info.context or {}).get("folder", ""), state))
+        path = Path((info.context or {}).get("folder", ""), state)
+        if _NOT_MEANT_AS_A_FILE.fullmatch(state.strip()) and not path.exists():
+            raise ValueError(
+                "this would make a file of that name; write memory, a URL such as "
+                "redis://HOST:6379, or ./NAME if a file is meant"
+            )
+        return "./memory" if str(path) == "memory" else str(path)
 
     @field_serializer("state")
     def _hide_password(self, state: str) -> str:
         return without_secrets(state)
 
 
-def load_config(path: Path | None, options: Mapping[str, Any]) -> Config:
-    """Read the file, which may be an xApp descriptor, and let the options that are set win."""
+def load_config(
+    path: Path | None, options: Mapping[str, Any], environment: Mapping[str, str] | None = None
+) -> Config:
+    """Read the file, which may be an xApp descriptor, and let the options that are set win.
+
+    The file in turn wins over the `environment`'s defaults, which are for an image to set.
+    """
     config = Config() if path is None else load_yaml(path, Config, section="controls")
     config._source = str(path)
     given = {name: value for name, value in options.items() if value is not None}
+    defaults = {
+        name: value
+        for variable, value in (environment or {}).items()
+        if variable.startswith(_DEFAULT_PREFIX) and value
+        if (name := variable.removeprefix(_DEFAULT_PREFIX).lower()) not in config.model_fields_set
+    }
+    return config.model_copy(
+        update=_checked(defaults, lambda name: _DEFAULT_PREFIX + name.upper())
+        | _checked(given, lambda name: f"--{name.replace('_', '-')}")
+    )
+
+
+def _checked(values: Mapping[str, Any], spelling: Callable[[str], str]) -> dict[str, Any]:
     try:
-        checked = Config.model_validate(given)
+        checked = Config.model_validate(values)
     except ValidationError as failure:
         where, cause = explain(failure.errors()[0])
-        raise UserError(f"--{str(where[0]).replace('_', '-')}: {cause}") from failure
-    return config.model_copy(update={name: getattr(checked, name) for name in given})
+        raise UserError(f"{spelling(str(where[0]))}: {cause}") from failure
+    return {name: getattr(checked, name) for name in values}

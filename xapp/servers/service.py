@@ -3,29 +3,36 @@
 import asyncio
 import contextlib
 import gc
+import logging
 import os
 import signal
 import sys
 import threading
+from collections.abc import AsyncIterator
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import uvloop
 
 from xapp.common import logs
 from xapp.common.addresses import Address
+from xapp.common.errors import UserError
 from xapp.common.pacing import Pacer
 from xapp.config.access import Access
 from xapp.config.options import Config
+from xapp.files.text import write_file
 from xapp.host.cells import Cells
 from xapp.host.decider import Decider, warm_up
 from xapp.host.keeper import Keeper
 from xapp.host.telemetry import Telemetry
 from xapp.recording.recorder import Recorder
 from xapp.servers.grpc_server import GrpcServer
+from xapp.servers.registration import Registration
 from xapp.servers.socket_server import SocketServer
 from xapp.servers.web.app import create_app, warm_up_routes
 from xapp.servers.web.guard import Guard
+from xapp.servers.web.prefix import also_under
 from xapp.servers.web.server import HttpServer
 from xapp.store import open_store
 from xapp.store.saved import Saved
@@ -65,7 +72,8 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
     guard = Guard(
         app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests, probes
     )
-    http = HttpServer(http_address, guard, access.tls)
+    http = HttpServer(http_address, also_under(config.http_prefix, guard), access.tls)
+    registration = config.appmgr and Registration(config.appmgr, config, http.address, telemetry)
     decider = Decider(cells, telemetry, limits)
     grpc = GrpcServer(grpc_address, decider, access, limits)
     mode = int(config.socket_mode, 8)
@@ -79,6 +87,7 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
 
     logs.event("starting", version=version("aoi-xapp"))
     http.start()  # The liveness probe is answered while the kernels compile.
+    _announce(config.address_file, http.address)
     compiler.start()
     while compiler.is_alive() and not stopping.is_set():  # noqa: ASYNC110 (a thread has no event)
         await asyncio.sleep(0.01)
@@ -101,8 +110,9 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
             ready.set()
             where: dict[str, Any] = {"socket": config.socket} if local else {}
             logs.event("ready", grpc=grpc.address, http=http.address, **where)
-            await stopping.wait()
-            ready.clear()
+            async with _registered(registration or None):
+                await stopping.wait()
+                ready.clear()
             if local:
                 local.stop()
             await grpc.stop()
@@ -110,6 +120,23 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
                 chore.cancel()
     await http.stop()
     await keeper.close()
+
+
+def _announce(file: Path | None, address: Address) -> None:
+    try:
+        if file:
+            write_file(file, f"{address}\n")
+    except UserError as error:
+        logs.event("address_not_written", logging.WARNING, cause=error)
+
+
+@contextlib.asynccontextmanager
+async def _registered(registration: Registration | None) -> AsyncIterator[None]:
+    if registration:
+        registration.start()
+    yield
+    if registration:
+        await asyncio.to_thread(registration.stop)
 
 
 def _watch(recorder: Recorder, telemetry: Telemetry) -> None:

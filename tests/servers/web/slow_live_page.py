@@ -8,7 +8,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from emulator.runs.local_service import LocalService
-from tests.support import eventually, http, need
+from tests.support import command, eventually, http, need
 from xapp import BufferReport, CellConfig, Indication, Outcome, Reception, UeConfig
 from xapp.rpc import Client, Credentials
 
@@ -107,3 +107,33 @@ def test_names_and_warnings_are_shown_as_text_and_a_device_can_be_edited(browser
         eventually(lambda: "3 (override)" in text(browser, "ues"))
         (device,) = http(service, "GET", "/v1/devices").json()["devices"]
         assert (device["name"], device["overrides"]) == (MARKUP, {"priority": 3})
+
+
+@pytest.mark.parametrize("strips", [True, False], ids=["stripped", "kept"])
+def test_everything_works_behind_a_path_prefix(browser, nginx, strips):
+    cell_id = "plant 1" if strips else "plant/1"  # nginx decodes the paths that it changes.
+    with (
+        LocalService(*([] if strips else ["--http-prefix", "/ran/aoi"])) as service,
+        Client(service.grpc) as gnb,
+    ):
+        gnb.schedule(Indication(cell_id, 0, attach=[UeConfig(ue_id=7)]))
+        proxy = nginx(
+            f"location /ran/aoi{'/' * strips} {{ proxy_pass http://{service.http}{'/' * strips};"
+            "proxy_set_header Host $http_host; }"
+        )
+        url = f"http://{proxy}/ran/aoi"
+        browser.get(url)
+        eventually(lambda: text(browser, "ues").startswith("7 (0x0007)"))
+        browser.find_element(By.CSS_SELECTOR, "#ues button").click()
+        browser.switch_to.active_element.send_keys("3\n")
+        eventually(lambda: "3 (override)" in text(browser, "ues"))
+
+        browser.find_element(By.LINK_TEXT, "API").click()
+        for part in (".opblock-summary-control", ".try-out__btn", ".execute"):
+            eventually(lambda part=part: browser.find_elements(By.CSS_SELECTOR, part))[0].click()
+        eventually(lambda: f'"{cell_id}"' in text(browser, "swagger-ui"))
+        assert f"{url}/v1/cells" in text(browser, "swagger-ui")
+
+        assert "7 (0x0007)" in command("aoi-xapp", "status", "--http", url).stdout
+        lost = command("aoi-xapp", "status", "--http", proxy, check=False)
+        assert "give the URL with its path" in lost.stderr

@@ -25,8 +25,10 @@ def test_an_override_waits_for_its_ue_wins_over_the_gnb_and_can_be_cleared(servi
     waiting = http(service, "PATCH", path, json={"priority": 100, "period_slots": 4}).json()
     assert waiting == {
         "ue_id": 17921,
+        "name": None,
         "state": None,
         "overrides": {"priority": 100, "period_slots": 4},
+        "device_overrides": {},
     }
     assert http(service, "GET", f"/v1/cells/{cell_id}/ues").json() == {"total": 1, "ues": [waiting]}
 

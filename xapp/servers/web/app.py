@@ -21,13 +21,13 @@ from xapp.files.schema import explain
 from xapp.host.cells import Cells
 from xapp.host.keeper import Keeper
 from xapp.host.telemetry import Telemetry
+from xapp.servers.registration import NAME, descriptor
 from xapp.servers.web import api
 from xapp.servers.web.guard import ALIVE_PATH, METRICS_PATHS, READY_PATH
 from xapp.servers.web.manager import Manager
 from xapp.servers.web.metrics import CONTENT_TYPE, MetricsPage
 from xapp.servers.web.streaming import in_turns
 
-_NAME = "aoi-xapp"
 _STATIC = Path(__file__).parent / "static"
 
 
@@ -42,9 +42,10 @@ def create_app(
 ) -> FastAPI:
     """All routes. They must be served behind a `Guard`."""
     app = FastAPI(
-        title=_NAME,
-        version=version(_NAME),
+        title=NAME,
+        version=version(NAME),
         summary="Estimated Age of Information, and the operator's overrides.",
+        servers=[{"url": "."}],  # Beside this document, under whatever prefix a proxy adds.
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -85,15 +86,8 @@ def _platform_routes(
     config: Config, metrics: MetricsPage, ready: asyncio.Event, pacer: Pacer
 ) -> APIRouter:
     router = APIRouter(tags=["platform"])
-    described = {
-        "name": _NAME,
-        "version": version(_NAME),
-        "controls": config.model_dump(mode="json", exclude_none=True),
-    }
-    # The shape in which the O-RAN SC application manager asks an xApp for its descriptor.
-    descriptor = json.dumps(
-        [{"metadata": {"xappName": _NAME, "configType": "json"}, "config": described}]
-    )
+    metadata = {"xappName": NAME, "configType": "json"}
+    described = json.dumps([{"metadata": metadata, "config": descriptor(config)}])
 
     @router.get(ALIVE_PATH)
     async def alive() -> dict[str, str]:
@@ -110,7 +104,7 @@ def _platform_routes(
     @router.get("/ric/v1/config", response_class=JSONResponse)
     async def read_config() -> Response:
         """The configuration in force, without secrets."""
-        return Response(descriptor, media_type="application/json")
+        return Response(described, media_type="application/json")
 
     async def scrape() -> Response:
         """Prometheus metrics."""
@@ -133,7 +127,7 @@ def _add_pages(app: FastAPI) -> None:
     async def docs() -> HTMLResponse:
         return get_swagger_ui_html(
             openapi_url="openapi.json",
-            title=_NAME,
+            title=NAME,
             swagger_js_url="docs/swagger-ui-bundle.js",
             swagger_css_url="docs/swagger-ui.css",
             swagger_favicon_url="docs/favicon-32x32.png",
