@@ -27,15 +27,21 @@ class RedisGroup:
         self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         self.processes: dict[int, subprocess.Popen[str]] = {}
         self.servers = [free_port() for _ in range(_SIZE)]
-        self.start(self.servers[0], None)
-        for port in self.servers[1:]:
-            self.start(port, self.servers[0])
-        self._until(self._is_replicating)
-        self.sentinels = [self._start_sentinel(down_after_ms) for _ in range(_SIZE)]
-        self._until(self._is_watched)
+        self.sentinels = [free_port() for _ in range(_SIZE)]
+        self._down_after_ms = down_after_ms
+        self.start_all()
         login = f":{password}@" if password else ""
         addresses = ",".join(f"127.0.0.1:{port}" for port in self.sentinels)
         self.url = f"redis+sentinel://{login}{addresses}/{MASTER}"
+
+    def start_all(self) -> None:
+        """Start the servers empty, and the Sentinels with no memory."""
+        for port in self.servers:
+            self.start(port, None if port == self.servers[0] else self.servers[0])
+        self._until(self._is_replicating)
+        for port in self.sentinels:
+            self._start_sentinel(port, self._down_after_ms)
+        self._until(self._is_watched)
 
     def start(self, port: int, master: int | None) -> None:
         """Start an empty server."""
@@ -58,15 +64,14 @@ class RedisGroup:
         with redis.Redis("127.0.0.1", port, password=password, socket_timeout=5) as client:
             return client.execute_command(*command)
 
-    def _start_sentinel(self, down_after_ms: int) -> int:
+    def _start_sentinel(self, port: int, down_after_ms: int) -> None:
         settings = [
             f"sentinel monitor {MASTER} 127.0.0.1 {self.servers[0]} 2",
             f"sentinel down-after-milliseconds {MASTER} {down_after_ms}",
             f"sentinel failover-timeout {MASTER} {12 * down_after_ms}",
         ]
         settings += [f"sentinel auth-pass {MASTER} {self._password}"] * bool(self._password)
-        self._start(port := free_port(), settings, "--sentinel")
-        return port
+        self._start(port, settings, "--sentinel")
 
     def _start(self, port: int, settings: list[str], *options: str) -> None:
         file = Path(tempfile.mkdtemp(dir=self._folder), "redis.conf")

@@ -61,14 +61,12 @@ class _Site:
         self.redis.start(port, self.redis.master())
 
     def wipe_redis(self) -> None:
-        """Kill all its servers, and start them empty: the replicas must put back what they held."""
-        master = self.redis.master()
-        for port in self.redis.servers:
+        """Kill all of it, as when a RIC's database pods go, each with a server and a Sentinel."""
+        for port in self.redis.servers + self.redis.sentinels:
             self.redis.kill(port)
         self.counts["losses of all Redis's data"] += 1
         self.operate(20)
-        for port in self.redis.servers:
-            self.redis.start(port, None if port == master else master)
+        self.redis.start_all()
 
     def restart_victim(self) -> None:
         """Kill the second replica, and start it again."""
@@ -118,7 +116,7 @@ def _round(site: _Site, number: int) -> tuple[float, int]:
     """One minute with one fault. Returns the steady replica's memory and series."""
     ends = time.monotonic() + _ROUND_SECONDS
     site.operate(10)
-    (site.fail_over, site.restart_victim, site.wipe_redis)[number % 3]()
+    (site.restart_victim, site.fail_over, site.wipe_redis)[number % 3]()
     site.operate(ends - time.monotonic() - 3)
     time.sleep(1)
     site.count_lost()

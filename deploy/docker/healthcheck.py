@@ -7,11 +7,14 @@ import ssl
 import sys
 from pathlib import Path
 
-try:
-    file = os.environ.get("AOI_XAPP_ADDRESS_FILE") or os.environ["AOI_XAPP_DEFAULT_ADDRESS_FILE"]
-    address = Path(file).read_text().strip()
-except OSError:  # The disk may have been full.
-    address = os.environ.get("AOI_XAPP_HTTP") or os.environ["AOI_XAPP_DEFAULT_HTTP"]
+
+def _setting(name: str) -> str:
+    return os.environ.get(f"AOI_XAPP_{name}") or os.environ.get(f"AOI_XAPP_DEFAULT_{name}", "")
+
+
+address = _setting("HTTP")
+with contextlib.suppress(OSError):  # The service's own word, as a config file may set the port.
+    address = Path(_setting("ADDRESS_FILE")).read_text().strip() or address
 host, _, port = address.rpartition(":")
 host = {"0.0.0.0": "127.0.0.1", "[::]": "::1"}.get(host, host.strip("[]"))
 # The certificate is for the service's outside name, and this connection stays in the container.
