@@ -15,6 +15,7 @@ from benchmarks import (
     realtime,
     recovery,
     soak,
+    traces,
     wire,
 )
 from benchmarks.common import stolen_seconds
@@ -31,6 +32,7 @@ BENCHMARKS = {
     "recovery": recovery.recovery,
     "memory": footprint.memory,
     "start": footprint.start,
+    "traces": traces.traces,
 }
 ON_REQUEST = {
     "faults": faults.faults,

@@ -30,7 +30,7 @@ Changes = Annotated[
 Slots = Annotated[int | None, option("slots", "Slots per run.", min=1, max=MOST_SLOTS)]
 Seed = Annotated[int | None, option("seed", "Picks the traffic and the channel.", min=0)]
 Traces = Annotated[
-    Path | None, option("traces", "Use this CSV of SNRs, or folder of them, as the channel.")
+    Path | None, option("traces", "Use this table of SINRs, or folder of them, as the channel.")
 ]
 Runs = Annotated[int | None, option("runs", "Seeds per point.", min=1, max=10_000)]
 
@@ -42,7 +42,12 @@ def _load(
         channel = json.dumps({"kind": "trace", "files": str(traces.absolute())}, ensure_ascii=False)
         changes = [f"channel={channel}", *(changes or ())]
     given = {key: value for key, value in options.items() if value is not None}
-    return load_scenario(name, changes or ()).but(**given)
+    scenario = load_scenario(name, changes or ()).but(**given)
+    if scenario.channel.kind == "trace":
+        from emulator.world.channel.traces import read_traces
+
+        read_traces(scenario.channel)  # Any refusal comes now, and not from each worker.
+    return scenario
 
 
 @app.command()
@@ -91,7 +96,7 @@ def run(
     """Run one scenario under one policy. Ctrl-C ends it early, with the result so far."""
     from emulator.cli.tables import print_results
     from emulator.runs.emulation import Emulation, Setup
-    from emulator.runs.progress import progress_bar
+    from xapp.common.progress import progress_bar
     from xapp.files.calibration_file import read_curve
     from xapp.rpc import Credentials
 

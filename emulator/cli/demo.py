@@ -5,8 +5,8 @@ import contextlib
 from emulator.cli.tables import print_results
 from emulator.runs.emulation import Emulation, Result, Setup
 from emulator.runs.local_service import LocalService
-from emulator.runs.progress import progress_bar
 from emulator.world.scenario import MOST_SLOTS, Scenario, load_scenario
+from xapp.common.progress import progress_bar
 from xapp.common.terminal import errors
 
 

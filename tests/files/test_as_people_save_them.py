@@ -5,7 +5,7 @@ import codecs
 import pytest
 
 from emulator.world.channel.config import Trace
-from emulator.world.channel.traces import read_trace
+from emulator.world.channel.traces import read_traces
 from emulator.world.scenario import load_scenario
 from xapp import UeConfig
 from xapp.common.errors import UserError
@@ -21,7 +21,7 @@ def read_ues(path):
 
 
 def read_snr(path):
-    return read_trace(path, Trace(files=path)).snr_db.tolist()
+    return read_traces(Trace(files=path))[0].snr_db.tolist()
 
 
 def read_config(path):
@@ -124,7 +124,7 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (
             read_config,
             "cells:\n  a:\n    ues:\n      - priority: 1",
-            "line 4: cells.a.ues.0.ue_id: this key is required",
+            "line 4: cells.a.ues.0: it needs a ue_id or a name",
         ),
         (
             read_config,

@@ -6,7 +6,8 @@ import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import lru_cache
+from itertools import islice, pairwise
 from pathlib import Path
 
 from xapp.common.errors import UserError
@@ -15,13 +16,19 @@ from xapp.files.schema import nearest_name
 from xapp.files.text import read_text
 
 _DELIMITERS = ",;\t|"
-_HEADER_WITHIN_ROWS = 50
-_NO_VALUE = frozenset(
+HEADER_WITHIN_ROWS = 50
+NO_VALUE = frozenset(
     {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "null", "none"}
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _log = logging.getLogger(__name__)
+
+Columns = Mapping[str, Sequence[str]]
+
+
+class EmptyError(UserError):
+    """A table with no rows at all."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,51 +54,111 @@ class Row:
             raise self.error(str(error), column) from error
 
 
-def _simplified(heading: str) -> str:
+@lru_cache(maxsize=4096)
+def simplified(heading: str) -> str:
+    """A heading without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", heading).casefold()
 
 
-def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def cleaned(record: Iterable[str]) -> list[str]:
+    """The cells without what surrounds their values."""
+    return [cell.strip().strip("\u200b\ufeff") for cell in record]
+
+
+def _records(
+    path: Path, text: str, delimiter: str, with_comments: bool = False
+) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        for record in reader:
-            cells = [cell.strip().strip("\u200b\ufeff") for cell in record]
+        for cells in map(cleaned, reader):
             # A bare # would also match a spreadsheet's #DIV/0!, and lose that row in silence.
-            if any(cells) and not f"{cells[0]} ".startswith("# "):
+            if any(cells) and (with_comments or not f"{cells[0]} ".startswith("# ")):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise UserError(f"{path}, line {reader.line_num}: not valid CSV: {error}") from error
 
 
-def _locate(headings: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    simple = [_simplified(heading) for heading in headings]
+def _locate(headings: list[str], columns: Columns) -> dict[str, int]:
+    simple = [simplified(heading) for heading in headings]
     places = {}
     for name, spellings in columns.items():
-        found = [simple.index(s) for s in map(_simplified, spellings) if s in simple]
+        found = [simple.index(s) for s in map(simplified, spellings) if s in simple]
         if found:
             places[name] = found[0]
     return places
 
 
-def _find_header(
-    path: Path,
-    text: str,
-    columns: Mapping[str, Sequence[str]],
-) -> tuple[str, int, list[str]]:
-    """Return the delimiter, line and headings of the row that looks most like the header."""
-    best: tuple[tuple[int, int], str, int, list[str]] = ((-1, 0), ",", 0, [])
+@dataclass(frozen=True, slots=True)
+class Header:
+    """A table's row of headings. `places` says where each wanted column is, if it is there."""
+
+    path: Path
+    line: int
+    delimiter: str
+    headings: list[str]
+    places: dict[str, int]
+
+    def error(self, cause: str) -> UserError:
+        """An error that points at this row."""
+        return UserError(f"{self.path}, line {self.line}: {cause}")
+
+    def lacks(self, wanted: Iterable[str], advice: str) -> UserError:
+        """The error for a column that must be there, under one of the `wanted` headings."""
+        found = ", ".join(filter(None, self.headings))[:400]
+        cause = f"no column is named {' or '.join(map(repr, wanted))} among {found}"
+        return self.error(f"{cause}; {advice}" if advice else cause)
+
+    def others(self) -> Iterator[str]:
+        """The headings that are not wanted. None may be the twin of one that is."""
+        used = {simplified(self.headings[place]) for place in self.places.values()}
+        for place, heading in enumerate(self.headings):
+            if heading and place not in self.places.values():
+                if simplified(heading) in used:
+                    raise self.error(f"two columns are named {heading!r}")
+                yield heading
+
+    def misfit(self, count: int) -> str:
+        """What is wrong with a row of `count` values."""
+        return (
+            f"{count} values under {len(self.headings)} headings; put quotes around a value "
+            f"that holds {self.delimiter!r}"
+        )
+
+
+def find_header(path: Path, text: str, columns: Columns) -> Header:
+    """The row that looks most like the header. It is a comment only if no other row will do."""
+    header = _best_header(path, text, columns, with_comments=False)
+    if not header.places and (other := _best_header(path, text, columns, True)).places:
+        return other
+    if not header.headings:
+        raise EmptyError(f"{path} is empty")
+    return header
+
+
+def _best_header(path: Path, text: str, columns: Columns, with_comments: bool) -> Header:
+    best, header = (-1, 0), Header(path, 0, ",", [], {})
     for delimiter in _DELIMITERS:
-        for line, cells in islice(_records(path, text, delimiter), _HEADER_WITHIN_ROWS):
-            score = (len(_locate(cells, columns)), len(cells))
-            if score > best[0] and (score[0] > best[0][0] or delimiter != best[1] or not score[0]):
-                best = (score, delimiter, line, cells)
-    _, delimiter, line, headings = best
-    if not headings:
-        raise UserError(f"{path} is empty")
-    return delimiter, line, headings
+        records = _records(path, text, delimiter, with_comments)
+        for line, cells in islice(records, HEADER_WITHIN_ROWS):
+            score = (len(places := _locate(cells, columns)), len(cells))
+            is_rival = score[0] > best[0] or delimiter != header.delimiter or not score[0]
+            if score > best and is_rival:
+                best, header = score, Header(path, line, delimiter, cells, places)
+    return header
 
 
-def _mind_unknown(header: Row, heading: str, names: Iterable[str]) -> None:
+def find_spaced_header(path: Path, text: str, columns: Columns) -> Header | None:
+    """The same for a table that spaces divide, where the row below must have as many values."""
+    rows = [(n, line) for n, line in enumerate(text.split("\n"), start=1) if line.strip()]
+    found = []
+    for (number, line), (_, below) in islice(pairwise(rows), HEADER_WITHIN_ROWS):
+        headings = re.findall(r"[^\s]+(?:\s+[(\[]\w+[)\]])?", line.lstrip("%# \t"))
+        if len(headings) == len(below.split()) > 1:
+            found.append(Header(path, number, " ", headings, _locate(headings, columns)))
+    return max(found, key=lambda header: len(header.places), default=None)
+
+
+def _mind_unknown(header: Header, heading: str, names: Iterable[str]) -> None:
     """A column of notes is harmless, but a misspelt one would lose settings."""
     if nearest := nearest_name(heading, names):
         raise header.error(f"unknown column {heading!r}; did you mean {nearest!r}?")
@@ -100,7 +167,7 @@ def _mind_unknown(header: Row, heading: str, names: Iterable[str]) -> None:
 
 def read_table(
     path: Path,
-    columns: Mapping[str, Sequence[str]],
+    columns: Columns,
     required: Sequence[str | tuple[str, ...]],
     *,
     ignore_others: bool = True,
@@ -112,34 +179,23 @@ def read_table(
     Of a tuple in `required`, any one will do. No heading is a misspelling of one of `notes`.
     """
     text = read_text(path)
-    delimiter, header_line, headings = _find_header(path, text, columns)
-    header = Row(path, header_line, {}, False)
-    places = _locate(headings, columns)
+    header = find_header(path, text, columns)
+    headings, places = header.headings, header.places
     for names in ((name,) if isinstance(name, str) else name for name in required):
         if places.keys().isdisjoint(names):
-            wanted = " or ".join(repr(columns[name][0]) for name in names)
-            found = ", ".join(filter(None, headings))[:400]
-            cause = f"no column is named {wanted} among {found}"
-            raise header.error(f"{cause}; {advice}" if advice else cause)
-    used = {_simplified(headings[place]) for place in places.values()}
-    for place, heading in enumerate(headings):
-        if heading and place not in places.values():
-            if _simplified(heading) in used:
-                raise header.error(f"two columns are named {heading!r}")
-            if not ignore_others:
-                _mind_unknown(header, heading, (name for name in columns if name not in notes))
+            raise header.lacks((columns[name][0] for name in names), advice)
+    for heading in header.others():
+        if not ignore_others:
+            _mind_unknown(header, heading, (name for name in columns if name not in notes))
 
-    for line, cells in _records(path, text, delimiter):
-        if line <= header_line or cells == headings:
+    for line, cells in _records(path, text, header.delimiter):
+        if line <= header.line or cells == headings:
             continue
         values = {name: cells[place] for name, place in places.items() if place < len(cells)}
-        values = {name: value for name, value in values.items() if value.lower() not in _NO_VALUE}
-        row = Row(path, line, values, delimiter != ",")
+        values = {name: value for name, value in values.items() if value.lower() not in NO_VALUE}
+        row = Row(path, line, values, header.delimiter != ",")
         if any(cells[len(headings) :]):
-            raise row.error(
-                f"{len(cells)} values under {len(headings)} headings; put quotes around a value "
-                f"that holds {delimiter!r}"
-            )
+            raise row.error(header.misfit(len(cells)))
         yield row
 
 

@@ -16,9 +16,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_END_OF_FILE_MARK = "\x1a"
+END_PADDING = "\x1a\0"
 
 _log = logging.getLogger(__name__)
+
+
+class NotTextError(UserError):
+    """A file of some other kind."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} is not a text file; save it as plain text or CSV"
 
 
 def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
@@ -36,7 +43,7 @@ def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
 def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
     data = read_bytes(path, most_bytes)
-    encoding = _encoding(data)
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -46,13 +53,14 @@ def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
         if "\0" not in text:
             line = data.count(b"\n", 0, error.start) + 1
             _log.warning("%s, line %d: not UTF-8, so the file is read as Windows-1252", path, line)
-    text = text.lstrip("\ufeff").rstrip(_END_OF_FILE_MARK + "\0")
+    text = text.lstrip("\ufeff").rstrip(END_PADDING)
     if "\0" in text:
-        raise UserError(f"{path} is not a text file; save it as plain text or CSV")
+        raise NotTextError(path)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The encoding of a file that starts so. UTF-8 may yet turn out to be Windows-1252."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

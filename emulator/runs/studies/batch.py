@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TypeVar
 
-from emulator.runs.progress import progress_bar
 from emulator.world.scenario import Scenario
+from xapp.common.progress import progress_bar
 from xapp.core.cell.warm_up import warm_up
 
 Key = TypeVar("Key", bound=Hashable)

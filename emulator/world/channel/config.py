@@ -68,13 +68,24 @@ class Margin(Fading):
 
 
 class Trace(Fading):
-    """Each UE's mean SINR follows a measured SNR trace. The files are dealt out in turn."""
+    """Each UE's mean SINR follows a measured SNR trace. The traces are dealt out in turn.
+
+    What is unset is guessed from each file.
+    """
 
     kind: Literal["trace"] = "trace"
     files: Annotated[tuple[FilePath, ...], Field(min_length=1), LISTED]
     snr_column: str | None = None
+    snr_scale: Literal["db", "linear", "db_x10"] | None = None
+    unmeasured: Annotated[tuple[Annotated[float, REAL], ...], LISTED] | None = None
+    count_column: str | None = None
+    series_columns: Annotated[tuple[str, ...], LISTED] | None = None
+    direction_column: str | None = None
+    direction: str | None = None
+    split_runs: bool = True
     time_column: str | None = None
-    time_unit_seconds: Duration = 1.0
+    time_unit_seconds: Duration | None = None
+    day_first: bool | None = None
     sample_seconds: Duration | None = None
     max_gap_seconds: Duration = 5.0
     offset_db: Decibels = 0.0

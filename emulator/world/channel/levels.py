@@ -37,7 +37,7 @@ def _follow_traces(config: Trace, count: int, random: np.random.Generator) -> Le
 
     def levels(frames: Floats) -> Floats:
         snr_db = np.empty((len(frames), count))
-        for first, trace in enumerate(traces):
+        for first, trace in enumerate(traces[:count]):
             ues = slice(first, None, len(traces))
             snr_db[:, ues] = trace.at(
                 frames[:, None] * _FRAME_SECONDS + shares[ues] * trace.seconds[-1]
