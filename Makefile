@@ -14,10 +14,10 @@ test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q xapp emulator
 	$(BIN)/python -c 'import xapp.host.decider as service; service.warm_up()'
 	$(BIN)/aoi-emulator run --slots 10 > /dev/null
-	$(PYTEST) -o python_files='test_*.py'
+	$(PYTEST) -o python_files='test_*.py' -m 'not slow'
 
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) -o python_files='slow_*.py'
+	$(PYTEST) -m slow
 
 bounds-check: $(VENV)/.installed-test
 	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/core tests/host/test_compiled.py

@@ -8,9 +8,10 @@ import pytest
 
 import xapp
 import xapp.rpc
-from tests.support import ROOT, http
+from emulator.world.channel.config import Fading, Trace
+from tests.support import ROOT, http, need
 from xapp import Indication, UeConfig
-from xapp.config.options import ServiceLimits
+from xapp.config.options import Config, ServiceLimits
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 
@@ -57,3 +58,19 @@ def test_every_metric_is_documented(service, cell_id):
     )
     assert len(names) > 20
     assert [name for name in names if f"`{name}`" not in page("monitoring")] == []
+
+
+def test_the_c_example_builds_and_is_served(service, tmp_path):
+    need("cc")
+    (source := tmp_path / "mac.c").write_text(re.findall(r"```c\n(.*?)```", page("gnb"), re.S)[0])
+    client, program = ROOT / "clients" / "c", tmp_path / "mac"
+    options = ["-Wall", "-Wextra", "-Werror", f"-I{client}", "-o", program]
+    subprocess.run(["cc", *options, source, *client.glob("*.c")], check=True)
+    said = subprocess.check_output([program, service.socket.removeprefix("socket:")], text=True)
+    assert int(said.split()[0]) < 1000
+
+
+@pytest.mark.parametrize(("model", "name"), [(Config, "configuration"), (Trace, "traces")])
+def test_every_key_is_documented(model, name):
+    keys = model.model_fields.keys() - Fading.model_fields.keys() - {"kind"}
+    assert [key for key in keys if f"`{key}" not in page(name)] == []

@@ -238,7 +238,7 @@ def do(link, step):
     return getattr(link, method)(*arguments, **keywords)
 
 
-@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize("language", ["Python", "C", pytest.param("C++", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("case", CASES)
 def test_the_table(case, language, new_link):
     link = new_link(language)
@@ -320,6 +320,7 @@ def gist(indication):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_random_scripts(seed, new_link):
     links = [new_link(language) for language in LANGUAGES]

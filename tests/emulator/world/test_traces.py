@@ -210,6 +210,7 @@ def test_times(read, heading, first, second, settings):
         ("t,snr|0,-3|1,777", "line 3: .*channel.unmeasured"),
         ("t,snr|" + "|".join(f"{t},{t % 2 * 25.1}" for t in range(40)), "channel.unmeasured"),
         ("t,direction,snr|0,0,1|0,1,1", "channel.direction "),
+        ("t,direction,snr|0,UL,1|0,SL,1", "line 3: .*channel.direction "),
         ("t,snr|45000.001,1|45000.002,1", "channel.time_unit_seconds"),
         ("t,snr|0,1|1,1|1000,1|2000,1|3000,1", "channel.time_unit_seconds"),
         ("t,snr|1.67781E+12,1|1.67781E+12,2", "channel.sample_seconds"),

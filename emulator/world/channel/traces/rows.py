@@ -159,9 +159,13 @@ class Rows:
                 known.clear()
             self._has_uplink, self.is_downlink = True, False
             return True
-        stands_in = direction in columns.DOWNLINK and not self._has_uplink
-        self.is_downlink |= stands_in
-        return stands_in
+        if direction not in columns.DOWNLINK:
+            raise ValueError(
+                f"the direction {direction[:40]!r} is neither UL nor DL; set channel.direction "
+                "to the value to keep"
+            )
+        self.is_downlink = not self._has_uplink
+        return self.is_downlink
 
     def _series_of(self, cells: list[str]) -> int:
         ids = {
