@@ -11,7 +11,7 @@ import pytest
 from benchmarks.harness import metric
 from emulator.runs.local_service import LocalService
 from tests.support import eventually, http
-from xapp import Indication, Sounding, UeConfig
+from xapp import Indication, Reception, Sounding, UeConfig
 from xapp.rpc import Client, ServiceError, wire
 from xapp.rpc.channel import STREAM_METHOD
 
@@ -76,9 +76,9 @@ def test_a_client_that_floods_costs_bounded_memory_and_starves_nobody(capped, re
             eventually(lambda: f'cell="{name}"' in http(capped, "GET", "/metrics").text)
             flooded = http(capped, "GET", f"/v1/cells/{name}").json()["state"]["slot"]
             for slot in range(400):
-                assert gnb.schedule(Indication("calm", slot, attach=[UeConfig(ue_id=1)])).grants[
-                    0
-                ].ue_ids == [1]
+                decoded = [Reception(1, slot - 1, slot)] if slot else []
+                calm = Indication("calm", slot, attach=[UeConfig(ue_id=1)], receptions=decoded)
+                assert gnb.schedule(calm).grants[0].ue_ids == [1]
             flooded = http(capped, "GET", f"/v1/cells/{name}").json()["state"]["slot"] - flooded
             assert flooded < 400 * 20
             assert resident_bytes(capped) - before < 60 * 2**20

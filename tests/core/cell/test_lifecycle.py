@@ -74,7 +74,8 @@ def test_a_dark_ue_gets_only_probes_until_its_first_decode(policy, reliability):
     assert driver.ue()["dark"]
     driver.look(3001, Reception(1, 3000, 1))
     assert not driver.ue()["dark"]
-    assert sum(1 in granted(driver.at(slot, capacity=[4]))[0] for slot in range(3002, 3006)) == 4
+    for slot in range(3002, 3006):
+        assert 1 in granted(driver.at(slot, Reception(1, slot - 1, slot), capacity=[4]))[0]
 
 
 @pytest.mark.parametrize(("reliability", "failures"), [(0.9, 6), (0.5, 19), (0.1, 130)])

@@ -4,9 +4,11 @@ import functools
 
 import pytest
 
-from emulator.runs.emulation import emulate
+from emulator.gnb.schedulers import Lockstep
+from emulator.runs.emulation import Emulation, Setup, emulate
+from emulator.world.scenario import load_scenario
 from tests.support import Driver, Wired, bernoulli, dozen, granted, reasons, run_bundled, scenario
-from xapp import Indication, Outcome, Pause, Reception, Sounding
+from xapp import Cell, Indication, Outcome, Pause, Reception, Sounding
 from xapp.core.scheduling.policies import POLICIES
 
 every_policy = pytest.mark.parametrize("policy", POLICIES)
@@ -51,6 +53,7 @@ def test_half_of_a_cell_asleep_does_not_starve_the_rest(gnb, cycle, awake):
 
 
 @pytest.mark.parametrize("since", [0, 400])
+@pytest.mark.slow
 def test_hundreds_of_dark_ues_get_no_more_than_their_share(since):
     def others(odd):
         groups = [
@@ -61,6 +64,22 @@ def test_hundreds_of_dark_ues_get_no_more_than_their_share(since):
         return emulate(cell.but(warm_up_slots=16_000)).mean_aoi_by_ue[:50].mean()
 
     assert others({"dark": {"from_slot": since}}) <= others({})
+
+
+@pytest.mark.parametrize(("name", "seed"), [("paper", 33), ("paper", 41), ("realistic", 53)])
+def test_a_healthy_ue_at_the_edge_is_not_backed_off_for_its_fades_or_its_harq(name, seed):
+    cell, backed_off = Cell(), []
+
+    def decide(indication):
+        if indication.slot % 10 == 1:
+            ues = cell.snapshot().ues
+            backed_off.append((ues["dark"] | ues["is_refused"]).any())
+        return cell.schedule(indication)
+
+    healthy = load_scenario(name, ["cell.srs=none"]).but(seed=seed, slots=10_000)
+    Emulation(healthy, Setup(policy="pf")).run(Lockstep(decide, lambda _: None))
+    assert len(backed_off) > 400
+    assert not any(backed_off)
 
 
 @every_policy

@@ -23,9 +23,11 @@ _BEST_CREDIBLE = 0.99
 # report is trusted as much as this many transmissions, and each failure makes the next likelier.
 _REPORT_WORTH = 2.0
 _LONGEST_PROBE_FRAMES = 16
+_HARQ_FRAMES = 2
 # With no SRS, each failure lowers what is expected, so the odds alone would take seconds to fall.
-# One that has never been decoded gets half as many of each.
-_UNSOUNDED_FRAMES, _UNSOUNDED_FAILURES = 24, 96
+# A UE at the cell's edge decodes in one frame of five, and fails this many in a row once in a
+# million runs. Only one run can come before the first decode, so that may be shorter.
+_UNSOUNDED_FRAMES, _UNSOUNDED_FIRST_FRAMES = 64, 48
 
 _QUIET_DECODES = 16
 _QUIET_PACKETS = 25.0
@@ -62,7 +64,6 @@ FIELDS = Fields(
         ("quiet_decodes", "i8"),
         ("stopped_from", "f8"),  # when it will be implausible to have had nothing new
         ("failed_frames", "i8"),
-        ("failures_in_a_row", "i8"),
         ("refusals", "i8"),
         ("refusals_in_a_row", "i8"),
         ("failure_odds", "f8"),
@@ -81,7 +82,7 @@ FIELDS = Fields(
 
 @kernel
 def _end_back_off(ue: Record) -> None:
-    ue.probe_interval = ue.refusals_in_a_row = ue.failed_frames = ue.failures_in_a_row = 0
+    ue.probe_interval = ue.refusals_in_a_row = ue.failed_frames = 0
     ue.is_refused = ue.is_quiet = False
     ue.failure_odds = 1.0
     ue.burst_start = NEVER
@@ -213,9 +214,10 @@ def record_request(ue: Record, cell: Record, slot: int) -> None:
 
 @kernel
 def record_refusal(ue: Record, cell: Record, slot: int) -> None:
-    """A lone refusal is normal, as when a retransmission takes the slot. Runs of them are not."""
+    """A lone refusal is normal, and so is a run while HARQ resends its blocks. Others are not."""
     ue.refusals += 1
-    if slot <= ue.last_hit or is_paused(ue, slot):
+    may_be_resending = slot < ue.last_failure + _HARQ_FRAMES * cell.frame_slots
+    if slot <= ue.last_hit or is_paused(ue, slot) or (may_be_resending and not _is_elusive(ue)):
         return
     _add_elusiveness(ue, ue.refusals_in_a_row)
     ue.refusals_in_a_row += 1
@@ -228,9 +230,8 @@ def record_refusal(ue: Record, cell: Record, slot: int) -> None:
 
 @kernel
 def _has_failed_too_long(ue: Record) -> bool:
-    haste = 2 if ue.attempts == ue.failures else 1
-    is_long = haste * ue.failed_frames >= _UNSOUNDED_FRAMES
-    return bool(is_long and haste * ue.failures_in_a_row >= _UNSOUNDED_FAILURES)
+    frames = _UNSOUNDED_FIRST_FRAMES if ue.attempts == ue.failures else _UNSOUNDED_FRAMES
+    return bool(ue.failed_frames >= frames)
 
 
 @kernel
@@ -243,7 +244,6 @@ def _weigh_failure(ue: Record, slot: int, frame_slots: int, reliability: float) 
     expected, seen = 1.0 - min(reliability, _BEST_CREDIBLE), ue.burst_failures
     ue.failure_odds *= (expected * _REPORT_WORTH + seen) / (_REPORT_WORTH + seen)
     ue.burst_failures += 1
-    ue.failures_in_a_row += 1
     if ue.failure_odds < (_IMPLAUSIBLE_IF_ELUSIVE if _is_elusive(ue) else _IMPLAUSIBLE):
         ue.probe_interval = max(ue.probe_interval, frame_slots)
     elif not ue.soundings and _has_failed_too_long(ue):
