@@ -9,6 +9,7 @@ from emulator.runs.local_service import LocalService
 from tests.support import command, run_bundled, run_json
 
 
+@pytest.mark.slow
 def test_the_demo_prints_what_the_same_runs_score_in_process():
     output = command("aoi-emulator", "demo", "--slots", 400).stdout
     rows = re.findall(r"^ (\S+) +([\d.]+) +([\d.]+) .* us", output, re.MULTILINE)
@@ -19,6 +20,7 @@ def test_the_demo_prints_what_the_same_runs_score_in_process():
         assert (true, estimated) == (f"{result.ewsaoi:.1f}", f"{result.estimated_ewsaoi:.1f}")
 
 
+@pytest.mark.slow
 def test_a_calibration_table_gives_the_service_the_emulators_own_mapping(tmp_path):
     table = tmp_path / "new" / "curve.csv"
     command("aoi-emulator", "calibrate", "--out", table)

@@ -137,6 +137,7 @@ def test_a_file_cut_or_damaged_anywhere_is_replayed_up_to_there(recorded, tmp_pa
     assert replay(file, None, 0).broken.startswith("damaged at byte")
 
 
+@pytest.mark.slow
 def test_a_crash_and_the_size_cap_leave_files_that_replay(tmp_path):
     file = tmp_path / "run"
     with LocalService("--record", str(file)) as first:

@@ -190,6 +190,7 @@ def test_listening_beyond_loopback_needs_authentication_or_insecure(pems):
         Access(Config(**settings)).check_exposure(everywhere)
 
 
+@pytest.mark.slow
 def test_bad_credentials_are_named_at_the_start(pems):
     message = refused_start("--tls-cert", pems / "server", "--tls-key", pems / "client.key")
     assert "are not a PEM certificate and its unencrypted key" in message

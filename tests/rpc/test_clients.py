@@ -18,6 +18,7 @@ from xapp.rpc import AsyncClient, AsyncMacClient, MacClient, ServiceError
 UES = [UeConfig(ue_id=ue_id, packet_rate=1.0, priority=ue_id) for ue_id in (1, 2, 3)]
 
 
+@pytest.mark.slow
 def test_the_slot_call_goes_on_while_the_service_is_frozen():
     decisions = []
     with LocalService() as service, MacClient(service.grpc, on_decision=decisions.append) as client:
@@ -38,6 +39,7 @@ def test_the_slot_call_goes_on_while_the_service_is_frozen():
         assert client.wait_connected(30)
 
 
+@pytest.mark.slow
 def test_the_async_clients_reconnect_or_say_that_they_cannot():
     async def scenario(first):
         answers = asyncio.Queue()
@@ -71,6 +73,7 @@ def test_the_async_clients_reconnect_or_say_that_they_cannot():
         asyncio.run(scenario(service))
 
 
+@pytest.mark.slow
 def test_a_real_time_run_outlives_a_killed_service():
     # The long lead keeps a busy test machine from deciding the result.
     paper = load_scenario("paper", ["timing.lead_slots=100"]).but(slots=10**6)

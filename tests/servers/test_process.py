@@ -44,6 +44,7 @@ def test_a_signal_stops_it_while_the_kernels_compile(tmp_path):
     assert [json.loads(line)["event"] for line in service.log] == ["starting", "stopped"]
 
 
+@pytest.mark.slow
 def test_a_unix_socket_is_not_stolen_but_a_stale_one_is_reused(tmp_path_factory):
     address = f"unix:{tmp_path_factory.mktemp('s')}/s"
     with LocalService("--grpc", address) as first:

@@ -46,6 +46,7 @@ def manager():
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_it_retries_registers_again_when_forgotten_and_says_goodbye(manager):
     variables = {
         "RMR_SRC_ID": "service-ric-apps-my-aoi-rmr.ric-apps",
@@ -67,6 +68,7 @@ def test_it_retries_registers_again_when_forgotten_and_says_goodbye(manager):
     assert manager.calls[4:] == [("/ric/v1/deregister", names)]
 
 
+@pytest.mark.slow
 def test_a_manager_that_never_answers_stops_nothing():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         with LocalService("--appmgr", f"127.0.0.1:{mute.getsockname()[1]}") as service:

@@ -91,6 +91,7 @@ def test_the_clients_that_do_not_wait(service, cell_id):
     asyncio.run(scenario())
 
 
+@pytest.mark.slow
 def test_bad_clients_harm_no_other_and_all_is_recorded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("s")
     (folder / "config.yaml").write_text("socket: run/s\nlimits: {max_streams: 5}\nrecord: rec")
@@ -143,6 +144,7 @@ def test_bad_clients_harm_no_other_and_all_is_recorded(tmp_path_factory):
     assert "decisions were reproduced" in command("aoi-xapp", "replay", folder / "rec").stdout
 
 
+@pytest.mark.slow
 def test_only_a_stale_socket_is_replaced(service, tmp_path_factory):
     path = tmp_path_factory.mktemp("s") / "s"
     live = service.socket.removeprefix("socket:")

@@ -28,6 +28,7 @@ def test_a_watched_cell_shows_its_queues_and_is_granted_nothing(service):
     )
 
 
+@pytest.mark.slow
 def test_a_steered_cell_scores_as_in_process_and_replays(tmp_path):
     load = ["nr-mixed", "--policy", "mw-auto", "--slots", 1500]
     with LocalService("--record", str(tmp_path / "run.rec")) as service:
@@ -51,6 +52,7 @@ def test_a_steered_cell_scores_as_in_process_and_replays(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_queue_settings_come_from_the_file_the_gnb_and_the_operator_and_are_kept(tmp_path):
     (tmp_path / "ues.csv").write_text("rnti,queue,request period slots\n1,FIFO,80\n")
     config = {"defaults": {"min_data_probability": 0.2}, "cells": {"c": {"ues_csv": "ues.csv"}}}
@@ -79,6 +81,7 @@ def test_queue_settings_come_from_the_file_the_gnb_and_the_operator_and_are_kept
         assert settings(service) == changed
 
 
+@pytest.mark.slow
 def test_learned_periods_are_shown_and_are_found_sooner_after_a_restart(tmp_path):
     def slots_to_lock(gnb, first):
         for slot in range(first, first + 3000, 7):

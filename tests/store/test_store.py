@@ -38,6 +38,7 @@ def write_sqlite(path, script):
         database.executescript(script)
 
 
+@pytest.mark.slow
 def test_an_acknowledged_change_survives_kill_9(state):
     with LocalService("--state", state) as first:
         patch(first, priority=2, beta=3)
@@ -55,6 +56,7 @@ def test_an_acknowledged_change_survives_kill_9(state):
         assert get(second)["state"]["priority"] == 11
 
 
+@pytest.mark.slow
 def test_a_gnbs_settings_and_learned_rates_outlive_the_service_but_not_the_gnb(state):
     with LocalService("--state", state) as first, Client(first.grpc) as gnb:
         for cell in "ab":
@@ -177,6 +179,7 @@ def test_scheduling_goes_on_with_the_disk_full(tmp_path):
         assert metric(service, "store_up") == 1
 
 
+@pytest.mark.slow
 def test_scheduling_goes_on_without_redis_and_what_redis_lost_is_put_back(redis_server):
     with LocalService("--state", redis_server.url) as service, Client(service.grpc) as gnb:
         patch(service, priority=2)
@@ -192,6 +195,7 @@ def test_scheduling_goes_on_without_redis_and_what_redis_lost_is_put_back(redis_
         assert "sesame" not in "".join(service.log) + http(service, "GET", "/ric/v1/config").text
 
 
+@pytest.mark.slow
 def test_two_replicas_share_overrides_and_a_gnb_moves_between_them(redis_server):
     with (
         LocalService("--state", redis_server.url) as first,
@@ -213,6 +217,7 @@ def test_two_replicas_share_overrides_and_a_gnb_moves_between_them(redis_server)
         assert state.items() >= (changes | {"delivery_delay_slots": 4}).items()
 
 
+@pytest.mark.slow
 def test_an_older_value_that_is_put_back_first_does_not_win(redis_server):
     with (
         LocalService("--state", redis_server.url) as first,

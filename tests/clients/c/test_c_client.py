@@ -31,6 +31,7 @@ from xapp.rpc.frames import PREFIX, framed
 pytestmark = pytest.mark.xdist_group("c")
 
 
+@pytest.mark.slow
 def test_it_drives_the_service_and_configures_the_next_when_that_is_killed(
     c_build, tmp_path_factory
 ):

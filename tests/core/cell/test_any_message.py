@@ -13,7 +13,8 @@ from xapp.core.base.limits import Budget, Limits
 from xapp.core.scheduling.policies import POLICIES
 from xapp.rpc import wire
 
-pytestmark = pytest.mark.timeout(900)  # With bounds checks, it also compiles every kernel.
+# With bounds checks, it also compiles every kernel.
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 U64, U32 = 2**64 - 1, 2**32 - 1
 LIMITS = Limits(max_ues_per_cell=10, max_traffic_model_bytes=60_000, max_departed_bytes=12_000)

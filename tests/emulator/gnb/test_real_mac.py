@@ -86,6 +86,7 @@ class Restarting(MacState):
             self.receive(self.cell.schedule(decode_indication(data)))
 
 
+@pytest.mark.slow
 def test_aoi_is_back_within_5_percent_in_the_second_after_a_service_restart():
     ratios = []
     for seed in range(4):

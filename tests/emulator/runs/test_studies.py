@@ -10,6 +10,7 @@ from emulator.runs.studies.batch import Mean
 from tests.support import command, run_bundled
 
 
+@pytest.mark.slow
 def test_compare_reports_the_runs_that_run_gives(tmp_path):
     scenario = tmp_path / "<b>.yaml"
     scenario.write_text("ues: [{count: 5, traffic: {kind: bernoulli, rate: 0.1}}]")

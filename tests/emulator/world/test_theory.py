@@ -62,6 +62,7 @@ class Randomised:
         ({"kind": "uniform", "min_slots": 4, "max_slots": 8}, (38 / 6 - 1) / 2),
     ],
 )
+@pytest.mark.slow
 def test_a_randomised_policy_gives_its_closed_form(traffic, mean_system_time):
     odds = np.array([0.1, 0.2, 0.3, 0.4])
     cell = scenario([{"count": 4, "traffic": traffic}], 150_000, list(RELIABILITY))

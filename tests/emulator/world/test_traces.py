@@ -229,6 +229,7 @@ def test_what_is_ambiguous_is_refused_with_the_key_that_settles_it(read, text, k
         read(text)
 
 
+@pytest.mark.slow
 def test_a_folder_is_read_to_any_depth_and_summed_up_in_one_line(tmp_path):
     files = {
         "b.TSV": "t\tsnr\n0\t3\n1\t3\n1.5\t-\n",

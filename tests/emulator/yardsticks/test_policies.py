@@ -70,6 +70,7 @@ def test_mw_enf_matches_the_simulator_of_its_authors():
 
 
 @pytest.mark.parametrize("name", ["paper", "prototype", "plain"])
+@pytest.mark.slow
 def test_no_policy_beats_the_lower_bound(name):
     cell = load_scenario(name).but(slots=6000)
     scores = [emulate(cell, policy).ewsaoi for policy in ALL_POLICIES]

@@ -3,6 +3,8 @@
 import json
 from urllib.parse import quote
 
+import pytest
+
 from benchmarks.harness import metric, samples
 from emulator.runs.local_service import LocalService
 from tests.support import command, eventually, http, run_json
@@ -13,6 +15,7 @@ NAME = 'crane/3 "é"\n\x1b[2J%41'
 PATH = f"/v1/devices/{quote(NAME, safe='')}"
 
 
+@pytest.mark.slow
 def test_an_override_follows_a_name_into_any_cell_and_replica(redis_server):
     with (
         LocalService("--state", redis_server.url) as first,
@@ -45,6 +48,7 @@ def test_an_override_follows_a_name_into_any_cell_and_replica(redis_server):
         eventually(lambda: metric(second, "ue_priority", ue="7") == 2)
 
 
+@pytest.mark.slow
 def test_names_from_files_and_warnings_reach_every_view_and_the_replay(tmp_path):
     (tmp_path / "ues.csv").write_text(
         "rnti,Name,frame,priority\n,probe-1,x,2\n70,gate,,3\n71,spare,,4\n72,spare,,5\n"

@@ -136,6 +136,7 @@ def test_the_api_and_the_metrics_agree_with_what_happened(service, gnb, cell_id)
     assert http(service, "GET", f"/v1/cells/{cell_id}/ues/1").status_code == 404
 
 
+@pytest.mark.slow
 def test_a_cell_id_stays_text_everywhere():
     name = 'a/ues/1 "}\\\n[bold]\x1b[2J%41é'
     with LocalService("--log-format", "json") as service, Client(service.grpc) as gnb:
@@ -156,6 +157,7 @@ def test_a_cell_id_stays_text_everywhere():
     )
 
 
+@pytest.mark.slow
 def test_series_are_capped_visibly_and_go_when_the_cell_expires(tmp_path):
     (config := tmp_path / "config.yaml").write_text(
         "limits: {max_ues_in_metrics: 3}\ncell_idle_seconds: 1e3"
