@@ -15,9 +15,10 @@ import zmq
 
 from benchmarks.common import Server, bare_server, cpu_seconds, saving_service, workload
 from benchmarks.harness import metric
+from emulator.runs.local_service import LocalService
 from xapp import CellConfig, Indication, UeConfig
 from xapp.common.terminal import print_table
-from xapp.rpc import Client, wire
+from xapp.rpc import MacClient, wire
 from xapp.rpc.channel import STREAM_METHOD, Dialer
 from xapp.rpc.frames import PREFIX, SCHEME, framed
 from xapp.rpc.generated.scheduler_pb2 import Decision
@@ -131,23 +132,29 @@ def round_trips() -> None:
             print_table(f"Round trips, {title}, with an SRS in every tenth", headings, rows)
 
 
+def _held_ms(service: LocalService, first: Indication) -> float:
+    before = metric(service, "decision_seconds_sum")
+    with MacClient(service.socket) as mac:
+        mac.wait_connected(5.0)
+        mac.submit(first)
+        time.sleep(1.2)  # As between two gNBs' starts, the service does its upkeep.
+        if mac.stats.dropped or mac.stats.last_problem:
+            raise RuntimeError(f"not all were attached: {mac.stats}")
+    return (metric(service, "decision_seconds_sum") - before) * 1e3
+
+
 def attach() -> None:
-    """How long the service is held by one indication that attaches 1,000 UEs to a new cell."""
+    """How long the service is held by a MAC's first indication, which attaches 1,000 UEs."""
     cases: dict[str, Callable[[int], UeConfig]] = {
         "priority and rate": lambda n: UeConfig(ue_id=n, priority=1 + n, packet_rate=1 / (1 + n)),
         "named, under mw-auto": lambda n: UeConfig(ue_id=n, priority=1 + n, name=f"sensor-{n}"),
         "periods of 100, under mw-auto": lambda n: UeConfig(ue_id=n, period_slots=100),
     }
     rows = []
-    with saving_service() as service, Client(service.socket) as gnb:
+    with saving_service() as service:
         for name, config in cases.items():
-            cell, held = CellConfig(policy="mw-auto" if "auto" in name else None), []
-            for number in range(9):
-                time.sleep(1.2)  # As between two gNBs' starts, the service has done its upkeep.
-                before = metric(service, "decision_seconds_sum")
-                ues = list(map(config, range(1000)))
-                if gnb.schedule(Indication(f"{name} {number}", 0, 0, cell, ues)).problems:
-                    raise RuntimeError(f"not all were attached: {name}")
-                held.append((metric(service, "decision_seconds_sum") - before) * 1e3)
+            cell = CellConfig(policy="mw-auto" if "auto" in name else None)
+            ues = list(map(config, range(1000)))
+            held = [_held_ms(service, Indication(f"{name} {n}", 0, 0, cell, ues)) for n in range(9)]
             rows.append([name, f"{statistics.median(held):.1f}", f"{max(held):.1f}"])
     print_table("Attaching 1,000 UEs, nine times", ["UEs", "median ms", "longest ms"], rows)

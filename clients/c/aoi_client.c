@@ -41,6 +41,7 @@ typedef struct {
   aoi_reception decode;
   aoi_buffer_report report;
   uint64_t attached_by; /* the number of that indication */
+  bool was_introduced;  /* whether that one had all its settings */
 } ue;
 
 /* A queued indication's bytes come in parts, so that one that is skipped can hand some on. */
@@ -303,11 +304,13 @@ static bool attach(aoi_client *client, aoi_ue_config update) {
     if (own != NONE && client->name_hashes[own]) forget(client, update.ue_id);
     if (holder != NONE) forget(client, client->ues[holder].id);
   }
-  const ue *who = meet(client, update.ue_id);
+  const bool is_new = !find(client, update.ue_id);
+  ue *who = meet(client, update.ue_id);
   if (!who) return has_no_room(client);
   const size_t index = (size_t)(who - client->ues);
   merge(&client->settings[index], &update);
   const int32_t earlier = find_name(client, update.name, true);
+  who->was_introduced = (is_new || who->was_introduced) && earlier == NONE;
   if (earlier != NONE) {
     merge(&client->settings[earlier], &client->settings[index].config);
     copy_settings(client, index, (size_t)earlier);
@@ -540,11 +543,13 @@ static void describe_ue(aoi_client *client, int32_t index) {
   const uint64_t first = client->slot + (uint64_t)(from - client->now);
   const aoi_pause pause = {who->id, modulus ? first % modulus : first,
                            who->pause_until > from ? (uint32_t)(who->pause_until - from) : 0};
+  /* The service attaches UEs many times faster if none is listed twice. */
+  const bool follows = who->was_introduced && who->attached_by == client->submitted;
   uint64_t slot;
   /* Without its latest packet, a new service would take it for fresh. And a UE that has asked does
    * not soon ask again. */
   append(&client->waiting,
-         &(aoi_indication){.attach = &client->settings[index].config, .attach_count = 1,
+         &(aoi_indication){.attach = &client->settings[index].config, .attach_count = !follows,
                            .receptions = &who->decode,
                            .reception_count = past_slot(client, who->decoded_in, &slot),
                            .buffer_reports = &who->report,

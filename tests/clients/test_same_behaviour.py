@@ -59,6 +59,9 @@ class Link:
     def last(self, name):
         return list(getattr(self.seen[-1], name))
 
+    def attached(self):
+        return sorted(ue.ue_id for ue in self.seen[-1].attach)
+
     def slots_seen(self):
         return [indication.slot for indication in self.seen]
 
@@ -203,6 +206,22 @@ CASES = {
         ("submit", 4),
         ("answer",),
         [("column", "priority"), {1: 1, 2: 2, 3: 3, 8: 5, 9: 4}],
+    ],
+    "a new UE is listed once, and with what its name brings": [
+        start(),
+        ("answer",),
+        [("attached",), [1, 2, 3, 4, 5]],
+        ("submit", 1, {"attach": [UeConfig(ue_id=5, name="crane")]}),
+        ("lose",),
+        ("reconnect",),
+        ("submit", 2, {"attach": [UeConfig(ue_id=6, priority=6), UeConfig(ue_id=7)]}),
+        ("answer",),
+        [("attached",), [1, 2, 3, 4, 5, 6, 7]],
+        ("lose",),
+        ("reconnect",),
+        ("submit", 3, {"attach": [UeConfig(ue_id=8), UeConfig(ue_id=8, name="crane")]}),
+        ("answer",),
+        [("column", "priority"), {1: 1, 2: 2, 3: 3, 4: 4, 6: 6, 7: 1, 8: 5}],
     ],
     "warnings are counted": [
         start(),

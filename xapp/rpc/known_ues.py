@@ -28,6 +28,7 @@ class KnownUes:
         self.turns: dict[int, int] = {}  # Rising in that order.
         self._turn_numbers = itertools.count()
         self._on_removal = on_removal
+        self._introduced: set[int] = set()  # Those of which the latest indication says all.
         self._encoded: dict[int, bytes] = {}
         self._holders: dict[str, int] = {}
         self._departed: OrderedDict[str, UeConfig] = OrderedDict()
@@ -35,6 +36,7 @@ class KnownUes:
     def attach(self, updates: Sequence[UeConfig]) -> None:
         """Take in one indication's settings."""
         newcomers: set[int] = set()
+        self._introduced.clear()
         for update in updates:
             if is_nonsense(checks.check_ue(update, LIMITS)):
                 continue
@@ -45,6 +47,9 @@ class KnownUes:
                 self._free_name(update.ue_id, holder)
             if update.ue_id not in self.configs:
                 newcomers.add(update.ue_id)
+                self._introduced.add(update.ue_id)
+            if update.name in self._departed:
+                self._introduced.discard(update.ue_id)
             self._merge(update)
 
     def meet(self, ue_id: int) -> None:
@@ -69,8 +74,12 @@ class KnownUes:
         self.turns[ue_id] = next(self._turn_numbers)
 
     def encoded(self) -> bytes:
-        """Every UE's settings. Serialized messages merge when joined, so each is encoded once."""
-        return b"".join(self._encoded.values())
+        """The settings to send before the latest indication's. Each is encoded only once.
+
+        The service attaches UEs many times faster if none is listed twice.
+        """
+        introduced = self._introduced
+        return b"".join(data for ue_id, data in self._encoded.items() if ue_id not in introduced)
 
     def _free_name(self, ue_id: int, holder: int | None) -> None:
         if ue_id in self.configs and self.configs[ue_id].name:

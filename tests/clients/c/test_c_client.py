@@ -164,7 +164,7 @@ def test_a_frame_that_the_socket_takes_in_parts_arrives_whole(new_client):
     assert client.sent == []
     while not client.sent:
         client.do("poll")
-    assert list(wire.decode_indication(client.sent[0]).attach) == ues * 2
+    assert list(wire.decode_indication(client.sent[0]).attach) == ues
 
 
 def printed(decision):
