@@ -33,7 +33,7 @@ def print_results(title: str, results: Sequence[Result]) -> None:
     if (live := results[0].realtime) and live.get("uplink_slots"):
         note += (
             f"\nReal time, {live['lead_slots']} slots ahead: {live['fallback_slots']} of "
-            f"{live['uplink_slots']} slots fell back to round robin; "
+            f"{live['uplink_slots']} slots fell back; "
             f"{live['reconnections']} reconnections."
         )
     print_table(title, headings, rows, note)
