@@ -102,6 +102,7 @@ CELL = np.dtype(
         ("mean_depth", "f8"),  # of the queues, in grants
         ("grant_spacing", "f8"),  # the mean slots per offered grant
         ("round_slots", "f8"),  # how long round robin would take to serve every UE
+        ("has_soundings", "i8"),  # some UE has been sounded
         ("has_faint_ues", "i8"),  # the last sounding had one that may be due a probe
         # Of `scheduling.feedback`.
         ("timed_decodes", "i8"),

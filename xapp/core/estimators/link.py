@@ -127,6 +127,7 @@ def sound(ue: Record, cell: Record, curve: Floats, given: float, in_db: bool, sl
         return
     value = min(max(_on_curve(curve, given), 0.0), 1.0) if in_db else given
     ue.last_heard = slot
+    cell.has_soundings = True
     if value >= RELIABILITY_FLOOR:
         ue.faint_from = NEVER
         ue.contradictions *= ue.overrules_srs

@@ -28,6 +28,8 @@ _HARQ_FRAMES = 2
 # A UE at the cell's edge decodes in one frame of five, and fails this many in a row once in a
 # million runs. Only one run can come before the first decode, so that may be shorter.
 _UNSOUNDED_FRAMES, _UNSOUNDED_FIRST_FRAMES = 64, 48
+# Where others are sounded, one that never has been nor was decoded is likely not there at all.
+_UNHEARD_FRAMES, _UNHEARD_FAILURES = 12, 48
 
 _QUIET_DECODES = 16
 _QUIET_PACKETS = 25.0
@@ -229,13 +231,16 @@ def record_refusal(ue: Record, cell: Record, slot: int) -> None:
 
 
 @kernel
-def _has_failed_too_long(ue: Record) -> bool:
-    frames = _UNSOUNDED_FIRST_FRAMES if ue.attempts == ue.failures else _UNSOUNDED_FRAMES
-    return bool(ue.failed_frames >= frames)
+def _has_failed_too_long(ue: Record, cell: Record) -> bool:
+    if ue.attempts != ue.failures:
+        return bool(ue.failed_frames >= _UNSOUNDED_FRAMES)
+    is_unheard = cell.has_soundings and ue.failures >= _UNHEARD_FAILURES
+    return bool(ue.failed_frames >= (_UNHEARD_FRAMES if is_unheard else _UNSOUNDED_FIRST_FRAMES))
 
 
 @kernel
-def _weigh_failure(ue: Record, slot: int, frame_slots: int, reliability: float) -> None:
+def _weigh_failure(ue: Record, cell: Record, slot: int, reliability: float) -> None:
+    frame_slots = cell.frame_slots
     if slot - ue.burst_start >= frame_slots:
         ue.burst_start = slot
         ue.burst_failures = 0
@@ -246,7 +251,7 @@ def _weigh_failure(ue: Record, slot: int, frame_slots: int, reliability: float) 
     ue.burst_failures += 1
     if ue.failure_odds < (_IMPLAUSIBLE_IF_ELUSIVE if _is_elusive(ue) else _IMPLAUSIBLE):
         ue.probe_interval = max(ue.probe_interval, frame_slots)
-    elif not ue.soundings and _has_failed_too_long(ue):
+    elif not ue.soundings and _has_failed_too_long(ue, cell):
         ue.probe_interval, ue.elusiveness = max(ue.probe_interval, frame_slots), _ELUSIVE_FROM
 
 
@@ -262,7 +267,7 @@ def record_failure(ue: Record, cell: Record, slot: int) -> None:
     is_news = slot > ue.last_decode and (not was_dark or slot >= ue.next_probe)
     reliability = link.reliability(ue, slot, cell.frame_slots)
     if slot > ue.last_decode:
-        _weigh_failure(ue, slot, cell.frame_slots, reliability)
+        _weigh_failure(ue, cell, slot, reliability)
     if not ue.probe_interval:
         return
     if is_news and was_dark:
