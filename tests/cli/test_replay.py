@@ -93,6 +93,7 @@ def test_replay_reproduces_every_decision(recorded):
 
 
 @pytest.mark.parametrize("event", ["override", "ues_expired", "may_restart"])
+@pytest.mark.slow
 def test_replay_notices_when_a_decision_differs(recorded, tmp_path, event):
     with (tampered := tmp_path / "tampered").open("wb") as file:
         file.write(recording.PREAMBLE)

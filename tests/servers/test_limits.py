@@ -60,6 +60,7 @@ def test_an_oversized_indication_is_refused_by_its_limit(capped, filler, count, 
 
 
 @pytest.mark.parametrize("reads", [False, True])
+@pytest.mark.slow
 def test_a_client_that_floods_costs_bounded_memory_and_starves_nobody(capped, reads):
     sounding = Sounding(range(2000), [0.5] * 2000)
     stop, name = threading.Event(), f"flood-{reads}"

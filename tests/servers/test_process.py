@@ -15,6 +15,7 @@ from xapp.rpc import Client, ServiceError
 
 
 @pytest.mark.parametrize("option", ["grpc", "http"])
+@pytest.mark.slow
 def test_a_taken_port_is_a_clear_error(service, option):
     taken = getattr(service, option)
     message = refused_start(f"--{option}", taken)
@@ -23,6 +24,7 @@ def test_a_taken_port_is_a_clear_error(service, option):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.slow
 def test_a_signal_stops_it_cleanly_with_a_stream_open(number):
     with LocalService() as service, Client(service.grpc) as client:
         client.schedule(Indication("cell", 0))

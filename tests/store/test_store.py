@@ -137,6 +137,7 @@ def test_a_store_of_each_format_opens_whole(version, state, request, tmp_path):
     ],
     ids=["short", "text", "foreign", "newer", "entry"],
 )
+@pytest.mark.slow
 def test_a_damaged_or_newer_file_is_named_and_left_alone(tmp_path, content, cause):
     path = tmp_path / "state.db"
     path.write_bytes(content) if isinstance(content, bytes) else write_sqlite(path, content)

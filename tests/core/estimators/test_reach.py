@@ -185,6 +185,7 @@ def test_an_srs_is_believed_again_once_failures_bear_it_out():
 
 @every_policy
 @pytest.mark.parametrize("odd", [{}, {"padding": True}, {"declare_traffic": False}])
+@pytest.mark.slow
 def test_a_source_that_stops_does_not_take_the_cell_and_is_served_when_it_resumes(policy, odd):
     stopped = {"traffic": bernoulli(0.2) | {"change": {"slot": 500, "rate": 1e-9}}}
     run = Wired(dozen(stopped | odd, slots=8000, warm_up_slots=4000), policy)

@@ -132,6 +132,7 @@ def test_the_realistic_cell_has_every_effect_and_is_still_estimated_well():
     assert result.estimated_ewsaoi == pytest.approx(result.ewsaoi, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_ue_that_pads_loses_a_failed_packet_unless_harq_saves_it():
     def mean_aoi(padding, transmissions):
         ues = [{"traffic": bernoulli(0.02), "padding": padding}]

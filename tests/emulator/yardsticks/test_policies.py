@@ -29,6 +29,7 @@ def prototype(policy, traffic=None):
         ("mw-enf", PERIODIC, 0.22),
     ],
 )
+@pytest.mark.slow
 def test_beats_the_published_policy(policy, traffic, reduction):
     assert prototype(policy, traffic) <= (1 - reduction) * prototype("mw-lc", traffic)
 
@@ -39,6 +40,7 @@ def test_mw_enf_is_as_good_as_the_genie_for_periodic_sources():
 
 @pytest.mark.parametrize("period", [20, 100])
 @pytest.mark.parametrize("flaw", ["jitter_slots: 2", "drift_ppm: 5000", "drift_ppm: -5000"])
+@pytest.mark.slow
 def test_mw_enf_still_gains_on_sources_that_break_their_period(period, flaw):
     traffic = f"{{kind: periodic, period_slots: {period}, {flaw}}}"
     steady = f"{{kind: periodic, period_slots: {period}}}"
@@ -54,6 +56,7 @@ def test_mw_enf_still_gains_on_sources_that_break_their_period(period, flaw):
         ("mw-o", {"kind": "periodic", "period_slots": 12}),
     ],
 )
+@pytest.mark.slow
 def test_the_exact_estimators_are_unbiased(policy, traffic):
     ues = [
         {"count": 10, "traffic": traffic, "delivery_reliability": 0.8, "delivery_delay_slots": 2}
