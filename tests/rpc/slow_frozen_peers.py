@@ -145,12 +145,15 @@ def check():
 
 async def use_async(target):
     global client
-    async with AsyncClient(target) as client:
-        with contextlib.suppress(ServiceError):
-            await client.schedule(Indication("left", 0))
-    async with AsyncMacClient(target) as client:
-        await client.wait_connected(0.3)
-    assert asyncio.all_tasks() == {asyncio.current_task()}
+    for seconds in (0, 0.001, 0.3):
+        async with AsyncClient(target) as client:
+            with contextlib.suppress(ServiceError):
+                if seconds:
+                    await client.schedule(Indication("left", 0))
+        assert asyncio.all_tasks() == {asyncio.current_task()}
+        async with AsyncMacClient(target) as client:
+            await client.wait_connected(seconds)
+        assert asyncio.all_tasks() == {asyncio.current_task()}
 
 for target in sys.argv[1:]:
     for _ in range(20):

@@ -69,12 +69,18 @@ def _is_grpcs(thread: threading.Thread) -> bool:
 
 
 class AsyncGrpcLink:
-    """An `AsyncLink`."""
+    """gRPC serves a call from two tasks, which its own `close` does not wait for. This one does."""
 
     def __init__(self, dialer: Dialer, target: str) -> None:
         self._target = target
         self._channel = dialer.channel(target, grpc.aio)
+        # The first task starts the second in its first step, which runs between these callbacks.
+        loop = asyncio.get_event_loop()
+        others = asyncio.all_tasks(loop)
+        loop.call_soon(lambda: others.update(asyncio.all_tasks() - self._tasks))
         self._call: Any = dialer.stream(self._channel)
+        self._tasks: set[asyncio.Task[Any]] = asyncio.all_tasks(loop) - others
+        loop.call_soon(lambda: self._tasks.update(asyncio.all_tasks() - others))
 
     async def wait_accepted(self) -> None:
         """See `Link`. A write to a call that was refused would hide the reason."""
@@ -102,6 +108,12 @@ class AsyncGrpcLink:
     async def close(self) -> None:
         """See `Link`."""
         await self._channel.close()
+        await asyncio.sleep(0)  # So that both tasks are known.
+        if self._tasks:
+            await asyncio.wait(self._tasks, timeout=_JOIN_SECONDS)
+        while self._tasks:
+            with contextlib.suppress(asyncio.CancelledError, Exception):
+                self._tasks.pop().result()  # The task would keep its traceback, and so the call.
 
     async def _failure(self) -> ServiceError:
         code = await self._call.code()
