@@ -20,7 +20,8 @@ test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
 
 bounds-check: $(VENV)/.installed-test
-	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(BIN)/pytest tests/core tests/host/test_compiled.py
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -c 'import xapp.host.decider as service; service.warm_up()'
+	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(PYTEST) tests/core tests/host/test_compiled.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
