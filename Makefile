@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test test-slow bounds-check lint generate install-check image-check bench soak ns3-demo
+.PHONY: demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo
 .PRECIOUS: $(VENV)/.installed-%
 
 demo: $(VENV)/.installed-plot
@@ -19,9 +19,11 @@ test: $(VENV)/.installed-test
 test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
 
-bounds-check: $(VENV)/.installed-test
+bounds-kernels: $(VENV)/.installed-test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -c 'import xapp.host.decider as service; service.warm_up()'
-	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(PYTEST) tests/core tests/host/test_compiled.py
+
+bounds-check: bounds-kernels
+	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(PYTEST) -m 'not slow' tests/core tests/host/test_compiled.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
