@@ -12,6 +12,7 @@ from xapp.core.base.messages import (
     Decision,
     Estimates,
     Indication,
+    Mode,
     Outcome,
     Pause,
     Problem,
@@ -19,6 +20,7 @@ from xapp.core.base.messages import (
     Reception,
     SlotGrants,
     Sounding,
+    Transfer,
     UeConfig,
 )
 
@@ -38,6 +40,7 @@ __all__ = [
     "Estimate",
     "Estimates",
     "Indication",
+    "Mode",
     "Outcome",
     "Pause",
     "Problem",
@@ -45,6 +48,7 @@ __all__ = [
     "Reception",
     "SlotGrants",
     "Sounding",
+    "Transfer",
     "UeConfig",
 ]
 

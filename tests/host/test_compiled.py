@@ -15,7 +15,17 @@ from hypothesis import strategies as st
 
 from emulator.world.scenario import load_scenario
 from tests.support import Wired, mutated
-from xapp import BufferReport, Cell, CellConfig, Indication, Pause, Reception, Sounding, UeConfig
+from xapp import (
+    BufferReport,
+    Cell,
+    CellConfig,
+    Indication,
+    Pause,
+    Reception,
+    Sounding,
+    Transfer,
+    UeConfig,
+)
 from xapp.config.options import Config
 from xapp.core.base import scan as layout
 from xapp.core.base.jit import bind
@@ -51,15 +61,16 @@ def scanned(data, max_items=10**6):
         int(scan["slot"]) % 2**64,
         int(scan["epoch"]) % 2**64,
         sounding=sounding,
-        receptions=[Reception(*i[1:6]) for i in items if i[0] == layout.RECEPTION],
+        receptions=[Reception(*i[1:7]) for i in items if i[0] == layout.RECEPTION],
         grant_offset=int(scan["grant_offset"]),
         capacity=scan["capacity"][: scan["plan_slots"]].tolist(),
         buffer_reports=[
-            BufferReport(*i[1:3], i[3] if i[6] & 8 else None)
+            BufferReport(*i[1:3], i[3] if i[layout.PRESENT] & 8 else None)
             for i in items
             if i[0] == layout.BUFFER_REPORT
         ],
         pauses=[Pause(*i[1:4]) for i in items if i[0] == layout.PAUSE],
+        own_grants=[Transfer(*i[1:4]) for i in items if i[0] == layout.OWN_GRANT],
     )
 
 
@@ -73,7 +84,7 @@ def agrees_with_protobuf(data):
         with pytest.raises(UnicodeDecodeError):  # No cell has such an ID, so it goes no further.
             ours.cell_id.decode()
         return False
-    lists = ("receptions", "capacity", "buffer_reports", "pauses")
+    lists = ("receptions", "capacity", "buffer_reports", "pauses", "own_grants")
     assert ours == replace(
         theirs,
         cell_id=theirs.cell_id.encode(),
@@ -98,11 +109,12 @@ ordinary = st.builds(
     sounding=st.none()
     | st.builds(Sounding, some(u64), floats, grant_bytes=some(u31))
     | st.builds(Sounding, some(u64), sinr_db=floats),
-    receptions=some(st.builds(Reception, u64, u64, u64, st.integers(0, 6), u31)),
+    receptions=some(st.builds(Reception, u64, u64, u64, st.integers(0, 6), u31, u31)),
     grant_offset=u31,
     capacity=some(u31),
     buffer_reports=some(st.builds(BufferReport, u64, u64, st.none() | u31)),
     pauses=some(st.builds(Pause, u64, u64, u31)),
+    own_grants=some(st.builds(Transfer, u64, u64, u31)),
 )
 
 
@@ -148,6 +160,8 @@ class Twins:
         assert frame in (b"", framed(answer))
         self.sent += 1
         expected = self.cell.schedule(wire.decode_indication(data))
+        if expected.warnings:  # They are appended, and so come after fields with higher numbers.
+            answer = wire.encode_decision(wire.decode_decision(answer))
         assert answer == wire.encode_decision(expected)
         return expected
 
@@ -165,6 +179,7 @@ class Twins:
 
 
 CELLS = {
+    "oai-measured": ["warm_up_slots=0"],
     "realistic": ["churn.mean_attached_seconds=2", "cell.srs=sinr", "timing.plan_slots=3"],
     "nr-mixed": [
         "ues.0.drx={cycle_slots: 80, awake_slots: 20}",
@@ -178,9 +193,15 @@ CELLS = {
 @pytest.mark.parametrize("name", CELLS)
 def test_whole_runs_give_the_same_bytes(name, policy):
     twins = Twins()
-    for indication in Wired(load_scenario(name, CELLS[name]).but(slots=1500), policy).indications:
+    cell = load_scenario(name, CELLS[name]).but(slots=1500)
+    for indication in Wired(cell, "assist" if cell.stack else policy).indications:
+        indication.cell = indication.cell and replace(indication.cell, policy=policy)
         indication.want_estimates = indication.slot % 201 == 0
         twins.send(wire.encode_indication(indication))
+        if indication.slot in (900, 1200):
+            config = CellConfig(mode=indication.slot // 300 - 1)
+            twins.cells.override(Subject(OVERRIDE, indication.cell_id), config)
+            twins.cell.override(config)
         if indication.slot == 600:
             for subject, config in (
                 (Subject(OVERRIDE, indication.cell_id), CellConfig(grants_per_slot=3)),
@@ -200,7 +221,11 @@ def test_so_do_odd_and_bad_indications(seed):
         [0, 1, 2, 300, 2**63, 2**64 - 1],
         draws.choice([50, 2**60 - 200]) % (modulus or 2**64),
     )
-    cell = CellConfig(policy=draws.choice([*POLICIES, "mw-auto"]), slot_modulus=modulus)
+    cell = CellConfig(
+        policy=draws.choice([*POLICIES, "mw-auto"]),
+        slot_modulus=modulus,
+        mode=draws.choice([None, 2]),
+    )
     attach = [UeConfig(ue_id=ue_id, name=str(ue_id)) for ue_id in ue_ids]
     data = wire.encode_indication(Indication("é" * 70, slot, epoch, cell, attach))
 
@@ -235,12 +260,17 @@ def test_so_do_odd_and_bad_indications(seed):
             detach=mostly([[]], [1]),
             sounding=mostly([None, *soundings], Sounding(ue_ids), Sounding([1], values)),
             receptions=items(
-                lambda *at: Reception(*at, mostly([0, 1, 2**63], 5), mostly(range(5), 5), 40)
+                lambda *at: Reception(
+                    *at, mostly([0, 1, 2**63], 5), mostly(range(5), 5), 40, at[1] % 3 * 40
+                )
             ),
             grant_offset=mostly([0, 2], 1024, 1025),
             capacity=mostly([(), [2], [0, 1, 9]], [1025], [1024] * 17, [1] * 1024),
             buffer_reports=items(lambda *at: BufferReport(*at, draws.choice([None, 0, 74, 535]))),
             pauses=items(lambda *at: Pause(*at, draws.randrange(6))),
+            own_grants=items(
+                lambda ue, at: Transfer(ue, (at + 4) % (modulus or 2**64), at % 2 * 90)
+            ),
         )
         data = wire.encode_indication(indication)
     twins.assert_same_state()

@@ -12,6 +12,7 @@ from xapp import (
     Decision,
     Estimates,
     Indication,
+    Mode,
     Outcome,
     Problem,
     Queue,
@@ -38,7 +39,9 @@ def test_every_field_of_the_contract_has_its_place_in_the_core():
         BufferReport,
     ):
         assert kind.__slots__ == tuple(getattr(pb, kind.__name__).DESCRIPTOR.fields_by_name)
-    assert (*Reception._fields, "bytes") == tuple(pb.Reception.DESCRIPTOR.fields_by_name)
+    reception = (*Reception._fields, "bytes", "block_bytes")
+    assert reception == tuple(pb.Reception.DESCRIPTOR.fields_by_name)
+    assert {f"MODE_{mode.name}": mode for mode in Mode} == dict(pb.Mode.items())
     assert {f"OUTCOME_{outcome.name}": outcome for outcome in Outcome} == dict(pb.Outcome.items())
     assert {f"QUEUE_{queue.name}": queue for queue in Queue} == dict(pb.Queue.items())
 

@@ -82,7 +82,7 @@ def test_a_gnbs_settings_and_learned_rates_outlive_the_service_but_not_the_gnb(s
         ] == [5, 2]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_store_of_each_format_opens_whole(version, state, request, tmp_path):
     script = (ROOT / "tests" / "fixtures" / f"store-v{version}.sql").read_text()
     write_sqlite(path := tmp_path / "old.db", script)
@@ -110,8 +110,11 @@ def test_a_store_of_each_format_opens_whole(version, state, request, tmp_path):
         assert patch(service, priority=2).json()["overrides"] == {"priority": 2}
         assert format_now() == version
         assert patch(service, "/v1/devices/new", beta=3).status_code == 200
-        assert format_now() == 2
+        assert format_now() == max(version, 2)
+        assert patch(service, "/v1/cells/other", mode="watch").status_code == 200
+        assert format_now() == 3
         devices = {d["name"]: d["overrides"] for d in get(service, "/v1/devices")["devices"]}
+    assert settings["mode"] == ("assist" if version > 2 else "steer")
     assert devices == {"new": {"beta": 3}} | ({"crane/3": {"priority": 6}} if version > 1 else {})
     assert (
         settings.items()
@@ -129,7 +132,7 @@ def test_a_store_of_each_format_opens_whole(version, state, request, tmp_path):
         (b"x", "is damaged"),
         (b"these are somebody's notes\n" * 500, "is damaged"),
         ("CREATE TABLE theirs (a)", "another program's database"),
-        (FIXTURE + "PRAGMA user_version = 3;", "has format version 3"),
+        (FIXTURE + "PRAGMA user_version = 4;", "has format version 4"),
         (
             FIXTURE + """UPDATE entries SET value = '{"prior' WHERE key LIKE '%17921%';""",
             "damaged at the entry",
@@ -149,9 +152,9 @@ def test_a_damaged_or_newer_file_is_named_and_left_alone(tmp_path, content, caus
 
 
 def test_a_newer_redis_is_named_without_its_password_and_left_alone(redis_server):
-    redis_server.client.set("{aoi-xapp},format", 3)
+    redis_server.client.set("{aoi-xapp},format", 4)
     message = refused_start("--state", redis_server.url)
-    assert f"***@127.0.0.1:{redis_server.port} has format version 3" in message
+    assert f"***@127.0.0.1:{redis_server.port} has format version 4" in message
     assert "sesame" not in message
     assert redis_server.client.dbsize() == 1
 

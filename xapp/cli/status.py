@@ -79,6 +79,7 @@ def print_status(status: dict[str, Any]) -> None:
         "Cells",
         [
             "cell",
+            "mode",
             "policy",
             "UEs",
             "dark",
@@ -91,6 +92,7 @@ def print_status(status: dict[str, Any]) -> None:
         [
             [
                 quoted(cell["cell_id"]),
+                state["settings"].get("mode", "steer"),
                 state["settings"]["policy"],
                 str(state["ues"]),
                 str(state["dark_ues"]),

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from xapp.core.base.limits import LARGEST_PRIORITY
-from xapp.core.base.messages import UINT64_RANGE, CellConfig, Queue, UeConfig
+from xapp.core.base.messages import UINT64_RANGE, CellConfig, Mode, Queue, UeConfig
+from xapp.core.base.settings import ModeName
 from xapp.core.scheduling.policies import POLICIES
 from xapp.files.schema import REAL, WHOLE, Strict, no_such_policy
 
@@ -38,6 +39,11 @@ def _queue_name(name: Any) -> Any:
     return name.strip().lower().removeprefix("queue_") if isinstance(name, str) else name
 
 
+def _mode_name(name: Any) -> Any:
+    """Likewise MODE_WATCH."""
+    return name.strip().lower().removeprefix("mode_") if isinstance(name, str) else name
+
+
 QueueName = Annotated[Literal["newest", "fifo"], BeforeValidator(_queue_name)]
 UeId = Annotated[int, Field(ge=0), BeforeValidator(_ue_id)]
 PolicyName = Annotated[
@@ -62,10 +68,15 @@ class CellOverrides(Strict):
     min_data_probability: _Share | None = Field(
         default=None, description="The odds of data that mw-auto wants before it grants unasked."
     )
+    mode: Annotated[ModeName, BeforeValidator(_mode_name)] | None = Field(
+        default=None, description="How the MAC uses decisions. Its client tells it of a change."
+    )
 
     def config(self) -> CellConfig:
         """The same, for the core."""
-        return CellConfig(**{name: getattr(self, name) for name in CellOverrides.model_fields})
+        values = {name: getattr(self, name) for name in CellOverrides.model_fields}
+        values["mode"] = self.mode and Mode[self.mode.upper()]
+        return CellConfig(**values)
 
 
 class UeOverrides(Strict):

@@ -37,6 +37,7 @@ def _emit(arrays: State, scans: Records, id_field: Records, out: Records, prefix
         at = emitter.put_grants(
             out, ue_ids[start:end], weights[start:end], sizes[start:end], at, slot, sized
         )
+    at = emitter.put_mode(out, at, scanned.told_mode(arrays))
     for place in range(prefix):
         out[place] = ((at - prefix) >> 8 * place) & 0xFF
     return at

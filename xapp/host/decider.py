@@ -19,7 +19,9 @@ from xapp.store.saved import Saved
 # After a decision that took this long, its stream leaves the others as long to catch up.
 HEAVY_SECONDS = 0.005
 
-_MALFORMED = Problem("MALFORMED_MESSAGE", "the message is not an aoi.v1.Indication")
+_MALFORMED = Problem(
+    "MALFORMED_MESSAGE", "the message is not an aoi.v1.Indication, or has text that is not UTF-8"
+)
 _MOST_RECENT = Durations.MOST_RECENT
 
 

@@ -6,7 +6,7 @@ from xapp.core.base.arrays import Floats, Records
 from xapp.core.base.jit import kernel
 from xapp.core.base.scan import MOST_GRANTS, MOST_PLAN_SLOTS
 
-_DECISION_SLOT, _DECISION_GRANTS = 2 << 3, 3 << 3 | 2
+_DECISION_SLOT, _DECISION_GRANTS, _DECISION_MODE = 2 << 3, 3 << 3 | 2, 9 << 3
 _SLOT, _UE_IDS, _WEIGHTS, _BYTES = 1 << 3, 2 << 3 | 2, 3 << 3 | 2, 4 << 3 | 2
 # For each grant an ID, a weight and a size; for each slot its number, and four tags and lengths.
 MOST_BYTES = MOST_GRANTS * (10 + 8 + 5) + (MOST_PLAN_SLOTS + 1) * (11 + 4 * 4)
@@ -46,6 +46,12 @@ def _tagged_length(value: int) -> int:
 def put_slot(out: Records, at: int, slot: int) -> int:
     """Write `Decision.slot`. Like the rest, it returns where it stopped."""
     return _put_tagged(out, at, _DECISION_SLOT, slot)
+
+
+@kernel
+def put_mode(out: Records, at: int, mode: int) -> int:
+    """Write `Decision.mode`."""
+    return _put_tagged(out, at, _DECISION_MODE, mode)
 
 
 @kernel

@@ -14,7 +14,7 @@ class LatestReports:
     """Slots are keyed by a count that never wraps."""
 
     def __init__(self) -> None:
-        self._decodes: dict[int, tuple[int, int, int]] = {}
+        self._decodes: dict[int, tuple[int, ...]] = {}
         self._reports: dict[int, tuple[int, int | None]] = {}
         self._grant_bytes: dict[int, int] = {}
         self._owed: set[int] = set()
@@ -29,7 +29,8 @@ class LatestReports:
         for reception in indication.receptions:
             ue_id, slot, packet_id, outcome = reception
             if outcome <= Outcome.DECODED and ue_id in ues:
-                decode = (key_of(slot), packet_id, getattr(reception, "bytes", 0))
+                size, room = getattr(reception, "bytes", 0), getattr(reception, "block_bytes", 0)
+                decode = (key_of(slot), packet_id, size, room)
                 if self._decodes.get(ue_id, decode) <= decode and decode[0] < now:
                     self._decodes[ue_id] = decode
             elif outcome >= Outcome.FAILED and self._granted_in.get(ue_id) == key_of(slot):
@@ -69,8 +70,8 @@ class LatestReports:
     def decodes(self, past_slot: PastSlot) -> list[Reception]:
         """Each UE's latest packet. Without these, a new service would take all UEs for fresh."""
         return [
-            Reception(ue_id, slot, packet_id, bytes=size)
-            for ue_id, (key, packet_id, size) in self._decodes.items()
+            Reception(ue_id, slot, packet_id, bytes=size, block_bytes=room)
+            for ue_id, (key, packet_id, size, room) in self._decodes.items()
             if (slot := past_slot(key)) is not None
         ]
 

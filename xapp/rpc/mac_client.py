@@ -11,7 +11,7 @@ from typing import Self
 
 from google.protobuf.message import DecodeError
 
-from xapp.core.base.messages import Decision, Indication, SlotGrants
+from xapp.core.base.messages import Decision, Indication, Mode, SlotGrants
 from xapp.rpc.channel import Credentials, Dialer, ServiceError
 from xapp.rpc.deadline import MAC_ANSWER_SECONDS, Deadline
 from xapp.rpc.links import AsyncLink, Link, open_async_link, open_link
@@ -60,7 +60,10 @@ class _SlotCalls:
         self._wake_writer.set()
 
     def take(self, slot: int, capacity: int | None = None) -> list[int]:
-        """Return at most `capacity` UEs for `slot`, by the fallback if no decision is ready."""
+        """Return at most `capacity` UEs for `slot`, and the same ones if it is taken again.
+
+        With no decision ready, a steered MAC gets the fallback's choice, and any other gets none.
+        """
         with self._lock:
             return self._state.take(slot, capacity)
 
@@ -68,6 +71,12 @@ class _SlotCalls:
         """`take`, with the service's weights and bytes. Those lists are empty after a miss."""
         with self._lock:
             return self._state.take_grants(slot, capacity)
+
+    @property
+    def mode(self) -> Mode:
+        """The mode in force. Unless it is `Mode.STEER`, the MAC must run its own scheduler."""
+        with self._lock:
+            return self._state.mode
 
     @property
     def connected(self) -> bool:

@@ -1,6 +1,7 @@
 """Everything that a non-blocking client remembers. No I/O and no threads."""
 
 from collections import OrderedDict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from xapp.core.base.messages import (
     CellConfig,
     Decision,
     Indication,
+    Mode,
     Outcome,
     Pause,
     Problem,
@@ -27,6 +29,8 @@ QUEUE_LENGTH = 64
 MOST_UNANSWERED = 64
 _SLOTS_REMEMBERED = 2048
 _MOST_LOST_DETACHES = 65_536
+# A later service may know others. Under those, the MAC is best left to itself.
+_MODES = frozenset(Mode)
 
 
 @dataclass(slots=True)
@@ -36,7 +40,7 @@ class MacStats:
     slots: int = 0
     """Slots whose grants were taken."""
     misses: int = 0
-    """Of those, the slots that fell back to the client's own choice."""
+    """Of those, the slots that had no decision in time, and fell back if the MAC was steered."""
     connections: int = 0
     """Streams that the service accepted. More than one means that the client reconnected."""
     dropped: int = 0
@@ -60,6 +64,11 @@ class _Sent(NamedTuple):
     has_sizes: bool | None  # None without a sounding.
 
 
+class _Issued(NamedTuple):
+    ue_ids: list[int]
+    is_fallback: bool
+
+
 class MacState:
     """The state of one cell's client. Slots are keyed by a count that never wraps."""
 
@@ -70,9 +79,10 @@ class MacState:
         self._start_afresh()
         self._must_describe = True
         self._serves_askers = False
+        self._told_mode: int = Mode.UNSPECIFIED
         self._queued: deque[_Sent] = deque()
         self._unanswered: deque[_Sent] = deque()
-        self._issued: OrderedDict[int, list[int]] = OrderedDict()
+        self._issued: OrderedDict[int, _Issued] = OrderedDict()
         self._epoch: int | None = None
         self._slot = self._now = self._epoch_start = 0
         self._last_taken = -1
@@ -107,6 +117,14 @@ class MacState:
         sized = None if sounding is None else len(sounding.grant_bytes) > 0
         self._queued.append(_Sent(known + data, first, last, detach, has_settings, sized))
 
+    @property
+    def mode(self) -> Mode:
+        """The operator's choice, or else the MAC's own."""
+        declared = self._cell.mode or Mode.STEER
+        if self.is_connected:
+            return Mode(self._told_mode or declared)
+        return Mode(max(self._told_mode, declared))  # A service that is away cannot take over.
+
     def take(self, slot: int, capacity: int | None) -> list[int]:
         """The UEs to grant in `slot`: the service's choice if it is here, else the fallback's."""
         return self._take(self._key(slot), capacity).copy()
@@ -114,12 +132,17 @@ class MacState:
     def take_grants(self, slot: int, capacity: int | None) -> SlotGrants:
         """The same, with the weights and bytes if the service gave any."""
         ue_ids, plan = self.take(slot, capacity), self._plans.get(self._key(slot))
-        if plan is None:
+        if plan is None or not ue_ids or self._issued[self._key(slot)].is_fallback:
             return SlotGrants(slot, ue_ids, [])
-        rank_of = {ue_id: rank for rank, ue_id in enumerate(plan.ue_ids)}
-        weights = [plan.weights[rank_of[ue_id]] for ue_id in ue_ids] if plan.weights else []
-        sizes = [plan.bytes[rank_of[ue_id]] for ue_id in ue_ids] if plan.bytes else []
-        return SlotGrants(slot, ue_ids, weights, sizes)
+        # One that was taken from an earlier plan for the slot is not in this one.
+        weights = dict(zip(plan.ue_ids, plan.weights, strict=False))
+        sizes = dict(zip(plan.ue_ids, plan.bytes, strict=False))
+        return SlotGrants(
+            slot,
+            ue_ids,
+            [weights.get(ue_id, 0.0) for ue_id in ue_ids] if weights else [],
+            [sizes.get(ue_id, 0) for ue_id in ue_ids] if sizes else [],
+        )
 
     def next_message(self) -> bytes | None:
         """The next indication to write, if the service is keeping up.
@@ -166,8 +189,10 @@ class MacState:
             self.stats.refused += 1
             self.stats.last_problem = decision.error
             self._lose(sent.detach)
-        elif decision.problems:
-            self.stats.last_problem = decision.problems[0]
+        else:
+            self._told_mode = decision.mode if decision.mode in _MODES else Mode.WATCH
+            if decision.problems:
+                self.stats.last_problem = decision.problems[0]
         if decision.warnings:
             self.stats.warnings += len(decision.warnings)
             self.stats.last_warning = decision.warnings[-1]
@@ -194,29 +219,37 @@ class MacState:
         if capacity == 0:
             return []
         self._last_taken = key
-        self.stats.slots += 1
-        if (plan := self._plans.get(key)) is not None:
-            ue_ids = [ue_id for ue_id in plan.ue_ids if self._can_send(ue_id, key)][:capacity]
-        else:
-            self.stats.misses += 1
-            most = capacity or self._cell.grants_per_slot or settings.CellSettings().grants_per_slot
-            ue_ids = self._fall_back(key, most)
-        for ue_id in ue_ids:
+        plan, earlier, mode = self._plans.get(key), self._issued.get(key), self.mode
+        if earlier is None:
+            self.stats.slots += 1
+            self.stats.misses += plan is None
+        # A slot that is taken again keeps its grants, and no UE loses a turn to them.
+        issued = earlier.ue_ids if earlier else []
+        is_fallback = earlier.is_fallback if earlier and issued else plan is None
+        in_turn: Iterable[int] = ()
+        if is_fallback and mode == Mode.STEER:
+            default = self._cell.grants_per_slot or settings.CellSettings().grants_per_slot
+            in_turn, capacity = self._fall_back(), capacity or default
+        elif plan and not is_fallback and mode != Mode.WATCH:
+            in_turn = plan.ue_ids
+        room = None if capacity is None else max(0, capacity - len(issued))
+        fresh = (ue_id for ue_id in in_turn if ue_id not in issued and self._can_send(ue_id, key))
+        added = list(islice(fresh, room))
+        for ue_id in added:
             self._known.move_to_end(ue_id)
             self._latest.note_grant(ue_id, key)
-        self._issued[key] = ue_ids
+        self._issued[key] = _Issued(issued + added, is_fallback)
         if len(self._issued) > _SLOTS_REMEMBERED:
             self._issued.popitem(last=False)
-        return ue_ids
+        return [ue_id for ue_id in issued if self._can_send(ue_id, key)][:capacity] + added
 
-    def _fall_back(self, key: int, most: int) -> list[int]:
+    def _fall_back(self) -> Iterable[int]:
         """Those longest without a grant. Under mw-auto, the UEs that have asked come first."""
         asking = self._latest.asking if self._serves_askers else set()
-        in_turn = chain(
+        return chain(
             sorted(asking, key=self._known.turns.__getitem__),
             (ue_id for ue_id in self._ues if ue_id not in asking),
         )
-        return list(islice((ue_id for ue_id in in_turn if self._can_send(ue_id, key)), most))
 
     def _describe(self) -> bytes:
         """All that a new service has to know. Serialized messages merge when joined."""
@@ -295,7 +328,8 @@ class MacState:
         """Grants for past slots that the MAC never got. Unreported, they would count as failed."""
         reports = []
         for key in sorted(key for key in self._plans if key < self._now):
-            planned, issued = self._plans.pop(key).ue_ids, self._issued.get(key, ())
+            planned = self._plans.pop(key).ue_ids
+            issued = self._issued[key].ue_ids if key in self._issued else []
             if planned != issued and (slot := self._past_slot(key)) is not None:
                 reports += [
                     Reception(ue_id, slot, 0, Outcome.NOT_GRANTED)

@@ -11,7 +11,15 @@ import numpy as np
 from xapp.core.base.arrays import Record, Records
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import UINT32_RANGE
-from xapp.core.base.scan import BUFFER_REPORT, KIND, MOST_ITEMS, PAUSE, PRESENT, RECEPTION
+from xapp.core.base.scan import (
+    BUFFER_REPORT,
+    KIND,
+    MOST_ITEMS,
+    OWN_GRANT,
+    PAUSE,
+    PRESENT,
+    RECEPTION,
+)
 
 LONGEST_CELL_ID = 1024
 # `scan` returns the start of the cell's ID and its length in one number.
@@ -21,7 +29,7 @@ LENGTH_MASK = (1 << LENGTH_BITS) - 1
 _NO = -1
 _VARINT, _DELIMITED = 0, 2
 _CELL_ID, _SLOT, _EPOCH, _SOUNDING, _RECEPTIONS, _GRANT_OFFSET, _CAPACITY = 1, 2, 3, 7, 8, 9, 10
-_BUFFER_REPORTS, _PAUSES = 12, 13
+_BUFFER_REPORTS, _PAUSES, _OWN_GRANTS = 12, 13, 14
 _UE_IDS, _RELIABILITY, _SINR_DB, _GRANT_BYTES = 1, 2, 3, 4
 
 
@@ -49,7 +57,7 @@ def _field(data: bytes, at: int, end: int) -> tuple[int, int, int, int]:
     tag = _byte(data, at)
     number, wire_type = tag >> 3, tag & 7
     value, after = _varint(data, at + 1, end)
-    if after < 0 or number > _PAUSES:
+    if after < 0 or number > _OWN_GRANTS:
         return 0, 0, 0, _NO
     if wire_type == _DELIMITED and 0 <= value <= end - after and after - at <= 5:
         return number, wire_type, value, after + value
@@ -104,7 +112,7 @@ def _sounding(data: bytes, at: int, end: int, scan: Record) -> int:
 
 @kernel
 def _item(data: bytes, at: int, end: int, scan: Record, kind: int) -> int:
-    """A reception, buffer report or pause, whose fields are all varints."""
+    """A reception, buffer report, pause or own grant, whose fields are all varints."""
     items, place = scan.items, scan.item_count
     if place == MOST_ITEMS:
         return _NO
@@ -112,7 +120,7 @@ def _item(data: bytes, at: int, end: int, scan: Record, kind: int) -> int:
     for column in range(PRESENT + 1):
         items[place, column] = 0
     items[place, KIND] = kind
-    last, first_short = (5, 4) if kind == RECEPTION else (3, 3)
+    last, first_short = (6, 4) if kind == RECEPTION else (3, 3)
     while at < end:
         number, wire_type, value, at = _field(data, at, end)
         if at < 0 or wire_type != _VARINT or not 1 <= number <= last:
@@ -128,8 +136,9 @@ def _item(data: bytes, at: int, end: int, scan: Record, kind: int) -> int:
 def _delimited(data: bytes, at: int, end: int, scan: Record, number: int) -> int:
     if number == _RECEPTIONS:
         return _item(data, at, end, scan, RECEPTION)
-    if number in (_BUFFER_REPORTS, _PAUSES):
-        return _item(data, at, end, scan, PAUSE if number == _PAUSES else BUFFER_REPORT)
+    if number in (_BUFFER_REPORTS, _PAUSES, _OWN_GRANTS):
+        kind = OWN_GRANT if number == _OWN_GRANTS else PAUSE if number == _PAUSES else BUFFER_REPORT
+        return _item(data, at, end, scan, kind)
     if number == _CAPACITY:
         scan.plan_slots = _numbers(data, at, end, scan.capacity, scan.plan_slots, True)
         return end if scan.plan_slots >= 0 else _NO

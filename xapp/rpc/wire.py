@@ -20,6 +20,7 @@ from xapp.core.base.messages import (
     Reception,
     SlotGrants,
     Sounding,
+    Transfer,
     UeConfig,
 )
 from xapp.core.base.settings import stated
@@ -30,7 +31,7 @@ SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
 # The service sends this header as soon as it has accepted a stream.
 ACCEPTED_HEADER = "aoi-stream"
 
-_LISTS = ("attach", "detach", "receptions", "capacity", "buffer_reports", "pauses")
+_LISTS = ("attach", "detach", "receptions", "capacity", "buffer_reports", "pauses", "own_grants")
 
 _WORTH_COLUMNS = 8
 
@@ -86,8 +87,8 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
         (),
         None,
         [
-            Reception(*_reception_fields(item), size)
-            if (size := item.bytes)
+            Reception(*_reception_fields(item), item.bytes, item.block_bytes)
+            if item.bytes or item.block_bytes
             else _new_reception(_reception_fields(item))
             for item in message.receptions[:]
         ]
@@ -117,6 +118,8 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
         ]
     if pauses := message.pauses:
         indication.pauses = [Pause(item.ue_id, item.first_slot, item.slots) for item in pauses[:]]
+    if grants := message.own_grants:
+        indication.own_grants = [Transfer(item.ue_id, item.slot, item.bytes) for item in grants[:]]
     return indication
 
 
@@ -142,25 +145,34 @@ def encode_indication(indication: Indication) -> bytes:
         message.sounding.reliability.extend(_as_list(sounding.reliability))
         message.sounding.sinr_db.extend(_as_list(sounding.sinr_db))
         message.sounding.grant_bytes.extend(_as_list(sounding.grant_bytes))
+    _add_reports(message, indication)
+    return message.SerializeToString()
+
+
+def _add_reports(message: pb.Indication, indication: Indication) -> None:
     for reception in indication.receptions:
         ue_id, slot, packet_id, outcome = reception
         item = message.receptions.add(ue_id=ue_id, slot=slot, packet_id=packet_id, outcome=outcome)
         if size := getattr(reception, "bytes", 0):
             item.bytes = size
+        if room := getattr(reception, "block_bytes", 0):
+            item.block_bytes = room
     for report in indication.buffer_reports:
         message.buffer_reports.add(ue_id=report.ue_id, slot=report.slot, bytes=report.bytes)
     for pause in indication.pauses:
         message.pauses.add(ue_id=pause.ue_id, first_slot=pause.first_slot, slots=pause.slots)
-    return message.SerializeToString()
+    for grant in indication.own_grants:
+        message.own_grants.add(ue_id=grant.ue_id, slot=grant.slot, bytes=grant.bytes)
 
 
 def carry_reports(earlier: list[bytes], data: bytes) -> bytes:
-    """Give an indication the reports, pauses and latest sounding of `earlier` ones."""
+    """Give an indication the reports, own grants, pauses and latest sounding of `earlier` ones."""
     message, reports = pb.Indication.FromString(data), pb.Indication()
     for old in map(pb.Indication.FromString, earlier):
         reports.receptions.extend(old.receptions)
         reports.buffer_reports.extend(old.buffer_reports)
         reports.pauses.extend(old.pauses)
+        reports.own_grants.extend(old.own_grants)
         if old.HasField("sounding") and not message.HasField("sounding"):
             reports.sounding.CopyFrom(old.sounding)
     return reports.SerializeToString() + data
@@ -184,6 +196,8 @@ def encode_decision(decision: Decision) -> bytes:
             item.bytes.extend(grants.bytes)
     if decision.needs_config:
         message.needs_config = True
+    if decision.mode:
+        message.mode = decision.mode  # type: ignore[assignment]
     if decision.problems:
         message.problems.extend(map(_encode_problem, decision.problems))
     if decision.warnings:
@@ -210,6 +224,7 @@ def decode_decision(data: bytes) -> Decision:
         [_decode_problem(problem) for problem in message.problems],
         _decode_problem(message.error) if message.HasField("error") else None,
         message.needs_config,
+        mode=message.mode,
     )
     if warnings := message.warnings:
         decision.warnings = [_decode_problem(warning) for warning in warnings]

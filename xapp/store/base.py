@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from xapp.common.errors import UserError
 
-FIRST_FORMAT, FORMAT_VERSION = 1, 2
+FIRST_FORMAT, _WITH_DEVICES, FORMAT_VERSION = 1, 2, 3
 DEVICE_KEYS = '["device"'
 OVERRIDE_KEYS = ('["override"', DEVICE_KEYS)
 
@@ -63,13 +63,16 @@ class Store(Protocol):
         """Let go of the connection."""
 
 
-def format_for(key: str) -> int:
-    """The format that a store has once it holds this key.
+def format_for(key: str, value: str = "") -> int:
+    """The format that a store has once it holds this entry.
 
-    Format 2 only adds devices, which a release that reads format 1 would delete as stale. Until
-    the first is written, a store stays at 1, and such a release can share it or be rolled back to.
+    Format 2 only adds devices, which an older release would delete as stale. Format 3 only adds an
+    override of the mode, which an older release would take for damage. Until the first such entry
+    is written, a store keeps its format, and an older release can share it or be rolled back to.
     """
-    return FORMAT_VERSION if key.startswith(DEVICE_KEYS) else FIRST_FORMAT
+    if key.startswith(OVERRIDE_KEYS) and '"mode"' in value:
+        return FORMAT_VERSION
+    return _WITH_DEVICES if key.startswith(DEVICE_KEYS) else FIRST_FORMAT
 
 
 def check_format(name: str, version: object) -> None:

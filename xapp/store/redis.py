@@ -29,7 +29,7 @@ _REPLICATION_MS = 500
 _PROLOGUE = f"""
 local format = redis.call('GET', KEYS[1])
 if not format then format = redis.call('EXISTS', KEYS[2]) == 0 and '{FIRST_FORMAT}' or 'none' end
-if format ~= '{FIRST_FORMAT}' and format ~= '{FORMAT_VERSION}' then return {{format}} end
+if not string.find(format, '^[{FIRST_FORMAT}-{FORMAT_VERSION}]$') then return {{format}} end
 local latest = tonumber(redis.call('ZRANGE', KEYS[3], -1, -1, 'WITHSCORES')[2] or 0)
 local function is_stale(key, known)
   return known ~= '' and tonumber(redis.call('ZSCORE', KEYS[3], key) or 0) > tonumber(known)
@@ -93,7 +93,7 @@ class RedisStore:
     def write(self, key: str, value: str, known_revision: int | None) -> bool:
         """See `Store`. An override is also given a moment to reach one of Redis's replicas."""
         known = "" if known_revision is None else known_revision
-        is_written, replicas = self._run(_WRITE, key, value, known, format_for(key))
+        is_written, replicas = self._run(_WRITE, key, value, known, format_for(key, value))
         if replicas != "0" and key.startswith(OVERRIDE_KEYS):
             with self._connected() as client, contextlib.suppress(redis.ResponseError):
                 client.wait(1, _REPLICATION_MS)
@@ -101,7 +101,7 @@ class RedisStore:
 
     def restore(self, entry: Entry) -> None:
         """See `Store`."""
-        self._run(_RESTORE, *entry, format_for(entry.key))
+        self._run(_RESTORE, *entry, format_for(entry.key, entry.value))
 
     def delete(self, key: str, known_revision: int) -> None:
         """See `Store`."""

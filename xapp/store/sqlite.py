@@ -80,8 +80,9 @@ class SqliteStore:
 
     def _put(self, statement: str, key: str, **values: object) -> bool:
         with self._connected() as database:
-            if format_for(key) > database.execute("PRAGMA user_version").fetchone()[0]:
-                database.execute(f"PRAGMA user_version = {format_for(key)}")
+            needed = format_for(key, str(values["value"]))
+            if needed > database.execute("PRAGMA user_version").fetchone()[0]:
+                database.execute(f"PRAGMA user_version = {needed}")
             return database.execute(statement, {"key": key, **values}).rowcount > 0
 
     @contextlib.contextmanager

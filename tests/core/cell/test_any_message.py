@@ -8,7 +8,17 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from xapp import BufferReport, Cell, CellConfig, Indication, Pause, Reception, Sounding, UeConfig
+from xapp import (
+    BufferReport,
+    Cell,
+    CellConfig,
+    Indication,
+    Pause,
+    Reception,
+    Sounding,
+    Transfer,
+    UeConfig,
+)
 from xapp.core.base.limits import Budget, Limits
 from xapp.core.scheduling.policies import POLICIES
 from xapp.rpc import wire
@@ -90,6 +100,7 @@ cell_configs = st.builds(
     slot_modulus=maybe(mostly([0, 64], 1, 4, 10_240, U64)),
     pf_window_slots=maybe(mostly([2, 50], 0, U32)),
     min_data_probability=maybe(reals),
+    mode=maybe(mostly([1, 2, 2], 0, 3, 4)),
 )
 sizes = mostly([0, 60, 240, 10_570], 1, 7, 150_000, U32)
 pairs = st.lists(st.tuples(ue_ids, singles), max_size=8)
@@ -108,7 +119,7 @@ soundings = st.one_of(
 )
 ages = mostly([1, 1, 2, 5, 9], 0, -1, 40, 10**9, 2**40, 2**63)
 outcomes = mostly([0, 1, 1, 2, 3, 4], 5, -1)
-reports = st.tuples(ue_ids, ages, mostly([0, 1, 2], 2**63, U64), outcomes, sizes)
+reports = st.tuples(ue_ids, ages, mostly([0, 1, 2], 2**63, U64), outcomes, sizes, sizes)
 pauses = st.tuples(ue_ids, ages, mostly([0, 3, 70], U32))
 buffers = st.tuples(ue_ids, ages, maybe(sizes))
 
@@ -137,14 +148,16 @@ class AnyMessages(RuleBasedStateMachine):
         reports=st.lists(reports, max_size=10),
         buffers=st.lists(buffers, max_size=4),
         pauses=st.lists(pauses, max_size=2),
+        own=st.lists(st.tuples(ue_ids, ages, sizes), max_size=3),
         grant_offset=mostly([0, 0, 4], 1024, U32),
         capacity=st.lists(mostly([0, 1, 2, 5], 1024, U32), max_size=4),
     )
-    def indicate(self, step, restarts, reports, buffers, pauses, **fields):
+    def indicate(self, step, restarts, reports, buffers, pauses, own, **fields):
         modulus = self.cell.settings.slot_modulus or 2**64
         slot = (self.slot + step) % modulus
         receptions = [Reception(ue, (slot - age) % modulus, *rest) for ue, age, *rest in reports]
         fields["pauses"] = [Pause(ue, (slot - age) % modulus, slots) for ue, age, slots in pauses]
+        fields["own_grants"] = [Transfer(ue, (slot + 4 - age) % modulus, n) for ue, age, n in own]
         fields["buffer_reports"] = [
             BufferReport(ue, (slot - age) % modulus, size) for ue, age, size in buffers
         ]

@@ -145,7 +145,8 @@ def test_two_devices_that_share_a_name():
 
 @pytest.mark.parametrize("name", bundled_names())
 def test_the_bundled_cells_get_no_warning(name):
-    assert run_bundled(name, "seed=11", policy="mw-auto", slots=6000).warnings == {}
+    changes = "seed=11", "warm_up_slots=0"
+    assert run_bundled(name, *changes, policy="mw-auto", slots=6000).warnings == {}
 
 
 @pytest.mark.parametrize(

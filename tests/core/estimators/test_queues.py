@@ -18,11 +18,11 @@ def fifo(policy="mw-auto", **ue):
     return driver
 
 
-def block(driver, slot, size, left=None):
+def block(driver, slot, size, left=None, room=0):
     """Report a block, and return the AoI in the next slot."""
     reports = [] if left is None else [BufferReport(1, slot, left)]
     outcome = Outcome.DECODED if size else Outcome.EMPTY
-    reception = Reception(1, slot, 0, outcome, size)
+    reception = Reception(1, slot, 0, outcome, size, room)
     return driver.look(slot + 1, reception, buffer_reports=reports).aoi[0]
 
 
@@ -59,7 +59,7 @@ def test_the_request_period_is_learned():
 def test_a_short_block_empties_the_queue_whatever_the_last_bsr_said():
     driver = fifo()
     report(driver, 100, 2400)
-    block(driver, 110, 60)
+    block(driver, 110, 60, room=240)
     assert driver.ue()["backlog_bytes"] == 0
 
 

@@ -81,6 +81,9 @@ def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
         assert f'ue="{big}"}} 7.5' in saved
         browser.find_element(By.ID, "clear").click()
         eventually(lambda: "override" not in text(browser, "ues"))
+        assert " steer " in text(browser, "cells")
+        browser.find_element(By.CSS_SELECTOR, "#switch button").click()
+        eventually(lambda: " watch (override) " in text(browser, "cells"))
         loaded = browser.execute_script(
             "return performance.getEntriesByType('resource').map(e => e.name)"
         )

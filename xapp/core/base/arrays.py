@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from xapp.core.base.messages import Mode
+
 Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
 Floats: TypeAlias = NDArray[np.float64]
@@ -18,6 +20,8 @@ Floats: TypeAlias = NDArray[np.float64]
 TIMED_DECODES = 32
 # How far from a grant, either way, an outcome that names the wrong slot is looked for.
 FARTHEST_OFFSET = 32
+# 20 ms at 240 kHz.
+LONGEST_TDD_SLOTS = 320
 
 # Values of `UE.estimator`.
 PUBLISHED_LC = 0
@@ -25,6 +29,9 @@ EXACT_BERNOULLI = 1
 EXACT_RENEWAL = 2
 
 NEVER = -(2**61)
+
+# Values of `CELL.mode`, as plain numbers for the kernels.
+STEER, ASSIST = int(Mode.STEER), int(Mode.ASSIST)
 
 # The decodes kept per UE, into which a late report is sorted.
 HISTORY_DEPTH = 6
@@ -55,7 +62,8 @@ SHARED_FIELDS = Fields(
         ("open_grants", "i8"),
         ("unsettled_bytes", "f8"),  # of the backlog, those that HARQ is still sending
         ("last_heard", "i8"),
-        ("grants", "i8"),
+        ("grants", "i8"),  # of ours
+        ("own_grants", "i8"),  # of the MAC's
         ("new_packets", "i8"),
         ("repeats", "i8"),
         ("paddings", "i8"),
@@ -66,16 +74,27 @@ SHARED_FIELDS = Fields(
 
 # A grant whose outcome is open. `unsettled_bytes` is below 0 until the grant is left to HARQ.
 GRANT = np.dtype(
-    [("slot", "i8"), ("row", "i8"), ("turn", "i8"), ("unsettled_bytes", "f8"), ("is_unasked", "i8")]
+    [
+        ("slot", "i8"),
+        ("row", "i8"),
+        ("turn", "i8"),
+        ("unsettled_bytes", "f8"),
+        ("room", "f8"),  # in bytes, if the MAC has said; else 0
+        ("is_unasked", "?"),
+        ("is_planned", "?"),  # by us
+        ("is_own", "?"),  # the MAC made it by itself, which it may do for a planned one too
+    ],
+    align=True,
 )
 
-# An event is a row of these. Beside an `Outcome`, its `WHAT` may be one of the two below.
-ROW, SLOT, PACKET_ID, WHAT, SIZE, LEFT = range(EVENT_LENGTH := 6)
-REPORT_EVENT, PAUSE_EVENT = -1, -2
+# An event is a row of these. Beside an `Outcome`, its `WHAT` may be one of the three below.
+ROW, SLOT, PACKET_ID, WHAT, SIZE, LEFT, ROOM = range(EVENT_LENGTH := 7)
+REPORT_EVENT, PAUSE_EVENT, OWN_GRANT_EVENT = -1, -2, -3
 
 # One record per cell.
 CELL = np.dtype(
     [
+        ("mode", "i8"),
         ("slot_seconds", "f8"),
         ("frame_slots", "i8"),
         ("feedback_delay", "i8"),  # in use: as declared, or as seen if that is longer
@@ -88,6 +107,8 @@ CELL = np.dtype(
         ("planned_until", "i8"),
         ("offered_grants", "i8"),
         ("unused_grants", "i8"),
+        ("own_grants", "i8"),
+        ("requests", "i8"),
         ("decoded_blocks", "i8"),
         ("empty_blocks", "i8"),
         ("unasked_grants", "i8"),
@@ -97,8 +118,6 @@ CELL = np.dtype(
         ("harq_slots", "i8"),  # how much later than `feedback_delay` outcomes have come
         ("request_period", "i8"),  # the latest that a UE has shown beyond doubt
         ("asking_load", "f8"),  # the share of recent capacity that went to UEs that ask
-        ("uplink_gap", "f8"),  # the mean distance between slots with capacity
-        ("last_uplink", "i8"),
         ("mean_depth", "f8"),  # of the queues, in grants
         ("grant_spacing", "f8"),  # the mean slots per offered grant
         ("round_slots", "f8"),  # how long round robin would take to serve every UE
@@ -112,6 +131,9 @@ CELL = np.dtype(
         ("verdicts", "i8"),
         ("refund_before", "i8"),
         ("lateness", "i8", (TIMED_DECODES,)),
+        # Of `estimators.uplink_slots`.
+        ("last_uplink", "i8"),
+        ("uplink_gaps", "i2", (LONGEST_TDD_SLOTS,)),
         # Of `estimators.matching`.
         ("answered_grants", "i8"),
         ("refused_grants", "i8"),

@@ -10,6 +10,8 @@ LONGEST_GAP_SLOTS = 2**40
 LARGEST_PRIORITY = 1e12
 MOST_PROBLEMS = 64
 MOST_OPEN_GRANTS = 65_536
+# Beyond any K2, even with a satellite's offset. A grant stays in the ledger until its slot.
+FARTHEST_OWN_GRANT = 4096
 # What a client accepts, and the service unless it is told otherwise.
 MAX_MESSAGE_BYTES = 4 * 2**20
 

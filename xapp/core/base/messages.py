@@ -33,6 +33,15 @@ class Queue(IntEnum):
     FIFO = 2
 
 
+class Mode(IntEnum):
+    """How a MAC uses decisions. The higher the value, the less the service does."""
+
+    UNSPECIFIED = 0
+    STEER = 1
+    ASSIST = 2
+    WATCH = 3
+
+
 class _ReceptionTuple(NamedTuple):
     ue_id: int
     slot: int
@@ -43,10 +52,11 @@ class _ReceptionTuple(NamedTuple):
 class Reception(_ReceptionTuple):
     """The outcome of the transport block that a UE first sent in `slot`.
 
-    It is a tuple of its first four fields. As with `os.stat_result`, `bytes` is had by name only.
+    It is a tuple of its first four fields. As with `os.stat_result`, the rest are had by name only.
     """
 
     bytes: int = 0
+    block_bytes: int = 0
 
     def __new__(
         cls,
@@ -55,14 +65,17 @@ class Reception(_ReceptionTuple):
         packet_id: int = 0,
         outcome: int = Outcome.DECODED,
         bytes: int = 0,
+        block_bytes: int = 0,
     ) -> Self:
         reception = tuple.__new__(cls, (ue_id, slot, packet_id, outcome))
         if bytes:
             reception.__dict__["bytes"] = bytes
+        if block_bytes:
+            reception.__dict__["block_bytes"] = block_bytes
         return reception
 
     def _replace(self, **changes: int) -> Self:
-        return type(self)(**self._asdict() | {"bytes": self.bytes} | changes)
+        return type(self)(**self._asdict() | vars(self) | changes)
 
     __replace__ = _replace
     __hash__ = tuple.__hash__
@@ -70,7 +83,7 @@ class Reception(_ReceptionTuple):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, tuple):
             return NotImplemented
-        return tuple.__eq__(self, other) and self.bytes == getattr(other, "bytes", self.bytes)
+        return tuple.__eq__(self, other) and vars(self) == getattr(other, "__dict__", vars(self))
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -79,8 +92,8 @@ class Reception(_ReceptionTuple):
         raise AttributeError(f"cannot set {name}: a Reception does not change")
 
     def __repr__(self) -> str:
-        text = super().__repr__()
-        return f"{text[:-1]}, bytes={self.bytes})" if self.bytes else text
+        sizes = "".join(f", {name}={size}" for name, size in vars(self).items())
+        return f"{super().__repr__()[:-1]}{sizes})"
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +103,15 @@ class BufferReport:
     ue_id: int
     slot: int
     bytes: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Transfer:
+    """A transport block, first sent in `slot`, with room for `bytes` of data. 0: not known."""
+
+    ue_id: int
+    slot: int
+    bytes: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,6 +134,7 @@ class CellConfig:
     slot_modulus: int | None = None
     pf_window_slots: int | None = None
     min_data_probability: float | None = None
+    mode: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -167,6 +190,7 @@ class Indication:
     want_estimates: bool = False
     buffer_reports: Sequence[BufferReport] = ()
     pauses: Sequence[Pause] = ()
+    own_grants: Sequence[Transfer] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -202,7 +226,7 @@ class Estimates:
 
 @dataclass(slots=True)
 class Decision:
-    """The answer to one indication."""
+    """The answer to one indication. `mode` is set while the operator has chosen it."""
 
     cell_id: str
     slot: int
@@ -212,3 +236,4 @@ class Decision:
     needs_config: bool = False
     estimates: Estimates | None = None
     warnings: Sequence[Problem] = ()
+    mode: int = Mode.UNSPECIFIED

@@ -14,8 +14,8 @@ MOST_GRANTS = 16_384
 
 # An item is a row of its kind, its fields by their numbers in the contract, and a bit for each
 # field that is present.
-RECEPTION, BUFFER_REPORT, PAUSE = range(3)
-KIND, PRESENT = 0, 6
+RECEPTION, BUFFER_REPORT, PAUSE, OWN_GRANT = range(4)
+KIND, PRESENT = 0, 7
 
 _HEADER = (
     "slot",

@@ -1,29 +1,32 @@
 """How settings combine: defaults < presets < what the gNB sends < overrides."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from xapp.core.base.arrays import Floats
-from xapp.core.base.messages import CellConfig, Queue, UeConfig
+from xapp.core.base.messages import CellConfig, Mode, Queue, UeConfig
 
 Config = TypeVar("Config", CellConfig, UeConfig)
 
 TRAFFIC_FIELDS = ("packet_rate", "interval_pmf", "period_slots")
+ModeName = Literal["steer", "assist", "watch"]
+DEFAULT_POLICIES = {Mode.STEER: "mw-lc", Mode.ASSIST: "mw-auto", Mode.WATCH: "mw-auto"}
 
 
 @dataclass(frozen=True, slots=True)
 class CellSettings:
     """The settings in force in a cell. The defaults here are the service's."""
 
-    policy: str = "mw-lc"
+    policy: str = DEFAULT_POLICIES[Mode.STEER]
     grants_per_slot: int = 2
     slot_duration_us: int = 1000
     feedback_delay_slots: int = 0
     slot_modulus: int = 0
     pf_window_slots: int = 50
     min_data_probability: float = 0.5
+    mode: ModeName = "steer"
 
     @property
     def slot_seconds(self) -> float:
@@ -69,14 +72,23 @@ def stated(config: CellConfig | UeConfig) -> dict[str, Any]:
 def updated(config: Config, update: Config) -> Config:
     """Apply the fields that `update` sets. A period and a PMF replace each other."""
     changes = stated(update)
+    if changes.get("mode") == Mode.UNSPECIFIED:
+        del changes["mode"]
     if "interval_pmf" in changes or "period_slots" in changes:
         changes = {"interval_pmf": None, "period_slots": None} | changes
     return replace(config, **changes)
 
 
-def resolve_cell(*layers: CellConfig) -> CellSettings:
-    """Combine layers, lowest first."""
-    return CellSettings(**{k: v for layer in layers for k, v in stated(layer).items()})
+def resolve_cell(presets: CellConfig, declared: CellConfig, overrides: CellConfig) -> CellSettings:
+    """Combine the layers. Of the presets' mode and the gNB's, the one that does less holds.
+
+    A plug-in always states its mode, and the config file must still be able to hold it back.
+    """
+    values = stated(presets) | stated(declared) | stated(overrides)
+    mode = Mode(overrides.mode or max(presets.mode or Mode.STEER, declared.mode or Mode.STEER))
+    values["mode"] = mode.name.lower()
+    values.setdefault("policy", DEFAULT_POLICIES[mode])
+    return CellSettings(**values)
 
 
 def resolve_ue(ue_id: int, *layers: UeConfig | None) -> UeConfig:

@@ -16,6 +16,7 @@ from xapp.core.base.messages import (
     CellConfig,
     Decision,
     Indication,
+    Mode,
     Problem,
     SlotGrants,
     UeConfig,
@@ -94,10 +95,11 @@ class Cell:
         clock = self._clock
         needs_config |= self._take_in(indication, problems)
         capacities = indication.capacity or self._one_slot
-        if most := self._overrides.cell.grants_per_slot:
-            capacities = [min(capacity, most) for capacity in capacities]
+        if self._most_per_slot < UINT32_RANGE:
+            capacities = [min(capacity, self._most_per_slot) for capacity in capacities]
         plan = planner.plan(self._table, clock, indication.grant_offset, capacities)
         decision = Decision(indication.cell_id, indication.slot, plan, problems, None, needs_config)
+        decision.mode = self._told_mode
         if indication.want_estimates:
             decision.estimates = snapshot.estimates(self._table, clock.now)
         if clock.now >= self._watch.due:
@@ -126,7 +128,8 @@ class Cell:
             check_due=self._watch.due,
             last_detach=self._roster.last_detach,
             grants_per_slot=self.settings.grants_per_slot,
-            most_per_slot=self._overrides.cell.grants_per_slot or UINT32_RANGE,
+            most_per_slot=self._most_per_slot,
+            told_mode=self._told_mode,
         )
 
     def take_back(self) -> None:
@@ -233,6 +236,7 @@ class Cell:
             self._table.names.copy(),
             int(cell["feedback_delay"]),
             self._watch.active,
+            int(cell["own_grants"]),
         )
 
     def view_ue(self, ue_id: int) -> Record:
@@ -312,6 +316,10 @@ class Cell:
     def _apply_settings(self) -> None:
         self.settings = self._resolve(self._declared)
         self._one_slot = (self.settings.grants_per_slot,)
+        overrides, mode = self._overrides.cell, Mode[self.settings.mode.upper()]
+        self._most_per_slot = 0 if mode == Mode.WATCH else overrides.grants_per_slot or UINT32_RANGE
+        is_operators = overrides.mode or mode != (self._declared.mode or Mode.STEER)
+        self._told_mode = mode if is_operators else Mode.UNSPECIFIED
         self._clock.modulus = self.settings.slot_modulus
         self._table.configure_cell(self.settings, POLICIES[self.settings.policy])
 
@@ -326,6 +334,8 @@ class Cell:
                     checks.note(problems, problem)
         if indication.sounding is not None:
             self._soundings.read(indication.sounding, now, problems)
+        if indication.own_grants:
+            self._reports.read_own_grants(indication.own_grants, self._clock, problems)
         if indication.buffer_reports:
             self._reports.read_in_order(
                 indication.receptions, indication.buffer_reports, self._clock, problems

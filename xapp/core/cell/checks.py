@@ -12,6 +12,7 @@ from xapp.core.base.messages import (
     UINT64_RANGE,
     CellConfig,
     Indication,
+    Mode,
     Problem,
     Queue,
     Sounding,
@@ -126,6 +127,9 @@ def _check_cell_field(name: str, value: str | float, limits: Limits) -> Problem 
             "UNKNOWN_POLICY",
             f"policy is {str(value)[:40]!r}; it must be one of {', '.join(POLICIES)}",
         )
+    if name == "mode":
+        allowed = "MODE_STEER (1), MODE_ASSIST (2) or MODE_WATCH (3)"
+        return None if value in list(Mode) else out_of_range(name, value, allowed)
     if name == "min_data_probability":
         is_probability = isinstance(value, int | float) and 0.0 <= value <= 1.0
         return None if is_probability else out_of_range(name, value, "from 0 to 1")

@@ -1,11 +1,11 @@
-"""Takes a gNB's receptions, buffer reports and pauses into a cell, and names those it skips."""
+"""Takes a gNB's own grants, receptions, reports and pauses into a cell, and names any it skips."""
 
 from collections.abc import Sequence
 from operator import itemgetter
 
-from xapp.core.base.arrays import PAUSE_EVENT, REPORT_EVENT
+from xapp.core.base.arrays import OWN_GRANT_EVENT, PAUSE_EVENT, REPORT_EVENT
 from xapp.core.base.clock import SlotClock, slots_between
-from xapp.core.base.limits import LONGEST_GAP_SLOTS
+from xapp.core.base.limits import FARTHEST_OWN_GRANT, LONGEST_GAP_SLOTS
 from xapp.core.base.messages import (
     UINT32_RANGE,
     UINT64_RANGE,
@@ -14,6 +14,7 @@ from xapp.core.base.messages import (
     Pause,
     Problem,
     Reception,
+    Transfer,
 )
 from xapp.core.cell import checks
 from xapp.core.cell.roster import Roster
@@ -30,6 +31,21 @@ class ReportReader:
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
 
+    def read_own_grants(
+        self, grants: Sequence[Transfer], clock: SlotClock, problems: list[Problem]
+    ) -> None:
+        """Count the MAC's own grants as in flight."""
+        table = self._roster.table
+        table.make_room_in_ledger(len(grants))
+        for grant in grants:
+            if problem := _own_grant_problem(grant, clock):
+                checks.note(problems, problem)
+                continue
+            slot = clock.now + slots_between(clock.slot, grant.slot, clock.modulus)
+            row = self._sender_row(grant.ue_id, min(slot, clock.now), False, problems)
+            if row is not None:
+                table.kernels.record(row, slot, 0, OWN_GRANT_EVENT, 0, NO_BSR, grant.bytes)
+
     def read_receptions(
         self,
         receptions: Sequence[Reception],
@@ -42,12 +58,14 @@ class ReportReader:
         for reception in receptions:
             ue_id, sent_in, packet_id, outcome = reception
             size = getattr(reception, "bytes", 0)  # A plain tuple will do for a reception.
+            room = getattr(reception, "block_bytes", 0)
             age = clock.slots_since(sent_in) if clock.modulus else clock.slot - sent_in
             if not (
                 0 < age <= LONGEST_GAP_SLOTS
                 and 0 <= outcome <= _LAST_OUTCOME
                 and 0 <= packet_id < UINT64_RANGE
                 and 0 <= size < UINT32_RANGE
+                and 0 <= room < UINT32_RANGE
             ):
                 checks.note(problems, _reception_problem(reception, clock))
                 continue
@@ -57,7 +75,7 @@ class ReportReader:
                 row = self._sender_row(ue_id, slot, is_decode, problems)
             left = bsrs.pop((ue_id, sent_in), NO_BSR) if bsrs and is_decode else NO_BSR
             if row is not None:
-                table.kernels.record(row, slot, packet_id - _SIGN_BIT, outcome, size, left)
+                table.kernels.record(row, slot, packet_id - _SIGN_BIT, outcome, size, left, room)
 
     def read_in_order(
         self,
@@ -130,14 +148,33 @@ def _reception_problem(reception: Reception, clock: SlotClock) -> Problem:
         )
     if not 0 <= packet_id < UINT64_RANGE:
         return checks.out_of_range("reception.packet_id", packet_id, "from 0 to 2^64 - 1", ue_id)
+    if not 0 <= (room := getattr(reception, "block_bytes", 0)) < UINT32_RANGE:
+        return checks.out_of_range("reception.block_bytes", room, "from 0 to 2^32 - 1", ue_id)
     return _size_or_slot_problem("reception", ue_id, slot, getattr(reception, "bytes", 0), clock)
+
+
+def _own_grant_problem(grant: Transfer, clock: SlotClock) -> Problem | None:
+    if not 0 <= grant.bytes < UINT32_RANGE:
+        field, value, allowed = "bytes", grant.bytes, "from 0 to 2^32 - 1"
+    elif not 0 <= grant.slot < (clock.modulus or UINT64_RANGE):
+        field, value, allowed = "slot", grant.slot, _slot_range(clock)
+    elif abs(slots_between(clock.slot, grant.slot, clock.modulus)) > FARTHEST_OWN_GRANT:
+        allowed = f"within {FARTHEST_OWN_GRANT} slots of the indication's slot, {clock.slot}"
+        field, value = "slot", grant.slot
+    else:
+        return None
+    return checks.out_of_range(f"own_grant.{field}", value, allowed, grant.ue_id)
+
+
+def _slot_range(clock: SlotClock) -> str:
+    return f"below slot_modulus, {clock.modulus}" if clock.modulus else "from 0 to 2^64 - 1"
 
 
 def _pause_problem(pause: Pause, clock: SlotClock) -> Problem | None:
     if not 0 <= pause.slots < UINT32_RANGE:
         return checks.out_of_range("pause.slots", pause.slots, "from 0 to 2^32 - 1", pause.ue_id)
     if not 0 <= pause.first_slot < (clock.modulus or UINT64_RANGE):
-        allowed = f"below slot_modulus, {clock.modulus}" if clock.modulus else "from 0 to 2^64 - 1"
+        allowed = _slot_range(clock)
         return checks.out_of_range("pause.first_slot", pause.first_slot, allowed, pause.ue_id)
     return None
 
@@ -151,8 +188,7 @@ def _size_or_slot_problem(item: str, ue_id: int, slot: int, size: int, clock: Sl
     if not 0 <= size < UINT32_RANGE:
         return checks.out_of_range(f"{item}.bytes", size, "from 0 to 2^32 - 1", ue_id)
     if clock.modulus and slot >= clock.modulus:
-        allowed = f"below slot_modulus, {clock.modulus}"
-        return checks.out_of_range(f"{item}.slot", slot, allowed, ue_id)
+        return checks.out_of_range(f"{item}.slot", slot, _slot_range(clock), ue_id)
     if clock.slots_since(slot) > 0:
         allowed = f"at most 2^40 slots before the indication's slot, {clock.slot}"
         return checks.out_of_range(f"{item}.slot", slot, allowed, ue_id)

@@ -95,7 +95,7 @@ def resume(ues: Records, row: int, slot: int) -> None:
     """The row has been copied from a device that is back in `slot`."""
     ue = ues[row]
     ue.grants = ue.new_packets = ue.repeats = ue.paddings = ue.unasked_grants = ue.unasked_hits = 0
-    ue.unsettled_bytes = 0.0
+    ue.own_grants, ue.unsettled_bytes = 0, 0.0
     registry.on_return(ue, slot)
 
 

@@ -11,9 +11,11 @@ import numpy as np
 from xapp.core.base.arrays import (
     EVENT_LENGTH,
     LEFT,
+    OWN_GRANT_EVENT,
     PACKET_ID,
     PAUSE_EVENT,
     REPORT_EVENT,
+    ROOM,
     ROW,
     SIZE,
     SLOT,
@@ -24,9 +26,18 @@ from xapp.core.base.arrays import (
 )
 from xapp.core.base.calibration import ReliabilityCurve
 from xapp.core.base.jit import address_of, call, entry_point, inlined, kernel
-from xapp.core.base.limits import LONGEST_GAP_SLOTS, Limits
+from xapp.core.base.limits import FARTHEST_OWN_GRANT, LONGEST_GAP_SLOTS, Limits
 from xapp.core.base.messages import UINT32_RANGE, Outcome
-from xapp.core.base.scan import BUFFER_REPORT, KIND, MOST_GRANTS, PAUSE, PRESENT, RECEPTION, Scan
+from xapp.core.base.scan import (
+    BUFFER_REPORT,
+    KIND,
+    MOST_GRANTS,
+    OWN_GRANT,
+    PAUSE,
+    PRESENT,
+    RECEPTION,
+    Scan,
+)
 from xapp.core.cell.table import UeTable
 from xapp.core.estimators import link
 from xapp.core.estimators.queue import queues
@@ -47,7 +58,8 @@ _RULE_NAMES = (
     "check_due",
     "last_detach",
     "grants_per_slot",
-    "most_per_slot",  # the operator's cap
+    "most_per_slot",  # the operator's cap, or 0 while watching
+    "told_mode",
     "max_grant_offset",
     "max_plan_slots",
     "max_plan_grants",
@@ -134,6 +146,10 @@ def _to_event(scan: Record, rules: Record, place: int, events: Records, now: int
         return False
     ahead = _slots_until(scan.slot, slot, rules.modulus)
     event[SLOT], event[PACKET_ID], event[SIZE], event[LEFT] = now + ahead, 0, 0, queues.NO_BSR
+    event[ROOM] = items[place, 3 if kind == OWN_GRANT else 6]
+    if kind == OWN_GRANT:
+        event[WHAT] = OWN_GRANT_EVENT
+        return bool(abs(ahead) <= FARTHEST_OWN_GRANT and now + ahead >= rules.last_detach)
     if kind == RECEPTION:
         event[PACKET_ID] = items[place, 3] ^ _SIGN_BIT
         event[WHAT], event[SIZE] = items[place, 4], items[place, 5]
@@ -149,10 +165,11 @@ def _to_event(scan: Record, rules: Record, place: int, events: Records, now: int
 
 
 @kernel
-def _order(events: Records, place: int, by_slot: bool) -> tuple[bool, int, bool]:
+def _order(events: Records, place: int, by_slot: bool) -> tuple[int, int, bool]:
+    """Own grants come first, and pauses last."""
     what = events[place, WHAT]
-    slot = events[place, SLOT] if by_slot and what != PAUSE_EVENT else 0
-    return what == PAUSE_EVENT, slot, what == REPORT_EVENT
+    stage = -1 if what == OWN_GRANT_EVENT else 1 if what == PAUSE_EVENT else 0
+    return stage, events[place, SLOT] if by_slot and not stage else 0, what == REPORT_EVENT
 
 
 @kernel
@@ -229,7 +246,10 @@ def step(arrays: State, scans: Records, events: Records) -> int:
     if not (is_next and scan.slot - rules.slot < rules.steps_below):
         return DECLINED
     now, grants = rules.now + scan.slot - rules.slot, _settle_capacity(scan, rules)
-    if grants < 0 or not planning.has_room(state, plan, scan.plan_slots, grants):
+    own_grants = 0
+    for place in range(scan.item_count):
+        own_grants += scan.items[place, KIND] == OWN_GRANT
+    if grants < 0 or not planning.has_room(state, plan, scan.plan_slots, grants, own_grants):
         return DECLINED
     count = _take_in(ues, cells, all_rules, index, curve, scans, events, now)
     if count == DECLINED:
@@ -250,6 +270,12 @@ def planned_slot(arrays: State, scan: Record, place: int) -> int:
     """The gNB's number for a slot of the plan that `step` has made."""
     slot, modulus = scan.slot + scan.grant_offset + place, arrays[5][0].modulus
     return int(slot % modulus if modulus else slot)
+
+
+@inlined
+def told_mode(arrays: State) -> int:
+    """`Decision.mode`."""
+    return int(arrays[5][0].told_mode)
 
 
 @inlined

@@ -38,10 +38,12 @@ class SlotKernels:
     weights: Floats
     plan: Plan
 
-    def record(self, row: int, slot: int, packet_id: int, what: int, size: int, left: int) -> None:
+    def record(
+        self, row: int, slot: int, packet_id: int, what: int, size: int, left: int, room: int = 0
+    ) -> None:
         """Apply one event."""
         event, apply = self._recorder
-        _pack_event(event, 0, row, slot, packet_id, what, size, left)
+        _pack_event(event, 0, row, slot, packet_id, what, size, left, room)
         apply(1)
 
     @cached_property

@@ -29,6 +29,7 @@ UE_VIEW = np.dtype(
         ("delivery_reliability", "f8"),
         ("delivery_delay", "f8"),
         ("grants", "i8"),
+        ("own_grants", "i8"),
         ("new_packets", "i8"),
         ("repeats", "i8"),
         ("paddings", "i8"),
@@ -72,6 +73,7 @@ class Snapshot:
     names: dict[int, str]
     feedback_delay_slots: int
     warnings: list[Problem]
+    own_grants: int
 
     @property
     def slot_seconds(self) -> float:
@@ -140,6 +142,7 @@ def _copy(
         view.delivery_reliability = ue.delivery_reliability
         view.delivery_delay = ue.delivery_delay
         view.grants = ue.grants
+        view.own_grants = ue.own_grants
         view.new_packets = ue.new_packets
         view.repeats = ue.repeats
         view.paddings = ue.paddings

@@ -19,7 +19,7 @@ from xapp.core.base.arrays import (
 )
 from xapp.core.base.columns import ConfigMap, columns_of
 from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
-from xapp.core.base.messages import UeConfig
+from xapp.core.base.messages import Mode, UeConfig
 from xapp.core.cell import rows
 from xapp.core.cell.models import ModelPool
 from xapp.core.cell.slot_kernels import SlotKernels
@@ -86,6 +86,7 @@ class UeTable:
     def configure_cell(self, cell: settings.CellSettings, policy: Policy) -> None:
         """Put a cell's settings in force. Estimates carry over to another estimator."""
         record = self.cells[0]
+        record["mode"] = Mode[cell.mode.upper()]
         record["slot_seconds"] = cell.slot_seconds
         record["frame_slots"] = max(1, round(_FRAME_US / cell.slot_duration_us))
         if record["declared_delay"] != cell.feedback_delay_slots:
@@ -195,11 +196,17 @@ class UeTable:
 
     def make_room(self, slots: int, grants: int) -> None:
         """For a plan of that size. Past the ledger's bound, grants are issued but not tracked."""
-        if (needed := int(self.cells[0]["open_grants"]) + grants) > len(self.grants):
-            more = min(2 * needed, MOST_OPEN_GRANTS) - len(self.grants)
-            self.grants = np.concatenate([self.grants, np.zeros(more, GRANT)])
+        self.make_room_in_ledger(grants)
         self._set_plan(max(slots, len(self.plan.counts)), max(2 * grants, len(self.plan.rows)))
         self._bind()
+
+    def make_room_in_ledger(self, grants: int) -> None:
+        """For that many more open grants, within the ledger's bound."""
+        needed = min(int(self.cells[0]["open_grants"]) + grants, MOST_OPEN_GRANTS)
+        if needed > len(self.grants):
+            more = min(2 * needed, MOST_OPEN_GRANTS) - len(self.grants)
+            self.grants = np.concatenate([self.grants, np.zeros(more, GRANT)])
+            self._bind()
 
     def _set_plan(self, slots: int, grants: int) -> None:
         self.plan = plan = Plan.with_room(slots, grants)

@@ -7,6 +7,7 @@ from xapp.core.base.messages import (
     Pause,
     Reception,
     Sounding,
+    Transfer,
     UeConfig,
 )
 from xapp.core.cell.cell import Cell
@@ -33,5 +34,6 @@ def warm_up() -> None:
                 want_estimates=True,
                 buffer_reports=[BufferReport(2, slot - 1)],
                 pauses=[Pause(2, slot, 1)],
+                own_grants=[Transfer(2, slot)],
             )
         )

@@ -18,9 +18,11 @@ from xapp.core.estimators.queue import requests
 REASONS = (
     "FEEDBACK_DELAY_TOO_SHORT",
     "GRANTS_NOT_ISSUED",
+    "MODE_NOT_FOLLOWED",
     "NAME_SHARED",
     "OUTCOMES_MISSING",
     "OUTCOMES_MISMATCHED",
+    "OWN_GRANTS_MISSING",
     "PACKET_ID_ALWAYS_NEW",
     "PACKET_ID_CONSTANT",
     "QUEUES_IGNORED",
@@ -31,6 +33,7 @@ _CHECK_FRAMES = 50
 _REPEAT_SECONDS = 10.0
 _ENOUGH_GRANTS = 16
 _ENOUGH_REPEATS = 16
+_ENOUGH_REQUESTS = 4
 _ENOUGH_PACKETS = 30.0
 # Where no rate is declared and no UE has ever had a second packet: their time together.
 _ENOUGH_SECONDS = 60.0
@@ -43,6 +46,7 @@ _COUNTS = (
     "recovered_grants",
     "stray_outcomes",
 )
+_MODE_COUNTS = ("requests", "own_grants", "stray_outcomes")
 
 # What `_survey` looks for.
 _STUCK, _SILENT, _CHANGING, _ALWAYS_NEW, _QUEUED, _OVERRULED = range(6)
@@ -106,6 +110,8 @@ class Watch:
         self._suspected: Problem | None = None
         self._confirmed: Problem | None = None
         self._had_old_queues = False
+        self._mode_counts = [0] * len(_MODE_COUNTS)
+        self._mode_fault: Problem | None = None
 
     def check(self, now: int, settings: CellSettings) -> list[Problem]:
         """Look again, and return the findings that have not been told lately."""
@@ -113,6 +119,7 @@ class Watch:
         self.due = now + _CHECK_FRAMES * int(cell["frame_slots"])
         self._judge_outcomes(cell, now)
         self.active = [*self._of_cell(cell), *self._of_ues(cell, now, settings), *self._of_names()]
+        self.active += self._of_mode(cell, settings)
         lately = now - _REPEAT_SECONDS / settings.slot_seconds
         news = [found for found in self.active if self._told_in.get(found.reason, NEVER) <= lately]
         self._told_in |= {found.reason: now for found in news}
@@ -186,6 +193,7 @@ class Watch:
                 "keep the ID of a repeat, or correct the declared traffic",
             )
         is_steering, self._offered = cell["offered_grants"] > self._offered, cell["offered_grants"]
+        is_steering &= settings.mode == "steer"
         has_old_queues = bool(counts[_QUEUED] and is_steering and not cell["hears_requests"])
         if has_old_queues and self._had_old_queues:
             yield about(
@@ -202,6 +210,21 @@ class Watch:
                 "is sounded as out of reach, yet its blocks decode, so its SRS is ignored; send "
                 "NaN where nothing was measured, not a floor value, or check the calibration",
             )
+
+    def _of_mode(self, cell: Record, settings: CellSettings) -> list[Problem]:
+        """Whether the MAC does its own part. As with outcomes, it takes two stretches in a row."""
+        counts = [int(cell[name]) for name in _MODE_COUNTS]
+        asked, own, strays = (
+            now - then for now, then in zip(counts, self._mode_counts, strict=True)
+        )
+        found = None
+        if settings.mode != "steer" and not own:
+            if asked >= _ENOUGH_REQUESTS and not strays:
+                found = _not_followed(asked, settings.mode)
+            elif settings.mode == "assist" and strays >= _ENOUGH_GRANTS:
+                found = _own_grants_missing(strays)
+        before, self._mode_fault, self._mode_counts = self._mode_fault, found, counts
+        return [found] if found and before and found.reason == before.reason else []
 
     def _of_names(self) -> Iterator[Problem]:
         table = self._roster.table
@@ -239,5 +262,21 @@ def _not_issued(refused: int) -> Problem:
     return Problem(
         "GRANTS_NOT_ISSUED",
         f"the gNB has issued almost none of the last {refused} grants; if decisions come too "
-        "late, raise grant_offset, and if it should only watch, send a capacity of 0",
+        "late, raise grant_offset, and if it should only watch, set mode to MODE_WATCH",
+    )
+
+
+def _not_followed(requests: int, mode: str) -> Problem:
+    return Problem(
+        "MODE_NOT_FOLLOWED",
+        f"the mode is {mode}, yet the MAC has answered none of {requests} requests itself; it must "
+        "run its own scheduler in this mode, so set the mode back to steer if it has none",
+    )
+
+
+def _own_grants_missing(blocks: int) -> Problem:
+    return Problem(
+        "OWN_GRANTS_MISSING",
+        f"{blocks} blocks had grants that the service did not know of, so it may grant the same "
+        "data again; send each grant of the MAC's own in own_grants, as soon as it is made",
     )

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from xapp.core.base.arrays import NEVER, Fields, Record
+from xapp.core.base.arrays import ASSIST, NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.estimators import link
 
@@ -56,7 +56,10 @@ _WAKES_PER_SHORTER_TRY = 4
 _ROUNDS_SAVED = 4
 
 FIELDS = Fields(
-    hot=(("probe_interval", "i8"),),  # 0 unless the UE is backed off
+    hot=(
+        ("probe_interval", "i8"),  # 0 unless the UE is backed off
+        ("last_own_grant", "i8"),
+    ),
     cold=(
         ("next_probe", "i8"),
         ("pause_from", "i8"),
@@ -94,7 +97,7 @@ def _end_back_off(ue: Record) -> None:
 def on_attach(ue: Record, slot: int) -> None:
     """A UE that has just attached is within reach."""
     _end_back_off(ue)
-    ue.pause_from = ue.pause_until = ue.last_miss = NEVER
+    ue.pause_from = ue.pause_until = ue.last_miss = ue.last_own_grant = NEVER
     ue.share_used_until = ue.last_hit = slot - 1
     ue.refusals = ue.quiet_decodes = 0
 
@@ -115,16 +118,36 @@ def is_paused(ue: Record, slot: int) -> bool:
 
 
 @kernel
-def is_barred(ue: Record, slot: int) -> bool:
-    """Whether it is paused, or backed off and not due a probe."""
-    is_backed_off = ue.probe_interval > 0 and (ue.open_grants > 0 or slot < ue.next_probe)
-    return bool(is_backed_off or is_paused(ue, slot))
+def record_own_grant(ue: Record, slot: int) -> None:
+    """The MAC has granted `slot` by itself."""
+    ue.last_own_grant = max(ue.last_own_grant, slot)
+    ue.last_heard = max(ue.last_heard, slot)
 
 
 @kernel
-def may_have_spares(ue: Record, slot: int) -> bool:
+def is_left_to_mac(ue: Record, cell: Record, slot: int) -> bool:
+    """Whether the MAC has granted it for this slot or later or, when assisted, is about to.
+
+    It is about to if it has been told of the UE's data, or will be by a block in flight.
+    """
+    if slot <= ue.last_own_grant:
+        return True
+    has_data = cell.mode == ASSIST and ue.planned_backlog > 0.0
+    return bool(has_data and (ue.announced_bytes > 0.0 or ue.open_grants > 0))
+
+
+@kernel
+def is_barred(ue: Record, cell: Record, slot: int) -> bool:
+    """Whether it is paused, left to the MAC, or backed off and not due a probe."""
+    is_backed_off = ue.probe_interval > 0 and (ue.open_grants > 0 or slot < ue.next_probe)
+    return bool(is_backed_off or is_paused(ue, slot) or is_left_to_mac(ue, cell, slot))
+
+
+@kernel
+def may_have_spares(ue: Record, cell: Record, slot: int) -> bool:
     """Whether a barred UE may have a grant that nobody else wants."""
-    return bool((ue.is_refused or ue.is_quiet) and not is_paused(ue, slot))
+    is_free = cell.mode != ASSIST and slot > ue.last_own_grant and not is_paused(ue, slot)
+    return bool((ue.is_refused or ue.is_quiet) and is_free)
 
 
 @kernel

@@ -18,8 +18,8 @@ import numpy as np
 from xapp.core.base.arrays import SHARED_FIELDS, Fields
 from xapp.core.base.jit import chain
 from xapp.core.estimators import fairness, link, matching, reach, renewal, statistics, timestamps
-from xapp.core.estimators.period import periods, tracker
-from xapp.core.estimators.queue import arrival_rate, queue_forecast, queues, requests
+from xapp.core.estimators.period import periods, probes, tracker
+from xapp.core.estimators.queue import arrival_rate, fill, queue_forecast, queues, requests
 
 # Hot fields are laid out in this order, so those that every policy reads come first.
 ESTIMATORS = (
@@ -31,8 +31,10 @@ ESTIMATORS = (
     queue_forecast,
     arrival_rate,
     requests,
+    fill,
     periods,
     tracker,
+    probes,
     renewal,
     statistics,
     matching,

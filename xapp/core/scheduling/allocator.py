@@ -1,6 +1,6 @@
 """Turns any policy's weights into grants."""
 
-from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.arrays import STEER, Floats, Record, Records
 from xapp.core.base.jit import kernel
 from xapp.core.estimators import link, reach
 from xapp.core.scheduling import ledger
@@ -17,7 +17,7 @@ def _put_a_probe_first(ues: Records, cell: Record, weights: Floats, slot: int) -
     for row in range(len(ues)):
         ue = ues[row]
         heaviest = max(heaviest, weights[row])
-        is_due = link.is_due_a_check(ue, cell, slot) and not reach.is_barred(ue, slot)
+        is_due = link.is_due_a_check(ue, cell, slot) and not reach.is_barred(ue, cell, slot)
         if is_due and (chosen < 0 or _rank(ue) < _rank(ues[chosen])):
             chosen = row
     if chosen >= 0:
@@ -58,7 +58,7 @@ def allocate(
     and their weights are moved to the front of `weights`.
     """
     cell = cells[0]
-    if cell.has_faint_ues:
+    if cell.has_faint_ues and cell.mode == STEER:  # Else the MAC's own grants test the SRS.
         _put_a_probe_first(ues, cell, weights, slot)
     count = 0
     bar = 0.0
@@ -66,8 +66,8 @@ def allocate(
         weight = weights[row]
         if weight < bar or not weight > 0.0:
             continue
-        if reach.is_barred(ues[row], slot):
-            if not reach.may_have_spares(ues[row], slot):
+        if reach.is_barred(ues[row], cell, slot):
+            if not reach.may_have_spares(ues[row], cell, slot):
                 continue
             weight = _SPARE * max(weight / (1.0 + weight), _SPARE)
         ue_id = ues[row].id

@@ -1,4 +1,4 @@
-"""Grants in flight: issued or planned, with no outcome yet.
+"""Grants in flight, ours and the MAC's own: issued or planned, with no outcome yet.
 
 `ledger[:cell.open_grants]` is in slot order. Each grant in it moves a scratch copy of the
 destination's timestamp by its expected gain,
@@ -11,6 +11,8 @@ A queue's bytes must not be granted twice while HARQ is resending them. So once 
 outcomes come late, such a UE's grants stay open that much longer.
 """
 
+from typing import NamedTuple
+
 from xapp.core.base.arrays import NEVER, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.estimators import fairness, link, matching, reach, timestamps
@@ -20,6 +22,15 @@ from xapp.core.scheduling import feedback
 _CLOSED = -1
 _IN_TIME = -1.0
 _LONGEST_HARQ_FRAMES = 16
+
+
+class Closed(NamedTuple):
+    """What was known of the grant that an outcome belongs to."""
+
+    was_open: bool
+    was_ours: bool
+    was_unasked: bool
+    unsettled_bytes: float  # what it was taken to hold while HARQ was awaited
 
 
 @kernel
@@ -43,9 +54,14 @@ def forget_plan(ue: Record) -> None:
 
 
 @kernel
+def _room(ue: Record, grant: Record) -> float:
+    return float(grant.room or ue.block_bytes)
+
+
+@kernel
 def _close(ue: Record, grant: Record, was_issued: bool) -> None:
     if was_issued:
-        ue.grants += 1
+        ue.grants += not grant.is_own
         ue.turn = max(ue.turn, grant.turn)
     if grant.unsettled_bytes > 0.0:
         ue.unsettled_bytes = max(0.0, ue.unsettled_bytes - grant.unsettled_bytes)
@@ -54,15 +70,27 @@ def _close(ue: Record, grant: Record, was_issued: bool) -> None:
 
 
 @kernel
-def close(
-    ue: Record, cell: Record, ledger: Records, row: int, slot: int, was_issued: bool
-) -> tuple[bool, bool]:
-    """Close the UE's grant in `slot`. Returns whether it had one, and whether that was unasked."""
+def _find(cell: Record, ledger: Records, row: int, slot: int) -> int:
     for index in range(_first_at(cell, ledger, slot), _first_at(cell, ledger, slot + 1)):
         if ledger[index].row == row:
-            _close(ue, ledger[index], was_issued)
-            return True, ledger[index].is_unasked != 0
-    return False, False
+            return index
+    return -1
+
+
+@kernel
+def close(
+    ue: Record, cell: Record, ledger: Records, row: int, slot: int, was_issued: bool
+) -> Closed:
+    """Close the UE's grant in `slot`."""
+    index = _find(cell, ledger, row, slot)
+    if index < 0:
+        return Closed(False, False, False, 0.0)
+    grant = ledger[index]
+    if grant.is_planned and grant.is_own and not was_issued:
+        grant.is_planned = False  # Only ours came to nothing.
+    else:
+        _close(ue, grant, was_issued)
+    return Closed(True, not grant.is_own, grant.is_unasked, max(0.0, grant.unsettled_bytes))
 
 
 @kernel
@@ -79,22 +107,48 @@ def note_late_outcome(cell: Record, slot: int) -> None:
     cell.harq_slots = min(max(cell.harq_slots, lateness), _LONGEST_HARQ_FRAMES * cell.frame_slots)
 
 
+@kernel
+def _open_places(cell: Record, ledger: Records, count: int, slot: int) -> int:
+    """Returns the first of `count` new grants in `slot`."""
+    place = _first_at(cell, ledger, slot + 1)
+    for index in range(cell.open_grants - 1, place - 1, -1):
+        ledger[index + count] = ledger[index]
+    for index in range(place, place + count):
+        cell.next_turn += 1
+        grant = ledger[index]
+        grant.slot, grant.turn = slot, cell.next_turn
+        grant.unsettled_bytes, grant.room = _IN_TIME, 0.0
+        grant.is_planned = grant.is_own = grant.is_unasked = False
+    cell.open_grants += count
+    return place
+
+
 @entry_point
 def add(ues: Records, cell: Record, ledger: Records, rows: Records, count: int, slot: int) -> None:
     """Open a grant in `slot` for each of `rows[:count]`, as far as the ledger has room."""
     count = min(count, len(ledger) - cell.open_grants)
-    place = _first_at(cell, ledger, slot + 1)
-    for index in range(cell.open_grants - 1, place - 1, -1):
-        ledger[index + count] = ledger[index]
+    place = _open_places(cell, ledger, count, slot)
     for rank in range(count):
-        cell.next_turn += 1
         grant = ledger[place + rank]
-        grant.slot = slot
-        grant.row = rows[rank]
-        grant.turn = cell.next_turn
-        grant.unsettled_bytes = _IN_TIME
+        grant.row, grant.is_planned = rows[rank], True
         grant.is_unasked = ues[grant.row].asks and not ues[grant.row].planned_backlog
-    cell.open_grants += count
+
+
+@kernel
+def add_own(ue: Record, cell: Record, ledger: Records, row: int, slot: int, room: int) -> None:
+    """Open a grant that the MAC has made by itself. It takes over one of ours for that slot."""
+    index = _find(cell, ledger, row, slot)
+    if index >= 0 and ledger[index].is_own:
+        return
+    ue.own_grants += 1
+    cell.own_grants += 1
+    reach.record_own_grant(ue, slot)
+    if index < 0:
+        if cell.open_grants == len(ledger) or slot <= max(ue.last_decode, ue.last_failure):
+            return  # There is no room, or its outcome may have come already.
+        index = _open_places(cell, ledger, 1, slot)
+    grant = ledger[index]
+    grant.row, grant.room, grant.is_own, grant.is_unasked = row, room, True, False
 
 
 @kernel
@@ -111,7 +165,7 @@ def assume(
         reliability = link.reliability(ue, grant.slot, cell.frame_slots)
         fairness.assume_grant(ue, grant, reliability, cell.pf_window)
         if ue.has_queue and grant.unsettled_bytes == _IN_TIME:
-            queue_forecast.assume_grant(ue, cell, grant.slot, reliability)
+            queue_forecast.assume_grant(ue, cell, grant.slot, reliability, _room(ue, grant))
         elif ue.has_queue:
             queue_forecast.assume_resent(ue, grant.slot)
         if grant.slot > ue.last_decode:
@@ -134,7 +188,7 @@ def begin_plan(
 ) -> None:
     """Get ready to plan slots `first` to `end - 1`.
 
-    Grants whose outcome is overdue count as failed, and earlier plans for those slots are dropped.
+    Grants whose outcome is overdue count as failed, and our earlier plans for those slots go.
     """
     cell = cells[0]
     feedback.adapt(ues, cell, now)
@@ -149,11 +203,11 @@ def begin_plan(
             matching.record_lapse(ue, cell, grant.slot)
             record_failure(ue, cell, grant.slot)
             _close(ue, grant, True)
-        elif first <= grant.slot < end:
+        elif first <= grant.slot < end and not grant.is_own:
             _close(ue, grant, False)
         else:
             if grant.slot < cell.overdue_before and grant.unsettled_bytes == _IN_TIME:
-                grant.unsettled_bytes = min(queue_forecast.waiting_bytes(ue), ue.block_bytes)
+                grant.unsettled_bytes = min(queue_forecast.waiting_bytes(ue), _room(ue, grant))
                 ue.unsettled_bytes += grant.unsettled_bytes
             ledger[kept] = grant
             kept += 1

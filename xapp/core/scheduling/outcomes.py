@@ -1,10 +1,13 @@
-"""What one reported outcome or buffer report does to a UE's state."""
+"""What one reported outcome, buffer report or own grant does to a UE's state."""
 
 from xapp.core.base.arrays import (
+    ASSIST,
     LEFT,
+    OWN_GRANT_EVENT,
     PACKET_ID,
     PAUSE_EVENT,
     REPORT_EVENT,
+    ROOM,
     ROW,
     SIZE,
     SLOT,
@@ -16,8 +19,8 @@ from xapp.core.base.arrays import (
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import Outcome
 from xapp.core.estimators import matching, rates, reach, registry, renewal, statistics, timestamps
-from xapp.core.estimators.period import periods, tracker
-from xapp.core.estimators.queue import blocks, bsrs, queues
+from xapp.core.estimators.period import periods, probes, tracker
+from xapp.core.estimators.queue import blocks, bsrs, queues, requests
 from xapp.core.scheduling import feedback, ledger
 
 _EMPTY = int(Outcome.EMPTY)
@@ -70,10 +73,25 @@ def _record_report(
     """Apply a BSR that came on its own or, with `queues.NO_BSR`, a scheduling request."""
     ue.last_heard = max(ue.last_heard, slot)
     if left == queues.NO_BSR:
+        cell.requests += 1
         reach.record_request(ue, cell, slot)
     queues.note_reporter(ue, curve)
     bsrs.record_report(ue, curve, history, cell, slot, left)
     ledger.forget_plan(ue)
+
+
+@kernel
+def _record_queued(
+    ue: Record, cell: Record, curve: Record, history: Record, block: blocks.Block, was_unasked: bool
+) -> None:
+    """Apply a decoded block of a UE that reports its buffer."""
+    if not block.was_open and block.slot <= ue.last_failure:
+        ledger.note_late_outcome(cell, block.slot)
+    is_test = was_unasked and block.has_data and cell.mode == ASSIST and ue.follows_period
+    if is_test and tracker.reconsider(ue, block.slot):
+        requests.note_late_asking(ue, cell)
+    blocks.record_block(ue, curve, history, cell, block)
+    probes.record_block(ue, cell, was_unasked)
 
 
 @kernel
@@ -92,16 +110,19 @@ def _record(
     outcome: int,
     size: int,
     left: int,
+    room: int,
 ) -> None:
     """Apply the outcome of the block that the UE in `row` first sent in `slot`.
 
-    It held `size` bytes, or 0 if that is not known, and a BSR of `left`, or `queues.NO_BSR`.
+    It held `size` of `room` bytes, each 0 if not known, and a BSR of `left`, or `queues.NO_BSR`.
     """
     ue, cell = ues[row], cells[0]
-    was_open, was_unasked = ledger.close(ue, cell, grants, row, slot, outcome != _NOT_GRANTED)
-    had_lapsed = matching.record_outcome(ue, cell, slot, was_open, outcome != _NOT_GRANTED)
-    if outcome == _NOT_GRANTED:
-        reach.record_refusal(ue, cell, slot)
+    was_issued = outcome != _NOT_GRANTED
+    was_open, was_ours, was_unasked, held = ledger.close(ue, cell, grants, row, slot, was_issued)
+    had_lapsed = matching.record_outcome(ue, cell, slot, was_open, was_issued)
+    if not was_issued:
+        if was_ours or not was_open:
+            reach.record_refusal(ue, cell, slot)
         return
     if left != queues.NO_BSR:
         queues.note_reporter(ue, curves[row])
@@ -124,11 +145,8 @@ def _record(
     feedback.time_decode(ue, cell, slot, had_lapsed)
     registry.on_decode(ue, cell, slot, has_data)
     if ue.has_queue:
-        if not was_open and slot <= ue.last_failure:
-            ledger.note_late_outcome(cell, slot)
-        blocks.record_block(
-            ue, curves[row], histories[row], cell, slot, has_data, size, left, was_open
-        )
+        block = blocks.Block(slot, has_data, size, room, left, was_open, was_ours, held)
+        _record_queued(ue, cell, curves[row], histories[row], block, was_unasked)
     elif ue.learns_period:
         _learn_period(ue, histories[row], slot, evidence)
     if ue.follows_period and forwarded:  # Padding may follow a packet that a failed block lost.
@@ -158,10 +176,12 @@ def apply(
         packet_id, size, left = events[index, PACKET_ID], events[index, SIZE], events[index, LEFT]
         if what == PAUSE_EVENT:
             reach.pause(ues[row], slot, size)
+        elif what == OWN_GRANT_EVENT:
+            ledger.add_own(ues[row], cells[0], grants, row, slot, events[index, ROOM])
         elif what == REPORT_EVENT:
             _record_report(ues[row], cells[0], curves[row], histories[row], slot, left)
         else:
             _record(
                 ues, cells, grants, models, decodes, rate_beliefs, curves, histories,
-                row, slot, packet_id, what, size, left,
+                row, slot, packet_id, what, size, left, events[index, ROOM],
             )  # fmt: skip

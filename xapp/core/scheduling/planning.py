@@ -35,10 +35,10 @@ State = tuple[Any, ...]
 
 
 @inlined
-def has_room(state: State, plan: State, slots: int, grants: int) -> bool:
-    """Whether the arrays will do for a plan of that size."""
+def has_room(state: State, plan: State, slots: int, grants: int, own_grants: int) -> bool:
+    """Whether the arrays will do for a plan of that size, once the MAC's own grants are in."""
     cells, ledger = state[1], state[2]
-    is_tracked = len(ledger) >= min(cells[0].open_grants + grants, MOST_OPEN_GRANTS)
+    is_tracked = len(ledger) >= min(cells[0].open_grants + grants + own_grants, MOST_OPEN_GRANTS)
     return bool(is_tracked and slots <= len(plan[0]) and grants <= len(plan[1]))
 
 
@@ -47,7 +47,7 @@ def make_plan(state: State, plan: State, now: int, offset: int, slots: int) -> i
     """Grant up to each capacity, from `offset` slots ahead on. Returns 0 for want of room."""
     ues, cells, ledger, models, histories, searches, weights, all_steps = state
     counts, rows, ue_ids, chosen_weights, sizes = plan
-    if not has_room(state, plan, slots, counts[:slots].sum()):
+    if not has_room(state, plan, slots, counts[:slots].sum(), 0):
         return 0
     steps, first, at = all_steps[0], now + offset, 0
     call(steps.begin, (ues, cells, ledger, models, now, first, first + slots))

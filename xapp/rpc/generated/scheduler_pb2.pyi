@@ -19,6 +19,35 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _Mode:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ModeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Mode.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    MODE_UNSPECIFIED: _Mode.ValueType  # 0
+    MODE_STEER: _Mode.ValueType  # 1
+    """The service chooses every new transmission of data."""
+    MODE_ASSIST: _Mode.ValueType  # 2
+    """The MAC answers requests and BSRs itself, as it always has. A decision holds only the grants
+    that it could not know to make. With no decision, the MAC is its own scheduler.
+    """
+    MODE_WATCH: _Mode.ValueType  # 3
+    """The service estimates and learns, and grants nothing."""
+
+class Mode(_Mode, metaclass=_ModeEnumTypeWrapper): ...
+
+MODE_UNSPECIFIED: Mode.ValueType  # 0
+MODE_STEER: Mode.ValueType  # 1
+"""The service chooses every new transmission of data."""
+MODE_ASSIST: Mode.ValueType  # 2
+"""The MAC answers requests and BSRs itself, as it always has. A decision holds only the grants
+that it could not know to make. With no decision, the MAC is its own scheduler.
+"""
+MODE_WATCH: Mode.ValueType  # 3
+"""The service estimates and learns, and grants nothing."""
+Global___Mode: _TypeAlias = Mode  # noqa: Y015
+
 class _Queue:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -74,7 +103,8 @@ Global___Outcome: _TypeAlias = Outcome  # noqa: Y015
 @_typing.final
 class Indication(_message.Message):
     """What the gNB knows at the start of a slot. Applied in this order: epoch, cell,
-    detach, attach, sounding, receptions, buffer_reports, pauses; then the decision is made.
+    detach, attach, sounding, own_grants, receptions, buffer_reports, pauses; then the decision
+    is made.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -92,6 +122,7 @@ class Indication(_message.Message):
     WANT_ESTIMATES_FIELD_NUMBER: _builtins.int
     BUFFER_REPORTS_FIELD_NUMBER: _builtins.int
     PAUSES_FIELD_NUMBER: _builtins.int
+    OWN_GRANTS_FIELD_NUMBER: _builtins.int
     cell_id: _builtins.str
     """A cell exists from its first indication on."""
     slot: _builtins.int
@@ -131,6 +162,10 @@ class Indication(_message.Message):
 
     @_builtins.property
     def pauses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pause]: ...
+    @_builtins.property
+    def own_grants(self) -> _containers.RepeatedCompositeFieldContainer[Global___Transfer]:
+        """New transmissions that the MAC granted by itself, each given once, as soon as it is made."""
+
     def __init__(
         self,
         *,
@@ -147,10 +182,11 @@ class Indication(_message.Message):
         want_estimates: _builtins.bool = ...,
         buffer_reports: _abc.Iterable[Global___BufferReport] | None = ...,
         pauses: _abc.Iterable[Global___Pause] | None = ...,
+        own_grants: _abc.Iterable[Global___Transfer] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cell", b"cell", "sounding", b"sounding"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "epoch", b"epoch", "grant_offset", b"grant_offset", "pauses", b"pauses", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "epoch", b"epoch", "grant_offset", b"grant_offset", "own_grants", b"own_grants", "pauses", b"pauses", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -169,8 +205,11 @@ class CellConfig(_message.Message):
     SLOT_MODULUS_FIELD_NUMBER: _builtins.int
     PF_WINDOW_SLOTS_FIELD_NUMBER: _builtins.int
     MIN_DATA_PROBABILITY_FIELD_NUMBER: _builtins.int
+    MODE_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
-    """"mw-lc" (default), "mw-auto", "mw-lc-exact", "mw-enf", "mw-o", "pf" or "rr"."""
+    """"mw-lc", "mw-auto", "mw-lc-exact", "mw-enf", "mw-o", "pf" or "rr".
+    Default: "mw-lc" under MODE_STEER, and "mw-auto" under the other modes.
+    """
     grants_per_slot: _builtins.int
     """K. Default 2."""
     slot_duration_us: _builtins.int
@@ -189,6 +228,8 @@ class CellConfig(_message.Message):
     """"mw-auto" grants a UE that can ask, and has not, only when it holds data with at
     least this probability. 0 spends every spare grant. Default 0.5.
     """
+    mode: Global___Mode.ValueType
+    """How the MAC uses decisions. Default MODE_STEER."""
     def __init__(
         self,
         *,
@@ -199,10 +240,11 @@ class CellConfig(_message.Message):
         slot_modulus: _builtins.int | None = ...,
         pf_window_slots: _builtins.int | None = ...,
         min_data_probability: _builtins.float | None = ...,
+        mode: Global___Mode.ValueType | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_min_data_probability", b"_min_data_probability", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "min_data_probability", b"min_data_probability", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_min_data_probability", b"_min_data_probability", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "min_data_probability", b"min_data_probability", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__feedback_delay_slots: _TypeAlias = _typing.Literal["feedback_delay_slots"]  # noqa: Y015
     _WhichOneofArgType__feedback_delay_slots: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots"]  # noqa: Y015
@@ -210,6 +252,8 @@ class CellConfig(_message.Message):
     _WhichOneofArgType__grants_per_slot: _TypeAlias = _typing.Literal["_grants_per_slot", b"_grants_per_slot"]  # noqa: Y015
     _WhichOneofReturnType__min_data_probability: _TypeAlias = _typing.Literal["min_data_probability"]  # noqa: Y015
     _WhichOneofArgType__min_data_probability: _TypeAlias = _typing.Literal["_min_data_probability", b"_min_data_probability"]  # noqa: Y015
+    _WhichOneofReturnType__mode: _TypeAlias = _typing.Literal["mode"]  # noqa: Y015
+    _WhichOneofArgType__mode: _TypeAlias = _typing.Literal["_mode", b"_mode"]  # noqa: Y015
     _WhichOneofReturnType__pf_window_slots: _TypeAlias = _typing.Literal["pf_window_slots"]  # noqa: Y015
     _WhichOneofArgType__pf_window_slots: _TypeAlias = _typing.Literal["_pf_window_slots", b"_pf_window_slots"]  # noqa: Y015
     _WhichOneofReturnType__policy: _TypeAlias = _typing.Literal["policy"]  # noqa: Y015
@@ -224,6 +268,8 @@ class CellConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__grants_per_slot) -> _WhichOneofReturnType__grants_per_slot | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_data_probability) -> _WhichOneofReturnType__min_data_probability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mode) -> _WhichOneofReturnType__mode | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pf_window_slots) -> _WhichOneofReturnType__pf_window_slots | None: ...
     @_typing.overload
@@ -367,6 +413,35 @@ class BufferReport(_message.Message):
 Global___BufferReport: _TypeAlias = BufferReport  # noqa: Y015
 
 @_typing.final
+class Transfer(_message.Message):
+    """One transport block."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UE_ID_FIELD_NUMBER: _builtins.int
+    SLOT_FIELD_NUMBER: _builtins.int
+    BYTES_FIELD_NUMBER: _builtins.int
+    ue_id: _builtins.int
+    slot: _builtins.int
+    """The slot of its first transmission. That of a grant is usually still to come."""
+    bytes: _builtins.int
+    """The data that a grant has room for. 0: not known."""
+    def __init__(
+        self,
+        *,
+        ue_id: _builtins.int = ...,
+        slot: _builtins.int = ...,
+        bytes: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "slot", b"slot", "ue_id", b"ue_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Transfer: _TypeAlias = Transfer  # noqa: Y015
+
+@_typing.final
 class Pause(_message.Message):
     """Slots in which a UE cannot be made to transmit: DRX, a measurement gap, a handover.
     It replaces the UE's earlier pause. The UE keeps ageing, and its grants go to others.
@@ -445,6 +520,7 @@ class Reception(_message.Message):
     PACKET_ID_FIELD_NUMBER: _builtins.int
     OUTCOME_FIELD_NUMBER: _builtins.int
     BYTES_FIELD_NUMBER: _builtins.int
+    BLOCK_BYTES_FIELD_NUMBER: _builtins.int
     ue_id: _builtins.int
     slot: _builtins.int
     """The slot in which the UE first sent this transport block."""
@@ -455,6 +531,8 @@ class Reception(_message.Message):
     """The data decoded, without padding. 0: not known. A block with data is new whatever
     its packet_id, unless the UE's queue is QUEUE_NEWEST.
     """
+    block_bytes: _builtins.int
+    """The data that this block had room for. 0: not known."""
     def __init__(
         self,
         *,
@@ -463,10 +541,11 @@ class Reception(_message.Message):
         packet_id: _builtins.int = ...,
         outcome: Global___Outcome.ValueType = ...,
         bytes: _builtins.int = ...,
+        block_bytes: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "outcome", b"outcome", "packet_id", b"packet_id", "slot", b"slot", "ue_id", b"ue_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["block_bytes", b"block_bytes", "bytes", b"bytes", "outcome", b"outcome", "packet_id", b"packet_id", "slot", b"slot", "ue_id", b"ue_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -484,11 +563,16 @@ class Decision(_message.Message):
     NEEDS_CONFIG_FIELD_NUMBER: _builtins.int
     ESTIMATES_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    MODE_FIELD_NUMBER: _builtins.int
     cell_id: _builtins.str
     slot: _builtins.int
     """The slot of the indication that this answers."""
     needs_config: _builtins.bool
     """The service has just met this cell without a CellConfig: send cell and attach again."""
+    mode: Global___Mode.ValueType
+    """Set while the operator has overridden the cell's mode. Under MODE_WATCH or MODE_ASSIST a
+    MAC that was steered must go back to its own scheduler.
+    """
     @_builtins.property
     def grants(self) -> _containers.RepeatedCompositeFieldContainer[Global___SlotGrants]:
         """One entry per planned slot, in order, also where it grants nothing."""
@@ -518,10 +602,11 @@ class Decision(_message.Message):
         needs_config: _builtins.bool = ...,
         estimates: Global___Estimates | None = ...,
         warnings: _abc.Iterable[Global___Problem] | None = ...,
+        mode: Global___Mode.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "estimates", b"estimates"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "error", b"error", "estimates", b"estimates", "grants", b"grants", "needs_config", b"needs_config", "problems", b"problems", "slot", b"slot", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "error", b"error", "estimates", b"estimates", "grants", b"grants", "mode", b"mode", "needs_config", b"needs_config", "problems", b"problems", "slot", b"slot", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

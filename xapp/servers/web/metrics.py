@@ -98,6 +98,11 @@ _CELL_FAMILIES = (
         lambda cell: cell.snapshot.unused_grants,
     ),
     _Family(
+        "cell_own_grants_total",
+        "Grants that the MAC's own scheduler has made, if it reports them.",
+        lambda cell: cell.snapshot.own_grants,
+    ),
+    _Family(
         "cell_decoded_blocks_total",
         "Transport blocks decoded, whoever granted them.",
         lambda cell: cell.snapshot.decoded_blocks,
@@ -156,6 +161,11 @@ _LABEL_FAMILIES = (
         lambda cell: [f'policy="{cell.snapshot.settings.policy}"'],
     ),
     _Family(
+        "cell_mode",
+        "The mode in force: steer, assist or watch.",
+        lambda cell: [f'mode="{cell.snapshot.settings.mode}"'],
+    ),
+    _Family(
         "cell_warning",
         "The gNB looks miswired. The log and the live page say what to change.",
         lambda cell: [f'reason="{warning.reason}"' for warning in cell.snapshot.warnings],
@@ -194,7 +204,8 @@ _UE_FAMILIES = (
     ),
     _Family("ue_priority", "Priority in force.", _field("priority")),
     _Family("ue_backlog_bytes", "What it is known to hold in its queue.", _field("backlog_bytes")),
-    _Family("ue_grants_total", "Grants issued.", _field("grants")),
+    _Family("ue_grants_total", "The service's grants that were issued.", _field("grants")),
+    _Family("ue_own_grants_total", "Grants of the MAC's own scheduler.", _field("own_grants")),
     _Family("ue_not_granted_total", "Grants that the gNB did not issue.", _field("refusals")),
     _Family(
         "ue_receptions_total",

@@ -50,6 +50,8 @@ class CellState(BaseModel):
     )
     feedback_delay_slots: int = Field(description="In use: as declared, or longer if seen to be.")
     warnings: list[WarningView]
+    grants: int = Field(description="Planned by the service so far.")
+    own_grants: int = Field(description="Made by the MAC's own scheduler so far, if it says.")
 
 
 class CellView(BaseModel):
@@ -98,6 +100,7 @@ class UeState(BaseModel):
     quiet: bool = Field(description="Held to a fair share, as its source seems to have stopped.")
     not_granted: int = Field(description="Grants that the gNB did not issue.")
     srs_overruled: bool = Field(description="Its decodes belie its SRS, which is ignored.")
+    own_grants: int = Field(description="Made by the MAC's own scheduler, and not among `grants`.")
 
 
 class UeView(BaseModel):
@@ -183,6 +186,8 @@ def cell_view(
             paused_ues=snapshot.ues["is_paused"].sum(),
             feedback_delay_slots=snapshot.feedback_delay_slots,
             warnings=[WarningView(**asdict(warning)) for warning in snapshot.warnings],
+            grants=snapshot.offered_grants - snapshot.unused_grants,
+            own_grants=snapshot.own_grants,
         )
     return CellView(cell_id=cell_id, state=state, overrides=_stated(overrides))
 
@@ -225,6 +230,7 @@ def ue_state(record: Record, config: UeConfig | None, slot_seconds: float) -> Ue
         quiet=ue["is_quiet"],
         not_granted=ue["refusals"],
         srs_overruled=ue["overrules_srs"],
+        own_grants=ue["own_grants"],
     )
 
 

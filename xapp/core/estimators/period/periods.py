@@ -15,7 +15,7 @@ _WIDEST = 2**30
 # In arrivals: until the first search, and between those of a source that keeps failing them.
 _FIRST_WAIT = 4
 _LONGEST_WAIT = 512
-_PROVEN_TICKS = 32.0
+PROVEN_TICKS = 32.0
 _MOST_SUSPICION = 6
 # A declared period that is right to this share is followed by the exact estimator of mw-enf.
 _AS_DECLARED = 2e-4
@@ -45,7 +45,8 @@ def on_attach(ue: Record, slot: int) -> None:
 
 
 @kernel
-def _start_afresh(ue: Record) -> None:
+def start_afresh(ue: Record) -> None:
+    """Forget the lock and the windows."""
     ue.period = 0.0
     ue.follows_period = False
     ue.windows = ue.arrivals_waited = 0
@@ -58,7 +59,7 @@ def configure(ue: Record, learns: bool, declared: float, saved: float) -> None:
     if learns != ue.learns_period or declared != ue.declared_period:
         ue.likely_period = declared or ue.period or ue.likely_period
         ue.learns_period, ue.declared_period = learns, declared
-        _start_afresh(ue)
+        start_afresh(ue)
     ue.likely_period = saved or ue.likely_period
 
 
@@ -120,7 +121,7 @@ def observe(ue: Record, history: Record, until: int, kind: int) -> None:
     if tracker.observe(ue, after, until, kind):
         decide_to_follow(ue)
         return
-    is_proven = ue.locked_ticks > _PROVEN_TICKS
+    is_proven = ue.locked_ticks > PROVEN_TICKS
     ue.suspicion = 0 if is_proven else min(ue.suspicion + 1, _MOST_SUSPICION)
-    ue.likely_period = period
-    _start_afresh(ue)
+    ue.likely_period = 2.0 * period if tracker.skips_too_often(ue) else period
+    start_afresh(ue)

@@ -34,6 +34,7 @@ _RELATIVE_PHASE_WANDER = 2e-4
 _RELATIVE_PERIOD_WANDER = 2e-6
 _FIRST_PATIENCE, _MOST_PATIENCE, _ENDLESS_PATIENCE = 4, 64, 2**60
 _NEGLIGIBLE = 0.02
+_SURPRISING = 0.15
 _MOST_RIVAL_ODDS = 0.97
 
 FIELDS = Fields(
@@ -200,6 +201,23 @@ def _take_arrival(ue: Record, start: float, end: float) -> None:
 
 
 @kernel
+def reconsider(ue: Record, slot: int) -> bool:
+    """A grant has found a packet in `slot`. Doubt the phase if that is far too soon, and say so."""
+    early = ue.tick - slot - 0.5
+    if early > ue.period / 2 or _odds_by(ue, slot + 0.5) > _SURPRISING:
+        return False
+    ue.tick_variance = max(ue.tick_variance, min(early, ue.period / 4) ** 2)
+    ue.spread = math.sqrt(ue.tick_variance + ue.jitter_variance)
+    return True
+
+
+@kernel
+def skips_too_often(ue: Record) -> bool:
+    """Whether its period is more likely twice as long."""
+    return bool(ue.skip_odds >= _MOST_SKIP_ODDS)
+
+
+@kernel
 def observe(ue: Record, after: int, until: int, kind: int) -> bool:
     """Take in the slots after `after`, up to `until`. Returns whether the lock still holds."""
     start, end = after + 0.5, until + 0.5
@@ -217,7 +235,7 @@ def observe(ue: Record, after: int, until: int, kind: int) -> bool:
     return bool(
         ue.trust > 0.0
         and ue.misses < _MOST_MISSES
-        and ue.skip_odds < _MOST_SKIP_ODDS
+        and not skips_too_often(ue)
         and ue.stray_rate * ue.period < _MOST_STRAYS
         and ue.jitter_variance < (ue.period / 6) ** 2 + 0.5
         and ue.spread < ue.period / 3 + 0.5

@@ -87,9 +87,16 @@ def add(curve: Record, size: float, packet: float, after: float, until: float) -
 
 
 @kernel
-def take_oldest(curve: Record, size: float, packet: float, stamp: float) -> float:
-    """Remove `size` bytes, and return when the last whole packet arrived, or else `stamp`."""
-    while curve.spans and size + _TOLERANCE * min(packet, size) >= curve.bytes[0]:
+def take_oldest(
+    curve: Record, size: float, packet: float, stamp: float, leaves_some: bool
+) -> float:
+    """Remove `size` bytes, and return when the last whole packet arrived, or else `stamp`.
+
+    If the block `leaves_some`, the last span stays, however little of it does.
+    """
+    while curve.spans > leaves_some and size + _TOLERANCE * min(packet, size) >= curve.bytes[0]:
+        if leaves_some:
+            curve.bytes[1] += max(0.0, curve.bytes[0] - size)
         size = max(0.0, size - curve.bytes[0])
         stamp = max(stamp, curve.last[0])
         curve.head_decoded = 0.0

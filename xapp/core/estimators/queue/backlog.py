@@ -78,11 +78,12 @@ def count(ue: Record, cell: Record, size: float, slot: int) -> None:
 
 
 @kernel
-def deliver(ue: Record, curve: Record, size: float, empties: bool) -> None:
+def deliver(ue: Record, curve: Record, size: float, empties: bool, leaves_some: bool) -> None:
+    """Take out a block's bytes. It is known to empty the queue, or to leave some, or neither."""
     packet = ue.packet_bytes
     if ue.follows_period and curve.spans and curve.last[0] - curve.first[0] < ue.period / 2:
         packet = max(packet, curve.bytes[0] + curve.head_decoded)  # A tick's bytes are one update.
-    stamp = arrival_curve.take_oldest(curve, size, packet, ue.decoded_stamp)
+    stamp = arrival_curve.take_oldest(curve, size, packet, ue.decoded_stamp, leaves_some)
     ue.backlog = max(0.0, ue.backlog - size) if curve.spans else 0.0
     ue.burst_bytes += size
     ue.burst_until = ue.last_decode

@@ -1,5 +1,7 @@
 """What a decoded block, with the BSR that it carries, says of a queue."""
 
+from typing import NamedTuple
+
 from xapp.core.base.arrays import NEVER, Record
 from xapp.core.base.jit import kernel
 from xapp.core.estimators.period.tracker import ARRIVAL, QUIET, UNKNOWN
@@ -8,28 +10,40 @@ from xapp.core.estimators.queue import (
     arrival_rate,
     backlog,
     buffer_levels,
+    fill,
     queue_forecast,
     requests,
 )
-from xapp.core.estimators.queue.queues import BOUNDLESS, NO_BSR
+from xapp.core.estimators.queue.queues import NO_BSR
 
-# Headers, a BSR and a remainder too small to fill keep a full block this far from `grant_bytes`.
-_OVERHEAD_BYTES = 8.0
-_OVERHEAD_SHARE = 0.03
+
+class Block(NamedTuple):
+    """What the gNB said of a decoded block, and what the ledger knew of its grant."""
+
+    slot: int
+    has_data: bool
+    size: int  # 0 if not known
+    room: int  # likewise
+    left: int  # its BSR, or `NO_BSR`
+    was_open: bool
+    was_ours: bool
+    unsettled_bytes: float
 
 
 @kernel
-def _record_late_block(
-    ue: Record, curve: Record, cell: Record, slot: int, size: float, was_open: bool
-) -> None:
+def _record_late_block(ue: Record, curve: Record, cell: Record, block: Block, size: float) -> None:
     """A later BSR has left these bytes out. They are in the backlog only if HARQ was awaited."""
-    missing = size - ue.backlog if was_open and cell.harq_slots else size
+    slot = block.slot
+    missing = size - ue.backlog if block.was_open and cell.harq_slots else size
     if missing >= 1.0:
         is_dated = ue.newest_arrival > ue.decoded_stamp or slot < ue.last_decode
         arrived = ue.newest_arrival if is_dated else slot
         backlog.add(ue, curve, missing, arrived - 1, arrived)
         backlog.count(ue, cell, missing, slot)
-    backlog.deliver(ue, curve, size, False)
+    # All that was set aside for it goes, or the excess would hold up a packet that is complete.
+    excess = max(0.0, block.unsettled_bytes - size)
+    backlog.deliver(ue, curve, size + excess, False, False)
+    ue.burst_bytes -= excess
 
 
 @kernel
@@ -48,13 +62,13 @@ def _checked_bsr(ue: Record, size: float, is_short: bool, left: int, was_ours: b
     if size == 0.0:
         if owed > 0.0 or left > 0:
             requests.note_promise(ue, False)
-    elif left == 0 or (owed > 0.0 and size + _OVERHEAD_BYTES >= (1.0 - _OVERHEAD_SHARE) * owed):
+    elif left == 0 or (owed > 0.0 and fill.fills(size, owed)):
         requests.note_promise(ue, True)
     elif was_ours and is_short and 2.0 * size < owed and not 0 <= left < ue.reported_bytes:
         requests.note_promise(ue, False)  # A grant that the gNB sized itself proves nothing.
 
     if left != NO_BSR:
-        ue.reported_bytes, ue.promised_bytes = left, buffer_levels.least_bytes(float(left))
+        requests.note_bsr(ue, left)
     else:
         ue.promised_bytes = 0.0 if is_short else max(0.0, ue.promised_bytes - size)
     if size == 0.0:
@@ -97,23 +111,8 @@ def _overwrite(ue: Record, slot: int, size: float) -> float:
 
 
 @kernel
-def _fill(ue: Record, cell: Record, slot: int, has_data: bool, size: int) -> tuple[bool, bool]:
-    """Whether a block is known to be short of its grant, and whether it is known to fill it."""
-    # The MCS may have changed since the grant was made.
-    may_be_earlier = slot < ue.grant_bytes_slot + cell.frame_slots
-    other = ue.earlier_grant_bytes if may_be_earlier else ue.grant_bytes
-    room = min(ue.grant_bytes, other) * (1.0 - _OVERHEAD_SHARE) - _OVERHEAD_BYTES
-    is_short = not has_data or 0 < size < room
-    return is_short, not is_short and 0 < size <= max(ue.grant_bytes, other)
-
-
-@kernel
-def _count_block(
-    ue: Record, cell: Record, slot: int, size: float, extra: float, left: int, kept: float
-) -> None:
+def _count_block(ue: Record, cell: Record, slot: int, extra: float, left: int, kept: float) -> None:
     """Learn from a block that brought `extra` bytes to light, and left `kept`."""
-    if not ue.grant_bytes and kept > 0.0 and size:  # It shows what a grant carries.
-        ue.block_bytes += (size - ue.block_bytes) / (1 if ue.block_bytes == BOUNDLESS else 4)
     is_stated = left != NO_BSR or kept == 0.0
     if is_stated or extra > 0.0:
         is_first = ue.stated_slot == NEVER and kept > 0.0
@@ -124,53 +123,73 @@ def _count_block(
 
 
 @kernel
-def record_block(
-    ue: Record,
-    curve: Record,
-    history: Record,
-    cell: Record,
-    slot: int,
-    has_data: bool,
-    reported_size: int,
-    left: int,
-    was_open: bool,
+def _see_window(
+    ue: Record, history: Record, slot: int, after: float, waiting: float, held: float
 ) -> None:
-    """Take in a decoded block, with the BSR that it carried or `NO_BSR`."""
-    size = (reported_size or _assumed_size(ue, left)) if has_data else 0.0
+    """Tell the period's estimator what the block showed. `held` is below 0 if it is unknown."""
+    if not waiting:
+        backlog.see(ue, history, after, slot, ARRIVAL if held else QUIET)
+    elif held >= 0.0:
+        # More bytes than were asked for prove no arrival, as sizes vary. To count only the lack of
+        # them would make the slots after each occasion look quiet, and any source periodic.
+        is_quiet = ue.request_period == 1 and held < waiting + ue.packet_bytes / 2
+        backlog.see(ue, history, 0.0, slot, QUIET if is_quiet else UNKNOWN)
+
+
+@kernel
+def _note_announced(ue: Record, slot: int, size: float, left: int) -> None:
+    """Keep count of the bytes that the MAC knows of, as the MAC does."""
+    if left != NO_BSR:
+        ue.report_slot = slot
+    if slot >= ue.request_slot:
+        ue.announced_bytes = max(0.0, ue.announced_bytes - size) if left == NO_BSR else left
+
+
+@kernel
+def record_block(ue: Record, curve: Record, history: Record, cell: Record, block: Block) -> None:
+    """Take in a decoded block."""
+    slot, has_data, left = block.slot, block.has_data, block.left
+    size = (block.size or _assumed_size(ue, left)) if has_data else 0.0
     arrival_curve.note_block(curve, slot, size)
     if slot <= ue.stated_slot or slot < ue.last_decode:
         if has_data:
-            _record_late_block(ue, curve, cell, slot, size, was_open)
+            _record_late_block(ue, curve, cell, block, size)
         return
 
-    is_short, is_full = _fill(ue, cell, slot, has_data, reported_size)
     waiting = queue_forecast.waiting_bytes(ue)
-    if left != NO_BSR:
-        ue.report_slot = slot
-    requests.note_answer(ue, slot, cell.frame_slots, waiting > 0.0, has_data)
-    if ue.is_fifo:
-        left = _checked_bsr(ue, size, is_short, left, was_open)
-        kept = _bytes_left(ue, size, is_short, is_full, left)
-    else:
-        kept = 0.0
-    after = ue.known_until if waiting else _unasked_window_start(ue, slot, has_data)
+    is_cramped = not has_data and fill.had_no_room(ue, block.room, left, waiting > 0.0)
+    if is_cramped and (left == NO_BSR or requests.is_doubted(ue) or not ue.is_fifo):
+        return
+    is_short, is_full = False, True
+    if not is_cramped:
+        is_short, is_full = fill.judge(ue, cell, slot, has_data, block.size, block.room, left)
+        requests.note_answer(ue, slot, cell.frame_slots, waiting > 0.0, has_data)
+    _note_announced(ue, slot, size, left)
+    if is_cramped:
+        requests.note_bsr(ue, left)
+    elif ue.is_fifo:
+        left = _checked_bsr(ue, size, is_short, left, block.was_ours)
+        is_full &= left == block.left or block.room > 0  # Not on the word of a doubted BSR.
+    kept = _bytes_left(ue, size, is_short, is_full, left) if ue.is_fifo else 0.0
+    after = ue.known_until if waiting else _unasked_window_start(ue, slot, size + kept > 0.0)
     if ue.stated_slot == NEVER and kept == 0.0:
         arrival_rate.guess_packet(ue, size)
 
-    if not waiting:
-        backlog.see(ue, history, after, slot, ARRIVAL if has_data else QUIET)
-    elif left != NO_BSR or kept == 0.0:
-        # More bytes than were asked for prove no arrival, as sizes vary. To count only the lack of
-        # them would make the slots after each occasion look quiet, and any source periodic.
-        is_quiet = ue.request_period == 1 and size + kept < waiting + ue.packet_bytes / 2
-        backlog.see(ue, history, 0.0, slot, QUIET if is_quiet else UNKNOWN)
-    extra = backlog.grow_to(ue, curve, size + kept + ue.unsettled_bytes, min(after, slot - 1), slot)
+    is_stated = left != NO_BSR or kept == 0.0
+    _see_window(ue, history, slot, after, waiting, size + kept if is_stated else -1.0)
+    total = kept + ue.unsettled_bytes
+    extra = backlog.grow_to(ue, curve, size + total, min(after, slot - 1), slot)
     if has_data and not ue.is_fifo:
         extra += _overwrite(ue, slot, size)
     ue.discarded_from = curve.first[0] if curve.spans else ue.decoded_stamp
     if has_data:
-        backlog.deliver(ue, curve, size, kept + ue.unsettled_bytes == 0.0)
+        backlog.deliver(ue, curve, size, total == 0.0, kept > 0.0)
     if is_short and kept == 0.0:
         ue.discarded_bytes = ue.backlog
-    backlog.shrink_to(ue, curve, kept + ue.unsettled_bytes)
-    _count_block(ue, cell, slot, float(reported_size), extra, left, kept)
+    backlog.shrink_to(ue, curve, total)
+    # A MAC sizes its own grants by its own lights, and ours by what we expected.
+    is_own = block.was_open and not block.was_ours
+    shows_room = (block.was_ours and waiting > size) or not (ue.grant_bytes or is_own)
+    if block.size and kept > 0.0 and shows_room:
+        fill.learn_room(ue, size)
+    _count_block(ue, cell, slot, extra, left, kept)

@@ -8,6 +8,7 @@ from xapp.core.estimators.queue import (
     arrival_rate,
     backlog,
     buffer_levels,
+    fill,
     queue_forecast,
     requests,
 )
@@ -19,7 +20,7 @@ def _window_start(ue: Record, slot: int) -> float:
     """A request in `slot` is for what came since the occasion before it."""
     if ue.request_period == 0:
         return float(ue.known_until)
-    since_occasion = max(ue.known_until, slot - ue.request_period)
+    since_occasion = max(ue.known_until, slot - ue.request_period - ue.request_lag)
     return float(since_occasion + ue.mute_odds * (ue.known_until - since_occasion))
 
 
@@ -35,6 +36,8 @@ def _record_request(ue: Record, curve: Record, history: Record, cell: Record, sl
             arrival_rate.end_burst(ue)
         backlog.arrive(ue, curve, ue.packet_bytes, ue.known_until - 1, ue.known_until)
         backlog.count(ue, cell, ue.packet_bytes, int(ue.known_until))
+    if slot > ue.last_decode:
+        ue.announced_bytes = max(ue.announced_bytes, 1.0)
     requests.note_request(ue, cell, slot)
 
 
@@ -52,6 +55,9 @@ def record_report(
     most = max(0.0, left - gone)
     least = max(0.0, buffer_levels.least_bytes(float(left)) - gone)
     ue.report_slot, ue.reported_bytes, ue.promised_bytes = slot, left, least
+    ue.announced_bytes = most
+    if had_block:
+        fill.note_late_bsr(ue, slot)
     if most > 0.0 and (requests.is_doubted(ue) or not ue.is_fifo):
         if not (had_block and requests.is_doubted(ue)):
             _record_request(ue, curve, history, cell, slot)

@@ -12,6 +12,7 @@ import math
 from xapp.core.base.arrays import Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import UINT32_RANGE
+from xapp.core.estimators import uplink_slots
 from xapp.core.estimators.period import tick_forecast
 from xapp.core.estimators.queue import requests
 
@@ -73,7 +74,8 @@ def _periodic_outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float
     strays = ue.stray_rate * max(0.0, slot - after)
     round_trip = slot - cell.overdue_before + 1
     is_vague = ue.tick_variance > (round_trip / 4) ** 2
-    enough = 0.5 if is_vague else max(0.5, round_trip / (round_trip + cell.uplink_gap))
+    gap = uplink_slots.gap_after(cell, slot)
+    enough = 0.5 if is_vague else max(0.5, round_trip / (round_trip + gap))
     odds = min(packets, 1.0) if gone_by >= enough else 0.0
     odds = 1.0 if ue.planned_backlog else (odds + strays) / (1.0 + strays)
     per_packet = ue.byte_rate / (1.0 / ue.period + ue.stray_rate) if ue.is_fifo else 0.0
@@ -104,20 +106,20 @@ def outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float, float]:
 
 
 @kernel
-def assume_grant(ue: Record, cell: Record, slot: int, reliability: float) -> None:
-    """Count an open grant against the queue. HARQ, where there is any, makes up for a failure."""
+def assume_grant(ue: Record, cell: Record, slot: int, reliability: float, room: float) -> None:
+    """Count an open grant of `room` bytes. HARQ, where there is any, makes up for a failure."""
     if slot <= ue.stated_slot:
         return  # A BSR has said what it left.
     odds, newest, held = outlook(ue, cell, slot)
     success = 1.0 if cell.harq_slots else reliability
-    taken = min(1.0, ue.block_bytes / held) if held > 0.0 else 1.0
-    is_one_update = ue.follows_period or ue.packet_bytes > ue.block_bytes
+    taken = min(1.0, room / held) if held > 0.0 else 1.0
+    is_one_update = ue.follows_period or ue.packet_bytes > room
     if taken == 1.0 or not is_one_update:  # Part of one makes nothing fresher.
         ue.planned_stamp += success * taken * (newest - ue.planned_stamp)
     ue.planned_newest = newest
-    left = ue.planned_backlog - ue.block_bytes
+    left = ue.planned_backlog - room
     if ue.follows_period:  # A tick's bytes come together, so what one grant leaves is there too.
-        left = max(left, held - ue.block_bytes - ue.packet_bytes / 8 if odds > 0.8 else 0.0)
+        left = max(left, held - room - ue.packet_bytes / 8 if odds > 0.8 else 0.0)
         ue.planned_from = max(ue.planned_from, slot)
     if left >= 1.0:
         ue.planned_backlog = left

@@ -4,6 +4,7 @@ import math
 
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
+from xapp.core.estimators.queue import buffer_levels
 
 # The odds that a UE has stopped asking, before its silence is weighed.
 _USUAL_MUTE_ODDS = 0.003
@@ -19,6 +20,7 @@ FIELDS = Fields(
         ("mute_odds", "f8"),  # that its requests do not reach us
         ("request_period", "i8"),  # declared or learned; 0 if not known
         ("request_slot", "i8"),
+        ("request_lag", "i8"),  # a packet may be this old at an occasion, and not be asked for yet
         ("held_until", "i8"),
         ("doubt", "i8"),
     ),
@@ -31,6 +33,7 @@ FIELDS = Fields(
         ("has_shown_period", "?"),
         ("reported_bytes", "f8"),
         ("promised_bytes", "f8"),  # the least that it holds, if its last BSR was true
+        ("announced_bytes", "f8"),  # the most that the MAC has been told of, and not yet decoded
         ("false_alarms", "i8"),
     ),
 )
@@ -41,8 +44,8 @@ def start(ue: Record) -> None:
     """Believe a new UE."""
     ue.mute_odds = _USUAL_MUTE_ODDS
     ue.request_slot = ue.held_until = NEVER
-    ue.doubt = ue.false_alarms = 0
-    ue.reported_bytes = ue.promised_bytes = 0.0
+    ue.doubt = ue.false_alarms = ue.request_lag = 0
+    ue.reported_bytes = ue.promised_bytes = ue.announced_bytes = 0.0
 
 
 @kernel
@@ -84,9 +87,15 @@ def silent_slots(ue: Record, since: float, until: int) -> float:
     # One whose BSRs wrongly claim data takes the gNB to know of it, and so does not ask.
     if period == 0 or until <= since or (ue.doubt >= _DOUBTED_FROM and ue.reported_bytes):
         return 0.0
-    if ue.request_slot == NEVER:
-        return float(max(0.0, until - (period - 1) - since))
-    return float(max(0.0, until - (until - ue.request_slot) % period - since))
+    since_occasion = period - 1 if ue.request_slot == NEVER else (until - ue.request_slot) % period
+    return float(max(0.0, until - since_occasion - ue.request_lag - since))
+
+
+@kernel
+def note_late_asking(ue: Record, cell: Record) -> None:
+    """It has had a packet sooner than its requests said. OpenAirInterface's UE, for one, looks at
+    its queue only in uplink slots, and so lets the first occasion pass."""
+    ue.request_lag = min(ue.request_period, cell.frame_slots)
 
 
 @kernel
@@ -116,6 +125,12 @@ def note_unasked(ue: Record, silent: float, unheard: float, has_data: bool) -> f
 def is_doubted(ue: Record) -> bool:
     """Whether its blocks keep belying its BSRs, which then count only as requests."""
     return bool(ue.doubt >= _DOUBTED_FROM)
+
+
+@kernel
+def note_bsr(ue: Record, left: int) -> None:
+    """A block's BSR is a promise, against which the next blocks are held."""
+    ue.reported_bytes, ue.promised_bytes = left, buffer_levels.least_bytes(float(left))
 
 
 @kernel

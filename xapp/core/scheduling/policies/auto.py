@@ -10,16 +10,18 @@ bytes takes G / r slots to fill. When bytes are short, the first term shares the
 of priority, which is best among full queues. Draining a queue instead pays if that takes under
 twice its share, which is when the second term wins. So the queues kept short are those with the
 most priority / r^2, and the rest are still served in turn.
+
+That is for steering. Beside a MAC's own scheduler, `assist` gives the gain.
 """
 
 import math
 
-from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.arrays import STEER, Floats, Record, Records
 from xapp.core.base.jit import kernel
-from xapp.core.estimators import link, reach, timestamps
+from xapp.core.estimators import link, reach, timestamps, uplink_slots
 from xapp.core.estimators.period import tick_forecast
 from xapp.core.estimators.queue import queue_forecast
-from xapp.core.scheduling.policies import max_weight
+from xapp.core.scheduling.policies import assist, max_weight
 
 _PROBE_FRAMES = 100
 # So that one UE with a huge buffer cannot make the whole cell look overloaded.
@@ -46,7 +48,7 @@ def _most_odds(ue: Record, cell: Record, slot: int) -> float:
     if ue.packet_rate * window > 3.0 or ue.doubt:
         return 1.0
     unheard = ue.packet_rate * min(
-        window, (ue.request_period or window) + slot - cell.overdue_before
+        window, (ue.request_period or window) + ue.request_lag + slot - cell.overdue_before
     )
     expected = ue.packet_rate * window
     most_mute = ue.mute_odds * (1.0 + expected * (1.0 + 1.8 * expected))  # Above exp(expected).
@@ -116,7 +118,9 @@ def weigh(
         ue = ues[row]
         reliability = link.reliability(ue, slot, cell.frame_slots)
         scale = ue.beta * reliability * ue.delivery_reliability
-        if ue.asks:
+        if cell.mode != STEER:
+            gain = assist.gain(ue, cell, models, slot)
+        elif ue.asks:
             if ue.planned_backlog > ue.block_bytes:
                 depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
             may_win = scale * _most_gain(ue, slot, urgency) >= bar
@@ -127,7 +131,7 @@ def weigh(
             waits = _had_better_wait(ue, cell, reliability)
             gain = 0.0 if waits else max(0.0, timestamps.predict(ue, models, slot)[0])
         weight = weights[row] = scale * gain
-        if wanted and weight > bar and not reach.is_barred(ue, slot):
+        if wanted and weight > bar and not reach.is_barred(ue, cell, slot):
             bar = max_weight.admit(weights, len(ues), wanted, weight)
     if wanted and len(ues):
         cell.mean_depth = depths / len(ues)
@@ -149,8 +153,5 @@ def size_grants(
         ue = ues[rows[rank]]
         sizes[rank] = queue_forecast.expected_bytes(ue, cell, slot) if ue.asks else 0
         asking += ue.asks
-    if slot > cell.last_uplink:
-        gap = min(slot - cell.last_uplink, cell.frame_slots)
-        cell.uplink_gap += (gap - cell.uplink_gap) / _LOAD_SLOTS
-        cell.last_uplink = slot
+    uplink_slots.note(cell, slot)
     cell.asking_load += (asking / capacity - cell.asking_load) / _LOAD_SLOTS

@@ -49,7 +49,7 @@ def _weigh(
             weights[row] = 0.0
             continue
         weight = weights[row] = scale * max(0.0, timestamps.predict(ue, models, slot)[0])
-        if wanted and weight > bar and not reach.is_barred(ue, slot):
+        if wanted and weight > bar and not reach.is_barred(ue, cell, slot):
             bar = admit(weights, len(ues), wanted, weight)
 
 

@@ -49,6 +49,7 @@ function choose(cellId) {
   chosen = cellId;
   samples = [];
   say("outcome", "");
+  say("switched", "");
 }
 
 function queueColumns({ backlog_bytes: backlog, empty_grant_ratio: empty, reports_doubted: doubted }) {
@@ -58,13 +59,14 @@ function queueColumns({ backlog_bytes: backlog, empty_grant_ratio: empty, report
   ];
 }
 
-function cellRow({ cell_id: cellId, state }) {
+function cellRow({ cell_id: cellId, state, overrides }) {
   const action = () => {
     choose(cellId);
     refresh();
   };
   return [
     { label: cellId, action, current: cellId === chosen },
+    state.settings.mode + ("mode" in overrides ? " (override)" : ""),
     state.settings.policy,
     state.ues,
     state.dark_ues,
@@ -75,6 +77,7 @@ function cellRow({ cell_id: cellId, state }) {
     ...queueColumns(state),
     state.periodic_ues,
     percent(state.unasked_hit_ratio),
+    `${state.grants.toLocaleString("en")} / ${state.own_grants.toLocaleString("en")}`,
     state.silence_seconds < 1 ? "now" : `${Math.round(state.silence_seconds)} s ago`,
   ];
 }
@@ -158,6 +161,18 @@ byId("edit").addEventListener("submit", async (event) => {
     refresh();
   } catch (error) {
     say("outcome", `Not saved: ${error.message}`, true);
+  }
+});
+
+byId("switch").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const mode = byId("mode").value || null;
+  try {
+    await call(cellPath(chosen), "PATCH", { mode });
+    say("switched", mode ? `Saved: ${chosen} is set to ${mode}.` : `Cleared for ${chosen}.`);
+    refresh();
+  } catch (error) {
+    say("switched", `Not saved: ${error.message}`, true);
   }
 });
 

@@ -1,0 +1,27 @@
+"""Where a cell's uplink slots are, as learned from the capacity that its gNB offers."""
+
+from xapp.core.base.arrays import LONGEST_TDD_SLOTS, Record
+from xapp.core.base.jit import kernel
+
+# Every TDD pattern repeats within 20 ms (TS 38.213, 11.1).
+_CYCLE_FRAMES = 2
+
+
+@kernel
+def _place(cell: Record, slot: int) -> int:
+    return int(slot % min(_CYCLE_FRAMES * cell.frame_slots, LONGEST_TDD_SLOTS))
+
+
+@kernel
+def note(cell: Record, slot: int) -> None:
+    """The gNB has offered capacity in `slot`."""
+    if slot > cell.last_uplink:
+        gap = min(slot - cell.last_uplink, cell.frame_slots, LONGEST_TDD_SLOTS)
+        cell.uplink_gaps[_place(cell, cell.last_uplink)] = gap
+        cell.last_uplink = slot
+
+
+@kernel
+def gap_after(cell: Record, slot: int) -> int:
+    """How long it is from this uplink slot to the next."""
+    return int(max(1, cell.uplink_gaps[_place(cell, slot)]))

@@ -1,0 +1,51 @@
+"""mw-auto beside a MAC's own scheduler: only the grants that the MAC could not know to make.
+
+There are two. One meets a periodic source's packet, before the UE has had an occasion to ask. The
+other fetches what a full block left behind unannounced, for which the UE would ask only when its
+retransmission timer ran out. Guesses at random traffic cost more grants than they save age, so it
+guesses only when `period.probes` says so.
+"""
+
+from xapp.core.base.arrays import Floats, Record
+from xapp.core.base.jit import kernel
+from xapp.core.estimators import timestamps, uplink_slots
+from xapp.core.estimators.period import periods, probes, tick_forecast
+from xapp.core.estimators.queue import queue_forecast
+
+# A lower `min_data_probability` spends spare grants, and beside a MAC there are none to spare.
+_LEAST_ODDS = 0.5
+# Less than any packet's, so that a test takes only a grant that is left over.
+_TEST_GAIN = 1e-3
+
+
+@kernel
+def _gain_unheard(ue: Record, models: Floats, slot: int) -> float:
+    """Of a UE that never reports. A tick gains a whole period, so half of one is even odds."""
+    period = periods.in_use(ue)
+    expected = timestamps.predict(ue, models, slot)[0] if period else 0.0
+    return expected if 2.0 * expected >= period else 0.0
+
+
+@kernel
+def _gain_by_queue(ue: Record, cell: Record, slot: int) -> float:
+    may_be_due = not tick_forecast.is_early(ue, slot) if ue.follows_period else ue.is_probed
+    if not (may_be_due or ue.planned_backlog):
+        return 0.0
+    odds, newest, _ = queue_forecast.outlook(ue, cell, slot)
+    if odds < max(cell.min_data_probability, _LEAST_ODDS):
+        return 0.0
+    return float(max(newest - ue.planned_stamp, odds * (slot - ue.planned_slot) / 2))
+
+
+@kernel
+def gain(ue: Record, cell: Record, models: Floats, slot: int) -> float:
+    """The age that such a grant should remove, or 0. The allocator drops what the MAC knows of."""
+    if not ue.asks:
+        return _gain_unheard(ue, models, slot)
+    if slot < ue.held_until or slot <= ue.planned_slot:
+        return 0.0
+    now = _gain_by_queue(ue, cell, slot)
+    if now or not (ue.follows_period and probes.is_due_a_test(ue)) or ue.open_grants:
+        return now
+    later = slot + uplink_slots.gap_after(cell, slot)
+    return _TEST_GAIN if _gain_by_queue(ue, cell, later) else 0.0
