@@ -15,6 +15,7 @@ from benchmarks import (
     realtime,
     recovery,
     soak,
+    stacks,
     traces,
     wire,
 )
@@ -38,6 +39,7 @@ ON_REQUEST = {
     "faults": faults.faults,
     "soak": soak.soak,
     "headline": headline.headline,
+    "stacks": stacks.stacks,
     "locks": periods.locks,
     "irregular": periods.irregular,
     "remedies": periods.remedies,

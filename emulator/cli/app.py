@@ -12,6 +12,7 @@ from emulator.world.scenario import MOST_SLOTS, Scenario, bundled_names, load_sc
 from xapp.cli import commands
 from xapp.cli.commands import AsJson, option
 from xapp.common.errors import UserError
+from xapp.core.base.messages import Mode
 
 app = commands.new_app("A gNB stand-in that knows the true Age of Information.")
 
@@ -33,6 +34,12 @@ Traces = Annotated[
     Path | None, option("traces", "Use this table of SINRs, or folder of them, as the channel.")
 ]
 Runs = Annotated[int | None, option("runs", "Seeds per point.", min=1, max=10_000)]
+
+
+def _mode_named(name: str) -> Mode:
+    if (mode := Mode.__members__.get(name.strip().upper())) in (None, Mode.UNSPECIFIED):
+        raise UserError(f"--mode is {name[:40]!r}; it must be steer, assist or watch")
+    return Mode(mode)
 
 
 def _load(
@@ -72,8 +79,12 @@ def run(
         option("target", "HOST:PORT, unix:PATH or socket:PATH. Default: in process."),
     ] = None,
     policy: Annotated[
-        str, option("policy", "A policy, or stock, which the service only watches.")
-    ] = "mw-lc",
+        str | None,
+        option("policy", "A policy, stock, oracle or genie. Default: the mode's own."),
+    ] = None,
+    mode: Annotated[
+        str | None, option("mode", "steer (the default), assist or watch.", metavar="MODE")
+    ] = None,
     slots: Slots = None,
     seed: Seed = None,
     changes: Changes = None,
@@ -97,9 +108,12 @@ def run(
     from emulator.cli.tables import print_results
     from emulator.runs.emulation import Emulation, Setup
     from xapp.common.progress import progress_bar
+    from xapp.core.base.settings import DEFAULT_POLICIES
     from xapp.files.calibration_file import read_curve
     from xapp.rpc import Credentials
 
+    chosen_mode = None if mode is None else _mode_named(mode)
+    policy = DEFAULT_POLICIES[chosen_mode or Mode.STEER] if policy is None else policy
     if calibration and target:
         raise UserError("with --target, give --calibration to `aoi-xapp serve` instead")
     loaded = _load(scenario, changes, traces, slots=slots, seed=seed)
@@ -115,6 +129,7 @@ def run(
         realtime=realtime,
         cell_id=cell_id,
         curve=read_curve(calibration) if calibration else Setup.curve,
+        mode=chosen_mode,
     )
     emulation = Emulation(loaded, setup)
 

@@ -4,16 +4,22 @@ from collections.abc import Sequence
 
 from emulator.runs.emulation import Result
 from xapp.common.terminal import errors, print_table
+from xapp.core.scheduling.policies import POLICIES
+
+
+def _has_chosen_mode(result: Result) -> bool:
+    return result.policy in POLICIES and result.mode != "steer"
 
 
 def print_results(title: str, results: Sequence[Result]) -> None:
     """One row per run."""
-    headings = ["policy", "true EWSAoI", "estimated", "p99 AoI", "repeats", "grants"]
+    headings = ["policy", "true EWSAoI", "estimated", "delay", "p99 AoI", "repeats", "grants"]
     rows = [
         [
-            result.policy,
+            result.policy + (f", {result.mode}" if _has_chosen_mode(result) else ""),
             f"{result.ewsaoi:.1f}",
             "-" if result.estimated_ewsaoi is None else f"{result.estimated_ewsaoi:.1f}",
+            "-" if result.packet_delay is None else f"{result.packet_delay:.1f}",
             str(result.aoi_p99),
             f"{result.grants_repeated / max(1, result.grants_used):.0%}",
             f"{result.grants_used:,}",
@@ -21,8 +27,9 @@ def print_results(title: str, results: Sequence[Result]) -> None:
         for result in results
     ]
     note = (
-        f"AoI is in slots of {results[0].slot_us / 1000:g} ms; lower is better. EWSAoI is the mean "
-        "of priority x AoI.\nRepeats are grants that brought nothing new."
+        f"Times are in slots of {results[0].slot_us / 1000:g} ms; lower is better. "
+        "EWSAoI is the mean of priority x AoI.\n"
+        "Delay is a delivered packet's mean. Repeats are grants that brought nothing new."
     )
     for row, result in zip(rows, results, strict=True):
         if trip := result.round_trip_us:

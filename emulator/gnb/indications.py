@@ -18,10 +18,13 @@ from xapp.core.base.messages import (
     BufferReport,
     CellConfig,
     Indication,
+    Mode,
+    Outcome,
     Pause,
     Queue,
     Reception,
     Sounding,
+    Transfer,
     UeConfig,
 )
 
@@ -32,7 +35,13 @@ class Reporter:
     """Gathers what happened since the last indication."""
 
     def __init__(
-        self, scenario: Scenario, world: World, policy: str, cell_id: str, epoch: int
+        self,
+        scenario: Scenario,
+        world: World,
+        policy: str,
+        cell_id: str,
+        epoch: int,
+        mode: Mode = Mode.STEER,
     ) -> None:
         cell, timing = scenario.cell, scenario.timing
         declared_delay = timing.declared_feedback_delay_slots
@@ -48,9 +57,13 @@ class Reporter:
             slot_modulus=self.modulus,
             pf_window_slots=cell.pf_window_slots,
             min_data_probability=cell.min_data_probability,
+            mode=None if mode == Mode.STEER else mode,
         )
+        self._tells_room = scenario.stack is not None and scenario.stack.reports_block_bytes
+        self._tells_own_grants = scenario.stack is None or scenario.stack.reports_own_grants
         self._grant_bytes = cell.grant_bytes if scenario.has_standard_ues else 0
         self._srs = cell.srs
+        self._preparation = scenario.preparation_slots
         self._feedback_delay = timing.feedback_delay_slots
         self._attendance = world.attendance
         self._sleepers = world.sleepers
@@ -66,6 +79,9 @@ class Reporter:
         self._receptions: deque[tuple[int, Reception]] = deque()
         self._reports: list[tuple[int, int, BufferReport]] = []  # A heap, by when each is due.
         self._report_numbers = itertools.count()
+        self._heard_receptions: list[Reception] = []
+        self._heard_reports: list[BufferReport] = []
+        self._own_grants: list[Transfer] = []
         self._roll_call: tuple[Any, Any] | None = None
 
     def on_wire(self, slot: int) -> int:
@@ -95,7 +111,8 @@ class Reporter:
             ue_id=rnti,
             priority=self._priorities[ue],
             delivery_reliability=group.delivery_reliability,
-            delivery_delay_slots=group.delivery_delay_slots,
+            delivery_delay_slots=group.delivery_delay_slots
+            + (self._preparation if group.fifo else 0),
             **declared,
         )
         self._roll_call = None
@@ -111,10 +128,10 @@ class Reporter:
             arrays: list[Any] = [getattr(sounding, name) for name in sounding.__slots__]
             self._sounding = Sounding(*(np.asarray(a)[kept] if len(a) else a for a in arrays))
 
-    def sound(self, slot: int, frames: Frames, frame: int) -> None:
+    def sound(self, slot: int, frames: Frames, frame: int) -> Sounding | None:
         """Take the SRS of every UE that can be heard, and say what a grant carries."""
         if self._srs == "none" and not self._grant_bytes:
-            return
+            return None
         if self._roll_call is None:
             ue_of = self._attendance.ue_of
             self._roll_call = (
@@ -132,12 +149,26 @@ class Reporter:
             self._sounding.reliability = self._as_reported(frames.reliability[frame])[ues]
         if self._grant_bytes:
             self._sounding.grant_bytes = np.full(len(rntis), self._grant_bytes, np.uint32)
+        return self._sounding
+
+    def own_grant(self, rnti: int, slot: int, room: int) -> None:
+        """Report a grant that the MAC's own scheduler has just made."""
+        if self._tells_own_grants:
+            self._own_grants.append(Transfer(rnti, self.on_wire(slot), room))
 
     def outcome(
-        self, slot: int, rnti: int, first_slot: int, packet_id: int, outcome: int, size: int = 0
+        self,
+        slot: int,
+        rnti: int,
+        first_slot: int,
+        packet_id: int,
+        outcome: int,
+        size: int = 0,
+        room: int = 0,
     ) -> None:
         """Report, once its CRC is known, an outcome that was settled in `slot`."""
-        reception = Reception(rnti, self.on_wire(first_slot), packet_id, outcome, size)
+        room = max(room, 1) if self._tells_room and outcome <= Outcome.EMPTY else 0
+        reception = Reception(rnti, self.on_wire(first_slot), packet_id, outcome, size, room)
         self._receptions.append((slot + 1 + self._feedback_delay, reception))
 
     def buffer_report(self, slot: int, ue: int, described: int, left: int | None) -> None:
@@ -149,16 +180,23 @@ class Reporter:
         report = BufferReport(rnti, self.on_wire(described), left)
         heapq.heappush(self._reports, (due, next(self._report_numbers), report))
 
-    def indication(
-        self, slot: int, grant_offset: int, capacity: Sequence[int], want_estimates: bool
-    ) -> Indication:
-        """Hand over all that is known at the start of `slot`."""
+    def hear(self, slot: int) -> tuple[list[Reception], list[BufferReport]]:
+        """What the MAC learns at the start of `slot`. It goes into the next indication too."""
         receptions = []
         while self._receptions and self._receptions[0][0] <= slot:
             receptions.append(self._receptions.popleft()[1])
         reports = []
         while self._reports and self._reports[0][0] <= slot:
             reports.append(heapq.heappop(self._reports)[2])
+        self._heard_receptions += receptions
+        self._heard_reports += reports
+        return receptions, reports
+
+    def indication(
+        self, slot: int, grant_offset: int, capacity: Sequence[int], want_estimates: bool
+    ) -> Indication:
+        """Hand over all that is known at the start of `slot`."""
+        self.hear(slot)
         indication = Indication(
             self._cell_id,
             self.on_wire(slot),
@@ -167,12 +205,15 @@ class Reporter:
             (),
             (),
             self._sounding,
-            receptions,
+            self._heard_receptions,
             grant_offset,
             capacity,
             want_estimates,
-            reports or (),
+            self._heard_reports or (),
+            (),
+            self._own_grants or (),
         )
+        self._heard_receptions, self._heard_reports, self._own_grants = [], [], []
         self._config = self._sounding = None
         if self._attach or self._detach:
             indication.attach, indication.detach = list(self._attach.values()), self._detach

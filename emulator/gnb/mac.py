@@ -1,19 +1,29 @@
 """The MAC: asks a scheduler ahead of time, issues grants, and runs HARQ."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
+from emulator.gnb.allocation import Allocator, Grant
 from emulator.gnb.indications import Reporter
 from emulator.gnb.schedulers import Scheduler
+from emulator.gnb.stock import Stock
 from emulator.world.draws import World
 from emulator.world.scenario import Scenario
 from emulator.world.uplink import TransportBlock, Uplink
-from xapp.core.base.messages import Outcome
+from xapp.core.base.clock import slots_between
+from xapp.core.base.messages import Mode, Outcome, SlotGrants
 
 _FAILED, _NOT_GRANTED = int(Outcome.FAILED), int(Outcome.NOT_GRANTED)
 
 
+class _Resend(NamedTuple):
+    rnti: int
+    block: TransportBlock
+    known_from: int  # The slot in which the MAC learns that it has failed.
+
+
 class Gnb:
-    """Steps one cell through its slots."""
+    """Steps one cell through its slots. A cell that is only ever steered needs no `stock`."""
 
     def __init__(
         self,
@@ -23,6 +33,7 @@ class Gnb:
         reporter: Reporter,
         scheduler: Scheduler,
         estimate_every: int,
+        stock: Stock | None = None,
     ) -> None:
         cell, timing = scenario.cell, scenario.timing
         self.offered_grants = 0
@@ -31,18 +42,22 @@ class Gnb:
         self._uplink = uplink
         self._reporter = reporter
         self._scheduler = scheduler
+        self._stock = stock
+        ue_of = world.attendance.ue_of
+        self._allocator = Allocator(scenario, stock, uplink, ue_of) if stock else None
         self._estimate_every = estimate_every * timing.plan_slots
-        self._room = [cell.grants_per_slot if letter == "U" else 0 for letter in cell.tdd]
+        self._room = [cell.grants_per_slot if share else 0 for share in scenario.uplink_shares]
         self._frame_slots = cell.frame_slots
+        self._grant_bytes = cell.grant_bytes
         self._most_transmissions = cell.harq_transmissions
         self._has_standard_ues = scenario.has_standard_ues
+        self._is_a_stack = scenario.stack is not None
         self._k2 = timing.k2
+        self._feedback_delay = timing.feedback_delay_slots
         self._plan_slots = timing.plan_slots
         self._grant_offset = timing.k2 + (timing.lead_slots or 0)
-        # From a failure to the first slot that has not been offered when its CRC is known.
-        self._harq_round_trip = timing.feedback_delay_slots + self._grant_offset + timing.plan_slots
-        self._granted: dict[int, list[int]] = {}
-        self._retransmissions: dict[int, list[tuple[int, TransportBlock]]] = defaultdict(list)
+        self._granted: dict[int, list[Grant]] = {}
+        self._retransmissions: dict[int, list[_Resend]] = defaultdict(list)
 
     def step(self, slot: int) -> None:
         """Run one slot."""
@@ -53,15 +68,20 @@ class Gnb:
             self._uplink.standard.arrive(self._uplink.block, slot)
         if slot % self._frame_slots == 0:
             block = self._uplink.block
-            reporter.sound(slot, block.frames, (slot - block.start) // self._frame_slots)
+            sounding = reporter.sound(slot, block.frames, (slot - block.start) // self._frame_slots)
+            if sounding and self._stock:
+                self._stock.sound(sounding)
+        if self._stock:
+            self._tell_stock(self._stock, slot)
         if slot % self._plan_slots == 0:
             first = slot + self._grant_offset
-            capacity = tuple(map(self._capacity, range(first, first + self._plan_slots)))
+            capacity = tuple(
+                self._capacity(s, slot) for s in range(first, first + self._plan_slots)
+            )
             wanted = slot % self._estimate_every == 0
             self._scheduler.submit(reporter.indication(slot, self._grant_offset, capacity, wanted))
-        due = slot + self._k2
-        if due >= self._grant_offset and (room := self._capacity(due)):
-            self._granted[due] = self._scheduler.take(reporter.on_wire(due), room)
+        if dcis := self._capacity(slot + self._k2, slot):
+            self._issue(slot, slot + self._k2, dcis)
         if room := self._room[slot % len(self._room)]:
             self.offered_grants += room
             self._receive(slot)
@@ -70,9 +90,33 @@ class Gnb:
                     self._sleepers.awakened.add(ue)
                     reporter.buffer_report(slot, ue, slot, None)
 
-    def _capacity(self, slot: int) -> int:
+    def _tell_stock(self, stock: Stock, now: int) -> None:
+        receptions, reports = self._reporter.hear(now)
+        on_wire, modulus = self._reporter.on_wire(now), self._reporter.modulus
+        for reception in receptions:
+            stock.hear_outcome(reception, now + slots_between(on_wire, reception.slot, modulus))
+        for report in reports:
+            stock.hear_report(report, now + slots_between(on_wire, report.slot, modulus))
+
+    def _issue(self, now: int, due: int, dcis: int) -> None:
+        mode, planned = self._scheduler.mode, SlotGrants(due, [], [])
+        if due >= self._grant_offset and mode != Mode.WATCH:
+            planned = self._scheduler.take_grants(self._reporter.on_wire(due), dcis)
+            planned.slot = due
+        if self._allocator is None:
+            self._granted[due] = [Grant(rnti, self._grant_bytes) for rnti in planned.ue_ids[:dcis]]
+            return
+        busy = {each.rnti: each.block.room for each in self._retransmissions.get(due, ())}
+        self._granted[due] = self._allocator.share(now, mode, planned, dcis, busy)
+        for rnti, room, is_own in self._granted[due]:
+            if is_own:
+                self._reporter.own_grant(rnti, due, room)
+
+    def _capacity(self, slot: int, now: int) -> int:
         room = self._room[slot % len(self._room)]
-        return room - len(self._retransmissions[slot]) if slot in self._retransmissions else room
+        if slot in self._retransmissions:
+            room -= sum(each.known_from <= now for each in self._retransmissions[slot])
+        return room
 
     def _churn(self, slot: int) -> None:
         for ue, old, new in self._attendance.advance(slot):
@@ -84,34 +128,38 @@ class Gnb:
             if old is None:
                 self._uplink.attach(slot, ue)
             else:
-                self._uplink.reestablish(ue)
+                self._uplink.reestablish(slot, ue)
             self._reporter.attach(ue, new)
+            if self._stock:
+                self._stock.attach(slot, new, ue)
 
     def _release(self, rnti: int) -> None:
         self._reporter.detach(rnti)
-        for due, rntis in self._granted.items():
-            self._granted[due] = [other for other in rntis if other != rnti]
+        if self._stock:
+            self._stock.detach(rnti)
+        for due, grants in self._granted.items():
+            self._granted[due] = [grant for grant in grants if grant.rnti != rnti]
         for _, waiting in sorted(self._retransmissions.items(), reverse=True):
-            for block in [block for other, block in waiting if other == rnti]:
+            for block in [each.block for each in waiting if each.rnti == rnti]:
                 self._uplink.give_up(block)
-            waiting[:] = [entry for entry in waiting if entry[0] != rnti]
+            waiting[:] = [each for each in waiting if each.rnti != rnti]
 
     def _receive(self, slot: int) -> None:
         busy = []
-        for rnti, block in self._retransmissions.pop(slot, ()):
+        for rnti, block, _ in self._retransmissions.pop(slot, ()):
             busy.append(rnti)
             self._transmit(slot, rnti, block)
-        for rnti in self._granted.pop(slot, ()):
+        for rnti, room, _ in self._granted.pop(slot, ()):
             ue = self._attendance.ue_of.get(rnti)
-            if rnti in busy:  # A UE sends one block per slot, and the retransmission goes first.
+            if rnti in busy or not room:
                 self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
             elif ue is not None:
-                self._grant(slot, rnti, ue)
+                self._grant(slot, rnti, ue, room)
 
-    def _grant(self, slot: int, rnti: int, ue: int) -> None:
+    def _grant(self, slot: int, rnti: int, ue: int, room: int) -> None:
         sleep = self._sleepers.in_slot(ue, slot)
         if sleep is None:
-            self._transmit(slot, rnti, self._uplink.fill(slot, ue))
+            self._transmit(slot, rnti, self._uplink.fill(slot, ue, room))
         elif sleep.gnb == "unaware":
             self._uplink.miss()
             self._reporter.outcome(slot, rnti, slot, 0, _FAILED)
@@ -119,19 +167,25 @@ class Gnb:
             self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
 
     def _transmit(self, slot: int, rnti: int, block: TransportBlock) -> None:
-        outcome = self._uplink.transmit(slot, block)
+        outcome, first = self._uplink.transmit(slot, block), block.first_slot
         if outcome is not None:
-            size, left = (block.load.bytes, block.load.report) if block.load else (0, None)
-            self._reporter.outcome(slot, rnti, block.first_slot, block.packet_id, outcome, size)
+            load = block.load
+            size, room, left = (load.bytes, load.room, load.report) if load else (0, 0, None)
+            self._reporter.outcome(slot, rnti, first, block.packet_id, outcome, size, room)
             if left is not None:
-                self._reporter.buffer_report(slot, block.ue, block.first_slot, left)
+                self._reporter.buffer_report(slot, block.ue, first, left)
         elif len(block.failed_sinrs_db) >= self._most_transmissions:
             self._uplink.give_up(block)
-            self._reporter.outcome(slot, rnti, block.first_slot, 0, _FAILED)
+            self._reporter.outcome(slot, rnti, first, 0, _FAILED)
         else:
-            due = slot + self._harq_round_trip
-            while not self._capacity(due) or any(
-                other == rnti for other, _ in self._retransmissions.get(due, ())
-            ):
-                due += 1
-            self._retransmissions[due].append((rnti, block))
+            self._resend(_Resend(rnti, block, slot + 1 + self._feedback_delay))
+
+    def _resend(self, resend: _Resend) -> None:
+        """A stack resends at once, displacing a planned grant. An ideal MAC awaits a new plan."""
+        waits = self._scheduler.mode == Mode.STEER and not self._is_a_stack
+        due = resend.known_from + (self._grant_offset + self._plan_slots - 1 if waits else self._k2)
+        while not self._capacity(due, due) or any(
+            each.rnti == resend.rnti for each in self._retransmissions.get(due, ())
+        ):
+            due += 1
+        self._retransmissions[due].append(resend)

@@ -3,7 +3,7 @@
 import time
 
 from emulator.gnb.latency import Latencies
-from xapp.core.base.messages import Indication
+from xapp.core.base.messages import Indication, SlotGrants
 from xapp.rpc import MacClient
 
 # How far ahead a real-time run asks, beyond K2, unless the scenario says.
@@ -44,6 +44,11 @@ class TimedMac:
         self._client.submit(indication)
         self._calls.add(time.perf_counter() - started)
 
-    def take(self, slot: int, capacity: int) -> list[int]:
+    @property
+    def mode(self) -> int:
         """See `Scheduler`."""
-        return self._client.take(slot, capacity)
+        return self._client.mode
+
+    def take_grants(self, slot: int, capacity: int) -> SlotGrants:
+        """See `Scheduler`."""
+        return self._client.take_grants(slot, capacity)

@@ -14,30 +14,37 @@ from emulator.gnb.indications import Reporter
 from emulator.gnb.latency import Latencies
 from emulator.gnb.mac import Gnb
 from emulator.gnb.realtime import DEFAULT_LEAD_US, Pacer, TimedMac
-from emulator.gnb.schedulers import Lockstep, Scheduler, Watched
+from emulator.gnb.schedulers import Chooser, Lockstep, Scheduler, Steering
+from emulator.gnb.stock import Stock
 from emulator.runs.estimates import EstimateLog
 from emulator.world.destinations import Destinations
 from emulator.world.draws import World
 from emulator.world.scenario import Scenario
 from emulator.world.uplink import Uplink
 from emulator.yardsticks.genie import GENIE, Genie, without_delays
-from emulator.yardsticks.stock import STOCK, Stock
+from emulator.yardsticks.oracle import ORACLE, Oracle
 from xapp.common.errors import UserError
 from xapp.core.base.arrays import Floats
 from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
+from xapp.core.base.messages import Mode
+from xapp.core.base.settings import DEFAULT_POLICIES
 from xapp.core.cell.cell import Cell
 from xapp.core.cell.warm_up import warm_up
 from xapp.core.scheduling.policies import POLICIES
 from xapp.files.schema import no_such_policy
 from xapp.rpc import Client, Credentials, MacClient
 
+STOCK, ASSIST = "stock", "assist"
 ALL_POLICIES = (*POLICIES, STOCK, GENIE)
+# Those that need standard UEs to be of any use.
+ASSISTING_POLICIES = (ASSIST, ORACLE)
+# The names that stand for a mode, under its default policy.
+_MODES = {STOCK: Mode.WATCH, ASSIST: Mode.ASSIST, ORACLE: Mode.ASSIST, GENIE: Mode.STEER}
 
 # Estimates are asked for in one indication of this many: a prime, to beat against no pattern.
 _ESTIMATE_EVERY = 13
 _DRAWS_PER_BLOCK = 40_000
 _CONNECT_SECONDS = 5.0
-_WATCHING_POLICY = "mw-auto"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,19 +58,22 @@ class Setup:
     cell_id: str | None = None
     curve: ReliabilityCurve = DEFAULT_CURVE
     keep_paths: bool = False
+    mode: Mode | None = None  # By default the policy's own, or else steering.
 
 
 @dataclass(kw_only=True)
 class Result:
-    """What a run measured. AoI is in slots, and true unless it is called estimated."""
+    """What a run measured. Times are in slots, and true unless it is called estimated."""
 
     policy: str
+    mode: str
     slots: int
     seed: int
     ues: int
     slot_us: int
     ewsaoi: float
     estimated_ewsaoi: float | None
+    packet_delay: float | None
     aoi_p95: int
     aoi_p99: int
     grants_offered: int
@@ -85,8 +95,15 @@ class Result:
 
 def check_policy(policy: str) -> None:
     """Fail unless the emulator can run this policy."""
-    if policy not in ALL_POLICIES:
-        raise UserError(no_such_policy(policy, ALL_POLICIES))
+    if policy not in ALL_POLICIES + ASSISTING_POLICIES:
+        raise UserError(no_such_policy(policy, ALL_POLICIES + ASSISTING_POLICIES))
+
+
+def _mode_of(setup: Setup) -> Mode:
+    mode = _MODES.get(setup.policy, setup.mode or Mode.STEER)
+    if setup.mode not in (None, mode):
+        raise UserError(f"{setup.policy} runs only with --mode {mode.name.lower()}")
+    return mode
 
 
 class Emulation:
@@ -98,12 +115,15 @@ class Emulation:
             raise UserError("cell.srs is sinr, but a fixed channel has no SINR to report")
         if scenario.warm_up_slots >= scenario.slots:
             raise UserError(f"warm_up_slots must be below the run's {scenario.slots:,} slots")
+        if setup.policy in (GENIE, ORACLE) and setup.target:
+            cause = "needs the emulator's truth, so it cannot run with --target"
+            raise UserError(f"{setup.policy} {cause}")
         if setup.policy == GENIE:
-            if setup.target:
-                raise UserError("genie needs the emulator's truth, so it cannot run with --target")
             scenario = without_delays(scenario)
-        asks_the_service = setup.realtime and setup.target and setup.policy != STOCK
-        if asks_the_service and scenario.timing.lead_slots is None:
+        if setup.policy == ORACLE:
+            at_once = {"lead_slots": 0, "plan_slots": 1, "wrap": False}
+            scenario = scenario.but(timing=scenario.timing.model_copy(update=at_once))
+        if setup.realtime and setup.target and scenario.timing.lead_slots is None:
             lead = {"lead_slots": DEFAULT_LEAD_US // scenario.cell.slot_us}
             scenario = scenario.but(timing=scenario.timing.model_copy(update=lead))
         self.scenario = scenario
@@ -111,6 +131,7 @@ class Emulation:
         self.cell_id = setup.cell_id or f"emulator-{secrets.token_hex(3)}"
         self.client: MacClient | None = None
         self._setup = setup
+        self._mode = _mode_of(setup)
         self._destinations = Destinations(scenario.priorities, setup.keep_paths)
         self.uplink = Uplink(scenario, self.world, self._destinations)
         self._estimates = EstimateLog(scenario.priorities, self.world.attendance, setup.keep_paths)
@@ -119,7 +140,9 @@ class Emulation:
         self._is_stopping = False
 
     def run(
-        self, scheduler: Scheduler | None = None, progress: Callable[[int], None] | None = None
+        self,
+        scheduler: Scheduler | Chooser | None = None,
+        progress: Callable[[int], None] | None = None,
     ) -> Result:
         """Run to the end, under `scheduler` if one is given. `progress` gets the slots done."""
         scenario, setup = self.scenario, self._setup
@@ -128,12 +151,16 @@ class Emulation:
         frames = (
             1 if setup.realtime else max(1, _DRAWS_PER_BLOCK // (frame_slots * self.world.count))
         )
-        policy = _WATCHING_POLICY if setup.policy == STOCK else setup.policy
-        reporter = Reporter(scenario, self.world, policy, self.cell_id, time.time_ns())
+        policy = DEFAULT_POLICIES[self._mode] if setup.policy in _MODES else setup.policy
+        reporter = Reporter(scenario, self.world, policy, self.cell_id, time.time_ns(), self._mode)
+        # A service's operator may change the mode at any time.
+        needs_stock = scenario.stack or setup.target or self._mode != Mode.STEER
+        stock = Stock(scenario, setup.curve, self.world) if needs_stock else None
         every = 1 if setup.keep_paths and not setup.realtime else _ESTIMATE_EVERY
         block = self.world.draw(frames)
         with contextlib.nullcontext(scheduler) if scheduler else self._connect() as connected:
-            gnb = Gnb(scenario, self.world, self.uplink, reporter, connected, every)
+            asked = connected if isinstance(connected, Scheduler) else Steering(connected)
+            gnb = Gnb(scenario, self.world, self.uplink, reporter, asked, every, stock)
             pacer = Pacer(scenario.cell.slot_us) if setup.realtime else None
             started = time.perf_counter()
             while True:
@@ -155,29 +182,21 @@ class Emulation:
     def _start_scoring(self, gnb: Gnb, slot: int) -> None:
         self._destinations.start_over(slot)
         self._estimates.start_over()
-        uplink = self.uplink
-        gnb.offered_grants = uplink.transmissions = uplink.repeats = uplink.failures = 0
+        self.uplink.start_over()
+        gnb.offered_grants = 0
 
     def stop(self) -> None:
         """Make `run` return early, with the result so far."""
         self._is_stopping = True
 
     @contextlib.contextmanager
-    def _connect(self) -> Iterator[Scheduler]:
-        setup = self._setup
+    def _connect(self) -> Iterator[Scheduler | Chooser]:
+        setup, log = self._setup, self._estimates.add
         if setup.policy == GENIE:
             yield Genie(self.scenario, self.uplink, self.world.attendance)
-            return
-        with self._reach_service() as service:
-            if setup.policy == STOCK:
-                yield Watched(Stock(self.scenario, setup.curve, self.world), service)
-            else:
-                yield service
-
-    @contextlib.contextmanager
-    def _reach_service(self) -> Iterator[Scheduler]:
-        setup, log = self._setup, self._estimates.add
-        if setup.target is None:
+        elif setup.policy == ORACLE:
+            yield Oracle(self.scenario, self.world.attendance)
+        elif setup.target is None:
             warm_up()
             yield Lockstep(Cell(curve=setup.curve).schedule, log)
         elif not setup.realtime:
@@ -193,6 +212,7 @@ class Emulation:
                 yield TimedMac(self.client, self._mac_calls)
 
     def _result(self, gnb: Gnb, slots: int, seconds: float, pacer: Pacer | None) -> Result:
+        uplink = self.uplink
         realtime: dict[str, Any] | None = None
         if pacer:
             realtime = {"slipped_seconds": pacer.slipped_seconds}
@@ -209,18 +229,20 @@ class Emulation:
             }
         return Result(
             policy=self._setup.policy,
+            mode=self._mode.name.lower(),
             slots=slots,
             seed=self.scenario.seed,
             ues=self.world.count,
             slot_us=self.scenario.cell.slot_us,
             ewsaoi=self._destinations.ewsaoi,
             estimated_ewsaoi=self._estimates.ewsaoi,
+            packet_delay=uplink.delay_sum / uplink.packets if uplink.packets else None,
             aoi_p95=self._destinations.percentile(95),
             aoi_p99=self._destinations.percentile(99),
             grants_offered=gnb.offered_grants,
-            grants_used=self.uplink.transmissions,
-            grants_repeated=self.uplink.repeats,
-            grants_failed=self.uplink.failures,
+            grants_used=uplink.transmissions,
+            grants_repeated=uplink.repeats,
+            grants_failed=uplink.failures,
             seconds=seconds,
             round_trip_us=self._round_trips.microseconds(),
             realtime=realtime,

@@ -31,13 +31,14 @@ class Block:
     report_draws: Floats
     size_draws: Floats
     frames: Frames
+    room_draws: Floats
 
 
 class World:
     """One realisation of a scenario."""
 
     def __init__(self, scenario: Scenario) -> None:
-        *streams, moves, phases = np.random.default_rng(scenario.seed).spawn(9)
+        *streams, moves, phases, self._rooms = np.random.default_rng(scenario.seed).spawn(10)
         traffic, channel, churn, self._decodes, self._deliveries, self._reports, self._sizes = (
             streams
         )
@@ -50,6 +51,7 @@ class World:
         self._frame_slots = scenario.cell.frame_slots
         self._may_lose_reports = any(group.fifo and group.fifo.report_loss for group in groups)
         self._sizes_vary = any(group.fifo and group.fifo.largest_packet_bytes for group in groups)
+        self._rooms_vary = scenario.cell.least_grant_bytes is not None
         self._slot = 0
 
     def draw(self, frames: int) -> Block:
@@ -65,4 +67,5 @@ class World:
             self._reports.random((slots * self._may_lose_reports, self.count)),
             self._sizes.random((slots * self._sizes_vary, self.count)),
             self.channel.draw(frames),
+            self._rooms.random((slots * self._rooms_vary, self.count)),
         )

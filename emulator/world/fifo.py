@@ -19,6 +19,7 @@ class Load:
     parts: list[tuple[_Packet, int]] = field(default_factory=list)
     bytes: int = 0
     report: int | None = None
+    room: int = 0  # For data, beside the BSR.
 
 
 class FifoQueue:
@@ -31,7 +32,7 @@ class FifoQueue:
     def clear(self, slot: int) -> None:
         """Empty the queue, as of `slot`."""
         self.unsent_bytes = 0
-        self.announced_in: int | None = None  # When a BSR last told the gNB of data.
+        self.delivered: list[int] = []  # When each packet that the last block freed was generated.
         self._unsent: deque[tuple[_Packet, int]] = deque()
         self._undelivered: deque[_Packet] = deque()
         self._newest_sent = self._newest_delivered = slot - 1
@@ -48,7 +49,7 @@ class FifoQueue:
 
     def fill(self, room: int) -> Load:
         """Take the oldest bytes, as many as fit."""
-        load = Load()
+        load = Load(room=room)
         while self._unsent and load.bytes < room:
             packet, size = self._unsent.popleft()
             if (rest := load.bytes + size - room) > 0:
@@ -72,11 +73,11 @@ class FifoQueue:
         """A block was decoded. Returns when the newest packet that this frees was generated."""
         for packet, size in load.parts:
             packet.undecoded_bytes -= size
-        if load.report is not None:
-            self.announced_in = slot if load.report else None
+        self.delivered.clear()
         generated = None
         while self._undelivered and self._undelivered[0].undecoded_bytes == 0:
             generated = self._newest_delivered = self._undelivered.popleft().generated
+            self.delivered.append(generated)
         return generated
 
     def gain(self, room: int) -> float:

@@ -22,6 +22,7 @@ Rate = Annotated[float, Field(gt=0, le=1), REAL]
 Interval = Annotated[int, Field(ge=1, le=LIMITS.max_interval_pmf_length), WHOLE]
 Period = Annotated[float, Field(ge=1, le=10**6), WHOLE_OR_REAL]
 Bytes = Annotated[int, Field(ge=1, le=10**7), WHOLE]
+Timer = Annotated[int, Field(ge=1, le=MOST_SLOTS), WHOLE]
 Seconds = Annotated[float, Field(ge=0.001, le=1e6), REAL]
 
 
@@ -197,6 +198,7 @@ class Radio(Strict):
     pf_window_slots: Annotated[int, Field(ge=2, le=10**9), WHOLE] = 50
     min_data_probability: Annotated[float, Field(ge=0, le=1), REAL] | None = None
     grant_bytes: Bytes = 240
+    least_grant_bytes: Bytes | None = None
     bsr_table: Literal["nr", "lte", "exact"] = "nr"
 
     @field_validator("tdd")
@@ -209,6 +211,12 @@ class Radio(Strict):
             )
         return pattern
 
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if (self.least_grant_bytes or 0) > self.grant_bytes:
+            raise ValueError("least_grant_bytes must not exceed grant_bytes")
+        return self
+
     @property
     def slot_us(self) -> int:
         """The length of a slot in microseconds."""
@@ -218,6 +226,25 @@ class Radio(Strict):
     def frame_slots(self) -> int:
         """The slots in 10 ms."""
         return 10 << self.numerology
+
+
+class Stack(Strict):
+    """A real stack's MAC: it sizes each grant, and its UEs send BSRs only as TS 38.321 has them.
+
+    The defaults are OCUDU's, in slots of 0.5 ms.
+    """
+
+    slot_bytes: Annotated[int, Field(ge=16, le=10**9), WHOLE] = 4000
+    request_grant_bytes: Annotated[int, Field(ge=2, le=10**7), WHOLE] = 512
+    idle_grant_slots: Timer | None = None
+    periodic_bsr_slots: Timer = 20
+    retx_bsr_slots: Timer = 160
+    special_slot_share: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
+    preparation_slots: Delay = 0
+    request_lag_slots: Delay = 0
+    carries_over: bool = False
+    reports_block_bytes: bool = True
+    reports_own_grants: bool = True
 
 
 class Timing(Strict):
@@ -246,6 +273,7 @@ class Scenario(Strict):
     warm_up_slots: Slot = 0
     seed: Annotated[int, Field(ge=0), WHOLE] = 1
     cell: Radio = Radio()
+    stack: Stack | None = None
     timing: Timing = Timing()
     channel: ChannelConfig = UrbanMacro()
     churn: Churn | None = None
@@ -277,6 +305,17 @@ class Scenario(Strict):
     def has_standard_ues(self) -> bool:
         """Whether any UE has a FIFO."""
         return any(group.fifo for group in self.ues)
+
+    @property
+    def uplink_shares(self) -> list[float]:
+        """For each slot of the TDD pattern, the share of it that carries PUSCH."""
+        special = self.stack.special_slot_share if self.stack else 0.0
+        return [{"U": 1.0, "S": special}.get(letter, 0.0) for letter in self.cell.tdd]
+
+    @property
+    def preparation_slots(self) -> int:
+        """How long before a block its UE must have a packet."""
+        return self.stack.preparation_slots if self.stack else 0
 
     @property
     def groups(self) -> list[UeGroup]:

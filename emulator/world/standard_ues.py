@@ -1,10 +1,11 @@
-"""The MACs of standard UEs: arrivals, scheduling requests and BSRs (TS 38.321, 5.4.4 and 5.4.5)."""
+"""The MACs of standard UEs: their arrivals, their blocks, and the occasions of their requests."""
 
 from bisect import bisect_left
 from collections import defaultdict
 
 import numpy as np
 
+from emulator.world.buffer_status import BufferStatus, ByTheStandard, InEveryBlock
 from emulator.world.draws import Block
 from emulator.world.fifo import FifoQueue, Load
 from emulator.world.scenario import Scenario
@@ -22,7 +23,9 @@ class StandardUes:
         groups, cell = scenario.groups, scenario.cell
         self.queues = {ue: FifoQueue(group.fifo) for ue, group in enumerate(groups) if group.fifo}
         self._outages = {ue: group.dark for ue, group in enumerate(groups) if group.dark}
-        self._grant_bytes = cell.grant_bytes
+        self._stack = scenario.stack
+        self._preparation = scenario.preparation_slots
+        self._statuses: dict[int, BufferStatus] = {}
         self._levels = _LEVELS[cell.bsr_table]
         self._asks_again_after = _ASKS_AGAIN_FRAMES * cell.frame_slots
         self._attached_in: dict[int, int] = {}
@@ -30,7 +33,7 @@ class StandardUes:
         self._drawn_until = 0
         # By period, and then by place in it. A gNB spreads its UEs over the uplink slots.
         self._occasions: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        uplink = [place for place, letter in enumerate(cell.tdd) if letter == "U"]
+        uplink = [place for place, share in enumerate(scenario.uplink_shares) if share]
         for turn, (ue, queue) in enumerate(self.queues.items()):
             period, (cycle, place) = queue.config.request_period_slots, divmod(turn, len(uplink))
             self._occasions[period][(cycle * len(cell.tdd) + uplink[place]) % period].append(ue)
@@ -41,34 +44,56 @@ class StandardUes:
             self._attached_in[ue] = slot
             self.queues[ue].clear(slot)
             self.queues[ue].arrive(slot)
+            self.reestablish(slot, ue)
+
+    def reestablish(self, slot: int, ue: int) -> None:
+        """A UE's MAC starts afresh, and has to ask for whatever it holds."""
+        stack, after = self._stack, self._asks_again_after
+        self._statuses[ue] = ByTheStandard(stack, slot) if stack else InEveryBlock(after)
 
     def detach(self, ue: int) -> None:
         """A UE leaves, and its queue is lost."""
         self._attached_in.pop(ue, None)
 
     def arrive(self, block: Block, slot: int) -> None:
-        """Queue the packets that are generated in `slot`."""
+        """Queue the packets that can first be sent in `slot`."""
         if slot >= self._drawn_until:
             self._drawn_until = block.end
             is_new = block.stored == np.arange(block.start, block.end)[:, None]
             for offset, ue in np.argwhere(is_new).tolist():
                 self._arrivals.setdefault(block.start + offset, []).append(ue)
-        for ue in self._arrivals.pop(slot, ()):
-            if self._attached_in.get(ue, slot) < slot:
+        generated = slot - self._preparation
+        for ue in self._arrivals.pop(generated, ()):
+            if self._attached_in.get(ue, slot) < generated:
                 draw = (
                     block.size_draws.item(slot - block.start, ue) if len(block.size_draws) else 0.0
                 )
-                self.queues[ue].arrive(slot, draw)
+                self._note_new_data(slot, ue)
+                self.queues[ue].arrive(generated, draw)
 
-    def fill(self, block: Block, slot: int, ue: int) -> Load:
-        """What a UE puts into a new grant. The BSR takes no room."""
+    def fill(self, block: Block, slot: int, ue: int, room: int) -> Load:
+        """What a UE puts into a new grant of `room` bytes."""
         queue = self.queues[ue]
-        load = queue.fill(self._grant_bytes)
-        if self._is_heard(block, slot, ue):
+        has_bsr, room = self._statuses[ue].on_grant(slot, room, queue.unsent_bytes)
+        load = queue.fill(room)
+        if has_bsr and self._is_heard(block, slot, ue):
             left = max(queue.unsent_bytes, queue.config.least_report_bytes or 0)
             level = bisect_left(self._levels, left)
             load.report = self._levels[level] if level < len(self._levels) else left
         return load
+
+    def acknowledge(self, slot: int, ue: int, load: Load) -> list[int]:
+        """A block was decoded. Returns when each packet that this frees was generated."""
+        if load.report is not None:
+            self._statuses[ue].on_decode(slot, load.report)
+        self.queues[ue].acknowledge(slot, load)
+        return self.queues[ue].delivered
+
+    def put_back(self, slot: int, ue: int, load: Load) -> None:
+        """HARQ has given a block up, and the RLC sends its bytes again."""
+        if load.bytes:
+            self._note_new_data(slot, ue)
+        self.queues[ue].put_back(load)
 
     def requests(self, block: Block, slot: int) -> list[int]:
         """The UEs whose scheduling request is heard in `slot`, after its transmissions."""
@@ -80,10 +105,12 @@ class StandardUes:
         ]
 
     def _wants_a_grant(self, slot: int, ue: int) -> bool:
-        queue = self.queues[ue]
-        if ue not in self._attached_in or not queue.unsent_bytes:
-            return False
-        return queue.announced_in is None or slot - queue.announced_in >= self._asks_again_after
+        has_data = ue in self._attached_in and self.queues[ue].unsent_bytes > 0
+        return has_data and self._statuses[ue].asks(slot)
+
+    def _note_new_data(self, slot: int, ue: int) -> None:
+        if not self.queues[ue].unsent_bytes:
+            self._statuses[ue].trigger(slot)
 
     def _is_heard(self, block: Block, slot: int, ue: int) -> bool:
         config, outage = self.queues[ue].config, self._outages.get(ue)

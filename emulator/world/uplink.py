@@ -39,6 +39,7 @@ class TransportBlock:
     packet_id: int
     failed_sinrs_db: tuple[float, ...] = ()
     load: Load | None = None  # From a standard UE, in place of `generated`.
+    room: int = 0  # Its grant's, in bytes.
 
 
 class Uplink:
@@ -57,13 +58,16 @@ class Uplink:
             for group in scenario.groups
         ]
         self.standard = StandardUes(scenario)
-        self.transmissions = 0
-        self.repeats = 0
-        self.failures = 0
+        self.start_over()
         self.sleepers = world.sleepers
         self._channel = world.channel
         self._destinations = destinations
         self._frame_slots = scenario.cell.frame_slots
+
+    def start_over(self) -> None:
+        """Leave all that has happened out of the counts."""
+        self.transmissions = self.repeats = self.failures = 0
+        self.packets = self.delay_sum = 0  # Of those that have reached their destinations.
 
     def attach(self, slot: int, index: int) -> None:
         """A UE arrives with a packet generated in this slot."""
@@ -79,23 +83,23 @@ class Uplink:
         self.sleepers.awakened.discard(index)
         self._destinations.detach(slot, index)
 
-    def reestablish(self, index: int) -> None:
+    def reestablish(self, slot: int, index: int) -> None:
         """A UE keeps its data under a new RNTI, but has to ask for it again."""
-        if queue := self.standard.queues.get(index):
-            queue.announced_in = None
+        if index in self.standard.queues:
+            self.standard.reestablish(slot, index)
 
     def miss(self) -> None:
         """A grant goes to a UE that is not listening."""
         self.transmissions += 1
         self.failures += 1
 
-    def fill(self, slot: int, index: int) -> TransportBlock:
-        """What a UE puts into a new grant."""
+    def fill(self, slot: int, index: int, room: int) -> TransportBlock:
+        """What a UE puts into a new grant. One of the paper's fits its packet into any."""
         ue = self.ues[index]
         if index in self.standard.queues:
-            load = self.standard.fill(self.block, slot, index)
+            load = self.standard.fill(self.block, slot, index, room)
             ue.packet_id += load.bytes > 0
-            return TransportBlock(index, slot, _PADDING, ue.packet_id, load=load)
+            return TransportBlock(index, slot, _PADDING, ue.packet_id, load=load, room=room)
         generated = max(self.block.stored.item(slot - self.block.start, index), ue.attached_in)
         if generated == ue.sent:
             return TransportBlock(index, slot, _PADDING if ue.pads else generated, ue.packet_id)
@@ -134,18 +138,24 @@ class Uplink:
     def give_up(self, sent: TransportBlock) -> None:
         """HARQ has failed. A standard UE's RLC takes the bytes back, to send them again."""
         if sent.load is not None:
-            self.standard.queues[sent.ue].put_back(sent.load)
+            self.standard.put_back(sent.first_slot, sent.ue, sent.load)
 
     def _take_in(self, slot: int, index: int, load: Load) -> int:
         if not self.standard.queues[index].unsent_bytes:
             self.sleepers.awakened.discard(index)
-        if (generated := self.standard.queues[index].acknowledge(slot, load)) is not None:
-            self._forward(slot, index, generated)
+        if packets := self.standard.acknowledge(slot, index, load):
+            self._forward(slot, index, *packets)
         self.repeats += load.bytes == 0
         return _DECODED if load.bytes else _EMPTY
 
-    def _forward(self, slot: int, index: int, generated: int) -> None:
+    def _forward(self, slot: int, index: int, *packets: int) -> None:
+        """Each packet is the slot in which it was generated, and the last is the newest."""
         ue = self.ues[index]
         if self.block.delivery_draws.item(slot - self.block.start, index) < ue.delivery_reliability:
-            ue.delivered = max(ue.delivered, generated)
-            self._destinations.deliver(slot + ue.delivery_delay + 1, index, generated)
+            arrives = slot + ue.delivery_delay + 1
+            for generated in packets:
+                if generated > ue.delivered:
+                    self.packets += 1
+                    self.delay_sum += arrives - generated
+            ue.delivered = max(ue.delivered, packets[-1])
+            self._destinations.deliver(arrives, index, packets[-1])

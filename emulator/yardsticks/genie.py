@@ -18,7 +18,7 @@ def without_delays(scenario: Scenario) -> Scenario:
 
 
 class Genie:
-    """A `Scheduler` that sees queues and destinations, but knows the channel only by its SRS."""
+    """A `Chooser` that sees queues and destinations, but knows the channel only by its SRS."""
 
     def __init__(self, scenario: Scenario, uplink: Uplink, attendance: Attendance) -> None:
         self._uplink = uplink
@@ -41,7 +41,7 @@ class Genie:
             self._scale = reliability * np.sqrt(self._worth / mean)
 
     def take(self, slot: int, capacity: int) -> list[int]:
-        """See `Scheduler`."""
+        """See `Chooser`."""
         block, ranked = self._uplink.block, []
         stored = block.stored[slot - block.start].tolist()
         queues = self._uplink.standard.queues

@@ -4,12 +4,20 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from emulator.runs.emulation import ALL_POLICIES, Emulation, Result, Setup, check_policy, emulate
+from emulator.runs.emulation import (
+    ALL_POLICIES,
+    ASSISTING_POLICIES,
+    STOCK,
+    Emulation,
+    Result,
+    Setup,
+    check_policy,
+    emulate,
+)
 from emulator.runs.studies.batch import Mean, run_seeds
 from emulator.runs.studies.sections import Line, Panel, Section, Value
 from emulator.world.scenario import Scenario
 from emulator.yardsticks.bound import lower_bound
-from emulator.yardsticks.stock import STOCK
 from xapp.common.errors import UserError
 
 LOWER_BOUND = "lower bound"
@@ -24,6 +32,7 @@ _PER_RUN = (
     "grants_used",
     "grants_repeated",
     "grants_failed",
+    "packet_delay",
 )
 _HEADINGS = {
     "policy": "policy",
@@ -37,6 +46,7 @@ _HEADINGS = {
     "grants": "grants",
     "grants_change_percent": "grants change %",
     "estimated_ewsaoi": "estimated",
+    "packet_delay": "delay",
 }
 
 
@@ -78,7 +88,7 @@ class Comparison:
             [[row.get(key) for key in _HEADINGS] for row in figures],
             [
                 f"AoI is in slots of {first.slot_us / 1000:g} ms. EWSAoI is the mean of priority x "
-                "AoI; the percentiles are unweighted.",
+                "AoI; the percentiles are unweighted. Delay is the mean per packet, in slots.",
                 f"Changes are against {first.policy}, seed by seed. Used is of the grants on "
                 "offer, and repeats, which bring nothing new, are of those used. Grants are per "
                 "run, with retransmissions.",
@@ -106,6 +116,7 @@ class Comparison:
         ratios = [own.ewsaoi / first.ewsaoi for own, first in pairs]
         spent = [max(1, own.grants_used) / max(1, first.grants_used) for own, first in pairs]
         estimates = [r.estimated_ewsaoi for r in results if r.estimated_ewsaoi is not None]
+        delays = [r.packet_delay for r in results if r.packet_delay is not None]
         return {
             "policy": policy,
             "ewsaoi": mean.value,
@@ -122,6 +133,7 @@ class Comparison:
             "grants": round(fmean(result.grants_used for result in results)),
             "grants_change_percent": 100 * (fmean(spent) - 1),
             "estimated_ewsaoi": fmean(estimates) if estimates else None,
+            "packet_delay": fmean(delays) if delays else None,
         }
 
 
@@ -129,10 +141,14 @@ def choose_policies(names: str | None, scenario: Scenario | None = None) -> list
     """Read `--policies`. The first is the baseline: `stock` by default, where UEs ask."""
     if names is None:
         others = [policy for policy in ALL_POLICIES if policy != STOCK]
-        return [STOCK, *others] if scenario and scenario.has_standard_ues else others
+        if scenario and scenario.has_standard_ues:
+            return [STOCK, *others, *(ASSISTING_POLICIES if scenario.stack else ())]
+        return others
     policies = list(dict.fromkeys(name.strip() for name in names.split(",") if name.strip()))
     if not policies:
-        raise UserError(f"--policies is empty; choose from {', '.join(ALL_POLICIES)}")
+        raise UserError(
+            f"--policies is empty; choose from {', '.join(ALL_POLICIES + ASSISTING_POLICIES)}"
+        )
     for policy in policies:
         check_policy(policy)
     return policies

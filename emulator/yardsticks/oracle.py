@@ -1,0 +1,75 @@
+"""The best that assisting could do: a grant at the first chance after each foreseeable packet.
+
+A periodic source's packets are foreseeable, jitter and all. Its events are not, nor is any other
+source. The MAC's own scheduler does the rest, as it does under `stock`.
+"""
+
+import numpy as np
+
+from emulator.world.churn import Attendance
+from emulator.world.draws import World
+from emulator.world.scenario import Periodic, Scenario
+from xapp.core.base.messages import Indication, Mode, Outcome, SlotGrants
+
+ORACLE = "oracle"
+
+_FRAMES_PER_DRAW = 20
+
+
+def _without_events(scenario: Scenario) -> Scenario:
+    groups = [
+        group.model_copy(update={"traffic": group.traffic.model_copy(update={"event_rate": None})})
+        if isinstance(group.traffic, Periodic)
+        else group
+        for group in scenario.ues
+    ]
+    return scenario.but(ues=groups)
+
+
+class Oracle:
+    """A `Scheduler` that draws the same world again, ahead of the cell."""
+
+    mode: int = Mode.ASSIST
+
+    def __init__(self, scenario: Scenario, attendance: Attendance) -> None:
+        self._world = World(_without_events(scenario))
+        self._block = self._world.draw(_FRAMES_PER_DRAW)
+        self._attendance = attendance
+        self._preparation = scenario.preparation_slots
+        self._bytes = [
+            group.fifo.largest_packet_bytes or group.fifo.packet_bytes
+            if group.fifo and isinstance(group.traffic, Periodic)
+            else 0
+            for group in scenario.groups
+        ]
+        self._is_foreseen = np.array(self._bytes) > 0
+        self._granted_in = np.zeros(len(self._bytes), np.int64)
+
+    def submit(self, indication: Indication) -> None:
+        """See `Scheduler`. A grant that was not issued is made again."""
+        ue_of = self._attendance.ue_of
+        for grant in indication.own_grants:
+            if (ue := ue_of.get(grant.ue_id)) is not None:
+                self._granted_in[ue] = max(self._granted_in[ue], grant.slot)
+        for reception in indication.receptions:
+            ue = ue_of.get(reception.ue_id)
+            is_last = ue is not None and self._granted_in[ue] == reception.slot
+            if is_last and reception.outcome == Outcome.NOT_GRANTED:
+                self._granted_in[ue] = -1
+
+    def take_grants(self, slot: int, capacity: int) -> SlotGrants:
+        """See `Scheduler`. The oldest packets go first."""
+        ready = max(0, slot - self._preparation)
+        while ready >= self._block.end:
+            self._block = self._world.draw(_FRAMES_PER_DRAW)
+        newest, rnti_of = self._block.stored[ready - self._block.start], self._attendance.rnti_of
+        due = np.flatnonzero(
+            self._is_foreseen & (newest + self._preparation > self._granted_in)
+        ).tolist()
+        chosen = sorted((newest[ue], ue, rnti) for ue in due if (rnti := rnti_of[ue]) is not None)
+        grants = SlotGrants(slot, [], [])
+        for _, ue, rnti in chosen[:capacity]:
+            self._granted_in[ue] = slot
+            grants.ue_ids.append(rnti)
+            grants.bytes.append(self._bytes[ue])
+        return grants
