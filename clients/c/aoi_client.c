@@ -19,6 +19,7 @@ enum {
   PREFIX = 4,
   NAME_BYTES = 4 * 128 + 1,
   RETRY_MS = 100,
+  SMALLEST_PAGE = 4096,
   NONE = -1
 };
 #define NEVER INT64_MIN
@@ -39,6 +40,7 @@ typedef struct {
   int64_t granted_in; /* its latest grant, unless that came to nothing */
   int64_t pause_from, pause_until, decoded_in, reported_in;
   aoi_reception decode;
+  uint32_t block_bytes; /* of that decode */
   aoi_buffer_report report;
   uint64_t attached_by; /* the number of that indication */
   bool was_introduced;  /* whether that one had all its settings */
@@ -63,6 +65,7 @@ typedef struct {
   int64_t key;
   uint64_t first; /* in `grants`, which is a ring */
   size_t count;
+  bool is_fallback;
 } grant_list;
 
 typedef struct {
@@ -94,6 +97,7 @@ struct aoi_client {
   int64_t now, epoch_start, last_taken, last_detach, oldest_plan, newest_plan;
   aoi_cell_config cell;
   char policy[64];
+  aoi_mode declared_mode, told_mode;
 
   ue *ues;
   int32_t *buckets, first_free, first_turn, last_turn;
@@ -351,6 +355,26 @@ static void note_cell(aoi_client *client, const aoi_cell_config *update) {
   cell->set |= update->set;
 }
 
+/* Returns the mode to send: one that is new, or that goes with other settings. */
+static aoi_mode note_mode(aoi_client *client, const aoi_indication *in, aoi_mode mode) {
+  if (mode == client->declared_mode && !in->cell) return AOI_MODE_UNSPECIFIED;
+  if (mode && (unsigned)mode <= AOI_MODE_WATCH) client->declared_mode = mode;
+  return mode;
+}
+
+static bool check_text(aoi_client *client, const char *field, const char *text) {
+  return aoi_is_utf8(text) || complain(client, field, "it is not UTF-8, so its stray bytes are sent as \\xNN");
+}
+
+static bool check_texts(aoi_client *client, const aoi_indication *in) {
+  bool is_clean = check_text(client, "cell_id", in->cell_id);
+  if (in->cell) is_clean &= check_text(client, "policy", in->cell->policy);
+  for (size_t index = 0; index < in->attach_count; ++index) {
+    is_clean &= check_text(client, "name", in->attach[index].name);
+  }
+  return is_clean;
+}
+
 static void advance(aoi_client *client, const aoi_indication *in) {
   if (in->cell) note_cell(client, in->cell);
   if (client->has_epoch && in->epoch == client->epoch) {
@@ -395,7 +419,7 @@ static bool note_ues(aoi_client *client, const aoi_indication *in) {
   return fits;
 }
 
-static void note_receptions(aoi_client *client, const aoi_indication *in) {
+static void note_receptions(aoi_client *client, const aoi_indication *in, const uint32_t *block_bytes) {
   for (size_t index = 0; index < in->reception_count; ++index) {
     const aoi_reception *reception = &in->receptions[index];
     const int64_t key = key_of(client, reception->slot);
@@ -404,6 +428,7 @@ static void note_receptions(aoi_client *client, const aoi_indication *in) {
     if (reception->outcome <= AOI_OUTCOME_DECODED && key >= who->decoded_in && key < client->now) {
       who->decoded_in = key;
       who->decode = *reception;
+      who->block_bytes = block_bytes ? block_bytes[index] : 0;
     } else if (reception->outcome >= AOI_OUTCOME_FAILED && key == who->granted_in) {
       who->granted_in = NEVER;
     }
@@ -423,7 +448,7 @@ static grant_list *list_at(aoi_client *client, grant_list *lists, int64_t key) {
 
 static grant_list *new_list(aoi_client *client, grant_list *lists, int64_t key, size_t count) {
   grant_list *list = &lists[(uint64_t)key % PLAN_SLOTS];
-  *list = (grant_list){key, client->grants_written, count};
+  *list = (grant_list){key, client->grants_written, count, false};
   client->grants_written += count;
   return list;
 }
@@ -437,13 +462,23 @@ static bool has_asked(const ue *who) {
          (!who->report.has_bytes || who->report.bytes);
 }
 
+static bool is_listed(aoi_client *client, const grant_list *list, size_t likely_rank, uint64_t ue_id) {
+  for (size_t tried = 0; list && tried < list->count; ++tried) {
+    const size_t rank = (likely_rank + list->count - tried) % list->count;
+    if (grant_at(client, list, rank)->ue_id == ue_id) return true;
+  }
+  return false;
+}
+
 /* Those longest without a grant. Under mw-auto, the UEs that have asked come first. */
-static size_t fall_back(const aoi_client *client, int64_t key, aoi_grant *grants, size_t capacity) {
+static size_t fall_back(aoi_client *client, int64_t key, aoi_grant *grants, size_t capacity) {
+  const grant_list *issued = list_at(client, client->issued, key);
   size_t count = 0;
   for (int wants_askers = client->serves_askers; wants_askers >= 0; --wants_askers) {
     for (int32_t index = client->first_turn; index != NONE && count < capacity;) {
       const ue *who = &client->ues[index];
-      if ((client->serves_askers && has_asked(who)) == wants_askers && can_send(who, key)) {
+      if ((client->serves_askers && has_asked(who)) == wants_askers && can_send(who, key) &&
+          !is_listed(client, issued, 0, who->id)) {
         grants[count++] = (aoi_grant){.ue_id = who->id};
       }
       index = who->later;
@@ -452,29 +487,53 @@ static size_t fall_back(const aoi_client *client, int64_t key, aoi_grant *grants
   return count;
 }
 
-static size_t take(aoi_client *client, int64_t key, aoi_grant *grants, size_t capacity) {
-  if (!capacity) return 0;
-  client->last_taken = key;
-  ++client->stats.slots;
+/* Those of `list` that can send, and are not in `except`. */
+static size_t copy_grants(aoi_client *client, const grant_list *list, const grant_list *except,
+                          aoi_grant *grants, size_t capacity) {
   size_t count = 0;
-  const grant_list *plan = list_at(client, client->plans, key);
-  for (size_t rank = 0; plan && rank < plan->count && count < capacity; ++rank) {
-    const aoi_grant *grant = grant_at(client, plan, rank);
-    if (can_send(find(client, grant->ue_id), key)) grants[count++] = *grant;
+  for (size_t rank = 0; list && rank < list->count && count < capacity; ++rank) {
+    const aoi_grant *grant = grant_at(client, list, rank);
+    if (can_send(find(client, grant->ue_id), list->key) && !is_listed(client, except, rank, grant->ue_id)) {
+      grants[count++] = *grant;
+    }
   }
-  if (!plan) {
-    ++client->stats.misses;
-    count = fall_back(client, key, grants, capacity);
+  return count;
+}
+
+static void issue(aoi_client *client, const grant_list earlier, const aoi_grant *added, size_t count) {
+  grant_list *issued = new_list(client, client->issued, earlier.key, earlier.count + count);
+  issued->is_fallback = earlier.is_fallback;
+  for (size_t rank = 0; rank < earlier.count; ++rank) {
+    *grant_at(client, issued, rank) = *grant_at(client, &earlier, rank);
   }
-  const grant_list *issued = new_list(client, client->issued, key, count);
   for (size_t rank = 0; rank < count; ++rank) {
-    ue *who = find(client, grants[rank].ue_id);
-    *grant_at(client, issued, rank) = grants[rank];
-    who->granted_in = key;
+    ue *who = find(client, added[rank].ue_id);
+    *grant_at(client, issued, earlier.count + rank) = added[rank];
+    who->granted_in = earlier.key;
     leave_turns(client, who);
     take_last_turn(client, who);
   }
-  return count;
+}
+
+/* A slot that is taken again keeps its grants, and no UE loses a turn to them. */
+static size_t take(aoi_client *client, int64_t key, aoi_grant *grants, size_t capacity) {
+  if (!capacity) return 0;
+  client->last_taken = key;
+  const grant_list *plan = list_at(client, client->plans, key), *issued = list_at(client, client->issued, key);
+  client->stats.slots += !issued;
+  client->stats.misses += !issued && !plan;
+  const grant_list earlier = issued && issued->count ? *issued : (grant_list){key, 0, 0, !plan};
+  const size_t kept = copy_grants(client, issued, NULL, grants, capacity);
+  const size_t room = capacity > earlier.count ? capacity - earlier.count : 0;
+  const aoi_mode mode = aoi_get_mode(client);
+  size_t added = 0;
+  if (earlier.is_fallback && mode == AOI_MODE_STEER) {
+    added = fall_back(client, key, grants + kept, room);
+  } else if (!earlier.is_fallback && mode != AOI_MODE_WATCH) {
+    added = copy_grants(client, plan, issued, grants + kept, room);
+  }
+  if (added || !issued) issue(client, earlier, grants + kept, added);
+  return kept + added;
 }
 
 static void keep_plans(aoi_client *client, const aoi_decision *decision, int64_t key) {
@@ -505,9 +564,9 @@ static sent *pop(ring *list) {
 }
 
 /* Past its size, `end` goes on counting, and nothing more is written. */
-static void append(buffer *to, const aoi_indication *part) {
+static void append(buffer *to, const aoi_indication *part, const aoi_extras *extras) {
   const size_t room = to->end < to->size ? to->size - to->end : 0;
-  to->end += aoi_encode_indication(part, to->bytes + to->size - room, room);
+  to->end += aoi_encode_indication_with(part, extras, to->bytes + to->size - room, room);
 }
 
 static void settle_detaches(aoi_client *client, uint64_t sent_with, bool were_lost) {
@@ -554,16 +613,17 @@ static void describe_ue(aoi_client *client, int32_t index) {
                            .reception_count = past_slot(client, who->decoded_in, &slot),
                            .buffer_reports = &who->report,
                            .buffer_report_count = past_slot(client, who->reported_in, &slot),
-                           .pauses = &pause, .pause_count = who->pause_from != NEVER});
+                           .pauses = &pause, .pause_count = who->pause_from != NEVER},
+         &(aoi_extras){.block_bytes = &who->block_bytes});
 }
 
 static void describe(aoi_client *client) {
-  append(&client->waiting, &(aoi_indication){.cell = &client->cell});
+  append(&client->waiting, &(aoi_indication){.cell = &client->cell}, &(aoi_extras){.mode = client->declared_mode});
   for (size_t index = 0; index < client->detach_count; ++index) {
     detach *each = &client->detaches[index];
     if (each->sent_with) continue;
     each->sent_with = client->submitted;
-    append(&client->waiting, &(aoi_indication){.detach = &each->ue_id, .detach_count = 1});
+    append(&client->waiting, &(aoi_indication){.detach = &each->ue_id, .detach_count = 1}, NULL);
   }
   for (int32_t index = client->first_turn; index != NONE; index = client->ues[index].later) {
     describe_ue(client, index);
@@ -593,15 +653,6 @@ static aoi_sounding with_owed_grant_bytes(aoi_client *client, aoi_sounding sound
   return sounding;
 }
 
-static bool was_issued(aoi_client *client, int64_t key, size_t likely_rank, uint64_t ue_id) {
-  const grant_list *issued = list_at(client, client->issued, key);
-  for (size_t tried = 0; issued && tried < issued->count; ++tried) {
-    const size_t rank = (likely_rank + issued->count - tried) % issued->count;
-    if (grant_at(client, issued, rank)->ue_id == ue_id) return true;
-  }
-  return false;
-}
-
 /* Grants for past slots that the MAC never got. Unreported, they would count as failed. */
 static void retire_plans(aoi_client *client, bool reports_them) {
   if (client->oldest_plan >= client->now) return;
@@ -614,10 +665,11 @@ static void retire_plans(aoi_client *client, bool reports_them) {
     if (!plan) continue;
     plan->key = NEVER;
     if (!reports_them || !past_slot(client, key, &refusal.slot)) continue;
+    const grant_list *issued = list_at(client, client->issued, key);
     for (size_t rank = 0; rank < plan->count; ++rank) {
       refusal.ue_id = grant_at(client, plan, rank)->ue_id;
-      if (was_issued(client, key, rank, refusal.ue_id) || !find(client, refusal.ue_id)) continue;
-      append(&client->waiting, &(aoi_indication){.receptions = &refusal, .reception_count = 1});
+      if (is_listed(client, issued, rank, refusal.ue_id) || !find(client, refusal.ue_id)) continue;
+      append(&client->waiting, &(aoi_indication){.receptions = &refusal, .reception_count = 1}, NULL);
     }
   }
 }
@@ -632,28 +684,31 @@ static void reclaim_sent_bytes(aoi_client *client) {
   }
 }
 
-static bool enqueue(aoi_client *client, const aoi_indication *in) {
+static bool enqueue(aoi_client *client, const aoi_indication *in, aoi_extras extras) {
   buffer *waiting = &client->waiting;
   reclaim_sent_bytes(client);
   sent *item = at(&client->queued, client->queued.count++);
   const int64_t first = client->now + in->grant_offset;
   *item = (sent){.number = client->submitted, .first_planned = first,
                  .last_planned = first + (in->capacity_count ? (int64_t)in->capacity_count - 1 : 0),
-                 .has_settings = client->must_describe || in->cell || in->attach_count || in->detach_count,
+                 .has_settings = client->must_describe || in->cell || extras.mode || in->attach_count ||
+                                 in->detach_count,
                  .bounds[HEAD] = waiting->end};
   if (client->must_describe) describe(client);
   aoi_indication head = *in;
   head.sounding.count = head.reception_count = head.buffer_report_count = head.pause_count = 0;
-  append(waiting, &head);
+  append(waiting, &head, &(aoi_extras){.mode = extras.mode});
+  extras.mode = AOI_MODE_UNSPECIFIED;
   item->bounds[SOUNDING] = waiting->end;
   const aoi_sounding sounding = with_owed_grant_bytes(client, in->sounding);
   item->has_sizes = sounding.count && sounding.grant_bytes;
-  if (sounding.count) append(waiting, &(aoi_indication){.sounding = sounding});
+  if (sounding.count) append(waiting, &(aoi_indication){.sounding = sounding}, NULL);
   item->bounds[REPORTS] = waiting->end;
   append(waiting, &(aoi_indication){.receptions = in->receptions, .reception_count = in->reception_count,
                                     .buffer_reports = in->buffer_reports,
                                     .buffer_report_count = in->buffer_report_count,
-                                    .pauses = in->pauses, .pause_count = in->pause_count});
+                                    .pauses = in->pauses, .pause_count = in->pause_count},
+         &extras);
   retire_plans(client, true);
   item->bounds[PARTS] = waiting->end;
   if (waiting->end <= waiting->size) return true;
@@ -661,18 +716,20 @@ static bool enqueue(aoi_client *client, const aoi_indication *in) {
   return complain(client, "max_message_bytes", "the indications in hand are larger, and were dropped");
 }
 
-static bool submit(aoi_client *client, const aoi_indication *in) {
+static bool submit(aoi_client *client, const aoi_indication *in, aoi_extras extras) {
   ++client->submitted;
   advance(client, in);
-  const bool fits = note_ues(client, in);
-  note_receptions(client, in);
+  extras.mode = note_mode(client, in, extras.mode);
+  bool fits = check_texts(client, in);
+  fits &= note_ues(client, in);
+  note_receptions(client, in, extras.block_bytes);
   /* The service expires any that do not fit. */
   for (size_t index = 0; index < in->detach_count; ++index) {
     if (client->detach_count == 4 * (size_t)client->options.max_ues) break;
     client->detaches[client->detach_count++] = (detach){in->detach[index], client->submitted};
   }
   if (client->queued.count == QUEUE_LENGTH) drop_queued(client);
-  if (client->stats.is_connected) return enqueue(client, in) && fits;
+  if (client->stats.is_connected) return enqueue(client, in, extras) && fits;
   retire_plans(client, false);
   ++client->stats.dropped;
   settle_detaches(client, client->submitted, true);
@@ -717,13 +774,14 @@ static bool frame_next(aoi_client *client) {
   return true;
 }
 
-static void receive(aoi_client *client, const aoi_decision *decision) {
+static void receive(aoi_client *client, const aoi_decision *decision, aoi_mode mode) {
   aoi_stats *stats = &client->stats;
   const aoi_problem *problem = decision->error ? decision->error : decision->problems;
   if (problem) complain(client, problem->reason, problem->message);
   if (!client->unanswered.count) return; /* The service gives its reason for hanging up like this. */
   const sent *item = pop(&client->unanswered);
   client->must_describe |= decision->needs_config;
+  if (!decision->error) client->told_mode = mode;
   stats->refused += decision->error != NULL;
   settle_detaches(client, item->number, decision->error != NULL);
   for (size_t index = 0; index < decision->warning_count; ++index, ++stats->warnings) {
@@ -795,10 +853,11 @@ static void read_frames(aoi_client *client) {
       hang_up(client, "its answer is not a decision, or is larger than max_message_bytes");
       return;
     }
+    const aoi_mode mode = aoi_decode_mode(in->bytes + in->start + PREFIX, length);
     in->start += PREFIX + length;
     client->awaited_since_ms = NEVER;
     client->was_refused = decision.error != NULL;
-    receive(client, &decision);
+    receive(client, &decision, mode);
   }
   if (in->start) memmove(in->bytes, in->bytes + in->start, in->end -= in->start);
 }
@@ -844,9 +903,11 @@ size_t aoi_slot(aoi_client *client, const aoi_indication *in, uint32_t k2, aoi_g
   return take(client, key_of(client, in->slot + k2), grants, capacity);
 }
 
-bool aoi_submit(aoi_client *client, const aoi_indication *in) {
+bool aoi_submit(aoi_client *client, const aoi_indication *in) { return aoi_submit_with(client, in, NULL); }
+
+bool aoi_submit_with(aoi_client *client, const aoi_indication *in, const aoi_extras *extras) {
   read_or_connect(client);
-  const bool fits = submit(client, in);
+  const bool fits = submit(client, in, extras ? *extras : (aoi_extras){0});
   write_indications(client);
   return fits;
 }
@@ -861,6 +922,19 @@ void aoi_poll(aoi_client *client) {
   if (client->stats.is_connected) read_answers(client);
   else connect_if_due(client);
   write_indications(client);
+}
+
+aoi_mode aoi_get_mode(const aoi_client *client) {
+  const aoi_mode declared = client->declared_mode ? client->declared_mode : AOI_MODE_STEER;
+  /* A service that is away cannot take over. */
+  const bool is_told = client->stats.is_connected ? client->told_mode != 0 : client->told_mode > declared;
+  return is_told ? client->told_mode : declared;
+}
+
+uint64_t aoi_new_epoch(void) {
+  struct timespec time;
+  clock_gettime(CLOCK_REALTIME, &time);
+  return (uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec;
 }
 
 const aoi_stats *aoi_get_stats(const aoi_client *client) { return &client->stats; }
@@ -922,14 +996,22 @@ static int take_options(aoi_client *client, const aoi_options *given) {
   return is_absurd || !client->address_count ? EINVAL : 0;
 }
 
+/* calloc only reserves pages, and a compiler drops a memset that follows it. */
+static void *resident_zeros(size_t size) {
+  volatile uint8_t *bytes = calloc(1, size);
+  for (size_t at = 0; bytes && at < size; at += SMALLEST_PAGE) bytes[at] = 0;
+  if (bytes) bytes[size - 1] = 0;
+  return (void *)bytes;
+}
+
 aoi_client *aoi_open(const aoi_options *options) {
-  aoi_client *client = calloc(1, sizeof *client);
+  aoi_client *client = resident_zeros(sizeof *client);
   if (!client) return NULL;
   int error = take_options(client, options);
   while (!error && client->bucket_mask < 2 * (size_t)client->options.max_ues) {
     client->bucket_mask = 2 * client->bucket_mask + 1;
   }
-  if (!error && !(client->memory = calloc(1, lay_out(client)))) error = ENOMEM;
+  if (!error && !(client->memory = resident_zeros(lay_out(client)))) error = ENOMEM;
   if (error) {
     free(client);
     errno = error;

@@ -1,6 +1,7 @@
 /* A client of aoi-xapp's local socket, for a gNB's MAC. It needs only C11 and a POSIX libc.
  *
  * The structs mirror aoi/v1/scheduler.proto, which defines every field. Start each from zero.
+ * Their layouts never change, so later fields of the contract are in aoi_extras.
  * Nothing that you pass in is kept: its memory is yours again when the call returns.
  */
 #ifndef AOI_CLIENT_H
@@ -117,6 +118,21 @@ typedef struct aoi_indication {
   size_t pause_count;
 } aoi_indication;
 
+typedef enum aoi_mode { AOI_MODE_UNSPECIFIED, AOI_MODE_STEER, AOI_MODE_ASSIST, AOI_MODE_WATCH } aoi_mode;
+
+typedef struct aoi_transfer {
+  uint64_t ue_id, slot;
+  uint32_t bytes;
+} aoi_transfer;
+
+/* The rest of an indication. This struct will grow, so initialise its fields by name. */
+typedef struct aoi_extras {
+  aoi_mode mode;               /* CellConfig.mode. It is kept, so it may be given once or always. */
+  const uint32_t *block_bytes; /* NULL, or Reception.block_bytes for each reception */
+  const aoi_transfer *own_grants;
+  size_t own_grant_count;
+} aoi_extras;
+
 /* ---- What the service answers ---- */
 
 /* `bytes` is NULL except under mw-auto. */
@@ -188,7 +204,7 @@ typedef struct aoi_grant {
 typedef struct aoi_stats {
   bool is_connected;
   uint64_t slots;       /* whose grants were taken */
-  uint64_t misses;      /* of those, the slots that fell back to the client's own choice */
+  uint64_t misses;      /* of those, the slots that had no decision in time */
   uint64_t connections;
   uint64_t dropped;     /* indications never answered, as the service was away or behind */
   uint64_t refused;     /* indications that the service refused as a whole */
@@ -197,8 +213,12 @@ typedef struct aoi_stats {
   char last_warning[512];
 } aoi_stats;
 
-/* NULL, with errno set, if memory is short (ENOMEM), a path is too long for a socket (ENAMETOOLONG),
- * or there is no path or an option is absurd (EINVAL). The service need not be there yet. */
+/* A value for aoi_indication.epoch that differs at each start. A process ID does not, in a container. */
+uint64_t aoi_new_epoch(void);
+
+/* It touches all its memory, about 12 MB by default, so that no later call meets a page fault.
+ * NULL, with errno set, if memory is short (ENOMEM), a path is too long for a socket
+ * (ENAMETOOLONG), or there is no path or an option is absurd (EINVAL). The service need not be there. */
 aoi_client *aoi_open(const aoi_options *options);
 void aoi_close(aoi_client *client);
 /* For start-up. */
@@ -209,10 +229,15 @@ bool aoi_wait_connected(aoi_client *client, uint32_t timeout_ms);
 size_t aoi_slot(aoi_client *client, const aoi_indication *indication, uint32_t k2,
                 aoi_grant *grants, size_t capacity);
 /* Settings are kept, and resent whenever they may be lost. False if something was past a limit of
- * aoi_options, which last_problem then names. */
+ * aoi_options, or if text was not UTF-8, which last_problem then names. */
 bool aoi_submit(aoi_client *client, const aoi_indication *indication);
-/* Fills at most `capacity` grants, by the fallback if no decision is ready. Returns how many. */
+bool aoi_submit_with(aoi_client *client, const aoi_indication *indication, const aoi_extras *extras);
+/* Fills at most `capacity` grants, and returns how many. With no decision ready, a steered MAC gets
+ * the fallback's choice, and any other gets none. A slot that is taken again gives the same UEs. */
 size_t aoi_take(aoi_client *client, uint64_t slot, aoi_grant *grants, size_t capacity);
+/* The mode in force: the operator's, or else the MAC's own. Look at it in each slot. Unless it is
+ * AOI_MODE_STEER, the MAC must run its own scheduler. */
+aoi_mode aoi_get_mode(const aoi_client *client);
 /* Only reads and writes, for a caller that wants on_decision between slots. */
 void aoi_poll(aoi_client *client);
 /* It belongs to the client, and changes with each call. */
@@ -221,12 +246,19 @@ const aoi_stats *aoi_get_stats(const aoi_client *client);
 /* ---- Protobuf's bytes, for a transport of your own ---- */
 
 /* Returns the length. If that is above `size`, the buffer holds nothing of use. Fields that are 0
- * take no bytes, and messages merge when they are joined. */
+ * take no bytes, and messages merge when they are joined. In text, each byte that is not part of
+ * UTF-8 is written as \xNN, since protobuf would refuse the whole message. */
 size_t aoi_encode_indication(const aoi_indication *indication, uint8_t *buffer, size_t size);
+size_t aoi_encode_indication_with(const aoi_indication *indication, const aoi_extras *extras,
+                                  uint8_t *buffer, size_t size);
+/* True for NULL too. */
+bool aoi_is_utf8(const char *text);
 /* The decision points into `scratch`, which must be aligned as malloc's memory is. False if the
  * bytes are no decision, or `scratch` is too small; 24 times `size` and 256 more always do. */
 bool aoi_decode_decision(const uint8_t *data, size_t size, void *scratch, size_t scratch_size,
                          aoi_decision *decision);
+/* Decision.mode of the same bytes. A mode that this client does not know is read as AOI_MODE_WATCH. */
+aoi_mode aoi_decode_mode(const uint8_t *data, size_t size);
 
 #ifdef __cplusplus
 }

@@ -58,14 +58,6 @@ static void put_length(writer *out, unsigned field, size_t length) {
   put_varint(out, length);
 }
 
-static void put_text(writer *out, unsigned field, const char *text) {
-  if (!text) return;
-  const size_t length = strlen(text);
-  put_length(out, field, length);
-  if (out->at + length <= out->size) memcpy(out->bytes + out->at, text, length);
-  out->at += length;
-}
-
 /* Leaves one byte for the length, which is nearly always enough. */
 static size_t begin(writer *out, unsigned field) {
   put_length(out, field, 0);
@@ -78,6 +70,46 @@ static void end(writer *out, size_t start) {
   if (out->at > out->size) return;
   if (more) memmove(out->bytes + start + more, out->bytes + start, length);
   put_varint(&(writer){out->bytes, start - 1, out->size}, length);
+}
+
+/* The bytes of the character at `text`, or 0 if there is none by RFC 3629. */
+static size_t character_length(const char *text) {
+  const uint8_t *bytes = (const uint8_t *)text, first = bytes[0];
+  if (first < 0x80) return 1;
+  if (first < 0xC2 || first > 0xF4) return 0;
+  /* The second byte's range rules out overlong forms, surrogates and what is past U+10FFFF. */
+  const uint8_t lowest = first == 0xE0 ? 0xA0 : first == 0xF0 ? 0x90 : 0x80;
+  const uint8_t highest = first == 0xED ? 0x9F : first == 0xF4 ? 0x8F : 0xBF;
+  if (bytes[1] < lowest || bytes[1] > highest) return 0;
+  const size_t length = first < 0xE0 ? 2 : first < 0xF0 ? 3 : 4;
+  for (size_t place = 2; place < length; ++place) {
+    if ((bytes[place] & 0xC0) != 0x80) return 0;
+  }
+  return length;
+}
+
+bool aoi_is_utf8(const char *text) {
+  for (size_t length; text && *text; text += length) {
+    if (!(length = character_length(text))) return false;
+  }
+  return true;
+}
+
+/* Unlike U+FFFD, an escape keeps two names apart. */
+static void put_text(writer *out, unsigned field, const char *text) {
+  if (!text) return;
+  const size_t start = begin(out, field);
+  while (*text) {
+    size_t length = character_length(text);
+    if (!length) {
+      const uint8_t byte = (uint8_t)*text++;
+      put_byte(out, '\\');
+      put_byte(out, 'x');
+      for (int shift = 4; shift >= 0; shift -= 4) put_byte(out, "0123456789abcdef"[byte >> shift & 15]);
+    }
+    while (length--) put_byte(out, (uint8_t)*text++);
+  }
+  end(out, start);
 }
 
 static void put_uint64s(writer *out, unsigned field, const uint64_t *values, size_t count) {
@@ -104,7 +136,7 @@ static void put_floats(writer *out, unsigned field, const float *values, size_t 
   }
 }
 
-static void put_cell(writer *out, const aoi_cell_config *cell) {
+static void put_cell(writer *out, const aoi_cell_config *cell, aoi_mode mode) {
   const size_t start = begin(out, 4);
   put_text(out, 1, cell->policy);
   put_number_if(out, cell->set & AOI_GRANTS_PER_SLOT, 2, cell->grants_per_slot);
@@ -113,6 +145,7 @@ static void put_cell(writer *out, const aoi_cell_config *cell) {
   put_number_if(out, cell->set & AOI_SLOT_MODULUS, 5, cell->slot_modulus);
   put_number_if(out, cell->set & AOI_PF_WINDOW_SLOTS, 6, cell->pf_window_slots);
   put_double_if(out, cell->set & AOI_MIN_DATA_PROBABILITY, 7, cell->min_data_probability);
+  put_number(out, 8, mode);
   end(out, start);
 }
 
@@ -152,11 +185,17 @@ static size_t begin_item(writer *out, unsigned field, uint64_t ue_id, uint64_t s
 }
 
 size_t aoi_encode_indication(const aoi_indication *in, uint8_t *buffer, size_t size) {
+  return aoi_encode_indication_with(in, NULL, buffer, size);
+}
+
+size_t aoi_encode_indication_with(const aoi_indication *in, const aoi_extras *given, uint8_t *buffer,
+                                  size_t size) {
+  const aoi_extras extras = given ? *given : (aoi_extras){0};
   writer *out = &(writer){buffer, 0, size};
   if (in->cell_id && *in->cell_id) put_text(out, 1, in->cell_id);
   put_number(out, 2, in->slot);
   put_number(out, 3, in->epoch);
-  if (in->cell) put_cell(out, in->cell);
+  if (in->cell || extras.mode) put_cell(out, in->cell ? in->cell : &(aoi_cell_config){0}, extras.mode);
   for (size_t index = 0; index < in->attach_count; ++index) put_ue(out, &in->attach[index]);
   put_uint64s(out, 6, in->detach, in->detach_count);
   if (in->sounding.count) put_sounding(out, &in->sounding);
@@ -166,6 +205,7 @@ size_t aoi_encode_indication(const aoi_indication *in, uint8_t *buffer, size_t s
     put_number(out, 3, reception->packet_id);
     put_number(out, 4, reception->outcome);
     put_number(out, 5, reception->bytes);
+    if (extras.block_bytes) put_number(out, 6, extras.block_bytes[index]);
     end(out, start);
   }
   put_number(out, 9, in->grant_offset);
@@ -180,6 +220,12 @@ size_t aoi_encode_indication(const aoi_indication *in, uint8_t *buffer, size_t s
   for (size_t index = 0; index < in->pause_count; ++index) {
     const size_t start = begin_item(out, 13, in->pauses[index].ue_id, in->pauses[index].first_slot);
     put_number(out, 3, in->pauses[index].slots);
+    end(out, start);
+  }
+  for (size_t index = 0; index < extras.own_grant_count; ++index) {
+    const aoi_transfer *grant = &extras.own_grants[index];
+    const size_t start = begin_item(out, 14, grant->ue_id, grant->slot);
+    put_number(out, 3, grant->bytes);
     end(out, start);
   }
   return out->at;
@@ -357,4 +403,14 @@ bool aoi_decode_decision(const uint8_t *data, size_t size, void *scratch, size_t
     if (is(&found, WARNINGS, DELIMITED)) warnings[out->warning_count++] = get_problem(in, found.body);
   }
   return !in->has_failed;
+}
+
+aoi_mode aoi_decode_mode(const uint8_t *data, size_t size) {
+  reader *in = &(reader){0};
+  uint64_t mode = AOI_MODE_UNSPECIFIED;
+  field found;
+  for (span from = {data, size ? data + size : data}; next_field(in, &from, &found);) {
+    if (is(&found, 9, VARINT)) mode = found.value;
+  }
+  return mode < AOI_MODE_WATCH ? (aoi_mode)mode : AOI_MODE_WATCH;
 }

@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(aoi_mac_client CXX)
+project(aoi_mac_client C CXX)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -19,7 +19,8 @@ add_custom_command(
           aoi/v1/scheduler.proto
   DEPENDS ${AOI_PROTO_ROOT}/aoi/v1/scheduler.proto)
 
-add_library(aoi_mac_client mac_client.cc mac_state.cc ${generated}.pb.cc ${generated}.grpc.pb.cc)
+add_library(aoi_mac_client mac_client.cc mac_state.cc ../c/aoi_wire.c
+            ${generated}.pb.cc ${generated}.grpc.pb.cc)
 target_include_directories(aoi_mac_client PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_include_directories(aoi_mac_client SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(aoi_mac_client PUBLIC PkgConfig::GRPC Threads::Threads)

@@ -86,6 +86,11 @@ v1::SlotGrants MacClient::TakeGrants(uint64_t slot, uint32_t capacity) {
   return state_.TakeGrants(slot, capacity);
 }
 
+v1::Mode MacClient::Mode() const {
+  std::lock_guard lock(mutex_);
+  return state_.mode();
+}
+
 bool MacClient::WaitConnected(std::chrono::milliseconds timeout) {
   std::unique_lock lock(mutex_);
   return changed_.wait_for(lock, timeout, [this] { return state_.connected(); });

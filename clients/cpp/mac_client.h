@@ -45,10 +45,13 @@ class MacClient {
   UeIds Slot(v1::Indication indication, uint32_t k2, uint32_t capacity);
   // Queues an indication. Its settings are kept, and resent whenever they may be lost.
   void Submit(v1::Indication indication);
-  // At most `capacity` UEs for `slot`, by the fallback if no decision is ready. None is paused.
+  // At most `capacity` UEs for `slot`, and the same ones if it is taken again. None is paused. With
+  // no decision ready, a steered MAC gets the fallback's choice, and any other gets none.
   UeIds Take(uint64_t slot, uint32_t capacity);
   // Take, with the service's weights and bytes. Those are empty after a miss.
   v1::SlotGrants TakeGrants(uint64_t slot, uint32_t capacity);
+  // The mode in force. Unless it is MODE_STEER, the MAC must run its own scheduler.
+  v1::Mode Mode() const;
 
   // For start-up only: this one does wait.
   bool WaitConnected(std::chrono::milliseconds timeout);

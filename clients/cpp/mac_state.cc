@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <utility>
+
+#include "../c/aoi_client.h"
 
 namespace aoi {
 namespace {
@@ -21,6 +24,20 @@ void Merge(v1::UeConfig& config, const v1::UeConfig& update) {
   }
   config.MergeFrom(update);
   config.set_ue_id(update.ue_id());
+}
+
+// As the C client writes it.
+std::string Escaped(const char* text) {
+  aoi_indication holder{};
+  holder.cell_id = text;
+  std::vector<uint8_t> bytes(aoi_encode_indication(&holder, nullptr, 0));
+  aoi_encode_indication(&holder, bytes.data(), bytes.size());
+  v1::Indication parsed;
+  return parsed.ParseFromArray(bytes.data(), bytes.size()) ? parsed.cell_id() : "";
+}
+
+bool Has(const UeIds& ue_ids, uint64_t ue_id) {
+  return std::find(ue_ids.begin(), ue_ids.end(), ue_id) != ue_ids.end();
 }
 
 bool HasSettings(const v1::Indication& indication) {
@@ -48,6 +65,7 @@ bool IsNonsense(const v1::UeConfig& config) {
 
 void MacState::Submit(v1::Indication indication) {
   const auto submitted = std::chrono::steady_clock::now();
+  MendTexts(indication);
   Advance(indication);
   NoteSettings(indication);
   NoteReports(indication);
@@ -71,20 +89,30 @@ UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
   if (capacity == 0) return ue_ids;
   const int64_t key = now_ + SlotsUntil(slot);
   last_taken_ = key;
-  ++stats_.slots;
-  if (auto plan = plans_.find(key); plan != plans_.end()) {
+  const auto plan = plans_.find(key);
+  const bool has_plan = plan != plans_.end();
+  // A slot that is taken again keeps its grants, and no UE loses a turn to them.
+  const auto [entry, is_first] = issued_.try_emplace(key);
+  Issued& issued = entry->second;
+  stats_.slots += is_first;
+  stats_.misses += is_first && !has_plan;
+  const size_t earlier = issued.ue_ids.size();
+  if (earlier == 0) issued.is_fallback = !has_plan;
+  if (issued.is_fallback && mode() == v1::MODE_STEER) {
+    FallBack(key, capacity, issued.ue_ids);
+  } else if (!issued.is_fallback && has_plan && mode() != v1::MODE_WATCH) {
     for (uint64_t ue_id : plan->second.ue_ids()) {
-      if (ue_ids.size() < capacity && CanSend(ue_id, key)) ue_ids.push_back(ue_id);
+      if (issued.ue_ids.size() >= capacity) break;
+      if (CanSend(ue_id, key) && !(earlier && Has(issued.ue_ids, ue_id))) issued.ue_ids.push_back(ue_id);
     }
-  } else {
-    ++stats_.misses;
-    ue_ids = FallBack(key, capacity);
   }
-  for (uint64_t ue_id : ue_ids) {
+  for (size_t rank = 0; rank < issued.ue_ids.size(); ++rank) {
+    const uint64_t ue_id = issued.ue_ids[rank];
+    if (ue_ids.size() < capacity && CanSend(ue_id, key)) ue_ids.push_back(ue_id);
+    if (rank < earlier) continue;
     turns_.splice(turns_.end(), turns_, turn_of_.at(ue_id));
     latest_[ue_id].granted_in = key;
   }
-  issued_[key] = ue_ids;
   if (issued_.size() > kSlotsRemembered) issued_.erase(issued_.begin());
   return ue_ids;
 }
@@ -92,17 +120,27 @@ UeIds MacState::Take(uint64_t slot, uint32_t capacity) {
 v1::SlotGrants MacState::TakeGrants(uint64_t slot, uint32_t capacity) {
   v1::SlotGrants grants;
   grants.set_slot(slot);
-  const auto plan = plans_.find(now_ + SlotsUntil(slot));
-  int rank = 0;
-  for (uint64_t ue_id : Take(slot, capacity)) {
-    grants.add_ue_ids(ue_id);
-    if (plan == plans_.end()) continue;
-    const v1::SlotGrants& planned = plan->second;
-    while (planned.ue_ids(rank) != ue_id) ++rank;
-    if (rank < planned.weights_size()) grants.add_weights(planned.weights(rank));
-    if (rank < planned.bytes_size()) grants.add_bytes(planned.bytes(rank));
+  const UeIds ue_ids = Take(slot, capacity);
+  grants.mutable_ue_ids()->Add(ue_ids.begin(), ue_ids.end());
+  const int64_t key = now_ + SlotsUntil(slot);
+  const auto plan = plans_.find(key);
+  const auto issued = issued_.find(key);
+  if (plan == plans_.end() || issued == issued_.end() || issued->second.is_fallback) return grants;
+  const v1::SlotGrants& planned = plan->second;
+  for (uint64_t ue_id : ue_ids) {
+    // One that was taken from an earlier plan for the slot is not in this one.
+    const auto& listed = planned.ue_ids();
+    const int rank = std::find(listed.begin(), listed.end(), ue_id) - listed.begin();
+    if (!planned.weights().empty()) grants.add_weights(rank < planned.weights_size() ? planned.weights(rank) : 0);
+    if (!planned.bytes().empty()) grants.add_bytes(rank < planned.bytes_size() ? planned.bytes(rank) : 0);
   }
   return grants;
+}
+
+v1::Mode MacState::mode() const {
+  const v1::Mode declared = std::max(cell_.mode(), v1::MODE_STEER);
+  // A service that is away cannot take over.
+  return connected_ && told_mode_ ? told_mode_ : std::max(told_mode_, declared);
 }
 
 // A backlog would make every later decision late too, so nothing is added to one.
@@ -121,6 +159,8 @@ v1::Indication MacState::NextMessage() {
     next.mutable_buffer_reports()->Swap(passed.mutable_buffer_reports());
     passed.mutable_pauses()->MergeFrom(next.pauses());
     next.mutable_pauses()->Swap(passed.mutable_pauses());
+    passed.mutable_own_grants()->MergeFrom(next.own_grants());
+    next.mutable_own_grants()->Swap(passed.mutable_own_grants());
     if (passed.has_sounding() && !next.has_sounding()) {
       next.mutable_sounding()->Swap(passed.mutable_sounding());
     } else if (passed.sounding().grant_bytes_size() > 0) {
@@ -142,8 +182,10 @@ std::chrono::nanoseconds MacState::Receive(const v1::Decision& decision) {
     ++stats_.refused;
     stats_.last_problem = decision.error().message();
     Lose(sent.detach);
-  } else if (decision.problems_size() > 0) {
-    stats_.last_problem = decision.problems(0).message();
+  } else {
+    // A later service may know other modes. Under those, the MAC is best left to itself.
+    told_mode_ = v1::Mode_IsValid(decision.mode()) ? decision.mode() : v1::MODE_WATCH;
+    if (decision.problems_size() > 0) stats_.last_problem = decision.problems(0).message();
   }
   for (const auto& warning : decision.warnings()) {
     ++stats_.warnings;
@@ -189,8 +231,27 @@ bool MacState::CanSkip(const Sent& sent, const Sent& next) const {
          !HasSettings(next.indication);
 }
 
+// Protobuf would refuse the whole indication, and every later one that resends the text.
+void MacState::MendText(const char* field, std::string& text) {
+  for (size_t at = 0; at < text.size(); at += std::strlen(&text[at]) + 1) {
+    if (aoi_is_utf8(&text[at])) continue;
+    text.replace(at, std::strlen(&text[at]), Escaped(&text[at]));
+    stats_.last_problem = std::string(field) + ": it is not UTF-8, so its stray bytes are sent as \\xNN";
+  }
+}
+
+void MacState::MendTexts(v1::Indication& indication) {
+  MendText("cell_id", *indication.mutable_cell_id());
+  if (indication.cell().has_policy()) MendText("policy", *indication.mutable_cell()->mutable_policy());
+  for (v1::UeConfig& config : *indication.mutable_attach()) {
+    if (config.has_name()) MendText("name", *config.mutable_name());
+  }
+}
+
 void MacState::Advance(const v1::Indication& indication) {
-  cell_.MergeFrom(indication.cell());
+  v1::CellConfig update = indication.cell();
+  if (!update.mode() || !v1::Mode_IsValid(update.mode())) update.clear_mode();
+  cell_.MergeFrom(update);
   if (indication.cell().has_policy()) serves_askers_ = cell_.policy() == "mw-auto";
   if (epoch_ == indication.epoch()) {
     now_ += SlotsUntil(indication.slot());
@@ -226,16 +287,15 @@ bool MacState::HasAsked(uint64_t ue_id) const {
 }
 
 // Those longest without a grant. Under mw-auto, the UEs that have asked come first.
-UeIds MacState::FallBack(int64_t key, uint32_t capacity) const {
-  UeIds ue_ids;
+void MacState::FallBack(int64_t key, uint32_t capacity, UeIds& ue_ids) const {
+  const UeIds earlier = ue_ids;
   for (bool wants_askers : {true, false}) {
     if (wants_askers && !serves_askers_) continue;
     for (auto turn = turns_.begin(); turn != turns_.end() && ue_ids.size() < capacity; ++turn) {
       const bool is_asker = serves_askers_ && HasAsked(*turn);
-      if (is_asker == wants_askers && CanSend(*turn, key)) ue_ids.push_back(*turn);
+      if (is_asker == wants_askers && CanSend(*turn, key) && !Has(earlier, *turn)) ue_ids.push_back(*turn);
     }
   }
-  return ue_ids;
 }
 
 v1::UeConfig& MacState::Meet(uint64_t ue_id) {
@@ -365,8 +425,7 @@ void MacState::ReportUnissuedGrants(v1::Indication& indication) {
     const auto issued = issued_.find(key);
     const auto slot = PastSlot(key);
     for (uint64_t ue_id : planned.ue_ids()) {
-      const bool was_issued = issued != issued_.end() &&
-                              std::count(issued->second.begin(), issued->second.end(), ue_id);
+      const bool was_issued = issued != issued_.end() && Has(issued->second.ue_ids, ue_id);
       if (slot && !was_issued && ues_.count(ue_id)) {
         v1::Reception& reception = *indication.add_receptions();
         reception.set_ue_id(ue_id);

@@ -20,7 +20,7 @@ using UeIds = std::vector<uint64_t>;
 
 struct MacStats {
   uint64_t slots = 0;        // slots whose grants were taken
-  uint64_t misses = 0;       // of those, the slots that fell back to the client's own choice
+  uint64_t misses = 0;       // of those, the slots that had no decision in time
   uint64_t connections = 0;  // streams that the service accepted
   uint64_t dropped = 0;      // indications never answered, as the service was away or behind
   uint64_t refused = 0;      // indications that the service refused as a whole
@@ -43,6 +43,7 @@ class MacState {
   void Connect();
   void Disconnect(std::string cause);
 
+  v1::Mode mode() const;
   bool connected() const { return connected_; }
   bool has_unanswered() const { return !unanswered_.empty(); }
   const MacStats& stats() const { return stats_; }
@@ -64,13 +65,20 @@ class MacState {
     std::optional<std::pair<int64_t, int64_t>> pause;  // its first slot, and the one after its last
   };
 
+  struct Issued {
+    UeIds ue_ids;
+    bool is_fallback = false;
+  };
+
   int64_t SlotsUntil(uint64_t slot) const;
   bool IsPast(const Sent& sent) const;
   bool CanSkip(const Sent& sent, const Sent& next) const;
   void Advance(const v1::Indication& indication);
   bool CanSend(uint64_t ue_id, int64_t key) const;
   bool HasAsked(uint64_t ue_id) const;
-  UeIds FallBack(int64_t key, uint32_t capacity) const;
+  void FallBack(int64_t key, uint32_t capacity, UeIds& ue_ids) const;
+  void MendText(const char* field, std::string& text);
+  void MendTexts(v1::Indication& indication);
   v1::UeConfig& Meet(uint64_t ue_id);
   void Attach(v1::UeConfig update, std::set<uint64_t>& newcomers);
   void Detach(uint64_t ue_id);
@@ -97,7 +105,7 @@ class MacState {
   std::set<uint64_t> lost_detaches_, owed_grant_bytes_;
   std::deque<Sent> queued_, unanswered_;
   std::map<int64_t, v1::SlotGrants> plans_;
-  std::map<int64_t, UeIds> issued_;
+  std::map<int64_t, Issued> issued_;
   std::optional<uint64_t> epoch_;
   uint64_t slot_ = 0;
   int64_t now_ = 0, epoch_start_ = 0, last_taken_ = -1;
@@ -105,6 +113,7 @@ class MacState {
   std::list<uint64_t> turns_;  // the UE that is longest without a grant comes first
   std::map<uint64_t, std::list<uint64_t>::iterator> turn_of_;
   bool serves_askers_ = false;
+  v1::Mode told_mode_ = v1::MODE_UNSPECIFIED;
 };
 
 }  // namespace aoi

@@ -16,10 +16,9 @@
 #include <ns3/simulator.h>
 #include <ns3/string.h>
 #include <ns3/uinteger.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <iostream>
+#include <random>
 #include <sstream>
 #include <utility>
 
@@ -44,7 +43,7 @@ TypeId AoiFfMacScheduler::GetTypeId() {
           .AddAttribute("MinDataProbability", "The contract's min_data_probability.",
                         DoubleValue(0.5), MakeDoubleAccessor(&Self::min_data_probability_),
                         MakeDoubleChecker<double>(0, 1))
-          .AddAttribute("CellName", "A cell's ID is this, a dash and its number. Default: ns3-PID.",
+          .AddAttribute("CellName", "A cell's ID is this, a dash and its number. Default: random.",
                         StringValue(""), MakeStringAccessor(&Self::cell_name_), MakeStringChecker())
           .AddAttribute("Inner", "The scheduler of the downlink and of random access.",
                         TypeIdValue(PfFfMacScheduler::GetTypeId()),
@@ -157,7 +156,7 @@ void AoiFfMacScheduler::SchedUlMacCtrlInfoReq(const SchedUlMacCtrlInfoReqParamet
     }
     uplink_->OnBsr(element.m_rnti, bytes);
   }
-  if (watch_only_) Inner().SchedUlMacCtrlInfoReq(params);
+  if (!IsSteered()) Inner().SchedUlMacCtrlInfoReq(params);
 }
 
 // Only the size and the bearer are read. The PDU's other tags hold times that no MAC knows.
@@ -176,7 +175,7 @@ void AoiFfMacScheduler::SchedUlTriggerReq(const SchedUlTriggerReqParameters& par
   if (!service_) Start();
   grants_ = {};
   uplink_->Begin(params.m_ulInfoList, next_);
-  if (watch_only_) {
+  if (!IsSteered()) {
     Inner().SchedUlTriggerReq(params);
     Ask(0);
   } else {
@@ -190,12 +189,18 @@ void AoiFfMacScheduler::SchedUlTriggerReq(const SchedUlTriggerReqParameters& par
   if (!grants_.m_dciList.empty()) mac_->SchedUlConfigInd(grants_);
 }
 
+// ns-3's UEs never wait to ask, so there is nothing to assist with: Inner then has the uplink too.
+bool AoiFfMacScheduler::IsSteered() const {
+  return has_asked_ ? service_->Mode() == aoi::v1::MODE_STEER : !watch_only_;
+}
+
 std::optional<aoi::v1::Decision> AoiFfMacScheduler::Ask(uint32_t capacity) {
   next_.set_cell_id(cell_name_);
   next_.set_epoch(epoch_);
   next_.add_capacity(capacity);
   next_.set_want_estimates(estimate_every_ && next_.slot() % estimate_every_ == 0);
   const auto decision = service_->Ask(std::exchange(next_, {}));
+  has_asked_ = true;
   if (std::exchange(is_away_, !decision) != !decision) {
     std::cerr << cell_name_ << " at " << Simulator::Now().As(Time::S) << ": "
               << (decision ? "the service is back" : "going on without the service") << std::endl;
@@ -217,11 +222,12 @@ std::optional<aoi::v1::Decision> AoiFfMacScheduler::Ask(uint32_t capacity) {
 }
 
 void AoiFfMacScheduler::Start() {
-  if (cell_name_.empty()) cell_name_ = "ns3-" + std::to_string(getpid());
+  if (cell_name_.empty()) cell_name_ = "ns3-" + std::to_string(std::random_device()() % 1000000);
   WatchCarrier();
   epoch_ = std::chrono::system_clock::now().time_since_epoch().count();
   aoi::v1::CellConfig& cell = *next_.mutable_cell();
   cell.set_policy(policy_);
+  if (watch_only_) cell.set_mode(aoi::v1::MODE_WATCH);
   cell.set_slot_duration_us(1000);
   cell.set_feedback_delay_slots(aoi::Uplink::kFeedbackDelay);
   cell.set_min_data_probability(min_data_probability_);

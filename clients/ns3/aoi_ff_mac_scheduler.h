@@ -81,6 +81,7 @@ class AoiFfMacScheduler : public FfMacScheduler,
   void OnPdu(Ptr<const Packet> pdu);
   void OnConnected(uint64_t imsi, uint16_t cell_id, uint16_t rnti);
   void Describe(uint16_t rnti);
+  bool IsSteered() const;
   std::optional<aoi::v1::Decision> Ask(uint32_t capacity);
 
   std::string address_, token_, policy_, cell_name_;
@@ -102,7 +103,7 @@ class AoiFfMacScheduler : public FfMacScheduler,
   aoi::v1::Indication next_;
   SchedUlConfigIndParameters grants_;
   uint64_t epoch_ = 0, fallback_subframes_ = 0;
-  bool is_away_ = false;
+  bool has_asked_ = false, is_away_ = false;
 };
 
 }  // namespace ns3

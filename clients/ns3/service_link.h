@@ -19,6 +19,7 @@ class ServiceLink {
   std::optional<std::string> Connect();
   // Nothing while the service is away. It is then not waited for, and is looked for meanwhile.
   std::optional<v1::Decision> Ask(v1::Indication indication);
+  v1::Mode Mode() const { return client_.Mode(); }
   std::string LastProblem() const { return client_.Stats().last_problem; }
 
  private:

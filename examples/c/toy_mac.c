@@ -80,7 +80,7 @@ static double run(aoi_client *client, int32_t *call_ns) {
   const aoi_cell_config cell = {.set = AOI_SLOT_DURATION_US | AOI_SLOT_MODULUS,
                                 .slot_duration_us = slot_us, .slot_modulus = SLOT_MODULUS};
   int64_t due = now_ns();
-  aoi_indication indication = {.cell_id = cell_id, .epoch = due, .cell = &cell,
+  aoi_indication indication = {.cell_id = cell_id, .epoch = aoi_new_epoch(), .cell = &cell,
                                .attach = configs, .attach_count = ue_count,
                                .sounding = {.ue_ids = ue_ids, .reliability = reliability},
                                .receptions = receptions, .grant_offset = ahead,

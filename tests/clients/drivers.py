@@ -12,6 +12,8 @@ from xapp.rpc.generated import scheduler_pb2 as pb
 from xapp.rpc.mac_state import MacState
 
 COUNTS = ("slots", "misses", "connections", "dropped", "refused", "warnings")
+# What a scripted client prints after each call.
+PRINTED = (*COUNTS, "mode")
 
 
 def as_triples(grants):
@@ -26,6 +28,7 @@ class Python:
     def _then(self, result=None):
         self.sent += iter(self.state.next_message, None)
         self.counts = {name: getattr(self.state.stats, name) for name in COUNTS}
+        self.counts["mode"] = self.state.mode
         return result
 
     def connect(self):
@@ -49,7 +52,7 @@ class Python:
 
 class Scripted:
     def __init__(self, *command):
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "errors": "surrogateescape"}
         self.process, self.sent = subprocess.Popen(list(map(str, command)), **pipes), []
 
     def _ask(self, *words):
@@ -57,7 +60,7 @@ class Scripted:
         return self.process.stdout.readline().rstrip("\n").split("|", 2)
 
     def _count(self, text):
-        self.counts = dict(zip(COUNTS, map(int, text.split()), strict=True))
+        self.counts = dict(zip(PRINTED, map(int, text.split()), strict=True))
 
     def close(self):
         self.process.communicate()
@@ -114,6 +117,7 @@ def _indication_words(indication):
     for values in (indication.detach, *dataclasses.astuple(sounding)):
         yield from _listed(values)
     yield from _listed(indication.receptions, lambda item: [*map(int, item), item.bytes])
+    yield from _listed([reception.block_bytes for reception in indication.receptions])
     yield from (
         indication.grant_offset,
         *_listed(indication.capacity),
@@ -121,6 +125,7 @@ def _indication_words(indication):
     )
     yield from _listed(indication.buffer_reports, lambda r: [r.ue_id, r.slot, *_optional(r.bytes)])
     yield from _listed(indication.pauses, dataclasses.astuple)
+    yield from _listed(indication.own_grants, dataclasses.astuple)
 
 
 class C(Scripted):

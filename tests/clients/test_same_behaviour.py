@@ -11,10 +11,12 @@ from xapp import (
     Cell,
     CellConfig,
     Indication,
+    Mode,
     Outcome,
     Pause,
     Reception,
     Sounding,
+    Transfer,
     UeConfig,
 )
 from xapp.rpc import wire
@@ -41,6 +43,9 @@ class Link:
 
     def take(self, slot, capacity):
         return [ue_id for ue_id, _, _ in self.client.take(slot, capacity)]
+
+    def override(self, mode):
+        self.cell.override(CellConfig(mode=mode))
 
     def lose(self):
         self.client.disconnect()
@@ -85,6 +90,56 @@ CASES = {
         [("take", 3, 3), [2, 3, 1]],
         [("count", "misses"), 2],
     ],
+    "a slot that is taken again gives the same UEs, and costs nobody a turn": [
+        start(),
+        *[[("take", 0, 2), [3, 1]]] * 2,
+        *[[("take", 1, 2), [2, 5]]] * 2,
+        [("take", 1, 1), [2]],
+        [("take", 1, 3), [2, 5, 4]],
+        [("take", 2, 1), [3]],
+        ("answer",),
+        [("take", 2, 1), [3]],
+        [("count", "slots"), 3],
+        [("count", "misses"), 3],
+    ],
+    "an assisted MAC gets nothing without a decision, and a late one when it asks again": [
+        start(mode=Mode.ASSIST, policy="mw-lc"),
+        [("take", 2, 2), []],
+        ("answer",),
+        [("take", 2, 2), [5, 4]],
+        ("lose",),
+        [("take", 3, 2), []],
+        ("reconnect",),
+        ("submit", 4),
+        ("answer",),
+        [("take", 6, 1), [5]],
+        [("count", "mode"), Mode.ASSIST],
+    ],
+    "the operator's mode reaches the MAC, and outlasts the service": [
+        start(),
+        ("answer",),
+        [("count", "mode"), Mode.STEER],
+        ("override", Mode.WATCH),
+        ("submit", 1),
+        ("answer",),
+        [("take", 2, 2), []],
+        ("lose",),
+        [("count", "mode"), Mode.WATCH],
+        [("take", 9, 2), []],
+        ("reconnect",),
+        ("submit", 2),
+        ("answer",),
+        [("count", "mode"), Mode.STEER],
+    ],
+    "a MAC that the operator had steered gets its own scheduler back when the service goes": [
+        ("override", Mode.STEER),
+        start(mode=Mode.ASSIST),
+        ("answer",),
+        [("count", "mode"), Mode.STEER],
+        ("lose",),
+        [("count", "mode"), Mode.ASSIST],
+        [("take", 9, 2), []],
+    ],
     "a late decision is reported as not granted, across a wrap": [
         start(10_237, slot_modulus=10_240),
         [("take", 10_239, 4), [3, 1, 2, 5]],
@@ -128,10 +183,12 @@ CASES = {
             {"sounding": Sounding([2], [0.5]), "receptions": [Reception(2, 4, bytes=33)]},
         ),
         asks(6, (1, 5, 74)),
+        ("submit", 7, {"own_grants": [Transfer(3, 11, 512)]}),
         ("submit", 20),
         ("answer",),
         [("slots_seen",), [0, 1, 20]],
-        [("count", "dropped"), 3],
+        [("count", "dropped"), 4],
+        [("last", "own_grants"), [Transfer(3, 11, 512)]],
         [("last", "buffer_reports"), [BufferReport(1, 5, 74)]],
         [("column", "is_paused"), {1: True, 2: False, 3: False, 4: False, 5: False}],
         ("submit", 21),
@@ -178,14 +235,14 @@ CASES = {
             {"sounding": Sounding([1, 2], grant_bytes=[240, 100]), "pauses": [Pause(3, 0, 50)]},
         ),
         asks(5, (2, 3)),
-        ("submit", 6, {"receptions": [Reception(4, 5, 7, bytes=60)]}),
+        ("submit", 6, {"receptions": [Reception(4, 5, 7, bytes=60, block_bytes=99)]}),
         ("reconnect",),
         ("submit", 7),
         ("answer",),
         [("column", "grant_bytes"), {1: 240, 2: 100, 3: 0, 4: 0, 5: 0}],
         [("last", "buffer_reports"), [BufferReport(2, 3)]],
         [("last", "pauses"), [Pause(3, 7, 43)]],
-        [("last", "receptions"), [Reception(4, 5, 7, bytes=60)]],
+        [("last", "receptions"), [Reception(4, 5, 7, bytes=60, block_bytes=99)]],
     ],
     "a name takes its settings to each new ID, also for a new service": [
         start(),
@@ -268,6 +325,32 @@ def test_the_table(case, language, new_link):
             do(link, step)
 
 
+@pytest.mark.parametrize("language", ["C", pytest.param("C++", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name",
+    [
+        b"gr\xfcn",
+        b"\xc3\xa9\xc3",
+        b"\xed\xa0\x80",
+        b"\xc0\xaf",
+        b"\xf4\x90\x80\x80\xf0\x9f\x98\x80",
+    ],
+)
+def test_a_name_that_is_not_utf_8_is_escaped_and_spoils_no_indication(language, name, new_link):
+    link, text = new_link(language), name.decode(errors="surrogateescape")
+    if language == "C":
+        link.submit(0, attach=[UeConfig(ue_id=0, name=text)])
+        assert link.client.last_problem.startswith("name: it is not UTF-8")
+    else:
+        link.client._do("name", text)
+    for slot in (1, 2):
+        link.answer()
+        assert link.cell.names() == [name.decode(errors="backslashreplace")]
+        link.lose()
+        link.reconnect()
+        link.submit(slot)
+
+
 def random_ue(draws):
     optional = {
         "priority": draws.choice([2.0, 5.0, 5.0, -1.0]),
@@ -314,12 +397,16 @@ def random_script(seed):
                 lambda: Pause(draws.randrange(8), at(draws.randrange(-2, 5)), draws.randrange(9)),
                 0.05,
             ),
+            "own_grants": few(lambda: Transfer(draws.randrange(5) + 1, at(1), 90), 0.05),
             "capacity": draws.choice([(), [2, 1], [0]]),
             "grant_offset": draws.choice([2] * 99 + [9999]),
         }
         yield "submit", at(0), fields
         yield "answer", draws.choice([0, 0, 1, 9])
-        yield "take", at(0), draws.randrange(4)
+        for _ in range(draws.choice([1, 1, 2])):
+            yield "take", at(0), draws.randrange(4)
+        if draws.random() < 0.02:
+            yield "override", draws.choice([None, None, 1, 2, 3])
         if draws.random() < (0.02 if is_connected else 0.3):
             yield ("lose",) if is_connected else ("reconnect", draws.random() < 0.5)
             is_connected = not is_connected
@@ -336,6 +423,7 @@ def gist(indication):
         dict(zip(map(int, sounding.ue_ids), map(int, sounding.grant_bytes), strict=False)),
         {(*reception, reception.bytes) for reception in indication.receptions},
         set(indication.buffer_reports),
+        set(indication.own_grants),
     )
 
 

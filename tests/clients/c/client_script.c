@@ -68,7 +68,7 @@ static aoi_ue_config ue_config(void) {
   return *ue;
 }
 
-static const aoi_cell_config *cell_config(void) {
+static const aoi_cell_config *cell_config(aoi_mode *mode) {
   static char policy[600];
   static aoi_cell_config cell;
   cell = (aoi_cell_config){.policy = text(policy)};
@@ -78,6 +78,7 @@ static const aoi_cell_config *cell_config(void) {
   OPTIONAL(&cell, AOI_SLOT_MODULUS, slot_modulus, whole);
   OPTIONAL(&cell, AOI_PF_WINDOW_SLOTS, pf_window_slots, whole);
   OPTIONAL(&cell, AOI_MIN_DATA_PROBABILITY, min_data_probability, real);
+  *mode = whole() ? whole() : AOI_MODE_UNSPECIFIED;
   return &cell;
 }
 
@@ -96,12 +97,19 @@ static aoi_pause pause_of_ue(void) {
   return (aoi_pause){ue_id, first_slot, whole()};
 }
 
+static aoi_transfer transfer(void) {
+  const uint64_t ue_id = whole(), slot = whole();
+  return (aoi_transfer){ue_id, slot, whole()};
+}
+
 static void submit(aoi_client *client) {
   static char cell_id[600];
   static aoi_ue_config attach[MOST];
   static uint64_t detach[MOST], ue_ids[MOST];
   static float reliability[MOST], sinr_db[MOST];
-  static uint32_t grant_bytes[MOST], capacity[MOST];
+  static uint32_t grant_bytes[MOST], capacity[MOST], block_bytes[MOST];
+  static aoi_transfer own_grants[MOST];
+  aoi_extras extras = {.block_bytes = block_bytes, .own_grants = own_grants};
   static aoi_reception receptions[MOST];
   static aoi_buffer_report reports[MOST];
   static aoi_pause pauses[MOST];
@@ -111,7 +119,7 @@ static void submit(aoi_client *client) {
   size_t count;
   in.slot = whole();
   in.epoch = whole();
-  in.cell = whole() ? cell_config() : NULL;
+  in.cell = whole() ? cell_config(&extras.mode) : NULL;
   LIST(attach, in.attach_count, ue_config);
   LIST(detach, in.detach_count, whole);
   LIST(ue_ids, in.sounding.count, whole);
@@ -122,12 +130,14 @@ static void submit(aoi_client *client) {
   LIST(grant_bytes, count, whole);
   in.sounding.grant_bytes = count ? grant_bytes : NULL;
   LIST(receptions, in.reception_count, reception);
+  LIST(block_bytes, count, whole);
   in.grant_offset = whole();
   LIST(capacity, in.capacity_count, whole);
   in.want_estimates = whole();
   LIST(reports, in.buffer_report_count, buffer_report);
   LIST(pauses, in.pause_count, pause_of_ue);
-  if (!aoi_submit(client, &in)) fputs("over", stdout);
+  LIST(own_grants, extras.own_grant_count, transfer);
+  if (!aoi_submit_with(client, &in, &extras)) fputs("over", stdout);
 }
 
 static void take(aoi_client *client) {
@@ -150,9 +160,9 @@ int main(int count, char **words) {
     if (!strcmp(verb, "submit")) submit(client);
     if (!strcmp(verb, "take")) take(client);
     const aoi_stats *stats = aoi_get_stats(client);
-    printf("|%" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64 "|%s\n", stats->slots,
+    printf("|%" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64 " %d|%s\n", stats->slots,
            stats->misses, stats->connections, stats->dropped, stats->refused, stats->warnings,
-           stats->last_problem);
+           aoi_get_mode(client), stats->last_problem);
   }
   aoi_close(client);
 }

@@ -97,6 +97,7 @@ def test_it_writes_every_field_as_protobuf_does(new_client):
         slot_modulus=20_480,
         pf_window_slots=9,
         min_data_probability=0.25,
+        mode=3,
     )
     sounding = Sounding([big, *range(300)], sinr_db=[-3.5] * 301, grant_bytes=[2**32 - 1] * 301)
     attach = [ue, UeConfig(ue_id=0, period_slots=7)]
@@ -218,6 +219,22 @@ def test_it_reads_every_field_as_protobuf_does_and_survives_any_bytes(c_build):
     answers = list(map(json.loads, lines.splitlines()))
     assert answers[: len(good)] == list(map(printed, good))
     assert 1000 < answers.count(None) < len(answers) == len(messages)
+
+
+def test_a_released_program_builds_as_it_did_and_its_slots_touch_no_new_page(service, tmp_path):
+    need("cc")
+    client, program = ROOT / "clients" / "c", tmp_path / "program"
+    sources = [
+        ROOT / "tests/clients/c/as_released.c",
+        client / "aoi_client.c",
+        client / "aoi_wire.c",
+    ]
+    options = ["-O2", "-Wall", "-Wextra", "-Werror", f"-I{client}", "-o", program]
+    subprocess.run(["cc", *options, *sources], check=True)
+    said = subprocess.check_output([program, service.socket.removeprefix("socket:")])
+    granted, page_faults = map(int, said.split())
+    assert granted >= 10_000
+    assert page_faults < 20  # The stack's and libc's own. The client's would be over 400.
 
 
 def test_it_installs_for_pkg_config_and_cmake_serves_cpp_and_needs_little_of_libc(tmp_path):

@@ -1,6 +1,6 @@
 // Drives the C++ client's state from standard input. A command is "submit HEX", "receive HEX",
-// "take SLOT CAPACITY", "connect" or "disconnect". Each gets one line: its grants, if it is a take,
-// then "|" and all that can be sent now, then "|" and the counts.
+// "name BYTES", "take SLOT CAPACITY", "connect" or "disconnect". Each gets one line: its grants, if
+// it is a take, then "|" and all that can be sent now, then "|" and the counts.
 #include <iomanip>
 #include <iostream>
 
@@ -29,6 +29,10 @@ int main() {
     if (verb == "connect") state.Connect();
     if (verb == "disconnect") state.Disconnect("gone");
     if (verb == "submit") state.Submit(Read<aoi::v1::Indication>());
+    if (aoi::v1::Indication named; verb == "name") {
+      std::cin >> *named.add_attach()->mutable_name();
+      state.Submit(named);
+    }
     if (verb == "receive") state.Receive(Read<aoi::v1::Decision>());
     if (uint64_t slot, capacity; verb == "take" && std::cin >> slot >> capacity) {
       Write(state.TakeGrants(slot, capacity));
@@ -37,6 +41,6 @@ int main() {
     while (state.HasMessage()) Write(state.NextMessage());
     const aoi::MacStats& stats = state.stats();
     std::cout << "|" << stats.slots << " " << stats.misses << " " << stats.connections << " "
-              << stats.dropped << " " << stats.refused << " " << stats.warnings;
+              << stats.dropped << " " << stats.refused << " " << stats.warnings << " " << state.mode();
   }
 }

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from benchmarks.harness import free_port, metric, samples
+from benchmarks.harness import fetch, free_port, metric, samples
 from emulator.runs.local_service import LocalService
 from tests.support import ROOT, build_cmake, eventually, need_library
 
@@ -57,6 +57,28 @@ def test_mw_auto_against_pf(simulate, cell, most_aoi, error):
     assert ours["ewsaoi"] <= most_aoi * pf["ewsaoi"]
     assert ours["grants"] <= 1.05 * pf["grants"]
     assert ours["estimated_ewsaoi"] == pytest.approx(ours["ewsaoi"], rel=error)
+
+
+def test_an_operator_hands_the_uplink_back_to_ns3_and_takes_it_again(lte_cell, service):
+    options = [f"{OURS}Address={service.grpc}", f"{OURS}CellName=modes", "--ues=10", "--seconds=9"]
+
+    def count(name):
+        return sum(sample.value for sample in samples(service, name, cell="modes-1"))
+
+    def wait_for_blocks():
+        before = count("cell_decoded_blocks_total")
+        eventually(lambda: count("cell_decoded_blocks_total") > before + 50)
+        return count("cell_offered_grants_total")
+
+    with subprocess.Popen([lte_cell, *options], stdout=subprocess.PIPE) as simulation:
+        wait_for_blocks()
+        fetch(service, "/v1/cells/modes-1", {"mode": "watch"})
+        offered = wait_for_blocks()
+        assert wait_for_blocks() == offered
+        fetch(service, "/v1/cells/modes-1", {"mode": None})
+        result = json.loads(simulation.communicate()[0])
+    assert count("cell_offered_grants_total") > offered
+    assert max(result["mean_aoi_by_ue"]) < 100
 
 
 def test_a_ue_that_is_handed_over_leaves_one_cell_and_keeps_its_priority(simulate, service):
