@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo
+.PHONY: demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo oai-plugin oai-trial
 .PRECIOUS: $(VENV)/.installed-%
 
 demo: $(VENV)/.installed-plot
@@ -55,6 +55,14 @@ ns3-demo: $(VENV)/.installed-plot
 	cmake -S clients/ns3 -B build/ns3 -DCMAKE_BUILD_TYPE=Release
 	cmake --build build/ns3 --parallel 2
 	$(BIN)/python clients/ns3/demo.py build/ns3/lte_cell $(ARGS)
+
+oai-plugin:
+	@test -n '$(TREE)' || { echo 'error: give a built OpenAirInterface tree, as TREE=PATH' >&2; exit 1; }
+	cmake -S clients/oai -B build/oai -DCMAKE_BUILD_TYPE=RelWithDebInfo '-DOAI_TREE:PATH=$(TREE)'
+	cmake --build build/oai
+
+oai-trial: oai-plugin $(VENV)/.installed-plot
+	$(BIN)/python -m benchmarks.oai '$(TREE)' build/oai/libaoi_oai.so $(ARGS)
 
 soak: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks soak

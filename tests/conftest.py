@@ -41,6 +41,11 @@ def c_build():
 
 
 @pytest.fixture(scope="session")
+def mac_build():
+    return build_cmake(ROOT / "tests" / "clients" / "mac", "mac", uses_grpc=False)
+
+
+@pytest.fixture(scope="session")
 def toy_mac(cpp_build):
     return cpp_build / "client" / "toy_mac"
 

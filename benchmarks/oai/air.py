@@ -1,0 +1,99 @@
+"""Carries the simulated radio's samples between the gNB and the UE, and so keeps the only clock.
+
+Left to themselves, the two run as fast as they can, and each gets samples several slots before a
+real radio would have delivered them. Here a block is passed on when the clock reaches its first
+sample. Both ends therefore see one time, as over the air, and that runs at a set pace.
+"""
+
+import select
+import socket
+import struct
+import time
+from collections.abc import Callable
+
+from xapp.common.errors import UserError
+
+SLOT_SAMPLES = 30_720  # At 61.44 MHz, in slots of 0.5 ms.
+SLOT_SECONDS = 0.0005
+
+# Samples, antennas, the time of the first sample, two options, and a bit for each beam.
+_HEADER = struct.Struct("<IIQIIQ")
+_SAMPLE_BYTES = 4
+_LARGEST_BLOCK = 2**24
+_STALL_SECONDS = 20.0
+
+
+class _Direction:
+    """One end's blocks on their way to the other. `start` is that of the block in hand, if any."""
+
+    def __init__(self, name: str, source: socket.socket, sink: socket.socket) -> None:
+        self.start: int | None = None
+        self.source = source
+        self._name = name
+        self._sink = sink
+        self._buffer = memoryview(bytearray(_LARGEST_BLOCK))
+        self._length = 0
+
+    def read(self) -> int:
+        """Wait for a block unless one is in hand. Returns its start."""
+        if self.start is None:
+            self._fill(0, _HEADER.size)
+            samples, antennas, start, _, _, beams = _HEADER.unpack_from(self._buffer)
+            self._length = _HEADER.size + samples * antennas * beams.bit_count() * _SAMPLE_BYTES
+            if not _HEADER.size <= self._length <= _LARGEST_BLOCK:
+                raise UserError(f"the {self._name}'s radio speaks another format than the trial's")
+            self._fill(_HEADER.size, self._length)
+            self.start = int(start)
+        return self.start
+
+    def release(self) -> None:
+        self._sink.sendall(self._buffer[: self._length])
+        self.start = None
+
+    def _fill(self, start: int, end: int) -> None:
+        while start < end:
+            try:
+                got = self.source.recv_into(self._buffer[start:end])
+            except OSError as error:
+                raise UserError(f"the {self._name}'s radio has stopped: {error}") from error
+            if not got:
+                raise UserError(f"the {self._name} has gone")
+            start += got
+
+
+class Air:
+    """`slot` is the clock, in slots since the gNB started. `pace` is its speed over the wall's."""
+
+    def __init__(self, gnb: socket.socket, ue: socket.socket, pace: float) -> None:
+        for end in (gnb, ue):
+            end.settimeout(_STALL_SECONDS)
+            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.slot = 0
+        self._down, self._up = _Direction("gNB", gnb, ue), _Direction("UE", ue, gnb)
+        self._due, self._slot_seconds = 0.0, SLOT_SECONDS / pace
+
+    def run_freely(self, seconds: float) -> None:
+        """Pass on whatever comes. A UE that is still looking for its cell sends in no rhythm."""
+        ways = {way.source: way for way in (self._down, self._up)}
+        until = time.monotonic() + seconds
+        while (left := until - time.monotonic()) > 0:
+            for source in select.select(list(ways), [], [], left)[0]:
+                self.slot = max(self.slot, ways[source].read() // SLOT_SAMPLES)
+                ways[source].release()
+
+    def step(self, before: Callable[[int], None], after: Callable[[int], None]) -> None:
+        """Go on to the next slot. Both are called with it: before the wait for it, and after."""
+        down, up = self._down, self._up
+        start = down.read()
+        while up.read() <= start - SLOT_SAMPLES // 2:
+            up.release()
+        up_too = up.read() <= start + SLOT_SAMPLES // 2  # It leads by the timing advance.
+        self.slot = start // SLOT_SAMPLES
+        before(self.slot)
+        # A slot that is late stays late: a real radio does not race to catch up.
+        self._due = max(self._due + self._slot_seconds, time.perf_counter())
+        time.sleep(max(0.0, self._due - time.perf_counter()))
+        after(self.slot)
+        if up_too:
+            up.release()
+        down.release()

@@ -1,0 +1,182 @@
+"""One run of a gNB, stock or assisted, through every case in turn."""
+
+import contextlib
+import itertools
+import math
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.harness import samples
+from benchmarks.oai import traffic
+from benchmarks.oai.air import SLOT_SECONDS
+from benchmarks.oai.testbed import FRAME_SLOTS, LOG_SLOTS, Testbed, Tree, testbed
+from emulator.runs.local_service import LocalService
+
+FAST, SLOW, RANDOM, UPLOAD = "every 20 ms", "every 33.3 ms", "random", "upload"
+KILLED, BACK = "20 ms, service killed", "20 ms, service back"
+
+_LEARNING_SLOTS = 3 * LOG_SLOTS
+# In units of `LOG_SLOTS`, or 1.28 s. A random source takes longest to give a steady mean.
+_MEASURED = {FAST: 4, KILLED: 2, BACK: 2, SLOW: 4, RANDOM: 16, UPLOAD: 3}
+_TDD_SLOTS = 10
+# The service would have a core of its own. Here it shares two with two software radios.
+_SERVICE_NICENESS = -10
+
+
+@dataclass(frozen=True)
+class Round:
+    """What a stock run and an assisted one share."""
+
+    cases: list[str]
+    seed: int
+    phase: float  # Of the periodic sources in the TDD period, from 0 to 1.
+    pace: float
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One case of one run. Times are in seconds of the air's clock."""
+
+    delay: float
+    age: float
+    estimated_age: float | None
+    grants: int
+    packets: int
+    pace: float  # The air's seconds per second.
+
+
+@dataclass(frozen=True)
+class Run:
+    """`lost_packets` counts from the service's death until it has learned again.
+
+    `stayed` says that the UE was in sync, under one RNTI, whenever the gNB was looked at.
+    """
+
+    cases: dict[str, Figures]
+    lost_packets: int
+    stayed: bool
+
+
+class _Service:
+    """It can be killed, and started again while the air runs on."""
+
+    def __init__(self, path: Path, recording: Path) -> None:
+        self.running: LocalService | None = None
+        self._path = path
+        self._recordings = (f"{recording}-{start}.recording" for start in itertools.count(1))
+
+    def start(self) -> None:
+        service = LocalService("--socket", str(self._path), "--record", next(self._recordings))
+        service.__enter__()
+        os.setpriority(os.PRIO_PROCESS, service.process.pid, _SERVICE_NICENESS)
+        self.running = service
+
+    def kill(self) -> None:
+        if service := self.running:
+            self.running = None
+            service.process.kill()
+            service.stop()
+
+    def age_sums(self) -> tuple[float, float] | None:
+        if self.running is None:
+            return None
+        names = ("ue_aoi_sum_seconds_total", "ue_slots_total")
+        total, slots = (sum(each.value for each in samples(self.running, name)) for name in names)
+        return total, slots
+
+
+class _Cases:
+    def __init__(self, bed: Testbed, service: _Service | None, setup: Round) -> None:
+        self.figures: dict[str, Figures] = {}
+        self.lost_packets = 0
+        self.states: set[tuple[str, bool]] = set()
+        self._bed, self._service = bed, service
+        self._seed, self._phase = setup.seed, setup.phase * _TDD_SLOTS
+
+    def run(self, only: list[str]) -> None:
+        sources: dict[str, Callable[[int], Iterator[float] | None]] = {
+            FAST: lambda start: traffic.periodic(start + self._phase, 40),
+            SLOW: lambda start: traffic.periodic(start + self._phase, 200 / 3),
+            RANDOM: lambda start: traffic.poisson(start, 100, self._seed),
+            UPLOAD: lambda _: None,
+        }
+        for name, source in sources.items():
+            if name not in only:
+                continue
+            start = self._next_log()
+            self._bed.flow.use(source(start))
+            self._bed.run_until(start + _LEARNING_SLOTS)
+            self._measure(name)
+            if name == FAST:
+                self._lose_the_service()
+            self._bed.flow.use(iter([math.inf]))
+            self._bed.run_until(self._bed.air.slot + 50 * FRAME_SLOTS)
+
+    def _next_log(self) -> int:
+        """The next slot in which the gNB logs its counts."""
+        return (self._bed.air.slot // LOG_SLOTS + 1) * LOG_SLOTS
+
+    def _lose_the_service(self) -> None:
+        service, bed = self._service, self._bed
+        bed.run_until(self._next_log())
+        first_packet = bed.flow.sent
+        if service:
+            service.kill()
+        self._measure(KILLED)
+        with ThreadPoolExecutor(1) as starter:
+            started = starter.submit(service.start if service else lambda: None)
+            while not started.done():
+                bed.run_until(bed.air.slot + FRAME_SLOTS)
+            started.result()
+        bed.run_until(self._next_log() + _LEARNING_SLOTS)
+        last_packet = bed.flow.sent
+        self._measure(BACK)
+        self.lost_packets = bed.flow.lost(first_packet, last_packet)
+
+    def _look(self, slot: int) -> tuple[int, tuple[float, float] | None]:
+        self._bed.run_until(slot + FRAME_SLOTS)
+        counts = self._bed.counts(slot)
+        self.states.add((counts.rnti, counts.is_in_sync))
+        return counts.grants, self._service.age_sums() if self._service else None
+
+    def _measure(self, name: str) -> None:
+        bed, slots, started = self._bed, _MEASURED[name] * LOG_SLOTS, time.monotonic()
+        start = bed.air.slot
+        (grants, sums), (later_grants, later_sums) = self._look(start), self._look(start + slots)
+        end, seconds = start + slots, time.monotonic() - started
+        bed.run_until(end + 10 * FRAME_SLOTS)  # For the last packets to arrive.
+        estimate = None
+        if sums and later_sums and later_sums[1] > sums[1]:
+            estimate = (later_sums[0] - sums[0]) / (later_sums[1] - sums[1])
+        deliveries = bed.flow.deliveries
+        self.figures[name] = Figures(
+            deliveries.mean_delay(start, end) * SLOT_SECONDS,
+            deliveries.mean_age(start, end) * SLOT_SECONDS,
+            estimate,
+            later_grants - grants,
+            deliveries.count(start, end),
+            slots * SLOT_SECONDS / seconds,
+        )
+
+
+def run(tree: Tree, plug_in: Path | None, folder: Path, setup: Round) -> Run:
+    """Without a `plug_in`, the gNB is stock."""
+    with contextlib.ExitStack() as stack:
+        service, environment = None, {}
+        if plug_in:
+            # A socket's path must be short.
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "aoi.sock"
+            service = _Service(path, folder)
+            stack.callback(service.kill)
+            service.start()
+            environment = {"LD_PRELOAD": str(plug_in), "AOI_XAPP_SOCKET": str(path)}
+        bed = stack.enter_context(testbed(tree, folder, environment, setup.pace))
+        cases = _Cases(bed, service, setup)
+        cases.run(setup.cases)
+        stayed = len(cases.states) == 1 and all(in_sync for _, in_sync in cases.states)
+        return Run(cases.figures, cases.lost_packets, stayed)

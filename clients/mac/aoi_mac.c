@@ -1,0 +1,402 @@
+#include "aoi_mac.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "aoi_handover.h"
+#include "aoi_harq.h"
+#include "aoi_mac_log.h"
+#include "aoi_pdu.h"
+
+enum {
+  FRAMES_PER_WRAP = 1024,
+  MOST_ITEMS = 1024, /* of each kind, between two indications */
+  MOST_WISHES = 64,  /* for one slot */
+  LONGEST_PLAN = 2 * AOI_MOST_FRAME_SLOTS,
+  NEWS_KEPT = 16,
+  NEWS_FRAMES = 10,
+  TOTALS_NEWS = 600, /* once a minute */
+  /* Two bytes of BSR, three of power headroom, and the subheader of one SDU. */
+  USUAL_HEADER_BYTES = 8,
+  LARGEST_WISH = 1 << 20
+};
+
+typedef struct {
+  uint16_t rnti;
+  uint32_t slot;
+  enum { REQUEST, DECODED, UNREADABLE, FAILED } kind;
+  unsigned harq_process;
+  float sinr_db;
+  aoi_pdu pdu;
+} event;
+
+typedef struct {
+  aoi_mac_ue noted;
+  bool is_noted, is_described;
+  float sinr_db; /* NaN once it has been sent */
+  aoi_harq harq;
+} ue;
+
+typedef struct {
+  uint16_t rnti;
+  uint32_t slot, made_in;
+  uint32_t bytes; /* of data, that no grant has room for yet */
+  bool was_granted, is_planned; /* The service knows only of those that it has planned. */
+} wish;
+
+struct aoi_mac {
+  aoi_mac_cell cell;
+  aoi_mode mode;
+  char *cell_id;
+  aoi_client *client;
+  aoi_handover *events, *news;
+  uint64_t epoch, added_grants, lost_items;
+  uint32_t frame_slots, modulus, lead_slots, now, planned_until, sounded_in, news_in;
+  bool is_described;
+
+  ue *ues;
+  uint16_t place_of[UINT16_MAX + 1]; /* by RNTI: its place in `ues` plus 1, or 0 */
+  size_t ue_count;
+  wish wishes[MOST_ITEMS];
+  size_t wish_count;
+
+  /* The next indication. */
+  aoi_ue_config *attach;
+  uint64_t *sounded, detach[MOST_ITEMS];
+  float *sinrs_db;
+  aoi_reception receptions[MOST_ITEMS];
+  uint32_t block_bytes[MOST_ITEMS];
+  aoi_buffer_report reports[MOST_ITEMS];
+  aoi_transfer own_grants[MOST_ITEMS];
+  size_t detach_count, reception_count, report_count, own_grant_count;
+
+  /* The logging thread's. */
+  aoi_mac_news told;
+  uint64_t news_count;
+};
+
+/* ---- Any thread ---- */
+
+void aoi_mac_hear_request(aoi_mac *mac, uint16_t rnti, uint32_t slot) {
+  aoi_handover_put(mac->events, &(event){.rnti = rnti, .slot = slot, .kind = REQUEST, .sinr_db = NAN});
+}
+
+void aoi_mac_hear_block(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned harq_process,
+                        const uint8_t *pdu, size_t size, float sinr_db) {
+  event heard = {.rnti = rnti, .slot = slot, .kind = FAILED, .harq_process = harq_process, .sinr_db = sinr_db};
+  if (pdu) heard.kind = aoi_parse_pdu(pdu, size, &heard.pdu) ? DECODED : UNREADABLE;
+  aoi_handover_put(mac->events, &heard);
+}
+
+/* ---- Gathering an indication ---- */
+
+/* Negative for a slot that has passed. */
+static int32_t slots_until(const aoi_mac *mac, uint32_t slot) {
+  const uint32_t ahead = (slot + mac->modulus - mac->now) % mac->modulus;
+  return ahead > mac->modulus / 2 ? (int32_t)ahead - (int32_t)mac->modulus : (int32_t)ahead;
+}
+
+static ue *find(aoi_mac *mac, uint16_t rnti) {
+  return mac->place_of[rnti] ? &mac->ues[mac->place_of[rnti] - 1] : NULL;
+}
+
+static bool has_room(aoi_mac *mac, size_t count) {
+  mac->lost_items += count == MOST_ITEMS;
+  return count < MOST_ITEMS;
+}
+
+static void add_outcome(aoi_mac *mac, uint16_t rnti, uint32_t slot, aoi_outcome outcome, uint32_t bytes,
+                        uint32_t room) {
+  if (!has_room(mac, mac->reception_count)) return;
+  mac->block_bytes[mac->reception_count] = room;
+  mac->receptions[mac->reception_count++] = (aoi_reception){rnti, slot, slot, outcome, bytes};
+}
+
+static void add_report(aoi_mac *mac, uint16_t rnti, uint32_t slot, bool has_bytes, uint32_t bytes) {
+  if (has_room(mac, mac->report_count)) {
+    mac->reports[mac->report_count++] = (aoi_buffer_report){rnti, slot, has_bytes, bytes};
+  }
+}
+
+static void take_in_block(aoi_mac *mac, ue *who, const event *heard) {
+  if (!isnan(heard->sinr_db)) who->sinr_db = heard->sinr_db;
+  uint32_t slot = heard->slot;
+  if (!aoi_harq_hear(&who->harq, heard->harq_process, heard->kind != FAILED, mac->cell.harq_tries, &slot)) return;
+  if (heard->kind == FAILED) {
+    add_outcome(mac, heard->rnti, slot, AOI_OUTCOME_FAILED, 0, 0);
+    return;
+  }
+  const uint32_t bytes = aoi_pdu_data_bytes(&heard->pdu, who->noted.acknowledged_lcids);
+  /* 0 would say that it is not known. */
+  const uint32_t room = heard->kind == DECODED ? bytes + heard->pdu.padding_bytes + !bytes : 0;
+  add_outcome(mac, heard->rnti, slot, bytes ? AOI_OUTCOME_DECODED : AOI_OUTCOME_EMPTY, bytes, room);
+  if (heard->pdu.has_bsr) add_report(mac, heard->rnti, slot, true, heard->pdu.bsr_bytes);
+}
+
+/* The service must hear of each, or it would take the grant for failed. */
+static void retire_wishes(aoi_mac *mac) {
+  size_t kept = 0;
+  for (const wish *each = mac->wishes; each < mac->wishes + mac->wish_count; ++each) {
+    if (slots_until(mac, each->slot) >= 0) {
+      mac->wishes[kept++] = *each;
+    } else if (each->is_planned && !each->was_granted && find(mac, each->rnti)) {
+      add_outcome(mac, each->rnti, each->slot, AOI_OUTCOME_NOT_GRANTED, 0, 0);
+    }
+  }
+  mac->wish_count = kept;
+}
+
+/* At first, and if the stack's clock has gone back. */
+static void start_afresh(aoi_mac *mac, uint32_t slot) {
+  mac->epoch = aoi_new_epoch();
+  mac->planned_until = mac->sounded_in = mac->news_in = slot;
+  mac->is_described = false;
+  while (mac->ue_count) mac->place_of[mac->ues[--mac->ue_count].noted.rnti] = 0;
+  mac->wish_count = mac->detach_count = mac->reception_count = mac->report_count = mac->own_grant_count = 0;
+}
+
+void aoi_mac_begin_slot(aoi_mac *mac, uint32_t slot) {
+  slot %= mac->modulus;
+  if (!mac->epoch || slots_until(mac, slot) < 0) start_afresh(mac, slot);
+  mac->now = slot;
+  retire_wishes(mac);
+  event heard;
+  for (size_t count = 0; count < MOST_ITEMS && aoi_handover_get(mac->events, &heard); ++count) {
+    ue *who = find(mac, heard.rnti); /* One that is still in random access is not yet noted. */
+    if (who && heard.kind == REQUEST) add_report(mac, heard.rnti, heard.slot, false, 0);
+    else if (who) take_in_block(mac, who, &heard);
+  }
+}
+
+void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *noted) {
+  ue *who = find(mac, noted->rnti);
+  if (!who) {
+    if (mac->ue_count == mac->cell.max_ues) return; /* Those that have left make room next slot. */
+    who = &mac->ues[mac->ue_count++];
+    *who = (ue){.sinr_db = NAN};
+    mac->place_of[noted->rnti] = (uint16_t)mac->ue_count;
+  }
+  who->is_described &= who->noted.request_period_slots == noted->request_period_slots;
+  who->noted = *noted;
+  who->is_noted = true;
+}
+
+static wish *find_wish(aoi_mac *mac, uint16_t rnti, uint32_t slot) {
+  for (wish *each = mac->wishes; each < mac->wishes + mac->wish_count; ++each) {
+    if (each->rnti == rnti && each->slot == slot) return each;
+  }
+  return NULL;
+}
+
+static void add_wish(aoi_mac *mac, uint16_t rnti, uint32_t slot, uint32_t bytes, bool is_planned) {
+  if (find_wish(mac, rnti, slot) || !has_room(mac, mac->wish_count)) return;
+  bytes = bytes < 1 ? 1 : bytes < LARGEST_WISH ? bytes : LARGEST_WISH;
+  mac->wishes[mac->wish_count++] = (wish){rnti, slot, mac->now, bytes, false, is_planned};
+}
+
+/* A special slot's few symbols may not hold the packet, and a busy slot may have no DCI left. The
+ * service would learn of that a whole TDD period too late for the slot that follows. */
+static void carry_over(aoi_mac *mac, uint32_t slot) {
+  for (size_t index = 0, count = mac->wish_count; index < count; ++index) {
+    const wish *earlier = &mac->wishes[index];
+    const bool has_had_its_pass = earlier->made_in != mac->now && (earlier->slot + 1) % mac->modulus == slot;
+    if (has_had_its_pass && earlier->is_planned && earlier->bytes) {
+      add_wish(mac, earlier->rnti, slot, earlier->bytes, false);
+    }
+  }
+}
+
+size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, size_t most) {
+  if (aoi_get_mode(mac->client) != AOI_MODE_ASSIST) return 0;
+  aoi_grant grants[MOST_WISHES];
+  pusch_slot %= mac->modulus;
+  const size_t taken = aoi_take(mac->client, pusch_slot, grants, most < MOST_WISHES ? most : MOST_WISHES);
+  /* Taking may have read a decision that changes the mode. */
+  if (aoi_get_mode(mac->client) != AOI_MODE_ASSIST) return 0;
+  for (const aoi_grant *grant = grants; grant < grants + taken; ++grant) {
+    add_wish(mac, (uint16_t)grant->ue_id, pusch_slot, grant->bytes, true);
+  }
+  carry_over(mac, pusch_slot);
+  size_t count = 0;
+  for (const wish *each = mac->wishes; each < mac->wishes + mac->wish_count && count < most; ++each) {
+    if (each->slot != pusch_slot || each->was_granted) continue;
+    /* The service's bytes are a mean, and a block that is a little short costs a whole round trip. */
+    wishes[count++] = (aoi_mac_wish){each->rnti, each->bytes + each->bytes / 8 + 2 * USUAL_HEADER_BYTES};
+  }
+  return count;
+}
+
+void aoi_mac_note_grant(aoi_mac *mac, uint16_t rnti, uint32_t pusch_slot, unsigned harq_process,
+                        uint32_t block_bytes, bool is_own) {
+  ue *who = find(mac, rnti);
+  if (!who) return;
+  pusch_slot %= mac->modulus;
+  uint32_t given_up;
+  if (aoi_harq_start(&who->harq, harq_process, pusch_slot, &given_up) && slots_until(mac, given_up) < 0) {
+    add_outcome(mac, rnti, given_up, AOI_OUTCOME_FAILED, 0, 0);
+  }
+  wish *wished = find_wish(mac, rnti, pusch_slot);
+  const uint32_t room = block_bytes > USUAL_HEADER_BYTES ? block_bytes - USUAL_HEADER_BYTES : 1;
+  if (wished) {
+    wished->was_granted = true;
+    wished->bytes -= room < wished->bytes ? room : wished->bytes;
+  }
+  mac->added_grants += !is_own;
+  const bool is_news = is_own || !wished || !wished->is_planned;
+  if (is_news && has_room(mac, mac->own_grant_count)) {
+    mac->own_grants[mac->own_grant_count++] = (aoi_transfer){rnti, pusch_slot, room};
+  }
+}
+
+/* ---- Sending it ---- */
+
+static void drop_departed(aoi_mac *mac) {
+  for (size_t place = mac->ue_count; place--;) {
+    ue *who = &mac->ues[place];
+    if (!who->is_noted) {
+      if (has_room(mac, mac->detach_count)) mac->detach[mac->detach_count++] = who->noted.rnti;
+      const uint16_t rnti = who->noted.rnti;
+      *who = mac->ues[--mac->ue_count];
+      mac->place_of[who->noted.rnti] = (uint16_t)(place + 1);
+      mac->place_of[rnti] = 0;
+    }
+    who->is_noted = false;
+  }
+}
+
+/* Offers the slots whose grants are needed a lead from now. Returns how many; most often none. */
+static size_t plan(aoi_mac *mac, uint32_t *capacity, uint32_t *offset) {
+  const int32_t planned = slots_until(mac, mac->planned_until), lead = (int32_t)mac->lead_slots;
+  const int32_t first = planned > lead ? planned : lead + 1;
+  const bool is_offered = !mac->is_described || aoi_get_mode(mac->client) != AOI_MODE_STEER;
+  size_t count = 0, start = 0;
+  for (size_t place = 0; place < LONGEST_PLAN && place < 2 * mac->frame_slots; ++place) {
+    const int32_t ahead = first + (int32_t)place;
+    const int32_t k2 = mac->cell.k2[(mac->now + (uint32_t)ahead) % mac->frame_slots];
+    capacity[place] = k2 && is_offered ? mac->cell.grants_per_slot : 0;
+    if (k2 && ahead - k2 <= lead) count = place + 1;
+    if (!k2 && start == place) ++start;
+  }
+  if (!count) return 0;
+  mac->planned_until = (mac->now + (uint32_t)first + (uint32_t)count) % mac->modulus;
+  memmove(capacity, capacity + start, (count - start) * sizeof *capacity);
+  *offset = (uint32_t)first + (uint32_t)start;
+  return count - start;
+}
+
+/* No report shows the time in which a UE prepares a block (N2 of TS 38.214, 6.4), nor the slot in which
+ * the gNB decodes it. One more slot turns an age that is counted in whole slots into a true mean. */
+static uint32_t unseen_delay_slots(unsigned numerology) { return (numerology ? numerology : 1) + 2; }
+
+static void describe_ues(aoi_mac *mac, aoi_indication *in) {
+  const bool is_sounding = abs(slots_until(mac, mac->sounded_in)) >= (int32_t)mac->frame_slots;
+  if (is_sounding) mac->sounded_in = mac->now;
+  for (ue *who = mac->ues; who < mac->ues + mac->ue_count; ++who) {
+    const uint32_t period = who->noted.request_period_slots;
+    if (!who->is_described) {
+      mac->attach[in->attach_count++] = (aoi_ue_config){
+          .ue_id = who->noted.rnti, .queue = AOI_QUEUE_FIFO, .request_period_slots = period,
+          .delivery_delay_slots = unseen_delay_slots(mac->cell.numerology),
+          .set = AOI_QUEUE | AOI_DELIVERY_DELAY_SLOTS | (period ? AOI_REQUEST_PERIOD_SLOTS : 0)};
+      who->is_described = true;
+    }
+    if (is_sounding && !isnan(who->sinr_db)) {
+      mac->sounded[in->sounding.count] = who->noted.rnti;
+      mac->sinrs_db[in->sounding.count++] = who->sinr_db;
+      who->sinr_db = NAN;
+    }
+  }
+}
+
+static void submit(aoi_mac *mac, const uint32_t *capacity, size_t slots, uint32_t offset) {
+  const aoi_cell_config config = {
+      .set = AOI_GRANTS_PER_SLOT | AOI_SLOT_DURATION_US | AOI_FEEDBACK_DELAY_SLOTS | AOI_SLOT_MODULUS,
+      .grants_per_slot = mac->cell.grants_per_slot, .slot_duration_us = 1000u >> mac->cell.numerology,
+      .feedback_delay_slots = mac->cell.feedback_delay_slots, .slot_modulus = mac->modulus};
+  aoi_indication in = {
+      .cell_id = mac->cell_id, .slot = mac->now, .epoch = mac->epoch, .cell = mac->is_described ? NULL : &config,
+      .attach = mac->attach, .detach = mac->detach, .detach_count = mac->detach_count,
+      .sounding = {.ue_ids = mac->sounded, .sinr_db = mac->sinrs_db},
+      .receptions = mac->receptions, .reception_count = mac->reception_count,
+      .grant_offset = offset, .capacity = capacity, .capacity_count = slots,
+      .buffer_reports = mac->reports, .buffer_report_count = mac->report_count};
+  describe_ues(mac, &in);
+  aoi_submit_with(mac->client, &in, &(aoi_extras){.mode = mac->mode, .block_bytes = mac->block_bytes,
+                                                  .own_grants = mac->own_grants,
+                                                  .own_grant_count = mac->own_grant_count});
+  mac->is_described = true;
+  mac->detach_count = mac->reception_count = mac->report_count = mac->own_grant_count = 0;
+}
+
+void aoi_mac_end_slot(aoi_mac *mac) {
+  drop_departed(mac);
+  uint32_t capacity[LONGEST_PLAN], offset;
+  /* Reports wait for the next plan, as nothing could come of them sooner. */
+  const size_t slots = plan(mac, capacity, &offset);
+  if (slots) submit(mac, capacity, slots, offset);
+  if (slots_until(mac, mac->news_in) > 0) return;
+  mac->news_in = (mac->now + NEWS_FRAMES * mac->frame_slots) % mac->modulus;
+  aoi_handover_put(mac->news, &(aoi_mac_news){*aoi_get_stats(mac->client), aoi_get_mode(mac->client),
+                                              mac->added_grants,
+                                              mac->lost_items + aoi_handover_lost(mac->events)});
+}
+
+/* ---- Away from the slots ---- */
+
+void aoi_mac_log_news(aoi_mac *mac) {
+  for (aoi_mac_news news; aoi_handover_get(mac->news, &news); mac->told = news) {
+    aoi_mac_tell(mac->cell_id, &mac->told, &news);
+    if (++mac->news_count % TOTALS_NEWS == 0) aoi_mac_tell_totals(mac->cell_id, &news);
+  }
+}
+
+/* Its pages are touched, so that the slots meet no page fault. */
+static void *resident(size_t count, size_t size) {
+  volatile uint8_t *bytes = calloc(count, size);
+  for (size_t at = 0; bytes && at < count * size; at += 1024) bytes[at] = 0;
+  return (void *)bytes;
+}
+
+aoi_mac *aoi_mac_open(const aoi_mac_settings *settings, const aoi_mac_cell *cell) {
+  if (cell->numerology > 4 || !cell->max_ues || cell->max_ues > UINT16_MAX || !cell->grants_per_slot) {
+    aoi_mac_stay_stock("the cell's numerology, its UEs or its grants per slot are out of range");
+    return NULL;
+  }
+  aoi_mac *mac = resident(1, sizeof *mac);
+  if (!mac || !(mac->cell_id = resident(strlen(settings->cell_id) + 1, 1)) ||
+      !(mac->ues = resident(cell->max_ues, sizeof *mac->ues)) ||
+      !(mac->attach = resident(cell->max_ues, sizeof *mac->attach)) ||
+      !(mac->sounded = resident(cell->max_ues, sizeof *mac->sounded)) ||
+      !(mac->sinrs_db = resident(cell->max_ues, sizeof *mac->sinrs_db)) ||
+      !(mac->events = aoi_handover_open(MOST_ITEMS, sizeof(event))) ||
+      !(mac->news = aoi_handover_open(NEWS_KEPT, sizeof(aoi_mac_news))) ||
+      /* A UE that has left may linger in the client for as long as its last reports do. */
+      !(mac->client = aoi_open(&(aoi_options){.socket_paths = {settings->socket_path},
+                                              .max_ues = 2 * cell->max_ues, .max_interval_pmf_length = 1}))) {
+    aoi_mac_stay_stock("cannot open a client for %.200s: %s", settings->socket_path, strerror(errno));
+    aoi_mac_close(mac);
+    return NULL;
+  }
+  strcpy(mac->cell_id, settings->cell_id);
+  mac->cell = *cell;
+  mac->mode = settings->mode;
+  mac->frame_slots = 10u << cell->numerology;
+  mac->modulus = FRAMES_PER_WRAP * mac->frame_slots;
+  mac->lead_slots = ((settings->lead_us << cell->numerology) + 999) / 1000;
+  return mac;
+}
+
+void aoi_mac_close(aoi_mac *mac) {
+  if (!mac) return;
+  aoi_close(mac->client);
+  aoi_handover_close(mac->events);
+  aoi_handover_close(mac->news);
+  free(mac->cell_id);
+  free(mac->ues);
+  free(mac->attach);
+  free(mac->sounded);
+  free(mac->sinrs_db);
+  free(mac);
+}

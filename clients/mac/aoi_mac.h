@@ -1,0 +1,71 @@
+/* All of a plug-in that does not depend on the stack: one cell's link to the service.
+ *
+ * An adapter passes on what the PHY has heard, from any thread. In each slot, on the scheduler's
+ * thread, it calls begin_slot, note_ue for every UE, then wishes and note_grant, and last end_slot.
+ * None of those waits, locks or allocates. Slots are SFN x slots per frame + slot.
+ */
+#ifndef AOI_MAC_H
+#define AOI_MAC_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "aoi_mac_settings.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum { AOI_MOST_FRAME_SLOTS = 160 };
+
+typedef struct aoi_mac_cell {
+  unsigned numerology; /* 0 to 4 */
+  /* For each slot of a frame, the most slots before it that its PUSCH can be granted. 0: it has none. */
+  uint16_t k2[AOI_MOST_FRAME_SLOTS];
+  uint32_t grants_per_slot, max_ues, harq_tries;
+  uint32_t feedback_delay_slots; /* on the scheduler's clock, which runs ahead of the air */
+} aoi_mac_cell;
+
+typedef struct aoi_mac_ue {
+  uint16_t rnti;
+  uint32_t request_period_slots; /* 0: not known */
+  uint64_t acknowledged_lcids;   /* bit n: the RLC of LCID n is in acknowledged mode */
+} aoi_mac_ue;
+
+/* A grant to add. `bytes` is for the whole block, with room for headers and a BSR. */
+typedef struct aoi_mac_wish {
+  uint16_t rnti;
+  uint32_t bytes;
+} aoi_mac_wish;
+
+typedef struct aoi_mac aoi_mac;
+
+/* NULL if it cannot be done, which the log then says. The service need not be there yet. */
+aoi_mac *aoi_mac_open(const aoi_mac_settings *settings, const aoi_mac_cell *cell);
+void aoi_mac_close(aoi_mac *mac);
+
+/* Call these before the stack acts on the same news. `pdu` is NULL if the CRC failed, and `sinr_db`
+ * NaN if it was not measured. */
+void aoi_mac_hear_request(aoi_mac *mac, uint16_t rnti, uint32_t slot);
+void aoi_mac_hear_block(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned harq_process,
+                        const uint8_t *pdu, size_t size, float sinr_db);
+
+void aoi_mac_begin_slot(aoi_mac *mac, uint32_t slot);
+/* A UE that is not noted in a slot has left. */
+void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *ue);
+/* The grants to add in a coming slot, best first. With no decision there are none. */
+size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, size_t most);
+/* Every new transmission that the stack grants. It `is_own` unless only a wish brought it about. */
+void aoi_mac_note_grant(aoi_mac *mac, uint16_t rnti, uint32_t pusch_slot, unsigned harq_process,
+                        uint32_t block_bytes, bool is_own);
+void aoi_mac_end_slot(aoi_mac *mac);
+
+/* Logs what has changed. Call it now and then, from one thread that may wait. */
+void aoi_mac_log_news(aoi_mac *mac);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,96 @@
+#include "aoi_pdu.h"
+
+#include <math.h>
+
+/* Of TS 38.321, table 6.2.1-2. */
+enum {
+  SHORT_TRUNCATED_BSR = 59,
+  LONG_TRUNCATED_BSR = 60,
+  SHORT_BSR = 61,
+  LONG_BSR = 62,
+  PADDING = 63,
+  TWO_OCTET_ELCID = 33,
+  ONE_OCTET_ELCID = 34
+};
+enum { VARIABLE = -1, RESERVED = -2 };
+
+/* The bytes that follow the subheader. */
+static int fixed_size(unsigned lcid) {
+  switch (lcid) {
+    case 0: case 36: return 8;                   /* CCCH */
+    case 35: case 52: return 6;                  /* CCCH */
+    case 44: case 53: case 57: case 58: return 2; /* timing advance, bit rate, power headroom, C-RNTI */
+    case 48: return 4;                           /* LBT failure */
+    case 49: return 1;                           /* LBT failure */
+    case 55: return 0;                           /* configured grant confirmation */
+    case SHORT_TRUNCATED_BSR: case SHORT_BSR: return 1;
+    case 37: case 38: case 39: case 40: case 41: case 42: case 47: return RESERVED;
+    case ONE_OCTET_ELCID: return RESERVED; /* Its size depends on features that no stack here has. */
+    default: return VARIABLE;
+  }
+}
+
+/* Table 6.1.3.1-2 is geometric, rounded up, but for its first levels. The last has no top. */
+static uint32_t long_level(unsigned index) {
+  if (index < 4) return index ? 9 + index : 0;
+  if (index >= 253) return index == 253 ? 81338368 : 2 * 81338368;
+  return (uint32_t)ceil(10 * pow(8133836.8, index / 253.0));
+}
+
+/* So is table 6.1.3.1-1. */
+static uint32_t short_level(unsigned index) {
+  if (index < 2) return 10 * index;
+  if (index >= 30) return index == 30 ? 150000 : 2 * 150000;
+  return (uint32_t)ceil(10 * pow(15000, (index - 1) / 29.0));
+}
+
+static void read_bsr(aoi_pdu *pdu, unsigned lcid, const uint8_t *body, size_t size) {
+  if (!size) return;
+  pdu->has_bsr = true;
+  pdu->bsr_bytes = lcid == SHORT_BSR || lcid == SHORT_TRUNCATED_BSR ? short_level(body[0] & 31) : 0;
+  /* A long one has a bit for each of eight groups, and then a level for each that has data. */
+  for (size_t at = 1; at < size && at <= 8; ++at) pdu->bsr_bytes += long_level(body[at]);
+  /* A truncated one is sent only when several groups have data. */
+  if (lcid == LONG_TRUNCATED_BSR && !pdu->bsr_bytes) pdu->bsr_bytes = 1;
+}
+
+static void read_sdu(aoi_pdu *pdu, unsigned lcid, const uint8_t *body, size_t size) {
+  pdu->sdu_bytes += (uint32_t)size;
+  /* In acknowledged mode the first bit tells data from control (TS 38.322, 6.2.3.6). */
+  if (size && !(body[0] & 0x80)) {
+    const size_t total = pdu->status_bytes[lcid] + size;
+    pdu->status_bytes[lcid] = total < UINT16_MAX ? (uint16_t)total : UINT16_MAX;
+  }
+}
+
+bool aoi_parse_pdu(const uint8_t *bytes, size_t size, aoi_pdu *pdu) {
+  *pdu = (aoi_pdu){0};
+  for (size_t at = 0; at < size;) {
+    const unsigned lcid = bytes[at] & 63, length_bytes = bytes[at] & 64 ? 2 : 1;
+    if (lcid == PADDING) {
+      pdu->padding_bytes = (uint32_t)(size - at);
+      break;
+    }
+    const int fixed = fixed_size(lcid);
+    if (fixed == RESERVED) return false;
+    size_t length = fixed == VARIABLE ? 0 : (size_t)fixed;
+    at += lcid == TWO_OCTET_ELCID ? 3 : 1;
+    for (unsigned place = 0; fixed == VARIABLE && place < length_bytes; ++place) {
+      if (at >= size) return false;
+      length = length << 8 | bytes[at++];
+    }
+    if (length > size - at) return false;
+    if (lcid >= AOI_FIRST_DATA_LCID && lcid <= AOI_LAST_LCID) read_sdu(pdu, lcid, bytes + at, length);
+    if (lcid >= SHORT_TRUNCATED_BSR) read_bsr(pdu, lcid, bytes + at, length);
+    at += length;
+  }
+  return true;
+}
+
+uint32_t aoi_pdu_data_bytes(const aoi_pdu *pdu, uint64_t acknowledged_lcids) {
+  uint32_t bytes = pdu->sdu_bytes;
+  for (unsigned lcid = AOI_FIRST_DATA_LCID; lcid <= AOI_LAST_LCID; ++lcid) {
+    if (acknowledged_lcids >> lcid & 1) bytes -= pdu->status_bytes[lcid];
+  }
+  return bytes;
+}

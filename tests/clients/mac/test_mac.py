@@ -1,0 +1,273 @@
+"""What the plug-ins share, under the sanitizers, between a scripted stack and a real cell."""
+
+import contextlib
+import os
+import re
+import socket
+import subprocess
+
+import pytest
+
+from tests.support import need
+from xapp import (
+    BufferReport,
+    Cell,
+    CellConfig,
+    Decision,
+    Mode,
+    Outcome,
+    Reception,
+    SlotGrants,
+    Transfer,
+)
+from xapp.rpc import wire
+from xapp.rpc.frames import PREFIX, framed
+
+pytestmark = pytest.mark.xdist_group("c")
+OAI = [0] * 7 + [6] * 3
+# 112 bytes of data, a BSR of 0, and 20 bytes of padding.
+PACKET = (b"\x04\x70" + b"\x80" * 112 + b"\x3d\x00\x3f" + bytes(19)).hex()
+
+
+class Stack:
+    """Its service answers at once, with a real cell's decision or with the grants in `plans`."""
+
+    def __init__(self, program, path, k2=OAI, **variables):
+        self.cell, self.plans, self.seen, self.ues = Cell(), None, [], [7]
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(str(path))
+            listener.listen()
+            self.process = subprocess.Popen(
+                [program, *map(str, k2)],
+                env=os.environ | {"AOI_XAPP_SOCKET": str(path)} | variables,
+                text=True,
+                **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
+            )
+            self.peer = listener.accept()[0]
+
+    def do(self, verb, *numbers, text=""):
+        print(verb, len(numbers), *numbers, text, file=self.process.stdin, flush=True)
+        return list(map(int, self.process.stdout.readline().split()))
+
+    def slot(self, slot, *calls):
+        self.do("begin", slot % 20_480)
+        for rnti in self.ues:
+            self.do("ue", rnti, 10)
+        answers = [call() if callable(call) else self.do(*call) for call in calls]
+        self.do("end")
+        with contextlib.suppress(BlockingIOError):
+            while self.peer and (prefix := self.peer.recv(PREFIX.size, socket.MSG_DONTWAIT)):
+                self._answer(wire.decode_indication(self.peer.recv(PREFIX.unpack(prefix)[0])))
+        return answers
+
+    def slots(self, start, end):
+        for slot in range(start, end):
+            self.slot(slot)
+
+    def _answer(self, indication):
+        self.seen.append(indication)
+        decision = self.cell.schedule(indication)
+        assert not decision.error
+        assert not decision.problems
+        if self.plans is not None:
+            grants = [self.plans.get(g.slot, SlotGrants(g.slot, [], [])) for g in decision.grants]
+            decision = Decision("", decision.slot, grants, mode=decision.mode)
+        self.peer.sendall(framed(wire.encode_decision(decision)))
+
+    def all(self, name):
+        return [item for indication in self.seen for item in getattr(indication, name)]
+
+    def close(self):
+        """Returns its log."""
+        self.do("news")
+        log = self.process.communicate()[1]
+        assert self.process.returncode == 0, log
+        if self.peer:
+            self.peer.close()
+        return log
+
+
+@pytest.fixture
+def new_stack(mac_build, tmp_path_factory):
+    def new(**options):
+        stacks.append(
+            Stack(mac_build / "mac_script", tmp_path_factory.mktemp("m") / "s", **options)
+        )
+        return stacks[-1]
+
+    stacks = []
+    yield new
+    for stack in stacks:
+        if stack.process.returncode is None:
+            stack.close()
+
+
+@pytest.mark.parametrize(
+    ("k2", "lead_us", "expected"),
+    [
+        (OAI, "1000", {9: (8, [4]), 0: (8, [4]), 1: (8, [4])}),
+        (OAI, "1600", {7: (10, [4]), 8: (10, [4]), 9: (10, [4])}),
+        ([0, 0, 0, 0, 2, 2, 3, 4, 5, 6], "500", {1: (3, [4]), 2: (3, [4] * 5)}),
+    ],
+)
+def test_each_uplink_slot_is_offered_once_a_lead_before_its_dci(new_stack, k2, lead_us, expected):
+    stack = new_stack(k2=k2, AOI_XAPP_LEAD_US=lead_us)
+    stack.slots(20_440, 20_520)
+    steady = stack.seen[4:]
+    assert {i.slot % 10: (i.grant_offset, list(i.capacity)) for i in steady} == expected
+    assert len(steady) > 5 * len(expected)
+    first = stack.seen[0]
+    assert (first.cell_id, first.cell.mode, first.cell.slot_modulus) == (
+        "default",
+        Mode.ASSIST,
+        20_480,
+    )
+
+
+def test_a_block_is_reported_once_under_its_first_slot(new_stack):
+    stack = new_stack()
+    stack.slot(1, ("grant", 7, 7, 0, 108, 1), ("grant", 7, 8, 1, 8, 1), ("grant", 7, 9, 2, 50, 1))
+    stack.do("request", 7, 7)
+    stack.do("request", 99, 7)
+    for slot in (7, 17):
+        stack.do("block", 7, slot, 0, text="-")
+    stack.do("block", 7, 27, 0, text=PACKET)
+    stack.do("block", 7, 8, 1, text="3d09")
+    for slot in (9, 19, 29, 39):
+        stack.do("block", 7, slot, 2, text="-")
+    stack.slots(40, 50)
+    assert stack.all("own_grants") == [Transfer(7, 7, 100), Transfer(7, 8, 1), Transfer(7, 9, 42)]
+    assert stack.all("receptions") == [
+        Reception(7, 7, 7, Outcome.DECODED, 112, 132),
+        Reception(7, 8, 8, Outcome.EMPTY, 0, 1),
+        Reception(7, 9, 9, Outcome.FAILED),
+    ]
+    assert stack.all("buffer_reports") == [
+        BufferReport(7, 7),
+        BufferReport(7, 7, 0),
+        BufferReport(7, 8, 142),
+    ]
+    assert [list(i.sounding.sinr_db) for i in stack.seen if i.sounding] == [[20.0]]
+
+
+def test_a_process_that_is_granted_anew_has_lost_its_block(new_stack):
+    stack = new_stack()
+    stack.slot(1, ("grant", 7, 7, 0, 108, 1))
+    stack.slot(21, ("grant", 7, 27, 0, 108, 1))
+    assert stack.all("receptions") == [Reception(7, 7, 7, Outcome.FAILED)]
+
+
+def test_ues_come_and_go_and_one_too_many_waits_for_room(new_stack):
+    stack = new_stack()
+    for start, stack.ues in ((0, [1, 2, 3, 4]), (10, [3, 2, 4]), (20, [])):
+        stack.slots(start, start + 10)
+        assert sorted(stack.cell.snapshot().ues["id"]) == sorted(stack.ues[:3])
+    assert {(ue.queue, ue.request_period_slots) for ue in stack.all("attach")} == {(2, 10)}
+    assert len(stack.all("attach")) == 4
+
+
+def test_what_a_wish_does_not_get_is_carried_into_the_next_slot(new_stack):
+    stack = new_stack()
+    stack.ues, stack.plans = [1, 2, 3], {17: SlotGrants(17, [1, 2, 3], [3, 2, 1], [160] * 3)}
+    stack.slots(0, 11)
+    wished, *_ = stack.slot(
+        11, ("wishes", 17), ("grant", 1, 17, 0, 196, 0), ("grant", 2, 17, 0, 88, 0)
+    )
+    assert wished == [1, 196, 2, 196, 3, 196]
+    assert stack.slot(12, ("wishes", 18), ("grant", 2, 18, 1, 106, 0))[0] == [2, 106, 3, 196]
+    assert stack.slot(13, ("wishes", 19)) == [[]]
+    stack.slots(14, 22)
+    assert stack.all("own_grants") == [Transfer(2, 18, 98)]
+    assert stack.all("receptions") == [Reception(3, 17, 17, Outcome.NOT_GRANTED)]
+
+
+@pytest.mark.parametrize(
+    ("variables", "override", "said"),
+    [
+        ({"AOI_XAPP_MODE": "Watch"}, None, "watching"),
+        ({}, Mode.WATCH, "watching"),
+        ({}, Mode.STEER, "cannot"),
+    ],
+)
+def test_nothing_is_wished_unless_it_assists(new_stack, variables, override, said):
+    stack = new_stack(**variables)
+    stack.plans = {17: SlotGrants(17, [7], [1], [100])}
+    stack.cell.override(CellConfig(mode=override))
+    stack.slots(0, 11)
+    assert stack.slot(11, ("wishes", 17)) == [[]]
+    stack.slots(12, 210)
+    assert said in stack.close().splitlines()[-1]
+
+
+def test_it_learns_a_period_and_is_stock_again_when_the_service_goes(new_stack):
+    stack, grants, waiting, added = new_stack(), set(), False, []
+    for slot in range(3000):
+        if slot == 2400:
+            stack.peer = stack.peer.close()
+        waiting |= slot % 50 == 3
+
+        def schedule(slot=slot, is_own=waiting and slot % 10 == 1 and slot % 50 > 7):
+            if OAI[(slot + 6) % 10] and (stack.do("wishes", slot + 6) or is_own):
+                stack.do("grant", 7, slot + 6, (slot + 6) % 16, 150, int(is_own))
+                grants.add(slot + 6)
+                added.extend([slot + 6] * (not is_own))
+
+        stack.slot(slot, schedule)
+        if slot in grants:
+            stack.do("block", 7, slot, slot % 16, text=PACKET if waiting else "3d003f" + "00" * 99)
+            waiting = False
+        elif waiting and slot % 10 == 7:
+            stack.do("request", 7, slot)
+    assert len({slot for slot in added if slot % 50 == 7 and 1400 < slot < 2400}) == 20
+    assert max(added) < 2410
+    assert re.fullmatch(
+        "aoi-xapp: default: assisting\n.*runs as stock until it is back.*\n", stack.close()
+    )
+
+
+def test_a_flood_is_cut_off_and_told_of(new_stack):
+    stack = new_stack()
+    stack.slot(1)
+    for _ in range(1030):
+        stack.do("request", 7, 1)
+    stack.slots(2, 210)
+    assert len(stack.all("buffer_reports")) == 1024
+    assert "6 reports so far were lost" in stack.close()
+
+
+def test_a_clock_that_goes_back_is_a_restart(new_stack):
+    stack = new_stack()
+    stack.slots(500, 520)
+    stack.slots(100, 120)
+    assert len({indication.epoch for indication in stack.seen}) == 2
+    assert (stack.cell.slot, len(stack.cell.snapshot().ues)) == (119, 1)
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"AOI_XAPP_SOCKET": ""}, "AOI_XAPP_SOCKET is not set"),
+        ({"AOI_XAPP_SOCKET": "x" * 200}, "too long"),
+        ({"AOI_XAPP_MODE": "steer\n"}, "AOI_XAPP_MODE is 'steer?'; it must be assist or watch"),
+        ({"AOI_XAPP_LEAD_US": "1ms"}, "AOI_XAPP_LEAD_US is '1ms'"),
+    ],
+)
+def test_a_bad_setting_is_named_and_leaves_the_gnb_stock(mac_build, tmp_path, variables, cause):
+    environment = os.environ | {"AOI_XAPP_SOCKET": str(tmp_path / "s")} | variables
+    done = subprocess.run(
+        [mac_build / "mac_script", "6"], env=environment, capture_output=True, text=True
+    )
+    assert cause in done.stderr
+    assert (done.returncode, done.stderr.endswith("The gNB runs as stock.\n")) == (1, True)
+
+
+def test_a_program_knows_its_own_build_id_and_no_other(new_stack, mac_build):
+    need("readelf")
+    notes = subprocess.check_output(["readelf", "--notes", mac_build / "mac_script"], text=True)
+    own, stack = re.search(r"Build ID: (\w+)", notes)[1], new_stack()
+    assert [stack.do("is", text=text) for text in (own, own[:-2], own[::-1])] == [[1], [0], [0]]
+
+
+def test_the_handover_has_no_race(mac_build):
+    need("setarch")  # ThreadSanitizer cannot cope with some kernels' random addresses.
+    assert subprocess.check_output(["setarch", "-R", mac_build / "race"]) == b"60000\n"
