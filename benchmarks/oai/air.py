@@ -28,6 +28,7 @@ class _Direction:
 
     def __init__(self, name: str, source: socket.socket, sink: socket.socket) -> None:
         self.start: int | None = None
+        self.passed = -1  # The start of the last block that was passed on.
         self.source = source
         self._name = name
         self._sink = sink
@@ -48,7 +49,7 @@ class _Direction:
 
     def release(self) -> None:
         self._sink.sendall(self._buffer[: self._length])
-        self.start = None
+        self.passed, self.start = self.start or 0, None
 
     def _fill(self, start: int, end: int) -> None:
         while start < end:
@@ -84,10 +85,13 @@ class Air:
     def step(self, before: Callable[[int], None], after: Callable[[int], None]) -> None:
         """Go on to the next slot. Both are called with it: before the wait for it, and after."""
         down, up = self._down, self._up
-        start = down.read()
-        while up.read() <= start - SLOT_SAMPLES // 2:
+        # After running freely either end may be ahead, and then sends no more until it has heard
+        # the other. The UE's blocks start a little early, by the timing advance.
+        while up.passed <= down.passed - SLOT_SAMPLES // 2:
+            up.read()
             up.release()
-        up_too = up.read() <= start + SLOT_SAMPLES // 2  # It leads by the timing advance.
+        start = down.read()
+        up_too = up.passed <= start - SLOT_SAMPLES // 2 and up.read() <= start + SLOT_SAMPLES // 2
         self.slot = start // SLOT_SAMPLES
         before(self.slot)
         # A slot that is late stays late: a real radio does not race to catch up.
