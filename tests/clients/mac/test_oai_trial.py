@@ -1,0 +1,86 @@
+"""All of the trial that needs no stack, and what a real gNB said in one of its runs."""
+
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.oai import traffic
+from benchmarks.oai.runs import FAST, KILLED, UPLOAD, Figures, Run
+from benchmarks.oai.testbed import Counts, Tree, latest_counts, on_loopback
+from benchmarks.oai.verdict import checks
+from tests.support import ROOT, need
+from xapp import Cell, Outcome
+from xapp.cli.replay import replay
+from xapp.common.errors import UserError
+from xapp.recording.format import read_records
+from xapp.rpc import wire
+
+# The first 2 s of 80-byte UDP packets, one every 20 ms, from OpenAirInterface's UE.
+RECORDING = ROOT / "tests" / "fixtures" / "oai-assisted.recording"
+
+
+def test_the_real_gnbs_recording_replays():
+    findings = replay(RECORDING, "mw-auto", 1)
+    assert (findings.is_complete, findings.refused, findings.warnings) == (True, 0, {})
+    assert findings.decisions > 1000
+    assert findings.different < 0.01 * findings.decisions
+
+
+def test_its_period_is_learned_and_its_packets_no_longer_wait_to_ask():
+    cell, blocks, requests = Cell(), [], []
+    for record in read_records(RECORDING):
+        if isinstance(record, tuple):
+            indication = wire.decode_indication(record[0])
+            assert not cell.schedule(indication).problems
+            blocks += [r.slot for r in indication.receptions if r.outcome == Outcome.DECODED]
+            requests += [r.slot for r in indication.buffer_reports if r.bytes is None]
+    (ue,) = cell.snapshot().ues
+    assert (cell.settings.mode, ue["period"]) == ("assist", pytest.approx(40, rel=0.01))
+    assert len([slot for slot in blocks if slot > cell.slot - 800]) >= 20
+    assert len(requests) > 5
+    assert max(requests) < cell.slot - 800
+
+
+def test_age_and_delay_come_from_the_packets_own_stamps():
+    sent = list(range(0, 400, 40))
+    deliveries = traffic.Deliveries(sent, [slot + 7 for slot in sent])
+    assert deliveries.mean_age(47, 367) == pytest.approx(27)
+    assert (deliveries.mean_delay(40, 360), deliveries.count(40, 360)) == (7, 8)
+
+
+def missed(case, lost_packets=0, stayed=True, **changes):
+    stock = Figures(delay=0.02, age=0.03, estimated_age=None, grants=100, packets=100, pace=1)
+    ours = replace(stock, delay=0.02 if case == KILLED else 0.005, estimated_age=0.031)
+    assisted = Run({case: replace(ours, **changes)}, lost_packets, stayed)
+    found = checks([Run({case: stock}, 0, True)], [assisted])
+    return [check.figure for check in found if not check.is_met]
+
+
+def test_the_verdict_fails_each_figure_that_is_past_its_limit():
+    assert missed(FAST) == missed(KILLED) == missed(UPLOAD) == []
+    assert missed(FAST, delay=0.0121) == missed(KILLED, delay=0.0207) == ["delay"]
+    assert missed(FAST, grants=126) == ["grants"]
+    assert missed(FAST, estimated_age=0.0269) == missed(FAST, estimated_age=None) == ["true AoI"]
+    assert missed(UPLOAD, packets=96) == ["packets"]
+    assert missed(FAST, 1, False) == ["lost packets", "runs that lost the UE"]
+
+
+def test_the_gnbs_log_gives_its_grants_with_retransmissions():
+    entry = "Frame.Slot {}.0\nUE RNTI ab12 x {} y\nUE ab12: ulsch_rounds {}/2/1/0, z\n"
+    log = entry.format(128, "in-sync", 5) + entry.format(256, "out-of-sync", 40)
+    assert (latest_counts(log), latest_counts("")) == (Counts(256, "ab12", False, 43), None)
+
+
+def test_no_address_of_the_sample_configuration_is_left():
+    assert on_loopback('a = "192.0.2.7/24"; b = 3.5;') == 'a = "127.0.0.1/24"; b = 3.5;'
+
+
+def test_a_folder_that_is_no_built_tree_is_named(tmp_path):
+    need("cmake")
+    with pytest.raises(UserError, match="it has no nr-softmodem"):
+        Tree.at(tmp_path)
+    command = ["cmake", "-S", ROOT / "clients/oai", "-B", tmp_path / "b", f"-DOAI_TREE={tmp_path}"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert "must be a tree that has been built" in " ".join(done.stderr.split())
