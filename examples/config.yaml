@@ -20,6 +20,9 @@ cells:
       - name: crane-3
         priority: 4
     ues_csv: ues.csv
+  # Unlike other settings, a mode here can hold a gNB back: it may ask to assist, and is only watched.
+  oai-pci-0:
+    mode: watch
 devices:
   forklift-1:
     priority: 8
