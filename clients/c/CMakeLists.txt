@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(aoi_client VERSION 0.1.0 LANGUAGES C)
+project(aoi_client VERSION 0.3.0 LANGUAGES C)
 include(GNUInstallDirs)
 
 add_library(aoi_client aoi_client.c aoi_wire.c)

@@ -19,9 +19,10 @@ add_custom_command(
           aoi/v1/scheduler.proto
   DEPENDS ${AOI_PROTO_ROOT}/aoi/v1/scheduler.proto)
 
-add_library(aoi_mac_client mac_client.cc mac_state.cc ../c/aoi_wire.c
+add_library(aoi_mac_client mac_client.cc mac_state.cc ../c/aoi_client.c ../c/aoi_wire.c
             ${generated}.pb.cc ${generated}.grpc.pb.cc)
 target_include_directories(aoi_mac_client PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_include_directories(aoi_mac_client SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(aoi_mac_client PUBLIC PkgConfig::GRPC Threads::Threads)
-set_source_files_properties(mac_client.cc mac_state.cc PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra;-Werror")
+set_source_files_properties(mac_client.cc mac_state.cc ../c/aoi_client.c ../c/aoi_wire.c
+                            PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra;-Werror")

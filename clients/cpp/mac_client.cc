@@ -34,7 +34,7 @@ grpc::ChannelArguments ChannelArguments() {
 
 }  // namespace
 
-MacClient::MacClient(MacOptions options) : options_(std::move(options)) {
+MacClient::MacClient(MacOptions options) : options_(std::move(options)), state_(options_.limits) {
   const auto printable = [](char letter) { return letter >= '!' && letter <= '~'; };
   if (options_.targets.empty()) throw std::invalid_argument("no target address");
   if (!std::all_of(options_.token.begin(), options_.token.end(), printable)) {

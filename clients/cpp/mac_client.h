@@ -29,6 +29,7 @@ struct MacOptions {
   std::function<void(const v1::Decision&, std::chrono::nanoseconds)> on_decision;
   // A service that takes longer to accept a stream, or to answer, is given up.
   std::chrono::milliseconds answer_timeout{3000};
+  MacLimits limits{};
 };
 
 // One client serves one cell.

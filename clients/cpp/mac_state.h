@@ -1,18 +1,18 @@
-// Everything that MacClient remembers. No I/O, no threads, no locks.
+// The C client's core, in protobuf's messages. No I/O, no threads, no locks.
 #pragma once
 
+#include <array>
 #include <chrono>
 #include <cstdint>
 #include <deque>
-#include <list>
-#include <map>
+#include <memory>
 #include <optional>
-#include <set>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "aoi/v1/scheduler.pb.h"
+
+struct aoi_client;
 
 namespace aoi {
 
@@ -29,9 +29,17 @@ struct MacStats {
   std::string last_warning;
 };
 
-// Slots are keyed by a count that never wraps.
+// The service's own defaults. Memory for them is taken only as it is used.
+struct MacLimits {
+  uint32_t max_ues = 16384, max_interval_pmf_length = 1024, max_message_bytes = 4 << 20;
+};
+
 class MacState {
  public:
+  MacState() : MacState(MacLimits{}) {}
+  // Throws std::invalid_argument if they are absurd, or memory is short.
+  explicit MacState(const MacLimits& limits);
+
   void Submit(v1::Indication indication);
   UeIds Take(uint64_t slot, uint32_t capacity);
   v1::SlotGrants TakeGrants(uint64_t slot, uint32_t capacity);
@@ -44,76 +52,20 @@ class MacState {
   void Disconnect(std::string cause);
 
   v1::Mode mode() const;
-  bool connected() const { return connected_; }
+  bool connected() const;
   bool has_unanswered() const { return !unanswered_.empty(); }
   const MacStats& stats() const { return stats_; }
 
  private:
-  struct Sent {
-    v1::Indication indication;  // moved out when it is written
-    int64_t first_planned, last_planned;
-    UeIds detach;
-    std::chrono::steady_clock::time_point submitted;
-  };
+  using Time = std::chrono::steady_clock::time_point;
+  void Count();
 
-  // What was last reported of a UE, for a service that may have missed it.
-  struct Latest {
-    std::optional<std::pair<int64_t, v1::Reception>> decode;
-    std::optional<std::pair<int64_t, v1::BufferReport>> report;
-    uint32_t grant_bytes = 0;
-    std::optional<int64_t> granted_in;  // its latest grant, unless that came to nothing
-    std::optional<std::pair<int64_t, int64_t>> pause;  // its first slot, and the one after its last
-  };
-
-  struct Issued {
-    UeIds ue_ids;
-    bool is_fallback = false;
-  };
-
-  int64_t SlotsUntil(uint64_t slot) const;
-  bool IsPast(const Sent& sent) const;
-  bool CanSkip(const Sent& sent, const Sent& next) const;
-  void Advance(const v1::Indication& indication);
-  bool CanSend(uint64_t ue_id, int64_t key) const;
-  bool HasAsked(uint64_t ue_id) const;
-  void FallBack(int64_t key, uint32_t capacity, UeIds& ue_ids) const;
-  void MendText(const char* field, std::string& text);
-  void MendTexts(v1::Indication& indication);
-  v1::UeConfig& Meet(uint64_t ue_id);
-  void Attach(v1::UeConfig update, std::set<uint64_t>& newcomers);
-  void Detach(uint64_t ue_id);
-  void NoteSettings(const v1::Indication& indication);
-  void NoteReports(const v1::Indication& indication);
-  std::optional<uint64_t> PastSlot(int64_t key) const;
-  void OweGrantBytes();
-  void AddOwedGrantBytes(v1::Indication& indication);
-  void ReportUnissuedGrants(v1::Indication& indication);
-  void Describe(v1::Indication& indication);
-  void DropQueued();
-  void Lose(const UeIds& detach);
-
+  std::unique_ptr<aoi_client, void (*)(aoi_client*)> core_;
+  uint32_t max_ues_;
   MacStats stats_;
-  bool connected_ = false;
-  bool must_describe_ = true;
-  v1::CellConfig cell_;
-  std::map<uint64_t, v1::UeConfig> ues_;
-  std::map<std::string, uint64_t> holders_;
-  // Named devices that have left, with their settings, the longest gone first.
-  std::list<v1::UeConfig> departed_;
-  std::map<std::string, std::list<v1::UeConfig>::iterator> departed_by_name_;
-  std::map<uint64_t, Latest> latest_;
-  std::set<uint64_t> lost_detaches_, owed_grant_bytes_;
-  std::deque<Sent> queued_, unanswered_;
-  std::map<int64_t, v1::SlotGrants> plans_;
-  std::map<int64_t, Issued> issued_;
-  std::optional<uint64_t> epoch_;
-  uint64_t slot_ = 0;
-  int64_t now_ = 0, epoch_start_ = 0, last_taken_ = -1;
-  int64_t last_detach_ = 0;  // a report from before it may be of a UE that has left
-  std::list<uint64_t> turns_;  // the UE that is longest without a grant comes first
-  std::map<uint64_t, std::list<uint64_t>::iterator> turn_of_;
-  bool serves_askers_ = false;
-  v1::Mode told_mode_ = v1::MODE_UNSPECIFIED;
+  uint64_t submitted_ = 0;
+  std::array<Time, 128> submitted_at_;  // by number; more than the core queues
+  std::deque<Time> unanswered_;
 };
 
 }  // namespace aoi

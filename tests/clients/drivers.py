@@ -7,9 +7,9 @@ import subprocess
 
 from xapp import Sounding
 from xapp.rpc import wire
-from xapp.rpc.frames import PREFIX, framed
 from xapp.rpc.generated import scheduler_pb2 as pb
 from xapp.rpc.mac_state import MacState
+from xapp.rpc.wire.frames import PREFIX, framed
 
 COUNTS = ("slots", "misses", "connections", "dropped", "refused", "warnings")
 # What a scripted client prints after each call.

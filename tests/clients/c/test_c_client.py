@@ -26,7 +26,7 @@ from xapp import (
     UeConfig,
 )
 from xapp.rpc import wire
-from xapp.rpc.frames import PREFIX, framed
+from xapp.rpc.wire.frames import PREFIX, framed
 
 pytestmark = pytest.mark.xdist_group("c")
 
@@ -165,7 +165,7 @@ def test_a_frame_that_the_socket_takes_in_parts_arrives_whole(new_client):
     assert client.sent == []
     while not client.sent:
         client.do("poll")
-    assert list(wire.decode_indication(client.sent[0]).attach) == ues
+    assert list(wire.decode_indication(client.sent[0]).attach) == ues + ues  # Described too.
 
 
 def printed(decision):

@@ -21,7 +21,7 @@ from xapp import (
     Transfer,
 )
 from xapp.rpc import wire
-from xapp.rpc.frames import PREFIX, framed
+from xapp.rpc.wire.frames import PREFIX, framed
 
 pytestmark = pytest.mark.xdist_group("c")
 OAI = [0] * 7 + [6] * 3
@@ -163,7 +163,7 @@ def test_ues_come_and_go_and_one_too_many_waits_for_room(new_stack):
         stack.slots(start, start + 10)
         assert sorted(stack.cell.snapshot().ues["id"]) == sorted(stack.ues[:3])
     assert {(ue.queue, ue.request_period_slots) for ue in stack.all("attach")} == {(2, 10)}
-    assert len(stack.all("attach")) == 4
+    assert [ue.ue_id for ue in stack.all("attach")][-4:] == [1, 2, 3, 4]
 
 
 def test_what_a_wish_does_not_get_is_carried_into_the_next_slot(new_stack):

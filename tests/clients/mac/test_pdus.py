@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import mutated
 from xapp.core.estimators.queue.buffer_levels import NR_SHORT_LEVELS
-from xapp.rpc.frames import framed
+from xapp.rpc.wire.frames import framed
 
 pytestmark = pytest.mark.xdist_group("c")
 DATA, STATUS = b"\x80" * 40, b"\x00\x00\x01"
