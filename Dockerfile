@@ -16,7 +16,7 @@ RUN python3 -m venv /opt/aoi-xapp \
         -name '*.py' -exec touch --date @1700000000 {} + \
     && /opt/aoi-xapp/bin/python -m compileall -q /opt/aoi-xapp/lib/python3*/site-packages/xapp \
         /opt/aoi-xapp/lib/python3*/site-packages/emulator \
-    && /opt/aoi-xapp/bin/python -P -c 'import xapp.host.decider as service; service.warm_up()' \
+    && /opt/aoi-xapp/bin/python -P -m xapp.host.warm_up \
     && /opt/aoi-xapp/bin/aoi-emulator run --slots 10 \
     && chmod -R a+rX /opt/aoi-xapp/kernels
 COPY deploy/docker/entrypoint deploy/docker/healthcheck.py /opt/aoi-xapp/bin/

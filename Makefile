@@ -12,7 +12,7 @@ demo: $(VENV)/.installed-plot
 # The tests start many processes, which should all find the code and the kernels compiled.
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q xapp emulator
-	$(BIN)/python -c 'import xapp.host.decider as service; service.warm_up()'
+	$(BIN)/python -m xapp.host.warm_up
 	$(BIN)/aoi-emulator run --slots 10 > /dev/null
 	$(PYTEST) -o python_files='test_*.py' -m 'not slow'
 
@@ -20,10 +20,10 @@ test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
 
 bounds-kernels: $(VENV)/.installed-test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -c 'import xapp.host.decider as service; service.warm_up()'
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m xapp.host.warm_up
 
 bounds-check: bounds-kernels
-	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(PYTEST) -m 'not slow' tests/core tests/host/test_compiled.py
+	NUMBA_BOUNDSCHECK=1 AOI_EXAMPLES=400 $(PYTEST) -m 'not slow' tests/core tests/host/test_lanes.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

@@ -4,27 +4,16 @@ import os
 import sys
 import time
 
-from benchmarks import (
-    cells,
-    core,
-    faults,
-    footprint,
-    headline,
-    periods,
-    readers,
-    realtime,
-    recovery,
-    soak,
-    stacks,
-    traces,
-    wire,
-)
+from benchmarks import soak
 from benchmarks.common import stolen_seconds
+from benchmarks.results import faults, headline, periods, stacks
+from benchmarks.speed import cells, core, footprint, readers, realtime, recovery, traces, wire
 
 BENCHMARKS = {
     "core": core.one_slot,
     "emulator": core.emulator,
     "wire": wire.round_trips,
+    "skips": wire.skips,
     "attach": wire.attach,
     "slot-call": cells.slot_call,
     "realtime": realtime.fallbacks,

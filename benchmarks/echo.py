@@ -13,8 +13,8 @@ import uvloop
 import zmq
 
 from xapp import Decision, SlotGrants
-from xapp.rpc.frames import PREFIX, SCHEME, framed
 from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE, encode_decision
+from xapp.rpc.wire.frames import PREFIX, SCHEME, framed
 
 _FIXED = encode_decision(Decision("toy", 0, [SlotGrants(0, [0, 1], [1.0, 1.0])]))
 

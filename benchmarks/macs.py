@@ -17,7 +17,7 @@ from typing import Any
 
 from benchmarks.common import on_cores, stolen_seconds
 from benchmarks.harness import child
-from xapp.rpc.frames import SCHEME
+from xapp.rpc.wire.frames import SCHEME
 
 BUILD = Path(__file__).parent.parent / "build"
 # `inf` runs each case in one piece. A pause of over 20 s would trip the service's keepalive.

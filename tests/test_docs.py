@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -74,3 +75,10 @@ def test_the_c_example_builds_and_is_served(service, tmp_path):
 def test_every_key_is_documented(model, name):
     keys = model.model_fields.keys() - Fading.model_fields.keys() - {"kind"}
     assert [key for key in keys if f"`{key}" not in page(name)] == []
+
+
+def test_no_folder_of_code_holds_more_than_twelve_files():
+    roots = ("xapp", "emulator", "clients", "benchmarks", "tests")
+    files = [file for root in roots for file in (ROOT / root).rglob("*") if file.is_file()]
+    counts = Counter(file.parent for file in files if "__pycache__" not in file.parts)
+    assert {folder: count for folder, count in counts.items() if count > 12} == {}

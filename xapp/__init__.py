@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from xapp.core.cell.cell import Cell
     from xapp.core.cell.estimator import AoiEstimator, Estimate
 
+__version__ = "0.3.0"
+
 # These load numba, which a program with only a client has no use for.
 _ON_FIRST_USE = {"Cell": "cell", "AoiEstimator": "estimator", "Estimate": "estimator"}
 

@@ -3,7 +3,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources: [xapp.yaml, redis.yaml]
 images:
-  - {name: aoi-xapp, newTag: 0.1.0} # Add newName for your registry.
+  - {name: aoi-xapp, newTag: 0.3.0} # Add newName for your registry.
 configMapGenerator:
   - name: aoi-xapp
     files: [config.yaml]

@@ -14,7 +14,7 @@ spec:
   initContainers:
     # With this restart policy it starts before the gNB and stops after it, from Kubernetes 1.29 on.
     - name: aoi-xapp
-      image: aoi-xapp:0.1.0
+      image: aoi-xapp:0.3.0
       restartPolicy: Always
       args: [aoi-xapp, serve, --socket, /run/aoi-xapp/socket, --grpc, "127.0.0.1:50051", --public-metrics]
       env:
@@ -40,7 +40,7 @@ spec:
         - {name: state, mountPath: /var/lib/aoi-xapp}
   containers:
     - name: gnb
-      image: aoi-xapp:0.1.0
+      image: aoi-xapp:0.3.0
       args: [aoi-emulator, run, nr-sensors, --policy, mw-auto, --set, timing.plan_slots=5, --realtime,
         --target, "socket:/run/aoi-xapp/socket", --cell-id, sensors, --slots, "1000000000"]
       securityContext: *locked-down

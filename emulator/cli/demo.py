@@ -23,7 +23,7 @@ def run_demo(slots: int, live: bool) -> None:
     """Print one row per policy. With `live`, go on in real time until interrupted."""
     sensors = load_scenario("nr-sensors").but(slots=2 * slots, warm_up_slots=slots)
     paper = load_scenario("paper").but(slots=slots)
-    errors.print("Starting the service. The first start compiles its kernels, in about a minute.")
+    errors.print("Starting the service. The first start compiles its kernels, in half a minute.")
     with LocalService() as service:
         errors.print(f"Service ready: process {service.process.pid}, gRPC on {service.grpc}.")
         print_results(

@@ -12,7 +12,7 @@ from xapp.core.base.limits import Limits
 from xapp.files.schema import REAL, WHOLE, WHOLE_OR_REAL, OneOrMore, Strict, suggestion
 from xapp.files.yaml_file import load_yaml
 
-BUNDLED = Path(__file__).parent.parent / "scenarios"
+_BUNDLED = {file.stem: file for file in Path(__file__).parents[1].glob("scenarios/**/*.yaml")}
 LIMITS = Limits()
 MOST_SLOTS = 10**12
 
@@ -334,13 +334,13 @@ class Scenario(Strict):
 
 def bundled_names() -> list[str]:
     """The scenarios that ship with the package."""
-    return sorted(file.stem for file in BUNDLED.glob("*.yaml"))
+    return sorted(_BUNDLED)
 
 
 def load_scenario(name: str, changes: Sequence[str] = ()) -> Scenario:
     """Load a bundled scenario or a YAML file, with `changes` such as `timing.k2=4`."""
     if name in bundled_names():
-        return load_yaml(BUNDLED / f"{name}.yaml", Scenario, changes)
+        return load_yaml(_BUNDLED[name], Scenario, changes)
     path = Path(name)
     if name.replace("-", "").isalnum() and len(name) < 100 and not path.exists():
         hint = suggestion(name, bundled_names())

@@ -3,7 +3,6 @@
 import json
 import runpy
 import subprocess
-from importlib.metadata import version
 
 import jsonschema
 import kubernetes_validate
@@ -12,6 +11,7 @@ import yaml
 
 from emulator.runs.local_service import LocalService
 from tests.support import ROOT, command, need
+from xapp import __version__
 from xapp.config.options import load_config
 
 KUBERNETES, RIC, SIDECAR = (ROOT / "deploy" / name for name in ("kubernetes", "ric", "sidecar"))
@@ -33,7 +33,7 @@ def test_compose_is_valid_and_publishes_on_loopback_only(folder, published):
 
 def test_the_kubernetes_manifests_are_valid():
     kustomization = yaml.safe_load((KUBERNETES / "kustomization.yaml").read_text())
-    assert kustomization["images"][0]["newTag"] == version("aoi-xapp")
+    assert kustomization["images"][0]["newTag"] == __version__
     for name in kustomization["resources"]:
         for manifest in yaml.safe_load_all((KUBERNETES / name).read_text()):
             kubernetes_validate.validate(manifest, "1.31", strict=True)
@@ -50,7 +50,7 @@ def test_the_descriptor_fits_its_schema_and_configures_the_service():
     nested.validate(descriptor)  # As the onboarder has it, where no `$ref` would resolve.
     assert not nested.is_valid({"controls": {"defaults": {"ue": {"priority": "high"}}}})
     assert "{{" not in schema, "the onboarder pastes the schema into a Helm template"
-    assert descriptor["version"] == version("aoi-xapp")
+    assert descriptor["version"] == __version__
     assert load_config(RIC / "config-file.json", {}).state == descriptor["controls"]["state"]
 
 

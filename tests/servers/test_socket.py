@@ -14,7 +14,7 @@ from emulator.runs.local_service import LocalService
 from tests.support import command, eventually, http, refused_start, run_bundled, run_json
 from xapp import Indication, Sounding, UeConfig
 from xapp.rpc import AsyncClient, AsyncMacClient, Client, MacClient, ServiceError, wire
-from xapp.rpc.frames import PREFIX, framed
+from xapp.rpc.wire.frames import PREFIX, framed
 
 pytestmark = pytest.mark.xdist_group("socket")
 

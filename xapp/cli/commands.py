@@ -4,12 +4,12 @@ import logging
 import os
 import sys
 import warnings
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from xapp import __version__
 from xapp.common.errors import UserError
 from xapp.files.credentials import read_tokens
 
@@ -34,7 +34,7 @@ def client_token(file: Path | None) -> str | None:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(version("aoi-xapp"))
+        typer.echo(__version__)
         raise typer.Exit
 
 

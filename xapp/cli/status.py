@@ -19,6 +19,7 @@ class Api:
 
     def __init__(self, location: str, token: str | None, tls: ssl.SSLContext | None) -> None:
         self._address = WebAddress.parse(location, "--http")
+        self.version: str | None = None  # Once it has listed its cells, unless it is before 0.3.0.
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
         self._connection = self._address.connection(_TIMEOUT_SECONDS, tls)
 
@@ -34,7 +35,9 @@ class Api:
                 )
             answer = json.loads(response.read())
             if response.status == http.client.OK:
-                return answer[key]
+                found = answer[key]
+                self.version = answer.get("version", self.version)
+                return found
             if response.status == http.client.NOT_FOUND and key == "ues":
                 return []
             raise UserError(f"the service at {self._address} refused: {answer['detail']}")
@@ -53,7 +56,7 @@ def read_status(api: Api, stalest: int) -> dict[str, Any]:
         path = f"/v1/cells/{quote(cell['cell_id'], safe='')}/ues?sort=aoi&limit={stalest}"
         ues += [{"cell_id": cell["cell_id"]} | ue for ue in api.get(path, "ues") if ue["state"]]
     ues.sort(key=lambda ue: -ue["state"]["aoi_seconds"])
-    return {"cells": cells, "stalest_ues": ues[:stalest]}
+    return {"version": api.version, "cells": cells, "stalest_ues": ues[:stalest]}
 
 
 def _milliseconds(seconds: float) -> str:
@@ -72,6 +75,8 @@ def _link(state: dict[str, Any]) -> str:
 
 def print_status(status: dict[str, Any]) -> None:
     """Print what `read_status` found."""
+    if status["version"]:
+        print(f"aoi-xapp {quoted(str(status['version']))}")
     if not status["cells"]:
         print("The service is up, and no gNB has called it yet.")
         return

@@ -13,7 +13,7 @@ from xapp.config.options import Config, ListedCell, ListedUe
 from xapp.core.base import settings
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.base.settings import Layer
-from xapp.core.cell import checks
+from xapp.core.intake import checks
 from xapp.files.csv_file import read_table
 from xapp.files.schema import explain
 

@@ -6,19 +6,19 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from typing import Any
 
+from xapp import __version__
 from xapp.common.logs import RateLimitedLog
 from xapp.config.options import Config
 from xapp.config.presets import Presets
 from xapp.core.base.calibration import DEFAULT_CURVE
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, UeConfig
-from xapp.core.cell import checks
 from xapp.core.cell.cell import Cell
+from xapp.core.intake import checks
 from xapp.files.calibration_file import read_curve
-from xapp.host.compiled import Lane
+from xapp.host.lanes import Lane
 from xapp.recording.recorder import Recorder
 from xapp.rpc import wire
 from xapp.store.saved import DEVICE, Saved, Subject
@@ -58,7 +58,6 @@ class HostedCell:
     def to_change(self) -> Cell:
         """The cell, for anything but reading. Its lane would keep arrays that are replaced."""
         self.lane = None
-        self.cell.take_back()
         return self.cell
 
 
@@ -89,7 +88,7 @@ class Cells:
         """Record from now on. No cell may exist yet, as a replay needs each from its start."""
         self.recorder = recorder
         recorder.event(
-            "start", "", release=version("aoi-xapp"), limits=self._budget.limits, curve=self._curve
+            "start", "", release=__version__, limits=self._budget.limits, curve=self._curve
         )
 
     def schedule(self, indication: Indication, stream: Stream | None = None) -> Decision:

@@ -1,20 +1,17 @@
 """From an indication's bytes to its decision's, for every way in."""
 
 import itertools
-import logging
 from time import monotonic
 
 from google.protobuf.message import DecodeError
 
-from xapp.config.options import Config, ServiceLimits
-from xapp.core.base.messages import Decision, Indication, Problem, UeConfig
-from xapp.core.cell import warm_up as core
+from xapp.config.options import ServiceLimits
+from xapp.core.base.messages import Decision, Problem
 from xapp.host.cells import Cells, HostedCell, Stream
-from xapp.host.compiled import DECLINED, OTHER_CELL, Lanes
+from xapp.host.lanes import Lanes
 from xapp.host.telemetry import Durations, Telemetry
 from xapp.rpc import wire
-from xapp.rpc.frames import framed
-from xapp.store.saved import Saved
+from xapp.rpc.wire.frames import framed
 
 # After a decision that took this long, its stream leaves the others as long to catch up.
 HEAVY_SECONDS = 0.005
@@ -41,7 +38,7 @@ class Decider:
         self._out = self._lanes.out
         self._durations = telemetry.decision_seconds.recent
         self._parsed = telemetry.plain_counter(
-            "parsed_decisions", "Those that took the slower way through Python."
+            "parsed_decisions", "Those that went through protobuf's parser, as settings do."
         )
         telemetry.streams.set_function(lambda: self.open_streams)
 
@@ -70,24 +67,13 @@ class Decider:
         one whole frame that the stream's last lane takes, nothing is done and the answer is empty.
         """
         started = monotonic()
-        hosted = stream and stream.hosted  # Most streams speak of one cell.
-        length = hosted.lane(request, prefix) if hosted and hosted.lane else OTHER_CELL
-        if length == OTHER_CELL and not prefix:
-            hosted, length = self._find_lane(request, stream)
-        if hosted and not DECLINED <= length <= OTHER_CELL:
-            answer = (
-                self._out[:length].tobytes()
-                if length > 0
-                else self._warned(hosted, -length, prefix)
-            )
-            hosted.heard_at = self._cells.heard_at = started
-            hosted.indications += 1
-            hosted.scanned = (request, answer, prefix)
-            self.error = None
-        elif prefix:
-            return b""
-        else:
-            answer = self._decide_parsed(request, stream)
+        # Most streams speak of one cell.
+        answer = self._by_lane(stream.hosted if stream else None, request, prefix, started)
+        if not answer:
+            if prefix:
+                return answer
+            answer = self._by_lane(self._addressee(request, stream), request, 0, started)
+            answer = answer or self._by_message(request, stream)
         if self._cells.recorder is not None:
             self._cells.recorder.slot(request[prefix:], answer[prefix:])
         self.busy_seconds = busy = monotonic() - started
@@ -96,24 +82,37 @@ class Decider:
             self._telemetry.decision_seconds.fold()
         return answer
 
-    def _find_lane(self, request: bytes, stream: Stream | None) -> tuple[HostedCell | None, int]:
-        hosted = self._cells.by_bytes.get(self._lanes.cell_id_in(request) or b"")
+    def _by_lane(self, hosted: HostedCell | None, request: bytes, prefix: int, now: float) -> bytes:
+        if not (hosted and hosted.lane):
+            return b""
+        length, has_notes = hosted.lane(request, prefix)
+        if not length:
+            return b""
+        answer = self._out[:length].tobytes()
+        if has_notes:  # Serialized messages merge when they are joined.
+            notes = Decision("", 0, mode=hosted.cell.told_mode)
+            hosted.cell.annotate(notes, self._lanes.columns, {})
+            answer = answer[prefix:] + self._told(hosted.cell_id, notes)
+            answer = framed(answer) if prefix else answer
+        hosted.heard_at = self._cells.heard_at = now
+        hosted.indications += 1
+        hosted.scanned = (request, answer, prefix)
+        self.error = None
+        return answer
+
+    def _addressee(self, request: bytes, stream: Stream | None) -> HostedCell | None:
+        """The cell that an indication is for, with its lane open, unless that takes a takeover."""
+        hosted = self._cells.by_bytes.get(self._lanes.cell_id_in(request))
         if hosted is None or (stream is not None and stream is not hosted.owner):
-            return None, DECLINED
+            return None
         if stream is not None:
             stream.hosted = hosted
-        hosted.lane = hosted.lane or self._lanes.open(hosted.cell, hosted.id_field)
-        return hosted, hosted.lane(request, 0) if hosted.lane else DECLINED
+        if hosted.lane is None and (arrays := hosted.cell.lend()):
+            hosted.lane = self._lanes.open(arrays, hosted.id_field)
+        return hosted
 
-    def _warned(self, hosted: HostedCell, length: int, prefix: int) -> bytes:
-        """The answer, with any warnings. Serialized messages merge when joined."""
-        answer = self._out[prefix:length].tobytes()
-        for warning in hosted.cell.check_wiring():
-            self._telemetry.warned(hosted.cell_id, warning)
-            answer += wire.encode_decision(Decision("", 0, warnings=[warning]))
-        return framed(answer) if prefix else answer
-
-    def _decide_parsed(self, request: bytes, stream: Stream | None) -> bytes:
+    def _by_message(self, request: bytes, stream: Stream | None) -> bytes:
+        """For an indication that has settings, or needs the cell prepared in another way."""
         try:
             indication = wire.decode_indication(request, self._max_items)
         except DecodeError:
@@ -124,20 +123,14 @@ class Decider:
             decision = self._cells.schedule(indication, stream)
         self.error = decision.error
         self._parsed.count += 1
+        return self._told(decision.cell_id, decision)
+
+    def _told(self, cell_id: str, decision: Decision) -> bytes:
+        """Its bytes, once all that is wrong has been counted and logged."""
         if decision.error is not None:
-            self._telemetry.refused(decision.cell_id, decision.error)
+            self._telemetry.refused(cell_id, decision.error)
         for problem in decision.problems:
-            self._telemetry.skipped(decision.cell_id, problem)
+            self._telemetry.skipped(cell_id, problem)
         for warning in decision.warnings:
-            self._telemetry.warned(decision.cell_id, warning)
+            self._telemetry.warned(cell_id, warning)
         return wire.encode_decision(decision)
-
-
-def warm_up() -> None:
-    """Compile or load every kernel that the service uses."""
-    core.warm_up()
-    config = Config()
-    decider = Decider(Cells(config, Saved(), log_level=logging.DEBUG), Telemetry(), config.limits)
-    attach = [UeConfig(ue_id=ue_id, priority=1.0) for ue_id in range(64)]
-    for indication in (Indication("warm-up", 0, attach=attach), Indication("warm-up", 1)):
-        decider.decide(wire.encode_indication(indication), None)

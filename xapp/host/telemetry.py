@@ -14,6 +14,7 @@ from prometheus_client import (
 )
 from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
 
+from xapp import __version__
 from xapp.common.logs import RateLimitedLog
 from xapp.core.base.messages import Problem
 from xapp.core.cell import warnings
@@ -109,6 +110,7 @@ class Telemetry:
         )
         process = ProcessCollector(namespace=PREFIX, registry=None)
         self.collectors: list[Any] = [process, self.decision_seconds]
+        self.gauge("build_info", "1, with the release.", "version").labels(__version__).set(1)
         self.streams = self.gauge("streams", "Open ScheduleStream calls and socket connections.")
         self._refusals = self._by_reason(
             "refusals", "Indications and calls refused whole.", _REFUSALS
@@ -116,9 +118,9 @@ class Telemetry:
         self._skips = self._by_reason("skipped_items", "Items skipped within indications.", _SKIPS)
         self._warnings = self._by_reason("warnings", "Signs of a miswired gNB.", warnings.REASONS)
 
-    def gauge(self, name: str, meaning: str) -> Gauge:
+    def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         """Register a gauge."""
-        self.collectors.append(gauge := Gauge(f"{PREFIX}_{name}", meaning, registry=None))
+        self.collectors.append(gauge := Gauge(f"{PREFIX}_{name}", meaning, labels, registry=None))
         return gauge
 
     def counter(self, name: str, meaning: str, *labels: str) -> Counter:

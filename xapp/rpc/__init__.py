@@ -1,4 +1,4 @@
-"""The contract in Python, and the clients. It imports no server."""
+"""The Python clients. The contract is in `generated`, and its bytes in `wire`."""
 
 from xapp.rpc.channel import Credentials, ServiceError
 from xapp.rpc.client import AsyncClient, Client

@@ -8,7 +8,7 @@ from dataclasses import replace
 from xapp.core.base import settings
 from xapp.core.base.limits import Limits
 from xapp.core.base.messages import Indication, Problem, UeConfig
-from xapp.core.cell import checks
+from xapp.core.intake import checks
 from xapp.rpc.wire import encode_indication
 
 LIMITS = Limits()
@@ -28,7 +28,6 @@ class KnownUes:
         self.turns: dict[int, int] = {}  # Rising in that order.
         self._turn_numbers = itertools.count()
         self._on_removal = on_removal
-        self._introduced: set[int] = set()  # Those of which the latest indication says all.
         self._encoded: dict[int, bytes] = {}
         self._holders: dict[str, int] = {}
         self._departed: OrderedDict[str, UeConfig] = OrderedDict()
@@ -36,7 +35,6 @@ class KnownUes:
     def attach(self, updates: Sequence[UeConfig]) -> None:
         """Take in one indication's settings."""
         newcomers: set[int] = set()
-        self._introduced.clear()
         for update in updates:
             if is_nonsense(checks.check_ue(update, LIMITS)):
                 continue
@@ -47,9 +45,6 @@ class KnownUes:
                 self._free_name(update.ue_id, holder)
             if update.ue_id not in self.configs:
                 newcomers.add(update.ue_id)
-                self._introduced.add(update.ue_id)
-            if update.name in self._departed:
-                self._introduced.discard(update.ue_id)
             self._merge(update)
 
     def meet(self, ue_id: int) -> None:
@@ -74,12 +69,8 @@ class KnownUes:
         self.turns[ue_id] = next(self._turn_numbers)
 
     def encoded(self) -> bytes:
-        """The settings to send before the latest indication's. Each is encoded only once.
-
-        The service attaches UEs many times faster if none is listed twice.
-        """
-        introduced = self._introduced
-        return b"".join(data for ue_id, data in self._encoded.items() if ue_id not in introduced)
+        """All their settings. Each is encoded only once."""
+        return b"".join(self._encoded.values())
 
     def _free_name(self, ue_id: int, holder: int | None) -> None:
         if ue_id in self.configs and self.configs[ue_id].name:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Container
 from dataclasses import replace
 
 from xapp.core.base.messages import BufferReport, Indication, Outcome, Reception, Sounding
-from xapp.core.cell import checks
+from xapp.core.intake import checks
 
 # From a slot's key to the gNB's number for it, or None if its counter has come round too far.
 PastSlot = Callable[[int], int | None]
@@ -42,7 +42,7 @@ class LatestReports:
                 self._reports[report.ue_id] = (key, report.bytes)
                 self._review(report.ue_id)
         sounding = indication.sounding
-        if sounding and len(sounding.grant_bytes) and not checks.check_sounding(sounding):
+        if sounding and len(sounding.grant_bytes) and _is_parallel(sounding):
             sizes = zip(map(int, sounding.ue_ids), map(int, sounding.grant_bytes), strict=True)
             self._grant_bytes.update(pair for pair in sizes if pair[1])
 
@@ -89,7 +89,7 @@ class LatestReports:
 
     def with_owed_grant_bytes(self, sounding: Sounding | None) -> Sounding | None:
         """A sounding's arrays must stay parallel, so one that is there takes only its own UEs'."""
-        if not self._owed or (sounding is not None and checks.check_sounding(sounding)):
+        if not self._owed or (sounding is not None and not _is_parallel(sounding)):
             return sounding
         sounding = sounding or Sounding(sorted(self._owed))
         ue_ids = list(map(int, sounding.ue_ids))
@@ -100,3 +100,8 @@ class LatestReports:
         ]
         self._owed.difference_update(ue_ids)
         return replace(sounding, grant_bytes=sizes)
+
+
+def _is_parallel(sounding: Sounding) -> bool:
+    lists = (sounding.ue_ids, sounding.reliability, sounding.sinr_db, sounding.grant_bytes)
+    return checks.is_parallel(*map(len, lists))

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from xapp.rpc.channel import Dialer
-from xapp.rpc.frames import SCHEME
 from xapp.rpc.grpc_links import AsyncGrpcLink, GrpcLink
 from xapp.rpc.socket_links import AsyncSocketLink, SocketLink
+from xapp.rpc.wire.frames import SCHEME
 
 
 class Link(Protocol):

@@ -20,7 +20,7 @@ from xapp.core.base.messages import (
     Reception,
     SlotGrants,
 )
-from xapp.core.cell import checks
+from xapp.core.intake import checks
 from xapp.rpc.known_ues import LIMITS, KnownUes, is_nonsense
 from xapp.rpc.latest_reports import LatestReports
 from xapp.rpc.wire import carry_reports, encode_indication

@@ -10,7 +10,7 @@ import grpc
 
 from xapp.core.base.limits import MAX_MESSAGE_BYTES
 from xapp.rpc.channel import ServiceError
-from xapp.rpc.frames import PREFIX, SCHEME, framed
+from xapp.rpc.wire.frames import PREFIX, SCHEME, framed
 
 _READ_BYTES = 2**16
 

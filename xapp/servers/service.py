@@ -9,12 +9,12 @@ import signal
 import sys
 import threading
 from collections.abc import AsyncIterator
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import uvloop
 
+from xapp import __version__
 from xapp.common import logs
 from xapp.common.addresses import Address
 from xapp.common.errors import UserError
@@ -23,9 +23,10 @@ from xapp.config.access import Access
 from xapp.config.options import Config
 from xapp.files.text import write_file
 from xapp.host.cells import Cells
-from xapp.host.decider import Decider, warm_up
+from xapp.host.decider import Decider
 from xapp.host.keeper import Keeper
 from xapp.host.telemetry import Telemetry
+from xapp.host.warm_up import warm_up
 from xapp.recording.recorder import Recorder
 from xapp.servers.grpc_server import GrpcServer
 from xapp.servers.registration import Registration
@@ -85,7 +86,7 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
         _watch(recorder, telemetry)
         cells.record_to(recorder)
 
-    logs.event("starting", version=version("aoi-xapp"))
+    logs.event("starting", version=__version__)
     http.start()  # The liveness probe is answered while the kernels compile.
     _announce(config.address_file, http.address)
     compiler.start()

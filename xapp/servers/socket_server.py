@@ -11,8 +11,8 @@ from xapp.common.errors import UserError
 from xapp.core.base.messages import Decision, Problem
 from xapp.host.cells import Stream
 from xapp.host.decider import HEAVY_SECONDS, Decider
-from xapp.rpc.frames import PREFIX, framed
 from xapp.rpc.wire import encode_decision
+from xapp.rpc.wire.frames import PREFIX, framed
 
 _PREFIX_BYTES = PREFIX.size
 # A client with more waiting lets the others have their turns after this long.

@@ -1,9 +1,11 @@
 import subprocess
 import sys
 
+from xapp.core.base import jit
+
 SCRIPT = """
 from numba.core.dispatcher import Dispatcher
-from xapp.host.decider import warm_up
+from xapp.host.warm_up import warm_up
 from xapp.core.scheduling.policies import POLICIES
 from xapp import *
 import gc
@@ -33,3 +35,22 @@ assert compiled() == before > 0
 def test_nothing_is_left_to_compile_on_the_slot_path():
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_an_edit_compiles_only_the_kernels_that_can_see_it(monkeypatch):
+    policies = "xapp.core.scheduling.policies"
+    modules = (f"{policies}.auto", f"{policies}.round_robin", "xapp.core.scheduling.outcomes")
+
+    def changed_by(edited):
+        def source(module, real=jit._source):
+            text, imports = real(module)
+            return text + "# edited" * (module == edited), imports
+
+        before = [jit._tag(module) for module in modules]
+        with monkeypatch.context() as patch:
+            patch.setattr(jit, "_source", source)
+            return [jit._tag.__wrapped__(m) != tag for m, tag in zip(modules, before, strict=True)]
+
+    assert changed_by(f"{policies}.assist") == [True, False, False]
+    assert changed_by("xapp.core.estimators.queue.buffer_levels")[::2] == [True, True]
+    assert changed_by("xapp.core.base.lean_compiler") == [True, True, True]

@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 import pytest
 
-from benchmarks.periods import IRREGULARITIES, irregular_cell, periods_to_lock
+from benchmarks.results.periods import IRREGULARITIES, irregular_cell, periods_to_lock
 from emulator.runs.emulation import emulate
 from emulator.world.draws import World
 from emulator.world.scenario import load_scenario

@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from benchmarks.stacks import LIMITS, POLICIES, misses
+from benchmarks.results.stacks import LIMITS, POLICIES, misses
 from emulator.runs.emulation import emulate
 from emulator.world.buffer_status import ByTheStandard
 from emulator.world.scenario import Stack, load_scenario

@@ -87,9 +87,45 @@ GRANT = np.dtype(
     align=True,
 )
 
-# An event is a row of these. Beside an `Outcome`, its `WHAT` may be one of the three below.
-ROW, SLOT, PACKET_ID, WHAT, SIZE, LEFT, ROOM = range(EVENT_LENGTH := 7)
-REPORT_EVENT, PAUSE_EVENT, OWN_GRANT_EVENT = -1, -2, -3
+# The kernels that a slot goes through. Those that a policy lacks are 0.
+STEPS = ("check", "apply", "begin", "search", "weigh", "allocate", "size", "assume")
+PLAN_LIMITS = ("max_grant_offset", "max_plan_slots", "max_plan_grants", "max_grants_per_slot")
+# What Python has settled for a cell's kernels, and its clock. `slot` is the gNB's number for `now`.
+RULES = np.dtype(
+    [
+        *((name, "u8") for name in ("slot", "epoch", "modulus")),
+        # Below these, a step forward can neither wrap nor overflow.
+        *((name, "u8") for name in ("slots_below", "steps_below")),
+        *((name, "i8") for name in ("now", "check_due", "last_detach", "grants_per_slot")),
+        ("most_per_slot", "i8"),  # the operator's cap, or 0 while watching
+        ("told_mode", "i8"),
+        *((name, "i8") for name in (*PLAN_LIMITS, *STEPS)),
+    ]
+)
+
+
+class CellArrays(NamedTuple):
+    """All that a slot works on. The last five hold the plan: each slot's count, then each grant."""
+
+    rules: Records
+    index_by_id: Records
+    sinr_curve: Floats
+    ues: Records
+    cells: Records
+    ledger: Records
+    models: Floats
+    decodes: Records
+    rate_beliefs: Floats
+    curves: Records
+    histories: Records
+    searches: Records
+    weights: Floats
+    counts: Records
+    rows: Records
+    ue_ids: Records
+    chosen_weights: Floats
+    sizes: Records
+
 
 # One record per cell.
 CELL = np.dtype(

@@ -1,121 +1,84 @@
-"""Many UEs' settings at once, a list per field, which Python handles far faster than one by one."""
+"""An indication's numbers as arrays, which is the one form in which a cell takes them in.
 
-from collections import deque
-from collections.abc import Iterator, MutableMapping, Sequence
-from functools import cached_property
-from itertools import repeat
-from operator import attrgetter
-from typing import Any
+`rpc.wire.scanner` fills them from bytes, and `intake.packer` from a Python message. Unsigned 64-bit
+values are held as the signed ones with the same bits.
+"""
 
-from xapp.core.base.messages import Queue, UeConfig
-from xapp.core.base.settings import TRAFFIC_FIELDS
+from typing import NamedTuple
 
-# A field that no UE sets is left out.
-Columns = dict[str, list[Any]]
+import numpy as np
 
+from xapp.core.base.arrays import Floats, Records
 
-def columns_of(configs: Sequence[UeConfig]) -> Columns:
-    """Take configs apart."""
-    if isinstance(configs, Configs):
-        return configs.columns
-    columns = ((name, list(map(attrgetter(name), configs))) for name in UeConfig.__slots__)
-    return {name: values for name, values in columns if values.count(None) < len(values)}
+MOST_PROBLEMS = 64
 
+# An item's kind. Each has its fields by their numbers in the contract.
+RECEPTION, BUFFER_REPORT, PAUSE, OWN_GRANT = range(4)
+UE_ID, SLOT = 1, 2
+PACKET_ID, OUTCOME, BYTES, BLOCK_BYTES = range(3, 7)  # Of a reception.
+LAST_NUMBER = BLOCK_BYTES
+AMOUNT = 3  # The bytes or slots of any other.
 
-class Configs(Sequence[UeConfig]):
-    """Configs that stay `columns`, and are put together only when they are looked at."""
+ITEM = np.dtype(
+    [
+        ("kind", "i8"),
+        ("numbers", "i8", (LAST_NUMBER + 1,)),
+        ("has_amount", "i8"),
+        ("unfit", "i8"),  # a bit for each number that no uint64 could hold, as only Python's can be
+        # The intake's own workings. `order` is the place of the item that comes at this position.
+        *((name, "i8") for name in ("ahead", "fault", "field", "left", "order")),
+        ("keys", "i8", (3,)),
+    ]
+)
 
-    def __init__(self, columns: Columns) -> None:
-        self.columns = columns
+# One report, checked and on the cell's clock. Beside an `Outcome`, `what` may be one of the three
+# below. With `backdates`, it shows that a UE that has just attached was there before.
+_EVENT = ("row", "slot", "packet_id", "what", "size", "left", "room", "backdates", "item")
+EVENT = np.dtype([(name, "i8") for name in _EVENT])
+REPORT_EVENT, PAUSE_EVENT, OWN_GRANT_EVENT = -1, -2, -3
 
-    def __len__(self) -> int:
-        return len(self.columns["ue_id"])
+# A skipped item or value: what is wrong, its place, and how many events come before it.
+SKIPPED = np.dtype([(name, "i8") for name in ("fault", "place", "position")])
 
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return self._all[index]
-        return UeConfig(**{name: values[index] for name, values in self.columns.items()})
+_GIVEN = ("grant_offset", "plan_slots", "sounded", "reliabilities", "sinrs", "sizes", "item_count")
+HEADER = np.dtype(
+    [
+        ("slot", "u8"),
+        ("epoch", "u8"),
+        *((name, "i8") for name in _GIVEN),
+        ("is_prepared", "i8"),  # Python has moved the clock, and found every UE's row
+        # What the intake has found.
+        *((name, "i8") for name in ("grants", "own_grants", "event_count", "skipped_count")),
+        *((name, "?") for name in ("is_parallel", "has_strangers", "has_notes")),
+    ],
+    align=True,
+)
 
-    def __iter__(self) -> Iterator[UeConfig]:
-        return iter(self._all)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sequence) and self._all == list(other)
-
-    def __repr__(self) -> str:
-        return repr(self._all)
-
-    @cached_property
-    def by_id(self) -> dict[int, UeConfig]:
-        """All of them."""
-        return dict(zip(self.columns["ue_id"], self._all, strict=True))
-
-    @cached_property
-    def _all(self) -> list[UeConfig]:
-        configs = list(map(object.__new__, repeat(UeConfig, len(self))))
-        for name in UeConfig.__slots__:
-            values = self.columns.get(name, repeat(None))
-            deque(map(getattr(UeConfig, name).__set__, configs, values), 0)
-        return configs
-
-
-class ConfigMap(MutableMapping[int, UeConfig]):
-    """Configs by UE ID, which may be added as `Configs` without looking at any."""
-
-    def __init__(self) -> None:
-        self._items: dict[int, UeConfig | Configs] = {}
-
-    def add(self, ue_ids: list[int], configs: Sequence[UeConfig]) -> None:
-        """Set many."""
-        is_lazy = isinstance(configs, Configs)
-        self._items.update(zip(ue_ids, repeat(configs) if is_lazy else configs, strict=False))  # type: ignore[arg-type]
-
-    def has_any(self, ue_ids: list[int]) -> bool:
-        """Whether one of these is here."""
-        return bool(self._items) and not self._items.keys().isdisjoint(ue_ids)
-
-    def plain(self) -> dict[int, UeConfig]:
-        """A copy."""
-        return {
-            ue_id: item if isinstance(item, UeConfig) else item.by_id[ue_id]
-            for ue_id, item in self._items.items()
-        }
-
-    def __getitem__(self, ue_id: int) -> UeConfig:
-        item = self._items[ue_id]
-        return item if isinstance(item, UeConfig) else item.by_id[ue_id]
-
-    def __setitem__(self, ue_id: int, config: UeConfig) -> None:
-        self._items[ue_id] = config
-
-    def __delitem__(self, ue_id: int) -> None:
-        del self._items[ue_id]
-
-    def __contains__(self, ue_id: object) -> bool:
-        return ue_id in self._items
-
-    def __iter__(self) -> Iterator[int]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
+# The rows of `Columns.sounded`, and of `Columns.values`. `CHANNEL` has reliabilities or SINRs.
+UE_IDS, ROWS = range(2)
+CHANNEL, GRANT_BYTES = range(2)
 
 
-def layered(lower: Columns, upper: Columns) -> Columns:
-    """`settings.resolve_ue` for two layers."""
-    merged = dict(lower)
-    traffic = [upper[name] for name in TRAFFIC_FIELDS if name in upper]
-    for name in TRAFFIC_FIELDS:
-        for given in traffic if name in merged else ():
-            merged[name] = [
-                old if new is None else None for old, new in zip(merged[name], given, strict=True)
-            ]
-    for name, values in upper.items():
-        if name == "queue":
-            values = [None if value == Queue.UNSPECIFIED else value for value in values]
-        if name in merged and None in values:
-            values = [
-                old if new is None else new for old, new in zip(merged[name], values, strict=True)
-            ]
-        merged[name] = values
-    return merged
+class Columns(NamedTuple):
+    """One indication. The cells of a process share these, as it decides for one at a time."""
+
+    headers: Records
+    capacity: Records
+    sounded: Records
+    values: Floats
+    items: Records
+    events: Records
+    skipped: Records
+
+    @classmethod
+    def with_room(cls, plan_slots: int = 1, sounded: int = 0, items: int = 0) -> "Columns":
+        """Empty ones."""
+        return cls(
+            np.zeros(1, HEADER),
+            np.zeros(plan_slots, np.int64),
+            np.zeros((2, sounded), np.int64),
+            np.zeros((2, sounded)),
+            np.zeros(items, ITEM),
+            np.zeros(items, EVENT),
+            np.zeros(MOST_PROBLEMS + 1, SKIPPED),
+        )

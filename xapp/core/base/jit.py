@@ -3,54 +3,69 @@
 import functools
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import cgutils, types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
+from xapp.core.base import lean_compiler
 from xapp.core.base.kernel_cache import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNELS_OUTSIDE_THE_CORE = ("scanner.py", "emitter.py", "compiled.py")
-
-
-def _build_tag() -> str:
-    digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
-    core = Path(__file__).parent.parent
-    for source in sorted(core.parent.rglob("*.py")):
-        if source.is_relative_to(core) or source.name in _KERNELS_OUTSIDE_THE_CORE:
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:8]
-
-
-_BUILD_TAG = _build_tag()
+_PACKAGE = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (xapp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Without numba's runtime a kernel cannot allocate, and it counts no references to its arrays.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+@functools.cache
+def _source(module: str) -> tuple[str, list[str]]:
+    """Its text, and the names that it imports, some of which are modules."""
+    path = _PACKAGE.parent.joinpath(*module.split("."))
+    files = [file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()]
+    text = files[0].read_text(encoding="utf-8") if files else ""
+    return text, [
+        imported
+        for parent, names in _IMPORT.findall(text)
+        for imported in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names)))
+    ]
+
+
+@functools.cache
+def _tag(module: str) -> str:
+    """Changes with the source of a module and of all that it imports, and with bounds checks."""
+    modules = [module]
+    for each in modules:
+        modules += [name for name in dict.fromkeys(_source(each)[1]) if name not in modules]
+    texts = [os.environ.get("NUMBA_BOUNDSCHECK", ""), *(_source(each)[0] for each in modules)]
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
+
+
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` into the kernels that call it, or for `bind`. It checks no array bounds.
 
     Called from Python, it stays Python. Not wrapping each for that shortens the first start.
     """
-    return register_jitable(**_OPTIONS)(function)
+    lean_compiler.register(function, **_OPTIONS, **options)
+    return function
 
 
 def inlined(function: Function) -> Function:
     """A kernel that is always compiled into its caller, for one that takes many arrays."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return kernel(function, forceinline=True)
 
 
 def entry_point(function: Function) -> Function:
     """A kernel for Python to call. It is compiled on first use, and cached on disk."""
     # Numba's cache misses edits to a callee in another file, and the bounds-check switch.
     # It names its files after the function, so the tag keeps stale code from being loaded.
-    function.__qualname__ += f"_{_BUILD_TAG}"
-    return cast("Function", cached(numba.njit(**_OPTIONS)(function)))
+    function.__qualname__ += f"_{_tag(function.__module__)}"
+    return cast("Function", cached(numba.njit(**_OPTIONS, **lean_compiler.ENTRY_OPTIONS)(function)))
 
 
 def chain(first: Function, second: Function) -> Function:
@@ -61,7 +76,7 @@ def chain(first: Function, second: Function) -> Function:
         second(*arguments)
 
     # Not `kernel`, which cannot pass on a variable number of arguments.
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | lean_compiler.INNER_OPTIONS | {"no_cpython_wrapper": True}
     return cast("Function", numba.njit(**options)(both))
 
 
@@ -120,3 +135,21 @@ def _type_call(_: Any, address: Any, arguments: Any) -> Any:
 # plain call, it does not compile the callee in again, and the callee can be chosen at run time.
 # Nothing checks that the arguments are of the types that `address_of` was given.
 call: Callable[[int, tuple[Any, ...]], int] = cast("Any", intrinsic(_type_call))
+
+
+def _type_move(_: Any, address: Any, what: Any) -> Any:
+    is_load = isinstance(what, types.TypeRef)
+    kind = what.instance_type if is_load else what
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[0], context.get_value_type(kind).as_pointer())
+        if not is_load:
+            builder.store(values[1], pointer)
+        return builder.load(pointer)
+
+    return kind(address, what), generate
+
+
+# In a kernel, `move(address, arrays)` stores them, and `move(address, their type)` loads them.
+# That spares taking each from Python again. Nothing keeps them alive meanwhile.
+move: Callable[[int, Any], Any] = cast("Any", intrinsic(_type_move))

@@ -27,8 +27,8 @@ class _LenientCache(FunctionCache):
 @functools.cache
 def _warn(cause: str) -> None:
     warnings.warn(
-        f"compiled kernels cannot be cached ({cause}), so each start compiles them for about a "
-        "minute; make room, or set NUMBA_CACHE_DIR to another folder",
+        f"compiled kernels cannot be cached ({cause}), so each start compiles them "
+        "again; make room, or set NUMBA_CACHE_DIR to another folder",
         RuntimeWarning,
         stacklevel=1,
     )

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, field
 
+from xapp.core.base.columns import Columns
 from xapp.core.base.reserve import Reserve
 
 # Far beyond any outage, yet small enough that slot differences stay exact in a float.
 LONGEST_GAP_SLOTS = 2**40
 # Keeps every product of weights and ages finite.
 LARGEST_PRIORITY = 1e12
-MOST_PROBLEMS = 64
 MOST_OPEN_GRANTS = 65_536
+# A cell starts afresh before its own clock gets here, so that no sum of slots overflows.
+LARGEST_SLOT = 2**60
 # Beyond any K2, even with a satellite's offset. A grant stays in the ledger until its slot.
 FARTHEST_OWN_GRANT = 4096
 # What a client accepts, and the service unless it is told otherwise.
@@ -45,6 +47,7 @@ class Budget:
     model_bytes: int = 0
     departed_bytes: int = 0
     reserve: Reserve = field(default_factory=Reserve, compare=False)
+    columns: Columns = field(default_factory=Columns.with_room, compare=False)
 
     def has_model_bytes(self, more: int) -> bool:
         """Whether traffic models may grow by that much."""

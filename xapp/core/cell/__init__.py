@@ -1,1 +1,1 @@
-"""A cell's bookkeeping in Python: who is attached, what is accepted, and what is shown."""
+"""A cell as its callers see it: its clock, its settings, its decisions and what it shows."""

@@ -5,15 +5,19 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from xapp.core.base.arrays import HISTORY_DEPTH
+from xapp.core.base.columns import EVENT
 from xapp.core.base.limits import Budget, Limits
 from xapp.core.base.messages import Outcome, UeConfig
 from xapp.core.base.settings import CellSettings
-from xapp.core.cell import checks, snapshot
-from xapp.core.cell.table import UeTable
+from xapp.core.cell import snapshot
 from xapp.core.estimators.period import search
 from xapp.core.estimators.queue import queues
+from xapp.core.intake import checks
 from xapp.core.scheduling.policies import POLICIES
+from xapp.core.ues.table import UeTable
 
 _METHODS = {"lc": POLICIES["mw-lc"], "exact": POLICIES["mw-enf"], "auto": POLICIES["mw-auto"]}
 
@@ -71,6 +75,7 @@ class AoiEstimator:
         self._table = UeTable(Budget())
         self._table.configure_cell(CellSettings(), _METHODS[method])
         self._table.add([config], 0)
+        self._event = np.zeros(1, EVENT)
         self._start_slot = operator.index(start_slot)
         self._earliest_estimate = 0
         self._observations = self._search_clock = 0
@@ -84,9 +89,10 @@ class AoiEstimator:
         self._recent_ids[packet_id] = number
         if len(self._recent_ids) > 2 * HISTORY_DEPTH:
             del self._recent_ids[next(iter(self._recent_ids))]
-        self._table.kernels.record(0, elapsed, number, Outcome.DECODED, 0, queues.NO_BSR)
+        self._event[0] = (0, elapsed, number, Outcome.DECODED, 0, queues.NO_BSR, 0, False, 0)
+        self._table.kernels.run("apply", self._event, 1)
         # No slot is waiting here, so a search runs to its end, on a clock of its own.
-        while self._table.learns_periods and self._table.kernels.search(self._search_clock):
+        while self._table.learns_periods and self._table.kernels.run("search", self._search_clock):
             self._search_clock += search.REST_SLOTS
         self._earliest_estimate = max(self._earliest_estimate, elapsed + 1)
 

@@ -8,11 +8,11 @@ from xapp.core.base.arrays import Floats, Records
 from xapp.core.base.jit import entry_point
 from xapp.core.base.messages import Estimates, Problem
 from xapp.core.base.settings import CellSettings
-from xapp.core.cell.table import UeTable
 from xapp.core.estimators import link, reach, statistics, timestamps
 from xapp.core.estimators.period import periods
 from xapp.core.estimators.queue import queue_forecast, queues, requests
 from xapp.core.scheduling import ledger
+from xapp.core.ues.table import UeTable
 
 UE_VIEW = np.dtype(
     [
@@ -172,7 +172,7 @@ def view_ues(table: UeTable, now: int, only_row: int | None = None) -> Records:
 def estimates(table: UeTable, now: int) -> Estimates:
     """The estimates and weights that a decision carries."""
     views = view_ues(table, now)
-    table.kernels.weigh(now, 0)
+    table.kernels.run("weigh", now, 0)
     order = views["id"].argsort()
     return Estimates(
         views["id"][order].tolist(),

@@ -11,9 +11,9 @@ from xapp.core.base.arrays import FARTHEST_OFFSET, NEVER, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import Problem
 from xapp.core.base.settings import CellSettings
-from xapp.core.cell.roster import Roster
 from xapp.core.estimators import reach
 from xapp.core.estimators.queue import requests
+from xapp.core.ues.roster import Roster
 
 REASONS = (
     "FEEDBACK_DELAY_TOO_SHORT",
@@ -98,11 +98,10 @@ def _who(ue: Record, count: int) -> str:
 
 
 class Watch:
-    """`active` holds what the latest check found. The next is due in slot `due`."""
+    """`active` holds what the latest check found. The rules say when the next is due."""
 
     def __init__(self, roster: Roster) -> None:
         self.active: list[Problem] = []
-        self.due = 0
         self._roster = roster
         self._told_in: dict[str, int] = {}
         self._counts, self._counted_in = [0] * len(_COUNTS), 0
@@ -116,7 +115,7 @@ class Watch:
     def check(self, now: int, settings: CellSettings) -> list[Problem]:
         """Look again, and return the findings that have not been told lately."""
         cell = self._roster.table.cells[0]
-        self.due = now + _CHECK_FRAMES * int(cell["frame_slots"])
+        self._roster.table.rules["check_due"] = now + _CHECK_FRAMES * int(cell["frame_slots"])
         self._judge_outcomes(cell, now)
         self.active = [*self._of_cell(cell), *self._of_ues(cell, now, settings), *self._of_names()]
         self.active += self._of_mode(cell, settings)

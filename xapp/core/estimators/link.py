@@ -7,10 +7,9 @@ and if it keeps decoding, its faint reports are ignored for as long as that last
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from xapp.core.base.arrays import NEVER, Fields, Floats, Record, Records
-from xapp.core.base.jit import entry_point, kernel
+from xapp.core.base.arrays import NEVER, Fields, Floats, Record
+from xapp.core.base.jit import kernel
 
 # Keeps beta finite, and a UE with a poor record from never being tried again.
 RELIABILITY_FLOOR = 0.05
@@ -139,27 +138,6 @@ def sound(ue: Record, cell: Record, curve: Floats, given: float, in_db: bool, sl
             return
         cell.has_faint_ues = True
     _store_sounding(ue, value, slot)
-
-
-@entry_point
-def record_sounding(
-    ues: Records,
-    cells: Records,
-    curve: Floats,
-    rows: NDArray[np.int64],
-    values: NDArray[np.float32],
-    in_db: bool,
-    slot: int,
-) -> int:
-    """Store one value per row. Returns how many were left out as out of range."""
-    left_out = 0
-    for index in range(len(rows)):
-        value = values[index]
-        if math.isinf(value) if in_db else not 0.0 <= value <= 1.0:
-            left_out += 1
-        elif rows[index] >= 0:
-            sound(ues[rows[index]], cells[0], curve, value, in_db, slot)
-    return left_out
 
 
 @kernel

@@ -1,22 +1,8 @@
 """What one reported outcome, buffer report or own grant does to a UE's state."""
 
-from xapp.core.base.arrays import (
-    ASSIST,
-    LEFT,
-    OWN_GRANT_EVENT,
-    PACKET_ID,
-    PAUSE_EVENT,
-    REPORT_EVENT,
-    ROOM,
-    ROW,
-    SIZE,
-    SLOT,
-    WHAT,
-    Floats,
-    Record,
-    Records,
-)
-from xapp.core.base.jit import kernel
+from xapp.core.base.arrays import ASSIST, CellArrays, Floats, Record, Records
+from xapp.core.base.columns import OWN_GRANT_EVENT, PAUSE_EVENT, REPORT_EVENT
+from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import Outcome
 from xapp.core.estimators import matching, rates, reach, registry, renewal, statistics, timestamps
 from xapp.core.estimators.period import periods, probes, tracker
@@ -95,28 +81,23 @@ def _record_queued(
 
 
 @kernel
-def _record(
-    ues: Records,
-    cells: Records,
-    grants: Records,
-    models: Floats,
-    decodes: Records,
-    rate_beliefs: Floats,
-    curves: Records,
-    histories: Records,
-    row: int,
-    slot: int,
-    packet_id: int,
-    outcome: int,
-    size: int,
-    left: int,
-    room: int,
-) -> None:
-    """Apply the outcome of the block that the UE in `row` first sent in `slot`.
+def _backdate(ue: Record, decodes: Records, slot: int) -> None:
+    """Start the timestamps of a UE that has had no decode from the earlier `slot`."""
+    if ue.history_length == 1 and slot <= ue.last_decode:
+        timestamps.start(ue, decodes, slot)
+        queues.backdate(ue, slot)
+        ledger.forget_plan(ue)
+
+
+@inlined
+def _record(arrays: CellArrays, event: Record) -> None:
+    """Apply the outcome of the block that the UE first sent in the event's slot.
 
     It held `size` of `room` bytes, each 0 if not known, and a BSR of `left`, or `queues.NO_BSR`.
     """
-    ue, cell = ues[row], cells[0]
+    row, slot, outcome, size, left = event.row, event.slot, event.what, event.size, event.left
+    ue, cell, grants, decodes = arrays.ues[row], arrays.cells[0], arrays.ledger, arrays.decodes[row]
+    curve, history = arrays.curves[row], arrays.histories[row]
     was_issued = outcome != _NOT_GRANTED
     was_open, was_ours, was_unasked, held = ledger.close(ue, cell, grants, row, slot, was_issued)
     had_lapsed = matching.record_outcome(ue, cell, slot, was_open, was_issued)
@@ -125,7 +106,7 @@ def _record(
             reach.record_refusal(ue, cell, slot)
         return
     if left != queues.NO_BSR:
-        queues.note_reporter(ue, curves[row])
+        queues.note_reporter(ue, curve)
     ue.last_heard = max(ue.last_heard, slot)  # Even a failure shows that the gNB knows the UE.
     if outcome == _FAILED:
         # An overdue grant was counted as failed when it fell due.
@@ -136,52 +117,42 @@ def _record(
     statistics.sum_until(ue, cell, slot)
     previous = ue.last_decode
     forwarded = outcome != _EMPTY
-    if ue.is_fifo and size > 0:  # Its data is new, whatever the gNB calls it.
-        packet_id = slot ^ _OWN_IDS
-    evidence = timestamps.record_decode(ue, decodes[row], models, slot, packet_id, forwarded)
+    # A queue's data is new, whatever the gNB calls it.
+    packet_id = slot ^ _OWN_IDS if ue.is_fifo and size > 0 else event.packet_id
+    evidence = timestamps.record_decode(ue, decodes, arrays.models, slot, packet_id, forwarded)
     if evidence == timestamps.DUPLICATE:
         return
     has_data = forwarded and evidence != renewal.UNCHANGED
     feedback.time_decode(ue, cell, slot, had_lapsed)
     registry.on_decode(ue, cell, slot, has_data)
     if ue.has_queue:
-        block = blocks.Block(slot, has_data, size, room, left, was_open, was_ours, held)
-        _record_queued(ue, cell, curves[row], histories[row], block, was_unasked)
+        block = blocks.Block(slot, has_data, size, event.room, left, was_open, was_ours, held)
+        _record_queued(ue, cell, curve, history, block, was_unasked)
     elif ue.learns_period:
-        _learn_period(ue, histories[row], slot, evidence)
+        _learn_period(ue, history, slot, evidence)
     if ue.follows_period and forwarded:  # Padding may follow a packet that a failed block lost.
-        timestamps.redate(ue, decodes[row], ue.last_arrival)
+        timestamps.redate(ue, decodes, ue.last_arrival)
     if not queues.is_estimator(ue, cell):
-        _learn_rate(ue, rate_beliefs[row], previous, slot, evidence)
+        _learn_rate(ue, arrays.rate_beliefs[row], previous, slot, evidence)
     ledger.forget_plan(ue)
     _count(ue, cell, forwarded, has_data, was_unasked)
 
 
 @kernel
-def apply(
-    ues: Records,
-    cells: Records,
-    grants: Records,
-    models: Floats,
-    decodes: Records,
-    rate_beliefs: Floats,
-    curves: Records,
-    histories: Records,
-    events: Records,
-    count: int,
-) -> None:
-    """Apply the first `count` events in order. A pause's length is its `SIZE`."""
-    for index in range(count):
-        row, slot, what = events[index, ROW], events[index, SLOT], events[index, WHAT]
-        packet_id, size, left = events[index, PACKET_ID], events[index, SIZE], events[index, LEFT]
-        if what == PAUSE_EVENT:
-            reach.pause(ues[row], slot, size)
-        elif what == OWN_GRANT_EVENT:
-            ledger.add_own(ues[row], cells[0], grants, row, slot, events[index, ROOM])
-        elif what == REPORT_EVENT:
-            _record_report(ues[row], cells[0], curves[row], histories[row], slot, left)
+def apply(arrays: CellArrays, events: Records, count: int) -> None:
+    """Apply the first `count` events in order, except those that have no row."""
+    for event in events[:count]:
+        row, slot = event.row, event.slot
+        if row < 0:
+            continue
+        ue, cell = arrays.ues[row], arrays.cells[0]
+        if event.backdates:
+            _backdate(ue, arrays.decodes[row], slot)
+        if event.what == PAUSE_EVENT:
+            reach.pause(ue, slot, event.size)
+        elif event.what == OWN_GRANT_EVENT:
+            ledger.add_own(ue, cell, arrays.ledger, row, slot, event.size)
+        elif event.what == REPORT_EVENT:
+            _record_report(ue, cell, arrays.curves[row], arrays.histories[row], slot, event.left)
         else:
-            _record(
-                ues, cells, grants, models, decodes, rate_beliefs, curves, histories,
-                row, slot, packet_id, what, size, left, events[index, ROOM],
-            )  # fmt: skip
+            _record(arrays, event)

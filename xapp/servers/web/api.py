@@ -7,6 +7,7 @@ from urllib.parse import unquote
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 from pydantic import BaseModel
 
+from xapp import __version__
 from xapp.common.pacing import Pacer
 from xapp.config.overrides import CellOverrides, UeId, UeOverrides
 from xapp.servers.web.manager import Manager
@@ -64,8 +65,10 @@ router = APIRouter(
 
 
 def _listing(name: str, total: int, items: Iterable[BaseModel], pacer: Pacer) -> Response:
+    release = f'"version":"{__version__}",' if name == "cells" else ""
+
     def pieces() -> Iterator[str]:
-        yield f'{{"total":{total},"{name}":['
+        yield f'{{"total":{total},{release}"{name}":['
         for index, item in enumerate(items):
             yield ("," if index else "") + item.model_dump_json()
         yield "]}"

@@ -10,7 +10,7 @@ from fastapi import HTTPException
 from xapp.common.pacing import Pacer
 from xapp.core.base.limits import Limits
 from xapp.core.base.messages import CellConfig, UeConfig
-from xapp.core.cell import checks
+from xapp.core.intake import checks
 from xapp.host.cells import Cells
 from xapp.host.keeper import Keeper, TooManyOverridesError
 from xapp.servers.web import views

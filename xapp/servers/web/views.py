@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from xapp import __version__
 from xapp.config.overrides import CellOverrides, UeOverrides
 from xapp.core.base.arrays import Record
 from xapp.core.base.messages import UeConfig
@@ -135,6 +136,7 @@ class CellList(BaseModel):
 
     total: int
     cells: list[CellView]
+    version: str = Field(__version__, description="The service's release.")
 
 
 class UeList(BaseModel):

@@ -7,18 +7,20 @@ from xapp.core.base.jit import kernel
 from xapp.core.estimators.period import tracker
 from xapp.core.estimators.period.tracker import ARRIVAL
 
-WINDOWS_KEPT = 192
+WINDOWS_KEPT = 192  # About 100 periods, in under 1 kB.
 # Windows follow each other with no gaps, so their widths say when each was.
 HISTORY = np.dtype([("widths", "i4", (WINDOWS_KEPT,)), ("kinds", "i1", (WINDOWS_KEPT,))])
 
-_WIDEST = 2**30
+_WIDEST = 2**30  # So that two add up within a width's 32 bits.
 # In arrivals: until the first search, and between those of a source that keeps failing them.
 _FIRST_WAIT = 4
 _LONGEST_WAIT = 512
-PROVEN_TICKS = 32.0
-_MOST_SUSPICION = 6
+_WAIT_DIVISOR = 4  # A quarter more evidence may turn a failure, and less seldom does.
+PROVEN_TICKS = 32.0  # Chance seldom keeps a lock for so long.
+_MOST_SUSPICION = 6  # Each doubles the first wait, which stays below the longest.
 # A declared period that is right to this share is followed by the exact estimator of mw-enf.
 _AS_DECLARED = 2e-4
+_OFF_VARIANCES = 16.0  # Four standard deviations, as it is tested at every tick.
 
 FIELDS = Fields(
     hot=(
@@ -73,7 +75,7 @@ def in_use(ue: Record) -> float:
 def decide_to_follow(ue: Record) -> None:
     """A lock takes over from a declared period only once it shows that to be off."""
     error = abs(ue.period - ue.declared_period) - _AS_DECLARED * ue.period
-    is_off = error > 0.0 and error**2 > 16.0 * ue.period_variance
+    is_off = error > 0.0 and error**2 > _OFF_VARIANCES * ue.period_variance
     ue.follows_period |= ue.has_queue or is_off
 
 
@@ -87,7 +89,9 @@ def is_due_a_search(ue: Record) -> bool:
 def note_failed_search(ue: Record) -> None:
     """Wait longer for the next."""
     ue.period = 0.0
-    ue.search_wait = ue.arrivals_waited + min(1 + ue.arrivals_waited // 4, _LONGEST_WAIT)
+    ue.search_wait = ue.arrivals_waited + min(
+        1 + ue.arrivals_waited // _WAIT_DIVISOR, _LONGEST_WAIT
+    )
 
 
 @kernel

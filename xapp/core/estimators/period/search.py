@@ -17,22 +17,27 @@ from xapp.core.estimators.period import periods, tracker
 from xapp.core.estimators.period.periods import WINDOWS_KEPT
 from xapp.core.estimators.period.tracker import ARRIVAL, SHORTEST_PERIOD, UNKNOWN
 
-_PHASES = 32
+_PHASES = 32  # A step is then below the blur.
 # Frequencies per cycle of drift over the whole history.
 _OVERSAMPLING = 8.0
 # Around the rate of arrivals: strays raise that, and skipped ticks lower it.
 _LOWEST, _HIGHEST = 0.63, 1.35
-_HINT_WITHIN = 0.01
+_HINT_WITHIN = 0.01  # A declared period is rounded to whole slots, and its clock drifts.
+# Fewer could pass by chance, and more only add candidates.
 _FEWEST_PERIODS, _FEWEST_WITH_HINT, _MOST_PERIODS = 7.0, 3.5, 160.0
 # Windows are blurred by this share of the period, for jitter and for the grid's coarseness.
 _BLUR = 0.04
-_PAUSE_PERIODS = 4.0
-_MARGIN = 1.5
-_MARGIN_WITHOUT_HINT = 1.5
-_LEAST_TRUST = 7.0
-_WORK_PER_STEP = 8000
-REST_SLOTS = 3
-_ROWS_PER_LOOK = 32
+_PAUSE_PERIODS = 4.0  # As many missed ticks would end a lock too.
+# In log odds, above what chance gives the best of the fits that are tried.
+_MARGIN = _MARGIN_WITHOUT_HINT = 1.5
+_LEAST_TRUST = 7.0  # The tracker starts at 6, so the same windows must have added to it.
+# The source that a fit is scored for. These are generous, so that an untidy one is found too.
+_STRAYS_PER_TICK, _SKIP_ODDS, _LOG_ODDS_OF_A_PACKET = 0.15, 0.06, -0.05
+_MOST_QUIET_ODDS = 0.99  # So that one arrival in a narrow window cannot sink a fit.
+_NEWTON_STEPS = 4  # The rate only centres a wide search.
+# Windows and phases for each step, and slots between two, so that no slot is held up for long.
+_WORK_PER_STEP, REST_SLOTS = 8000, 3
+_ROWS_PER_LOOK = 32  # So that finding a UE to search for costs a large cell no more.
 
 SEARCH = np.dtype(
     [
@@ -82,7 +87,7 @@ def _rate(search: Record, is_periodic: bool) -> float:
         arrivals += search.gains[index]
         total += search.widths[index]
     rate = arrivals / max(total, 1.0)
-    for _ in range(4):
+    for _ in range(_NEWTON_STEPS):
         expected = slope = 0.0
         for index in range(search.windows):
             mean = rate * search.widths[index]
@@ -105,13 +110,15 @@ def _score_windows(search: Record, frequency: float) -> float:
     search.base = most = 0.0
     for index in range(search.windows):
         width = search.widths[index]
-        no_stray = 0.99 * math.exp(-0.15 * min(frequency * width, 4.0))
+        ticks = min(frequency * width, _PAUSE_PERIODS)
+        no_stray = _MOST_QUIET_ODDS * math.exp(-_STRAYS_PER_TICK * ticks)
         if search.gains[index]:
             some = -math.expm1(-poisson * width)
-            without, with_tick = math.log((1.0 - no_stray) / some), -math.log(some) - 0.05
+            without = math.log((1.0 - no_stray) / some)
+            with_tick = _LOG_ODDS_OF_A_PACKET - math.log(some)
         else:
             without = math.log(no_stray) + poisson * min(width, 1.0 / frequency)
-            with_tick = without + math.log(0.06)
+            with_tick = without + math.log(_SKIP_ODDS)
         search.base += without
         search.gains[index] = with_tick - without
         most += max(without, with_tick)

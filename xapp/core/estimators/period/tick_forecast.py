@@ -5,11 +5,14 @@ import math
 from xapp.core.base.arrays import Record
 from xapp.core.base.jit import kernel
 
+_SLOPE, _CUBIC = 0.8, 0.2  # Fitted to the normal distribution.
+_EARLY_SPREADS = 5.0  # Before that, even these tails hold under a thousandth.
+
 
 @kernel
 def _normal(deviations: float) -> float:
     """Within 0.015 of the normal distribution, with no exponential, and with heavier tails."""
-    bent = deviations * (0.8 + 0.2 * deviations * deviations)
+    bent = deviations * (_SLOPE + _CUBIC * deviations * deviations)
     return 0.5 + 0.5 * bent / math.sqrt(1.0 + bent * bent)
 
 
@@ -24,7 +27,7 @@ def _ticks_by(ue: Record, slot: float) -> tuple[float, float]:
 @kernel
 def is_early(ue: Record, slot: int) -> bool:
     """Whether the next tick is too far off to matter."""
-    return bool(slot + 0.5 < ue.tick - 5.0 * ue.spread)
+    return bool(slot + 0.5 < ue.tick - _EARLY_SPREADS * ue.spread)
 
 
 @kernel

@@ -18,24 +18,36 @@ QUIET = 0
 ARRIVAL = 1
 UNKNOWN = 2
 
-SHORTEST_PERIOD = 2.5
-_MOST_TRUST = 12.0
-_MOST_MISSES = 4
-_TICKS_AVERAGED = 32
-_LEAST_SKIP_ODDS = 0.01
-_LEAST_STRAYS = 0.01
+SHORTEST_PERIOD = 2.5  # Below that, whole slots cannot tell a tick from its neighbour.
+_MOST_TRUST = 12.0  # A few windows that belie the lock use it up.
+_MOST_MISSES = 4  # Even a source that skips one tick in five seldom skips so many.
+_TICKS_AVERAGED = 32  # Enough to tell a fifth of them skipped from a half.
+_LEAST_SKIP_ODDS = _LEAST_STRAYS = 0.01  # Per tick. At 0, one window could rule the lock out.
 # With more strays or skips per tick than these, the period has more likely halved or doubled.
 _MOST_STRAYS = 0.6
 _MOST_SKIP_ODDS = 0.38
-_LEAST_JITTER_VARIANCE = 0.02
+# In parts of the period: past these, a tick's window is no better than a guess.
+_MOST_JITTER_PARTS, _MOST_SPREAD_PARTS = 6, 3
+# What a search's fit is good to: its tick, its drift over all that it saw, and then a usual jitter.
+_FIT_TICK_PARTS, _FIT_DRIFT_PARTS, _USUAL_JITTER_PARTS = 10, 6, 100
+_FIRST_ODDS = 0.05  # Of a skip and of a stray, per tick, so that an early one is survived.
+_LEAST_JITTER_VARIANCE = 0.02  # So that a sharp source can still be seen to drift.
+_JITTER_STEP = 0.1  # Along the gradient, for about ten ticks of memory.
+_LEAST_BEND, _MOST_BEND = -0.999, 3.0  # One window leaves some variance, and at most quadruples it.
+_PASSED_SPREADS = 4  # Its packet can no longer come.
+_SURELY_MISSED = 0.9  # The quiet stretch held nearly all of the tick's distribution.
+_TESTED_WITHIN = 1.5  # Spreads, and as many slots: a window that starts there could have missed.
+_MOST_UNTESTED_PARTS = 8  # Doubt that only grows for want of a test stops there.
+_MOST_RECONSIDERED_PARTS = 4  # Below `_MOST_SPREAD_PARTS`, so that the lock is kept.
 # How far a clock may wander per tick: its phase in slots, and both as shares of the period.
 _PHASE_WANDER = 0.02
 _RELATIVE_PHASE_WANDER = 2e-4
 _RELATIVE_PERIOD_WANDER = 2e-6
+# Untested ticks until doubt grows. Each test that was needed doubles it, as it costs a grant.
 _FIRST_PATIENCE, _MOST_PATIENCE, _ENDLESS_PATIENCE = 4, 64, 2**60
-_NEGLIGIBLE = 0.02
-_SURPRISING = 0.15
-_MOST_RIVAL_ODDS = 0.97
+_NEGLIGIBLE = 0.02  # Odds for which a second tick is not worth following.
+_SURPRISING = 0.15  # Odds of a packet so early, below which the phase is more likely wrong.
+_MOST_RIVAL_ODDS = 0.97  # Below 1, so that wide windows make up for what skips cost them.
 
 FIELDS = Fields(
     hot=(
@@ -65,12 +77,12 @@ FIELDS = Fields(
 def start(ue: Record, period: float, tick: float, periods_seen: float, since: float) -> None:
     """Lock on a coarse fit to `periods_seen` periods, whose first `tick` comes after `since`."""
     ue.period, ue.tick = period, tick
-    ue.tick_variance = (period / 10) ** 2
-    ue.period_variance = (period / (6 * periods_seen)) ** 2
+    ue.tick_variance = (period / _FIT_TICK_PARTS) ** 2
+    ue.period_variance = (period / (_FIT_DRIFT_PARTS * periods_seen)) ** 2
     ue.tick_period_covariance = -0.5 * math.sqrt(ue.tick_variance * ue.period_variance)
-    ue.jitter_variance = 0.25 + (period / 100) ** 2
+    ue.jitter_variance = 0.25 + (period / _USUAL_JITTER_PARTS) ** 2
     ue.spread = math.sqrt(ue.tick_variance + ue.jitter_variance)
-    ue.skip_odds, ue.stray_rate = 0.05, 0.05 / period
+    ue.skip_odds, ue.stray_rate = _FIRST_ODDS, _FIRST_ODDS / period
     ue.quiet_from = ue.last_arrival = since
     ue.trust = _MOST_TRUST / 2
     ue.misses = 0
@@ -114,7 +126,7 @@ def _condition(ue: Record, start: float, end: float, inside: float, outside: flo
     at_low, at_high = math.exp(-low * low / 2), math.exp(-high * high / 2)
     # The first two derivatives of log(odds), by the tick, in units of its spread.
     slope = scale * (at_low - at_high)
-    bend = min(max(scale * (low * at_low - high * at_high) - slope**2, -0.999), 3.0)
+    bend = min(max(scale * (low * at_low - high * at_high) - slope**2, _LEAST_BEND), _MOST_BEND)
     mean = ue.tick + spread * slope
 
     ue.tick += variance * slope / spread
@@ -122,7 +134,7 @@ def _condition(ue: Record, start: float, end: float, inside: float, outside: flo
     ue.period_variance += covariance**2 * bend / spread**2
     ue.tick_period_covariance += variance * covariance * bend / spread**2
     ue.tick_variance += variance**2 * bend / spread**2
-    growth = 1.0 + min(0.1 * (slope**2 + bend), 1.0)  # Up the gradient of the likelihood.
+    growth = 1.0 + min(_JITTER_STEP * (slope**2 + bend), 1.0)
     ue.jitter_variance = max(ue.jitter_variance * growth, _LEAST_JITTER_VARIANCE)
     ue.spread = math.sqrt(ue.tick_variance + ue.jitter_variance)
     ue.trust += math.log(odds)
@@ -140,10 +152,12 @@ def _count_tick(ue: Record, was_missed: bool) -> None:
 @kernel
 def _pass_ticks(ue: Record, until: float) -> None:
     """Settle the ticks well before `until`, for which no window has had an arrival."""
-    while ue.misses < _MOST_MISSES and ue.tick + min(ue.period / 2, 4 * ue.spread + 1) < until:
+    while ue.misses < _MOST_MISSES:
+        if not ue.tick + min(ue.period / 2, _PASSED_SPREADS * ue.spread + 1) < until:
+            return
         missed = _odds_by(ue, until) - _odds_by(ue, ue.quiet_from)
         mean = _condition(ue, ue.quiet_from, until, ue.skip_odds, 1.0)
-        if missed > 0.9 or mean > ue.quiet_from:
+        if missed > _SURELY_MISSED or mean > ue.quiet_from:
             _count_tick(ue, missed > 0.5)
         else:  # It came with the window before.
             ue.last_arrival = max(ue.last_arrival, mean)
@@ -165,11 +179,11 @@ def _cover(ue: Record, end: float) -> None:
 def _mind_untested(ue: Record, start: float) -> None:
     """A grant that is too late still finds its packet. So doubt grows until one comes too early."""
     ue.untested_ticks += 1
-    if start > ue.tick - 1.5 * ue.spread - 1.5:
+    if start > ue.tick - _TESTED_WITHIN * ue.spread - _TESTED_WITHIN:
         if ue.untested_ticks > ue.patience:
             ue.patience = min(2 * ue.patience, _MOST_PATIENCE)
         ue.untested_ticks = 0
-    elif ue.untested_ticks > ue.patience and ue.spread < ue.period / 8:
+    elif ue.untested_ticks > ue.patience and ue.spread < ue.period / _MOST_UNTESTED_PARTS:
         ue.tick_variance += ue.tick_variance + 0.5
 
 
@@ -206,7 +220,7 @@ def reconsider(ue: Record, slot: int) -> bool:
     early = ue.tick - slot - 0.5
     if early > ue.period / 2 or _odds_by(ue, slot + 0.5) > _SURPRISING:
         return False
-    ue.tick_variance = max(ue.tick_variance, min(early, ue.period / 4) ** 2)
+    ue.tick_variance = max(ue.tick_variance, min(early, ue.period / _MOST_RECONSIDERED_PARTS) ** 2)
     ue.spread = math.sqrt(ue.tick_variance + ue.jitter_variance)
     return True
 
@@ -237,7 +251,7 @@ def observe(ue: Record, after: int, until: int, kind: int) -> bool:
         and ue.misses < _MOST_MISSES
         and not skips_too_often(ue)
         and ue.stray_rate * ue.period < _MOST_STRAYS
-        and ue.jitter_variance < (ue.period / 6) ** 2 + 0.5
-        and ue.spread < ue.period / 3 + 0.5
+        and ue.jitter_variance < (ue.period / _MOST_JITTER_PARTS) ** 2 + 0.5
+        and ue.spread < ue.period / _MOST_SPREAD_PARTS + 0.5
         and ue.period > SHORTEST_PERIOD - 0.25
     )

@@ -14,6 +14,8 @@ from xapp.core.base.jit import kernel
 
 # Headers make sizes inexact, so a packet counts as whole without this share of it.
 _TOLERANCE = 0.1
+# In packets: sizes are inexact, so anything less is taken for one.
+SEVERAL_PACKETS = 1.5
 MOST_SPANS = 8
 # The blocks against which a late BSR is set.
 BLOCKS_KEPT = 8
@@ -66,11 +68,24 @@ def _merge_closest(curve: Record) -> None:
 
 
 @kernel
+def add_to_newest(curve: Record, size: float) -> None:
+    """These bytes came with the last."""
+    curve.bytes[curve.spans - 1] += size
+
+
+@kernel
+def redate_newest(curve: Record, time: float) -> float:
+    """The last packet came no sooner than that. Returns when it did."""
+    curve.last[curve.spans - 1] = max(time, curve.last[curve.spans - 1])
+    return float(curve.last[curve.spans - 1])
+
+
+@kernel
 def add(curve: Record, size: float, packet: float, after: float, until: float) -> float:
     """Add `size` bytes that came after slot `after`, up to `until`. Returns the last one's time."""
     newest = curve.spans - 1
-    if newest >= 0 and curve.bytes[newest] + size < 1.5 * packet:  # The same packet, but larger.
-        curve.bytes[newest] += size
+    if newest >= 0 and curve.bytes[newest] + size < SEVERAL_PACKETS * packet:
+        add_to_newest(curve, size)  # The same packet, but larger.
         return float(curve.last[newest])
     if newest >= 0:
         after = max(after, curve.last[newest] - 0.5)

@@ -2,19 +2,27 @@
 
 from xapp.core.base.arrays import Fields, Record
 from xapp.core.base.jit import kernel
+from xapp.core.estimators.queue.arrival_curve import SEVERAL_PACKETS
 from xapp.core.estimators.rates import OBSERVATIONS_WORTH_KEEPING
 
 # Until a first packet has been seen. Without any bytes from the gNB, it stays the unit.
 _ASSUMED_PACKET_BYTES = 64.0
-_LEAST_RATE = 1e-9
-_PACKETS_AVERAGED = 64.0
+_LEAST_RATE = 1e-9  # It is divided by.
+_PACKETS_AVERAGED = 64.0  # For an error of about an eighth.
+_DEEP_PACKETS = 4.0  # And as many grants, of as many packets at most. No buffer is smaller.
+_HAS_GROWN = 1.03  # Less than any step between two BSR levels.
 # A queue this close to the most that it ever reported may be dropping arrivals.
 _NEARLY_FULL = 0.7
 # What a full queue takes in is only a lower bound, so it pulls the rate down slowly. In the end
 # the UE looks worth draining, and that shows its true rate again.
 _CAPPED_WEIGHT = 1 / 32
-_SURGE_PACKETS = 16.0
-_BURSTS_AVERAGED = 32
+_SURGE_PACKETS = 16.0  # And as many slots: more than a source sends at one time.
+_BURSTS_AVERAGED = 32  # Many, as sizes may vary tenfold.
+# A smaller packet is better evidence of a single one than a like one is, so it counts for more.
+_SMALLER_AVERAGED, _ALIKE_AVERAGED = 4, 8
+_BUSY_PACKETS = 2.0  # With as many arriving during a burst, it says nothing of its first.
+_MOSTLY_LATER = 3  # A first burst is not trusted if one part in these may have come meanwhile.
+_LARGEST_FIRST = 8.0  # In smallest packets, so that one long burst does not set the mean.
 # Sizes within this ratio are the same packet. One and two packets must not both be alike to any.
 _ALIKE = 1.25
 
@@ -85,11 +93,12 @@ def count(ue: Record, size: float, slot: int, backlog: float) -> None:
     """Count `size` bytes that had arrived by `slot`, when the queue held `backlog`."""
     slots = max(0.0, slot - ue.counted_until)
     ue.counted_until += slots
-    is_deep = backlog > 4.0 * max(ue.packet_bytes, min(ue.block_bytes, 4.0 * ue.packet_bytes))
+    grant = min(ue.block_bytes, _DEEP_PACKETS * ue.packet_bytes)
+    is_deep = backlog > _DEEP_PACKETS * max(ue.packet_bytes, grant)
     if is_deep and backlog >= _NEARLY_FULL * ue.fullest_report:
         ue.capped_bytes += size
         ue.capped_slots += slots
-        if backlog > 1.03 * ue.fullest_report:  # It still had room, then.
+        if backlog > _HAS_GROWN * ue.fullest_report:  # It still had room, then.
             _settle_capped(ue, 1.0)
             _notice_surge(ue, slot, backlog)
         elif ue.capped_bytes > backlog:
@@ -115,7 +124,7 @@ def guess_packet(ue: Record, size: float) -> None:
     if ue.single_bytes == 0.0:
         ue.packet_bytes = size if ue.fullest_report == 0.0 else min(ue.packet_bytes, size)
     elif _ALIKE * size < ue.single_bytes:
-        ue.single_bytes += (size - ue.single_bytes) / 4
+        ue.single_bytes += (size - ue.single_bytes) / _SMALLER_AVERAGED
 
 
 @kernel
@@ -130,18 +139,19 @@ def end_burst(ue: Record) -> None:
         return
     meanwhile = ue.byte_rate * max(0.0, ue.burst_until - ue.burst_from)
     if ue.single_bytes == 0.0:
-        if size > 1.5 * ue.packet_bytes and meanwhile > size / 3:
+        if size > SEVERAL_PACKETS * ue.packet_bytes and meanwhile > size / _MOSTLY_LATER:
             return  # It may well be many packets.
         ue.single_bytes = ue.first_packet_bytes = size
         ue.larger_bursts = 0
     if size < _ALIKE * ue.single_bytes:
-        ue.single_bytes += (size - ue.single_bytes) / (4 if _ALIKE * size < ue.single_bytes else 8)
+        averaged = _SMALLER_AVERAGED if _ALIKE * size < ue.single_bytes else _ALIKE_AVERAGED
+        ue.single_bytes += (size - ue.single_bytes) / averaged
         ue.larger_bursts = 0
     else:
         ue.least_larger_bytes = min(ue.least_larger_bytes, size) if ue.larger_bursts else size
         ue.larger_bursts += 1
-    if meanwhile < 2.0 * ue.single_bytes:
-        first = min(size - meanwhile, 8.0 * ue.single_bytes)
+    if meanwhile < _BUSY_PACKETS * ue.single_bytes:
+        first = min(size - meanwhile, _LARGEST_FIRST * ue.single_bytes)
         ue.first_packet_bytes += (first - ue.first_packet_bytes) / _BURSTS_AVERAGED
     else:
         ue.first_packet_bytes += (ue.single_bytes - ue.first_packet_bytes) / _BURSTS_AVERAGED

@@ -1,4 +1,7 @@
-"""The changes that evidence makes to a queue: bytes that arrive, go, or turn out not to exist."""
+"""The changes that evidence makes to a queue: bytes that arrive, go, or turn out not to exist.
+
+Only here do the bytes of a source that `follows_period` differ: they come together, at its tick.
+"""
 
 from xapp.core.base.arrays import Record
 from xapp.core.base.jit import kernel
@@ -7,8 +10,11 @@ from xapp.core.estimators.period.tracker import QUIET
 from xapp.core.estimators.queue import (
     arrival_curve,
     arrival_rate,
+    queue_forecast,
 )
 from xapp.core.estimators.queue.queues import BOUNDLESS, is_estimator
+
+_ONE_PACKET = 0.0
 
 
 @kernel
@@ -27,27 +33,54 @@ def add(ue: Record, curve: Record, size: float, after: float, until: float) -> N
 
 
 @kernel
-def arrive(ue: Record, curve: Record, size: float, after: float, until: float) -> None:
+def _arrive(ue: Record, curve: Record, size: float, after: float, until: float) -> None:
+    """`_ONE_PACKET` stands for a packet's size, which the end of a burst may have just changed."""
+    is_same_tick = False
     if ue.follows_period and ue.last_arrival > ue.decoded_stamp:
         until = min(ue.last_arrival, until)
         after = until - 1 if until - after < ue.period else after
-        if curve.spans and until <= ue.newest_arrival:  # More of the same tick.
-            curve.bytes[curve.spans - 1] += size
-            ue.backlog += size
-            return
-    if ue.backlog == 0.0:  # Only now is it clear that HARQ has nothing to add to the last burst.
-        arrival_rate.end_burst(ue)
+        is_same_tick = curve.spans > 0 and until <= ue.newest_arrival
+    if ue.backlog == 0.0 and not (is_same_tick and size):
+        arrival_rate.end_burst(ue)  # Only now is it clear that HARQ has nothing to add to it.
+    size = size or ue.packet_bytes
+    if is_same_tick:
+        arrival_curve.add_to_newest(curve, size)
+        ue.backlog += size
+        return
+    if ue.backlog == 0.0:
         ue.burst_from = (after + 1 + until) / 2
     add(ue, curve, size, after, until)
     if ue.follows_period and ue.last_arrival == until:
-        ue.newest_arrival = curve.last[curve.spans - 1] = max(until, ue.newest_arrival)
+        ue.newest_arrival = arrival_curve.redate_newest(curve, until)
+
+
+@kernel
+def announce(ue: Record, curve: Record, cell: Record, after: float, slot: int) -> None:
+    """A request tells of one packet, the first after `after`. The rest waits for a BSR."""
+    first = ue.last_arrival if ue.follows_period else (after + 1 + slot) / 2
+    ue.known_until = min(max(first, after), slot)
+    _arrive(ue, curve, _ONE_PACKET, ue.known_until - 1, ue.known_until)
+    count(ue, cell, ue.packet_bytes, int(ue.known_until))
+
+
+@kernel
+def overwrite(ue: Record, slot: int, size: float) -> float:
+    """Let later packets replace the one that is known of. Returns the bytes expected of them."""
+    ue.burst_from = slot
+    if ue.follows_period:
+        ue.newest_arrival = max(ue.newest_arrival, ue.last_arrival)
+        return 0.0
+    waited = max(0.0, slot - ue.newest_arrival)
+    some, age = queue_forecast.arrivals(ue.packet_rate, waited)
+    ue.newest_arrival += max(0.0, some * waited - age)
+    return float(size * ue.packet_rate * waited)
 
 
 @kernel
 def grow_to(ue: Record, curve: Record, total: float, after: float, slot: int) -> float:
     """Raise the backlog to `total`, by arrivals after slot `after`. Returns how many bytes."""
     restored = min(ue.discarded_bytes, total - ue.backlog)
-    if restored > 1.5 * ue.packet_bytes and ue.backlog == 0.0:
+    if restored > arrival_curve.SEVERAL_PACKETS * ue.packet_bytes and ue.backlog == 0.0:
         # The block was short for another reason, and the queue is as old as it was.
         ue.decoded_stamp = min(ue.decoded_stamp, ue.discarded_from)
         ue.delivered_stamp = min(ue.delivered_stamp, ue.discarded_from)
@@ -55,7 +88,7 @@ def grow_to(ue: Record, curve: Record, total: float, after: float, slot: int) ->
     ue.discarded_bytes = 0.0
     extra = total - ue.backlog
     if extra >= 1.0:
-        arrive(ue, curve, extra, after, float(slot))
+        _arrive(ue, curve, extra, after, float(slot))
     return float(extra)
 
 

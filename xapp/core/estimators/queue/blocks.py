@@ -16,6 +16,9 @@ from xapp.core.estimators.queue import (
 )
 from xapp.core.estimators.queue.queues import NO_BSR
 
+# Of a packet, after a full block: one seldom ends just where the data does.
+_LEAST_LEFT = 0.25
+
 
 class Block(NamedTuple):
     """What the gNB said of a decoded block, and what the ledger knew of its grant."""
@@ -83,8 +86,8 @@ def _bytes_left(ue: Record, size: float, is_short: bool, is_full: bool, left: in
     if left != NO_BSR:
         least = buffer_levels.least_bytes(float(left))
         return backlog.likeliest_bytes(ue, least, float(left), expected)
-    if is_full:  # A block seldom ends just where the data does.
-        return float(max(expected, min(ue.packet_bytes, size) / 4))
+    if is_full:
+        return float(max(expected, _LEAST_LEFT * min(ue.packet_bytes, size)))
     is_rounding = ue.promised_bytes == 0.0 and expected < ue.packet_bytes / 2
     return 0.0 if is_short or is_rounding or requests.is_doubted(ue) else expected
 
@@ -93,21 +96,8 @@ def _bytes_left(ue: Record, size: float, is_short: bool, is_full: bool, left: in
 def _unasked_window_start(ue: Record, slot: int, has_data: bool) -> float:
     """What a grant finds unasked came after the last occasion, unless requests are being lost."""
     silent = requests.silent_slots(ue, ue.known_until, slot - 1)
-    is_news = has_data and not ue.follows_period  # A tick's packet is due, silence or not.
-    mute = requests.note_unasked(ue, silent, slot - ue.known_until - silent, is_news)
+    mute = requests.note_unasked(ue, silent, slot - ue.known_until - silent, has_data)
     return float(ue.known_until + (1.0 - mute) * silent)
-
-
-@kernel
-def _overwrite(ue: Record, slot: int, size: float) -> float:
-    """Let later packets replace the one that is known of. Returns the bytes expected of them."""
-    waited = 0.0 if ue.follows_period else max(0.0, slot - ue.newest_arrival)
-    if ue.follows_period:
-        ue.newest_arrival = max(ue.newest_arrival, ue.last_arrival)
-    some, age = queue_forecast.arrivals(ue.packet_rate, waited)
-    ue.newest_arrival += max(0.0, some * waited - age)
-    ue.burst_from = slot
-    return float(size * ue.packet_rate * waited)
 
 
 @kernel
@@ -180,7 +170,7 @@ def record_block(ue: Record, curve: Record, history: Record, cell: Record, block
     total = kept + ue.unsettled_bytes
     extra = backlog.grow_to(ue, curve, size + total, min(after, slot - 1), slot)
     if has_data and not ue.is_fifo:
-        extra += _overwrite(ue, slot, size)
+        extra += backlog.overwrite(ue, slot, size)
     ue.discarded_from = curve.first[0] if curve.spans else ue.decoded_stamp
     if has_data:
         backlog.deliver(ue, curve, size, total == 0.0, kept > 0.0)

@@ -29,13 +29,7 @@ def _record_request(ue: Record, curve: Record, history: Record, cell: Record, sl
     if slot > ue.known_until and not queue_forecast.waiting_bytes(ue):
         after = _window_start(ue, slot)
         backlog.see(ue, history, after, slot, ARRIVAL)
-        # It tells of one packet, the first of its window. The rest is not known until a BSR.
-        first = ue.last_arrival if ue.follows_period else (after + 1 + slot) / 2
-        ue.known_until = min(max(first, after), slot)
-        if ue.backlog == 0.0:
-            arrival_rate.end_burst(ue)
-        backlog.arrive(ue, curve, ue.packet_bytes, ue.known_until - 1, ue.known_until)
-        backlog.count(ue, cell, ue.packet_bytes, int(ue.known_until))
+        backlog.announce(ue, curve, cell, after, slot)
     if slot > ue.last_decode:
         ue.announced_bytes = max(ue.announced_bytes, 1.0)
     requests.note_request(ue, cell, slot)
@@ -69,7 +63,8 @@ def record_report(
     held = backlog.likeliest_bytes(ue, least, most, waiting)
     after = ue.known_until
     # A BSR with no block is itself a request, so it dates the packet that set it off.
-    if held > waiting and not had_block and (not waiting or held < waiting + 1.5 * ue.packet_bytes):
+    is_one_more = held < waiting + arrival_curve.SEVERAL_PACKETS * ue.packet_bytes
+    if held > waiting and not had_block and (is_one_more or not waiting):
         after = _window_start(ue, slot)
         requests.note_request(ue, cell, slot)
     if held - waiting > ue.packet_bytes / 2:

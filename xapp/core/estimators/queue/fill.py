@@ -15,8 +15,8 @@ _OVERHEAD_BYTES = 8.0
 _OVERHEAD_SHARE = 0.03
 # One block may end just where the data does. Two such in a row are BSRs that did not reach us.
 _MISSING_FROM = 2
-_MOST_MISSING = 3
-_BLOCKS_AVERAGED = 4
+_MOST_MISSING = 3  # So that two BSRs restore it.
+_BLOCKS_AVERAGED = 4  # Few, as the MCS moves.
 
 FIELDS = Fields(
     cold=(

@@ -16,6 +16,11 @@ from xapp.core.estimators import uplink_slots
 from xapp.core.estimators.period import tick_forecast
 from xapp.core.estimators.queue import requests
 
+# Of the round trip. A tick that is known no better than this gains more by a test than by a wait.
+_VAGUE_FROM = 0.25
+# With these odds, a tick's bytes count as there. Headers blur their size by a share of a packet.
+_SURE_ODDS, _SIZE_BLUR = 0.8, 0.125
+
 FIELDS = Fields(
     hot=(
         ("planned_backlog", "f8"),
@@ -73,7 +78,7 @@ def _periodic_outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float
     packets, gone_by, newest = tick_forecast.ticks(ue, quiet_until, after, slot, ue.planned_newest)
     strays = ue.stray_rate * max(0.0, slot - after)
     round_trip = slot - cell.overdue_before + 1
-    is_vague = ue.tick_variance > (round_trip / 4) ** 2
+    is_vague = ue.tick_variance > (_VAGUE_FROM * round_trip) ** 2
     gap = uplink_slots.gap_after(cell, slot)
     enough = 0.5 if is_vague else max(0.5, round_trip / (round_trip + gap))
     odds = min(packets, 1.0) if gone_by >= enough else 0.0
@@ -119,7 +124,7 @@ def assume_grant(ue: Record, cell: Record, slot: int, reliability: float, room: 
     ue.planned_newest = newest
     left = ue.planned_backlog - room
     if ue.follows_period:  # A tick's bytes come together, so what one grant leaves is there too.
-        left = max(left, held - room - ue.packet_bytes / 8 if odds > 0.8 else 0.0)
+        left = max(left, held - room - _SIZE_BLUR * ue.packet_bytes if odds > _SURE_ODDS else 0.0)
         ue.planned_from = max(ue.planned_from, slot)
     if left >= 1.0:
         ue.planned_backlog = left

@@ -5,9 +5,9 @@ just decoded arrived where that curve passed the bytes decoded. `bsrs` and `bloc
 evidence, `backlog` applies it, and this module holds the state and the settings.
 """
 
-from xapp.core.base.arrays import NEVER, Fields, Floats, Record, Records
-from xapp.core.base.jit import entry_point, kernel
-from xapp.core.base.messages import UINT32_RANGE, Queue
+from xapp.core.base.arrays import NEVER, Fields, Record
+from xapp.core.base.jit import kernel
+from xapp.core.base.messages import Queue
 from xapp.core.estimators.queue import (
     arrival_curve,
     arrival_rate,
@@ -106,16 +106,3 @@ def set_grant_bytes(ue: Record, size: float, slot: int) -> None:
         ue.grant_bytes_slot = slot
         ue.earlier_grant_bytes = ue.grant_bytes or size
         ue.grant_bytes = ue.block_bytes = size
-
-
-@entry_point
-def record_grant_bytes(ues: Records, rows: Records, sizes: Floats, slot: int) -> int:
-    """Store one size per row. Returns how many were left out as out of range."""
-    left_out = 0
-    for index in range(len(rows)):
-        size = sizes[index]
-        if not 0.0 <= size < UINT32_RANGE:
-            left_out += 1
-        elif rows[index] >= 0:
-            set_grant_bytes(ues[rows[index]], size, slot)
-    return left_out

@@ -8,12 +8,12 @@ from xapp.core.estimators.queue import buffer_levels
 
 # The odds that a UE has stopped asking, before its silence is weighed.
 _USUAL_MUTE_ODDS = 0.003
-_MOST_MUTE_ODDS = 0.99
-_REQUESTS_PER_ESTIMATE = 12
-_DOUBTED_FROM = 2
-_MOST_DOUBT = 4
-_FALSE_ALARMS_FORGIVEN = 2
-_LONGEST_HOLD_FRAMES = 16
+_MOST_MUTE_ODDS = 0.99  # So that a few requests bring it back.
+_LEFT_BY_A_REQUEST = 0.25  # Of those odds. One may get through while most are lost.
+_REQUESTS_PER_ESTIMATE = 12  # Enough gaps that their divisor is seldom a multiple of the period.
+_DOUBTED_FROM, _MOST_DOUBT = 2, 4  # Broken promises. One may be a discard timer's doing.
+_FALSE_ALARMS_FORGIVEN = 2  # A repeated request, or signalling, gives a healthy UE as many.
+_LONGEST_HOLD_FRAMES = 16  # About a retransmission timer, which its data might wait for anyway.
 
 FIELDS = Fields(
     hot=(
@@ -77,7 +77,7 @@ def note_request(ue: Record, cell: Record, slot: int) -> None:
         period = cell.request_period
     ue.request_period = ue.declared_request_period or period
     ue.request_slot = max(ue.request_slot, slot)
-    ue.mute_odds = max(_USUAL_MUTE_ODDS, ue.mute_odds / 4)
+    ue.mute_odds = max(_USUAL_MUTE_ODDS, ue.mute_odds * _LEFT_BY_A_REQUEST)
 
 
 @kernel
@@ -111,7 +111,7 @@ def note_unasked(ue: Record, silent: float, unheard: float, has_data: bool) -> f
 
     Returns the odds that its requests are being lost.
     """
-    if has_data and silent > 0.0:
+    if has_data and silent > 0.0 and not ue.follows_period:  # A tick is due, silence or not.
         mute = mute_odds_after(ue, silent)
         if_mute = -mute * math.expm1(-ue.packet_rate * (silent + unheard))
         if_healthy = (mute - 1.0) * math.expm1(-ue.packet_rate * unheard)

@@ -22,19 +22,23 @@ class Policy:
     A UE that cannot be among the `wanted` heaviest may be given 0, and 0 is never granted.
     With `wanted` = 0, every weight is needed.
 
-    One that grants by the UEs' buffer reports also has `size_grants(ues, cells, rows, sizes, slot,
-    count, capacity)`, which fills `sizes[:count]` for the rows that were chosen.
+    `size_grants(ues, cells, rows, sizes, slot, count, capacity)`, if it has one, fills
+    `sizes[:count]` for the rows that were chosen. One that `hears_requests` grants a UE because it
+    has asked, so the time of a grant says something of its packet.
     """
 
     estimator: int
     weigh: str
     size_grants: str = ""
     learns_periods: bool = False
+    hears_requests: bool = False
 
 
 POLICIES: Mapping[str, Policy] = {
     "mw-lc": Policy(PUBLISHED_LC, "max_weight:weigh"),
-    "mw-auto": Policy(EXACT_RENEWAL, "auto:weigh", "auto:size_grants", learns_periods=True),
+    "mw-auto": Policy(
+        EXACT_RENEWAL, "auto:weigh", "auto:size_grants", learns_periods=True, hears_requests=True
+    ),
     "mw-lc-exact": Policy(EXACT_BERNOULLI, "max_weight:weigh"),
     "mw-enf": Policy(EXACT_RENEWAL, "max_weight:weigh"),
     "mw-o": Policy(EXACT_RENEWAL, "max_weight:weigh_on_mean_reliability"),

@@ -23,12 +23,15 @@ from xapp.core.estimators.period import tick_forecast
 from xapp.core.estimators.queue import queue_forecast
 from xapp.core.scheduling.policies import assist, max_weight
 
-_PROBE_FRAMES = 100
+_PROBE_FRAMES = 100  # A UE that is never heard still gets a grant a second.
 # So that one UE with a huge buffer cannot make the whole cell look overloaded.
 _DEEPEST_COUNTED = 64.0
-_CROWDED_FROM = 0.8
-_MOST_RAISED = 0.8
-_LOAD_SLOTS = 32
+_CROWDED_FROM = 0.8  # The share of capacity, in answers to requests, past which guesses crowd them.
+_MOST_RAISED = 0.8  # Of the way from the bar to the nearer of 0 and 1, so that neither moves.
+_LOAD_SLOTS = 32  # A few TDD periods, so that the bar follows a surge.
+# For up to so many packets x, exp(x) is below 1 + x + _CURVE x^2.
+_BOUNDED_PACKETS, _CURVE = 3.0, 1.8
+_TICKS_IN_HAND = 2.0  # Beyond its rate, a source may hold a tick from each end of a window.
 
 
 @kernel
@@ -45,13 +48,13 @@ def _most_odds(ue: Record, cell: Record, slot: int) -> float:
     window = slot - ue.planned_from
     if ue.follows_period:
         return float(ue.stray_rate * window if tick_forecast.is_early(ue, slot) else 1.0)
-    if ue.packet_rate * window > 3.0 or ue.doubt:
+    if ue.packet_rate * window > _BOUNDED_PACKETS or ue.doubt:
         return 1.0
     unheard = ue.packet_rate * min(
         window, (ue.request_period or window) + ue.request_lag + slot - cell.overdue_before
     )
     expected = ue.packet_rate * window
-    most_mute = ue.mute_odds * (1.0 + expected * (1.0 + 1.8 * expected))  # Above exp(expected).
+    most_mute = ue.mute_odds * (1.0 + expected * (1.0 + _CURVE * expected))
     return float(unheard / (1.0 + unheard / 2) + most_mute)
 
 
@@ -60,7 +63,7 @@ def _most_gain(ue: Record, slot: int, urgency: float) -> float:
     """A bound on `_queue_gain`, which rules out most of the busy UEs."""
     waited = slot - ue.planned_slot
     most = max(slot - ue.planned_stamp, waited / 2)
-    slots = slot - ue.planned_from + (2.0 * ue.period if ue.follows_period else 0.0)
+    slots = slot - ue.planned_from + (_TICKS_IN_HAND * ue.period if ue.follows_period else 0.0)
     if ue.planned_backlog + ue.byte_rate * slots >= ue.block_bytes:
         if_full = urgency * max(waited / 2, min(most, ue.block_bytes / ue.byte_rate))
         most = if_full if ue.planned_backlog >= ue.block_bytes else max(most, if_full)

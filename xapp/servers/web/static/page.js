@@ -120,7 +120,9 @@ function ueRow({ ue_id: ueId, name, state, overrides, device_overrides: ofDevice
 }
 
 async function show() {
-  const cells = (await call("v1/cells")).cells.filter((cell) => cell.state);
+  const listed = await call("v1/cells");
+  const cells = listed.cells.filter((cell) => cell.state);
+  byId("version").textContent = listed.version;
   byId("empty").hidden = cells.length > 0;
   byId("content").hidden = cells.length === 0;
   if (cells.length === 0) return;

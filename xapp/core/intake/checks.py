@@ -1,12 +1,13 @@
-"""What a cell accepts. Each problem names the field, the value and what is allowed."""
+"""Which settings a cell accepts. Each problem names the field, the value and what is allowed."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from xapp.core.base.columns import Columns
-from xapp.core.base.limits import LARGEST_PRIORITY, MOST_PROBLEMS, Limits
+from xapp.core.base.columns import MOST_PROBLEMS
+from xapp.core.base.config_columns import ConfigColumns
+from xapp.core.base.limits import LARGEST_PRIORITY, Limits
 from xapp.core.base.messages import (
     UINT32_RANGE,
     UINT64_RANGE,
@@ -15,7 +16,6 @@ from xapp.core.base.messages import (
     Mode,
     Problem,
     Queue,
-    Sounding,
     UeConfig,
 )
 from xapp.core.base.settings import stated
@@ -42,9 +42,11 @@ def over_limit(
     return Problem("LIMIT_EXCEEDED", message, ue_id)
 
 
-def out_of_range(field: str, value: object, allowed: str, ue_id: int | None = None) -> Problem:
+def out_of_range(
+    field: str, value: object, allowed: str, ue_id: int | None = None, reason: str = ""
+) -> Problem:
     """The problem of a `value` that makes no sense for its field."""
-    reason = f"{field.rpartition('.')[2].upper()}_OUT_OF_RANGE"
+    reason = reason or f"{field.rpartition('.')[2].upper()}_OUT_OF_RANGE"
     return Problem(reason, f"{field} is {value}; it must be {allowed}", ue_id)
 
 
@@ -75,25 +77,6 @@ def check_name(name: str, limits: Limits) -> Problem | None:
     return None
 
 
-def check_plan(indication: Indication, limits: Limits) -> Problem | None:
-    """Say why the slots that are asked for cannot be planned, if so."""
-    offset, capacity = indication.grant_offset, indication.capacity
-    if offset > limits.max_grant_offset:
-        return over_limit("grant_offset", offset, limits, "max_grant_offset")
-    if offset < 0:
-        return out_of_range("grant_offset", offset, "0 or more")
-    if capacity:
-        if len(capacity) > limits.max_plan_slots:
-            return over_limit("the length of capacity", len(capacity), limits, "max_plan_slots")
-        if (total := sum(capacity)) > limits.max_plan_grants:
-            return over_limit("the sum of capacity", total, limits, "max_plan_grants")
-        if total > limits.max_grants_per_slot and max(capacity) > limits.max_grants_per_slot:
-            return over_limit("capacity", max(capacity), limits, "max_grants_per_slot")
-        if min(capacity) < 0:
-            return out_of_range("capacity", min(capacity), "0 or more")
-    return None
-
-
 def check_slot(indication: Indication, modulus: int) -> Problem | None:
     """Say why the cell cannot be in this slot, if so."""
     slot = indication.slot
@@ -105,18 +88,11 @@ def check_slot(indication: Indication, modulus: int) -> Problem | None:
     return None
 
 
-def check_sounding(sounding: Sounding) -> Problem | None:
-    """Say how the sounding's arrays fail to be parallel, if so."""
-    count, sizes = len(sounding.ue_ids), len(sounding.grant_bytes)
-    lengths = len(sounding.reliability), len(sounding.sinr_db)
-    has_channel = lengths in ((count, 0), (0, count))
-    if (has_channel and sizes in (0, count)) or (lengths == (0, 0) and sizes == count):
-        return None
-    message = (
-        f"sounding has {count} ue_ids, {lengths[0]} reliability, {lengths[1]} sinr_db and {sizes} "
-        "grant_bytes values; for each UE it must have one of the first two, the last, or both"
-    )
-    return Problem("SOUNDING_LENGTH_MISMATCH", message)
+def is_parallel(ue_ids: int, reliabilities: int, sinrs: int, sizes: int) -> bool:
+    """Whether a sounding with so many of each has, for every UE, a channel, a size or both."""
+    channels = reliabilities + sinrs
+    is_whole = channels in (0, ue_ids) and sizes in (0, ue_ids) and channels + sizes >= ue_ids
+    return is_whole and not (reliabilities > 0 and sinrs > 0)
 
 
 def _check_cell_field(name: str, value: str | float, limits: Limits) -> Problem | None:
@@ -218,7 +194,7 @@ def check_ue(config: UeConfig, limits: Limits) -> Problem | None:
     return problem and replace(problem, ue_id=config.ue_id)
 
 
-def are_all_good(columns: Columns, limits: Limits) -> bool:
+def are_all_good(columns: ConfigColumns, limits: Limits) -> bool:
     """A quick `check_ue` for many. It may say no where that finds nothing."""
     for name, values in columns.items():
         if name == "interval_pmf":

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,24 +15,28 @@ from xapp.core.base.arrays import (
     GRANT,
     HISTORY_DEPTH,
     NEVER,
+    PLAN_LIMITS,
+    RULES,
+    CellArrays,
     Floats,
     Records,
 )
-from xapp.core.base.columns import ConfigMap, columns_of
+from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
+from xapp.core.base.config_columns import ConfigMap, columns_of
 from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.base.messages import Mode, UeConfig
-from xapp.core.cell import rows
-from xapp.core.cell.models import ModelPool
-from xapp.core.cell.slot_kernels import SlotKernels
 from xapp.core.estimators import rates, renewal
 from xapp.core.estimators.period import periods
 from xapp.core.estimators.period.search import SEARCH
 from xapp.core.estimators.queue.arrival_curve import CURVE
 from xapp.core.estimators.registry import UE
 from xapp.core.estimators.timestamps import DECODE
+from xapp.core.intake import index
 from xapp.core.scheduling import ledger
-from xapp.core.scheduling.planning import Plan
 from xapp.core.scheduling.policies import POLICIES, Policy
+from xapp.core.ues import rows
+from xapp.core.ues.models import ModelPool
+from xapp.core.ues.slot_kernels import SlotKernels
 
 _FRAME_US = 10_000
 _FIRST_ROWS = 8
@@ -59,12 +64,16 @@ class UeTable:
     Arrays are replaced as they grow, so read them from the table each time.
     """
 
-    def __init__(self, budget: Budget) -> None:
-        self._budget = budget
+    def __init__(self, budget: Budget, curve: ReliabilityCurve = DEFAULT_CURVE) -> None:
+        self.budget = budget
+        self._sinr_curve = curve.points
+        self.rules = np.zeros(1, RULES)
+        self.rules["last_detach"] = NEVER
+        for name in PLAN_LIMITS:
+            self.rules[name] = min(getattr(budget.limits, name), -NEVER)
         self.rows: dict[int, int] = {}
         self.configs = ConfigMap()
         self.names: dict[int, str] = {}
-        self.version = 0
         self.unmodelled: list[int] = []  # UEs whose traffic model did not fit, until reported.
         self.cells = np.zeros(1, CELL)
         for field in ("overdue_before", "newest_timed", "refund_before"):
@@ -93,7 +102,7 @@ class UeTable:
             record["feedback_delay"] = record["declared_delay"] = cell.feedback_delay_slots
         record["pf_window"] = cell.pf_window_slots
         record["min_data_probability"] = cell.min_data_probability
-        record["hears_requests"] = bool(policy.size_grants)
+        record["hears_requests"] = policy.hears_requests
         before = self._policy
         self._use(policy)
         if policy.estimator != before.estimator:
@@ -115,7 +124,7 @@ class UeTable:
         self.configs.add(ue_ids, configs)
         if names := columns.get("name"):
             self.names.update(itertools.compress(zip(ue_ids, names, strict=True), names))
-        self._budget.ues += len(configs)
+        self.budget.ues += len(configs)
         self._resized()
         rows.start(self.ues, self.decodes, rows.BLANKS, first, slot)
         self.ues["id"][first:] = ue_ids
@@ -126,7 +135,7 @@ class UeTable:
             values[rows.SAVED_RATE], values[rows.SAVED_PERIOD] = zip(*known, strict=True)
         self._configure_rows(values, first)
         if "interval_pmf" in columns:
-            self._budget.model_bytes += sum(map(settings.pmf_bytes, configs))
+            self.budget.model_bytes += sum(map(settings.pmf_bytes, configs))
         if self._policy.estimator == EXACT_RENEWAL and columns.keys() & _MODEL_FIELDS:
             self._add_models(configs)
 
@@ -151,10 +160,6 @@ class UeTable:
             block[:] = imprint.model
             renewal.resume(self.ues[row], imprint.rows[0][0])
 
-    def backdate(self, row: int, slot: int) -> None:
-        """See `rows.backdate`."""
-        rows.backdate(self.ues, self.decodes, row, slot)
-
     def configure(self, config: UeConfig) -> None:
         """Put an attached UE's settings in force, keeping its estimates."""
         before, self.configs[config.ue_id] = self.configs[config.ue_id], config
@@ -163,14 +168,14 @@ class UeTable:
             self.names[config.ue_id] = config.name
         self._configure_rows(rows.values_of([config]), self.rows[config.ue_id])
         if not _has_same_model(before, config):
-            self._budget.model_bytes += settings.pmf_bytes(config) - settings.pmf_bytes(before)
+            self.budget.model_bytes += settings.pmf_bytes(config) - settings.pmf_bytes(before)
             self._choose_estimator(config)
 
     def remove(self, ue_id: int) -> None:
         """Detach a UE, and drop its open grants."""
         row = self.rows.pop(ue_id)
-        self._budget.ues -= 1
-        self._budget.model_bytes -= settings.pmf_bytes(self.configs.pop(ue_id))
+        self.budget.ues -= 1
+        self.budget.model_bytes -= settings.pmf_bytes(self.configs.pop(ue_id))
         self.names.pop(ue_id, None)
         self._drop_model(ue_id)
         last = len(self.rows)
@@ -190,29 +195,32 @@ class UeTable:
 
     def release(self) -> None:
         """Give this table's share of the budget back, as it is being thrown away."""
-        self._budget.ues -= len(self.rows)
-        self._budget.model_bytes -= sum(map(settings.pmf_bytes, self.configs.values()))
+        self.budget.ues -= len(self.rows)
+        self.budget.model_bytes -= sum(map(settings.pmf_bytes, self.configs.values()))
         self._pool.release()
 
-    def make_room(self, slots: int, grants: int) -> None:
+    def make_room(self, slots: int, grants: int, own_grants: int) -> None:
         """For a plan of that size. Past the ledger's bound, grants are issued but not tracked."""
-        self.make_room_in_ledger(grants)
-        self._set_plan(max(slots, len(self.plan.counts)), max(2 * grants, len(self.plan.rows)))
-        self._bind()
-
-    def make_room_in_ledger(self, grants: int) -> None:
-        """For that many more open grants, within the ledger's bound."""
-        needed = min(int(self.cells[0]["open_grants"]) + grants, MOST_OPEN_GRANTS)
+        needed = min(int(self.cells[0]["open_grants"]) + grants + own_grants, MOST_OPEN_GRANTS)
         if needed > len(self.grants):
             more = min(2 * needed, MOST_OPEN_GRANTS) - len(self.grants)
             self.grants = np.concatenate([self.grants, np.zeros(more, GRANT)])
-            self._bind()
+        self._set_plan(max(slots, len(self._plan[0])), max(2 * grants, len(self._plan[1])))
+        self._bind()
+
+    @cached_property
+    def kernels(self) -> SlotKernels:
+        """Good until an array is replaced."""
+        tables = (self.rules, index.of(self.ues), self._sinr_curve)
+        state = (self.ues, self.cells, self.grants, self.models, *self._per_ue()[1:])
+        arrays = CellArrays._make((*tables, *state, self.searches, self.weights, *self._plan))
+        return SlotKernels(self._policy, arrays)
 
     def _set_plan(self, slots: int, grants: int) -> None:
-        self.plan = plan = Plan.with_room(slots, grants)
+        per_grant = (np.zeros(grants, kind) for kind in ("i8", "u8", "f8", "i8"))
+        self._plan = (np.zeros(slots, np.int64), *per_grant)
         # For reading out a few grants, which costs less through these than through NumPy.
-        arrays = (plan.counts, plan.ue_ids, plan.weights, plan.sizes)
-        self.plan_views: tuple[Any, ...] = tuple(array.data for array in arrays)
+        self.plan_views: tuple[Any, ...] = tuple(array.data for array in self._plan)
 
     def _use(self, policy: Policy) -> None:
         self._policy = policy
@@ -226,28 +234,15 @@ class UeTable:
 
     def _resized(self) -> None:
         self.ues = self._all_ues[: len(self.rows)]
-        self.version += 1
         self._bind()
 
     def _bind(self) -> None:
-        self.kernels = SlotKernels(
-            self._policy,
-            self.ues,
-            self.cells,
-            self.grants,
-            self.models,
-            self.decodes,
-            self.rate_beliefs,
-            self.curves,
-            self.histories,
-            self.searches,
-            self.weights,
-            self.plan,
-        )
+        self._bound_models = self.models
+        vars(self).pop("kernels", None)
 
     def _with_length(self, array: Records, length: int) -> Records:
         """What is added holds anything: a row is set up when it comes into use."""
-        resized = self._budget.reserve.array_like(array, length)
+        resized = self.budget.reserve.array_like(array, length)
         if len(array):  # As bytes, since NumPy would copy records field by field.
             resized[: len(array)].view(np.uint8)[:] = array[:length].view(np.uint8)
         return resized
@@ -279,5 +274,5 @@ class UeTable:
         self._follow_pool()
 
     def _follow_pool(self) -> None:
-        if self.kernels.models is not self.models:
+        if self._bound_models is not self.models:
             self._bind()

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from xapp.core.base.arrays import Floats, Records
-from xapp.core.base.jit import kernel
-from xapp.core.base.scan import MOST_GRANTS, MOST_PLAN_SLOTS
+from xapp.core.base.arrays import CellArrays, Floats, Record, Records
+from xapp.core.base.jit import inlined, kernel
 
+MOST_PLAN_SLOTS, MOST_GRANTS = 1024, 16_384
 _DECISION_SLOT, _DECISION_GRANTS, _DECISION_MODE = 2 << 3, 3 << 3 | 2, 9 << 3
 _SLOT, _UE_IDS, _WEIGHTS, _BYTES = 1 << 3, 2 << 3 | 2, 3 << 3 | 2, 4 << 3 | 2
 # For each grant an ID, a weight and a size; for each slot its number, and four tags and lengths.
@@ -43,27 +43,16 @@ def _tagged_length(value: int) -> int:
 
 
 @kernel
-def put_slot(out: Records, at: int, slot: int) -> int:
-    """Write `Decision.slot`. Like the rest, it returns where it stopped."""
-    return _put_tagged(out, at, _DECISION_SLOT, slot)
-
-
-@kernel
-def put_mode(out: Records, at: int, mode: int) -> int:
-    """Write `Decision.mode`."""
-    return _put_tagged(out, at, _DECISION_MODE, mode)
-
-
-@kernel
-def put_grants(
-    out: Records, ue_ids: Records, weights: Floats, sizes: Records, at: int, slot: int, sized: int
+def _put_grants(
+    out: Records, ue_ids: Records, weights: Floats, sizes: Records, at: int, slot: int
 ) -> int:
     """Write one `SlotGrants`."""
     count = len(ue_ids)
     id_bytes = size_bytes = 0
     for rank in range(count):
         id_bytes += _length(int(np.int64(ue_ids[rank])))
-        size_bytes += _length(sizes[rank]) if sized else 0
+    for size in sizes:
+        size_bytes += _length(size)
     total = _tagged_length(slot)
     for length in (id_bytes, 8 * count, size_bytes):
         total += _tagged_length(length) + length
@@ -79,6 +68,22 @@ def put_grants(
             out[at + place] = (bits >> 8 * place) & 0xFF
         at += 8
     at = _put_tagged(out, at, _BYTES, size_bytes)
-    for rank in range(count if sized else 0):
-        at = _put(out, at, sizes[rank])
+    for size in sizes:
+        at = _put(out, at, size)
     return at
+
+
+@inlined
+def emit(arrays: CellArrays, header: Record, out: Records, at: int) -> int:
+    """Write what follows the cell's ID, up to any notes. Returns where it stopped."""
+    rules, end = arrays.rules[0], 0
+    at = _put_tagged(out, at, _DECISION_SLOT, int(np.int64(header.slot)))
+    for place in range(max(1, header.plan_slots)):
+        start, end = end, end + arrays.counts[place]
+        slot = np.uint64(header.grant_offset + place) + header.slot
+        if rules.modulus:  # A sum that has passed 2^64 is first taken back below it.
+            slot = (slot - rules.modulus if slot < header.slot else slot) % rules.modulus
+        ue_ids, weights = arrays.ue_ids[start:end], arrays.chosen_weights[start:end]
+        sizes = arrays.sizes[start : end if rules.size else start]
+        at = _put_grants(out, ue_ids, weights, sizes, at, int(np.int64(slot)))
+    return at if header.has_notes else _put_tagged(out, at, _DECISION_MODE, rules.told_mode)

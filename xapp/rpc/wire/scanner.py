@@ -1,4 +1,4 @@
-"""An ordinary indication from its bytes to arrays, in compiled code.
+"""An indication from its bytes to columns, in compiled code, if it has no settings.
 
 It reads only what protobuf's own encoders write for such a message. Anything else, from a setting
 to an unknown field or a stray byte, it declines, and protobuf's parser has the last word.
@@ -8,18 +8,11 @@ Each reader returns where it stopped, or a negative number to decline.
 
 import numpy as np
 
-from xapp.core.base.arrays import Record, Records
-from xapp.core.base.jit import kernel
+from xapp.core.base import columns as layout
+from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.columns import Columns
+from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import UINT32_RANGE
-from xapp.core.base.scan import (
-    BUFFER_REPORT,
-    KIND,
-    MOST_ITEMS,
-    OWN_GRANT,
-    PAUSE,
-    PRESENT,
-    RECEPTION,
-)
 
 LONGEST_CELL_ID = 1024
 # `scan` returns the start of the cell's ID and its length in one number.
@@ -28,8 +21,9 @@ LENGTH_MASK = (1 << LENGTH_BITS) - 1
 
 _NO = -1
 _VARINT, _DELIMITED = 0, 2
-_CELL_ID, _SLOT, _EPOCH, _SOUNDING, _RECEPTIONS, _GRANT_OFFSET, _CAPACITY = 1, 2, 3, 7, 8, 9, 10
-_BUFFER_REPORTS, _PAUSES, _OWN_GRANTS = 12, 13, 14
+_CELL_ID, _SLOT, _EPOCH, _SOUNDING, _GRANT_OFFSET, _CAPACITY = 1, 2, 3, 7, 9, 10
+_ITEM_LISTS = (8, 12, 13, 14)  # By kind.
+_LAST_FIELD = max(_ITEM_LISTS)
 _UE_IDS, _RELIABILITY, _SINR_DB, _GRANT_BYTES = 1, 2, 3, 4
 
 
@@ -57,7 +51,7 @@ def _field(data: bytes, at: int, end: int) -> tuple[int, int, int, int]:
     tag = _byte(data, at)
     number, wire_type = tag >> 3, tag & 7
     value, after = _varint(data, at + 1, end)
-    if after < 0 or number > _OWN_GRANTS:
+    if after < 0 or number > _LAST_FIELD:
         return 0, 0, 0, _NO
     if wire_type == _DELIMITED and 0 <= value <= end - after and after - at <= 5:
         return number, wire_type, value, after + value
@@ -77,7 +71,7 @@ def _numbers(data: bytes, at: int, end: int, into: Records, count: int, is_short
 
 
 @kernel
-def _floats(data: bytes, at: int, end: int, into: Records, count: int) -> int:
+def _floats(data: bytes, at: int, end: int, into: Floats, count: int) -> int:
     if (end - at) % 4 or count + (end - at) // 4 > len(into):
         return _NO
     for start in range(at, end, 4):
@@ -89,68 +83,70 @@ def _floats(data: bytes, at: int, end: int, into: Records, count: int) -> int:
     return count
 
 
-@kernel
-def _sounding(data: bytes, at: int, end: int, scan: Record) -> int:
+@inlined
+def _sounding(data: bytes, at: int, end: int, columns: Columns) -> int:
+    header, ue_ids = columns.headers[0], columns.sounded[layout.UE_IDS]
+    channel, sizes = columns.values[layout.CHANNEL], columns.values[layout.GRANT_BYTES]
     while at < end:
         number, wire_type, length, at = _field(data, at, end)
         if at < 0 or wire_type != _DELIMITED:
             return _NO
         if number == _UE_IDS:
-            scan.sounded = _numbers(data, at - length, at, scan.ue_ids, scan.sounded, False)
+            header.sounded = _numbers(data, at - length, at, ue_ids, header.sounded, False)
         elif number == _GRANT_BYTES:
-            scan.sizes = _numbers(data, at - length, at, scan.grant_bytes, scan.sizes, True)
-        elif number == _RELIABILITY and not scan.sinrs:
-            scan.reliabilities = _floats(data, at - length, at, scan.channel, scan.reliabilities)
-        elif number == _SINR_DB and not scan.reliabilities:
-            scan.sinrs = _floats(data, at - length, at, scan.channel, scan.sinrs)
+            header.sizes = _numbers(data, at - length, at, sizes, header.sizes, True)
+        elif number == _RELIABILITY and not header.sinrs:
+            header.reliabilities = _floats(data, at - length, at, channel, header.reliabilities)
+        elif number == _SINR_DB and not header.reliabilities:
+            header.sinrs = _floats(data, at - length, at, channel, header.sinrs)
         else:
             return _NO
-        if min(scan.sounded, scan.sizes, scan.reliabilities, scan.sinrs) < 0:
+        if min(header.sounded, header.sizes, header.reliabilities, header.sinrs) < 0:
             return _NO
     return at
 
 
 @kernel
-def _item(data: bytes, at: int, end: int, scan: Record, kind: int) -> int:
+def _item(data: bytes, at: int, end: int, item: Record, kind: int) -> int:
     """A reception, buffer report, pause or own grant, whose fields are all varints."""
-    items, place = scan.items, scan.item_count
-    if place == MOST_ITEMS:
-        return _NO
-    scan.item_count += 1
-    for column in range(PRESENT + 1):
-        items[place, column] = 0
-    items[place, KIND] = kind
-    last, first_short = (6, 4) if kind == RECEPTION else (3, 3)
+    item.kind, item.has_amount, item.unfit = kind, False, 0
+    for number in range(len(item.numbers)):
+        item.numbers[number] = 0
+    is_reception = kind == layout.RECEPTION
+    last = layout.LAST_NUMBER if is_reception else layout.AMOUNT
+    first_short = layout.OUTCOME if is_reception else layout.AMOUNT
     while at < end:
         number, wire_type, value, at = _field(data, at, end)
         if at < 0 or wire_type != _VARINT or not 1 <= number <= last:
             return _NO
         if number >= first_short and not 0 <= value < UINT32_RANGE // 2:
             return _NO
-        items[place, number] = value
-        items[place, PRESENT] |= 1 << number
+        item.numbers[number] = value
+        item.has_amount |= number == layout.AMOUNT
     return at
 
 
-@kernel
-def _delimited(data: bytes, at: int, end: int, scan: Record, number: int) -> int:
-    if number == _RECEPTIONS:
-        return _item(data, at, end, scan, RECEPTION)
-    if number in (_BUFFER_REPORTS, _PAUSES, _OWN_GRANTS):
-        kind = OWN_GRANT if number == _OWN_GRANTS else PAUSE if number == _PAUSES else BUFFER_REPORT
-        return _item(data, at, end, scan, kind)
+@inlined
+def _delimited(data: bytes, at: int, end: int, columns: Columns, number: int) -> int:
+    header = columns.headers[0]
     if number == _CAPACITY:
-        scan.plan_slots = _numbers(data, at, end, scan.capacity, scan.plan_slots, True)
-        return end if scan.plan_slots >= 0 else _NO
-    return _sounding(data, at, end, scan) if number == _SOUNDING else _NO
+        header.plan_slots = _numbers(data, at, end, columns.capacity, header.plan_slots, True)
+        return end if header.plan_slots >= 0 else _NO
+    if number == _SOUNDING:
+        return _sounding(data, at, end, columns)
+    for kind in range(len(_ITEM_LISTS)):
+        if number == _ITEM_LISTS[kind] and header.item_count < len(columns.items):
+            header.item_count += 1
+            return _item(data, at, end, columns.items[header.item_count - 1], kind)
+    return _NO
 
 
 @kernel
-def scan(scans: Records, data: bytes, at: int, max_items: int) -> int:
-    """Fill `scans[0]` from `data[at:]`. Returns where the cell's ID is, or 0 to decline."""
-    found = scans[0]
+def scan(columns: Columns, data: bytes, at: int, max_items: int) -> int:
+    """Fill `columns` from `data[at:]`. Returns where the cell's ID is, or 0 to decline."""
+    found = columns.headers[0]
     found.slot = found.epoch = found.grant_offset = found.plan_slots = found.item_count = 0
-    found.sounded = found.reliabilities = found.sinrs = found.sizes = 0
+    found.sounded = found.reliabilities = found.sinrs = found.sizes = found.is_prepared = 0
     cell_id = 0
     while 0 <= at < len(data):
         number, wire_type, value, at = _field(data, at, len(data))
@@ -162,7 +158,7 @@ def scan(scans: Records, data: bytes, at: int, max_items: int) -> int:
                 return 0
             cell_id = (at - value) << LENGTH_BITS | value
         elif wire_type == _DELIMITED:
-            at = _delimited(data, at - value, at, found, number)
+            at = _delimited(data, at - value, at, columns, number)
         elif number == _SLOT:
             found.slot = value
         elif number == _EPOCH:

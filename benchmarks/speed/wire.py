@@ -16,17 +16,18 @@ import zmq
 from benchmarks.common import Server, bare_server, cpu_seconds, saving_service, workload
 from benchmarks.harness import metric
 from emulator.runs.local_service import LocalService
-from xapp import CellConfig, Indication, UeConfig
+from xapp import CellConfig, Indication, Reception, UeConfig
 from xapp.common.terminal import print_table
 from xapp.rpc import MacClient, wire
 from xapp.rpc.channel import STREAM_METHOD, Dialer
-from xapp.rpc.frames import PREFIX, SCHEME, framed
 from xapp.rpc.generated.scheduler_pb2 import Decision
+from xapp.rpc.wire.frames import PREFIX, SCHEME, framed
 
 Exchange = Callable[[bytes], Awaitable[bytes]]
 
 _SLOTS = 20_000
 _BLOCK = 1000
+_FUTURE = Reception(1, 10 * _SLOTS)
 _ZEROMQ, _GRPC = "ZeroMQ echo, ipc", "service, gRPC stream"
 
 
@@ -132,13 +133,39 @@ def round_trips() -> None:
             print_table(f"Round trips, {title}, with an SRS in every tenth", headings, rows)
 
 
+async def _time_skips(service: LocalService) -> list[list[str]]:
+    async with contextlib.AsyncExitStack() as stack:
+        names = ("clean", "one bad item")
+        paths = {name: _Path(_framed(stack, service.socket), service.process.pid) for name in names}
+        indications = workload(40, _SLOTS)
+        for first in range(0, _SLOTS, _BLOCK):
+            for is_bad, (name, path) in enumerate(paths.items()):
+                block = [
+                    replace(i, cell_id=name, receptions=[*i.receptions, *[_FUTURE] * is_bad])
+                    for i in indications[first : first + _BLOCK]
+                ]
+                answer = await path.take_turn(list(map(wire.encode_indication, block)), 0.0)
+                if len(Decision.FromString(answer).problems) != is_bad:
+                    raise RuntimeError(f"{name} got {Decision.FromString(answer).problems}")
+    trips = [statistics.median(path.seconds[_BLOCK:]) * 1e6 for path in paths.values()]
+    return [[n, f"{us:.0f}", f"{us / trips[0]:.2f}x"] for n, us in zip(names, trips, strict=True)]
+
+
+def skips() -> None:
+    """What a skipped item adds to a round trip over the socket."""
+    with saving_service() as service:
+        rows = uvloop.run(_time_skips(service))
+    print_table("Round trips, N = 40", ["indication", "median us", "of clean"], rows)
+
+
 def _held_ms(service: LocalService, first: Indication) -> float:
     before = metric(service, "decision_seconds_sum")
-    with MacClient(service.socket) as mac:
+    answers: list[object] = []
+    with MacClient(service.socket, on_decision=lambda *answer: answers.append(answer)) as mac:
         mac.wait_connected(5.0)
         mac.submit(first)
         time.sleep(1.2)  # As between two gNBs' starts, the service does its upkeep.
-        if mac.stats.dropped or mac.stats.last_problem:
+        if len(answers) != 1 or mac.stats.last_problem:
             raise RuntimeError(f"not all were attached: {mac.stats}")
     return (metric(service, "decision_seconds_sum") - before) * 1e3
 

@@ -5,14 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from xapp.core.base import settings
-from xapp.core.base.arrays import NEVER
-from xapp.core.base.columns import Columns, ConfigMap, Configs, columns_of, layered
-from xapp.core.base.limits import Budget
+from xapp.core.base.config_columns import ConfigColumns, ConfigMap, Configs, columns_of, layered
 from xapp.core.base.messages import Problem, UeConfig
 from xapp.core.base.settings import Layer, Memory
-from xapp.core.cell import checks
-from xapp.core.cell.departed import Departed, Device
-from xapp.core.cell.table import Lesson, UeTable
+from xapp.core.intake import checks
+from xapp.core.ues.departed import Departed, Device
+from xapp.core.ues.table import Lesson, UeTable
 
 _DEPARTURES_KEPT = 4096
 _WORTH_A_BATCH = 8
@@ -25,9 +23,9 @@ class Roster:
     """Attaches, reconfigures and detaches the UEs of one `UeTable`."""
 
     def __init__(
-        self, budget: Budget, presets: Layer, overrides: Layer, memory: Memory, lessons: Lessons
+        self, table: UeTable, presets: Layer, overrides: Layer, memory: Memory, lessons: Lessons
     ) -> None:
-        self.table = UeTable(budget)
+        self.table = table
         # When each recent UE was detached: its last outcomes are still on their way.
         self.detached_in: dict[int, int] = {}
         # The UEs attached by the current indication, of which no estimate has been given yet.
@@ -36,13 +34,12 @@ class Roster:
         self.displaced_in: dict[int, int] = {}
         self._holders: dict[str, int] = {}
         self._listed_ids = {ue.name: ue_id for ue_id, ue in presets.ues.items() if ue.name}
-        self._departed = Departed(budget)
+        self._departed = Departed(table.budget)
         self._lessons = lessons
         self._lost_settings = False
         self.changes = 0
-        self.last_detach = NEVER
         self._expired: dict[int, int] = {}
-        self._budget = budget
+        self._budget = table.budget
         self._memory = memory
         self._presets = presets
         self._has_defaults = presets.every_ue != _NOTHING
@@ -54,6 +51,11 @@ class Roster:
         if len(configs) < _WORTH_A_BATCH or configs[0].ue_id in self._declared:
             return False
         columns = columns_of(configs)
+        if len(set(columns["ue_id"])) < len(configs) and "interval_pmf" not in columns:
+            # A client that describes its cell lists a UE again that is also new.
+            unique = dict.fromkeys(zip(*columns.values(), strict=True))
+            columns = dict(zip(columns, map(list, zip(*unique, strict=True)), strict=True))
+            configs = Configs(columns)
         ue_ids, names = columns["ue_id"], columns.get("name") or [None] * len(configs)
         holders = (
             dict(itertools.compress(zip(names, ue_ids, strict=True), names))
@@ -133,7 +135,7 @@ class Roster:
                 self._departed.add(declared.name, Device(declared, self.table.imprint(ue_id)))
             self.table.remove(ue_id)
         _remember(self.detached_in, ue_id, slot)
-        self.last_detach = slot
+        self.table.rules["last_detach"] = slot
 
     def expire(self, ue_id: int, slot: int) -> None:
         """Forget a UE that the gNB may still know, and may have to describe again."""
@@ -181,11 +183,13 @@ class Roster:
             return False
         return holders.keys().isdisjoint(self._holders) and not self._departed.has_any(holders)
 
-    def _resolve_all(self, declared: Columns, names: list[str | None]) -> Columns | None:
+    def _resolve_all(
+        self, declared: ConfigColumns, names: list[str | None]
+    ) -> ConfigColumns | None:
         """`_resolve` for many, unless that gives one a PMF, whose memory has to be checked."""
         ue_ids = declared["ue_id"]
 
-        def found(layer: Layer) -> Iterator[Columns]:
+        def found(layer: Layer) -> Iterator[ConfigColumns]:
             for listed, keys in ((layer.ues, ue_ids), (layer.devices, names)):
                 if listed and not listed.keys().isdisjoint(keys):
                     yield columns_of([listed.get(key, _NOTHING) for key in keys])  # type: ignore[arg-type]

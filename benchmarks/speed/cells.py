@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.common import Server, bare_server, cpu_seconds, saving_service
 from benchmarks.macs import BUILD, fell_back, result_of, start_mac
 from xapp.common.terminal import print_table
-from xapp.rpc.frames import SCHEME
+from xapp.rpc.wire.frames import SCHEME
 
 _TURNS = 3
 _SLOTS_PER_TURN = 10_000

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-_ROOT = Path(__file__).parent.parent
 _ROW = re.compile(
     r"^\| ([^|]+?) \|[^|]*\| \**([\d.]+)x\** \| ([\d.]+)x \| ([\d.]+)x \|", re.MULTILINE
 )
+_ROOT = Path(__file__).parents[2]
 
 
 def headline() -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from xapp.core.base import settings
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import UeConfig
-from xapp.core.cell.table import Imprint
+from xapp.core.ues.table import Imprint
 
 # Python's own objects around the arrays, as measured with tracemalloc.
 _OVERHEAD_BYTES = 1500

@@ -1,4 +1,4 @@
-"""Protobuf messages to the core's, and back."""
+"""The contract's bytes to the core's messages and back. `scanner` and `emitter` do columns."""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from google.protobuf.message import Message
 
-from xapp.core.base.columns import Configs
+from xapp.core.base.config_columns import Configs
 from xapp.core.base.limits import MAX_MESSAGE_BYTES
 from xapp.core.base.messages import (
     BufferReport,
@@ -24,8 +24,8 @@ from xapp.core.base.messages import (
     UeConfig,
 )
 from xapp.core.base.settings import stated
-from xapp.rpc.attach_columns import attach_columns
 from xapp.rpc.generated import scheduler_pb2 as pb
+from xapp.rpc.wire.attach_columns import attach_columns
 
 SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
 # The service sends this header as soon as it has accepted a stream.

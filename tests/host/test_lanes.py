@@ -1,4 +1,4 @@
-"""The compiled way from bytes to bytes is held equal to protobuf and Python.
+"""The scanner and the emitter are held equal to protobuf, and to the packer.
 
 `make bounds-check` runs this with bounds checks, and with more examples.
 """
@@ -27,50 +27,56 @@ from xapp import (
     UeConfig,
 )
 from xapp.config.options import Config
-from xapp.core.base import scan as layout
+from xapp.core.base import columns as layout
 from xapp.core.base.jit import bind
 from xapp.core.base.settings import Layer
 from xapp.core.scheduling.policies import POLICIES
+from xapp.host import lanes
 from xapp.host.cells import Cells
 from xapp.host.decider import Decider
 from xapp.host.telemetry import Telemetry
-from xapp.rpc import scanner, wire
-from xapp.rpc.frames import PREFIX, framed
+from xapp.rpc import wire
+from xapp.rpc.wire import emitter, scanner
+from xapp.rpc.wire.frames import PREFIX, framed
 from xapp.store.saved import DEVICE, OVERRIDE, Saved, Subject
 
 pytestmark = pytest.mark.timeout(900)
 EXAMPLES = int(os.environ.get("AOI_EXAMPLES", "100"))
-SCAN = layout.Scan()
+COLUMNS = lanes.Lanes(0, 0).columns
 
 
 def scanned(data, max_items=10**6):
     """What the scanner makes of the bytes, as an `Indication`, or None if it declines."""
-    found = bind(scanner.scan, SCAN.records, then=(b"",))(data, 0, max_items)
+    found = bind(scanner.scan, COLUMNS, data)(0, max_items)
     if not found:
         return None
-    scan, start = SCAN.records[0], found >> scanner.LENGTH_BITS
-    items = scan["items"][: scan["item_count"]].view(np.uint64).tolist()
-    sounding = Sounding(
-        scan["ue_ids"][: scan["sounded"]].view(np.uint64),
-        scan["channel"][: scan["reliabilities"]],
-        scan["channel"][: scan["sinrs"]],
-        scan["grant_bytes"][: scan["sizes"]],
-    )
+    header, start = COLUMNS.headers[0], found >> scanner.LENGTH_BITS
+    items = COLUMNS.items[: header["item_count"]]
+
+    def of(kind):
+        chosen = items[items["kind"] == kind]
+        return zip(chosen["numbers"].view("u8").tolist(), chosen["has_amount"], strict=True)
+
+    channel = COLUMNS.values[layout.CHANNEL].astype(np.float32)
     return Indication(
         data[start : start + (found & scanner.LENGTH_MASK)],
-        int(scan["slot"]) % 2**64,
-        int(scan["epoch"]) % 2**64,
-        sounding=sounding,
-        receptions=[Reception(*i[1:7]) for i in items if i[0] == layout.RECEPTION],
-        grant_offset=int(scan["grant_offset"]),
-        capacity=scan["capacity"][: scan["plan_slots"]].tolist(),
+        int(header["slot"]),
+        int(header["epoch"]),
+        sounding=Sounding(
+            COLUMNS.sounded[layout.UE_IDS, : header["sounded"]].view(np.uint64),
+            channel[: header["reliabilities"]],
+            channel[: header["sinrs"]],
+            COLUMNS.values[layout.GRANT_BYTES, : header["sizes"]].astype(np.int64),
+        ),
+        receptions=[Reception(*numbers[1:]) for numbers, _ in of(layout.RECEPTION)],
+        grant_offset=int(header["grant_offset"]),
+        capacity=COLUMNS.capacity[: header["plan_slots"]].tolist(),
         buffer_reports=[
-            BufferReport(*i[1:3], i[3] if i[layout.PRESENT] & 8 else None)
-            for i in items
-            if i[0] == layout.BUFFER_REPORT
+            BufferReport(*numbers[1:3], numbers[3] if has_bytes else None)
+            for numbers, has_bytes in of(layout.BUFFER_REPORT)
         ],
-        pauses=[Pause(*i[1:4]) for i in items if i[0] == layout.PAUSE],
-        own_grants=[Transfer(*i[1:4]) for i in items if i[0] == layout.OWN_GRANT],
+        pauses=[Pause(*numbers[1:4]) for numbers, _ in of(layout.PAUSE)],
+        own_grants=[Transfer(*numbers[1:4]) for numbers, _ in of(layout.OWN_GRANT)],
     )
 
 
@@ -131,11 +137,11 @@ def test_the_scanner_takes_what_is_ordinary_and_never_disagrees(first, second, s
 @pytest.mark.parametrize(
     ("most", "make"),
     [
-        (layout.MOST_ITEMS, lambda n: {"receptions": [Reception(1, 1)] * n}),
-        (layout.MOST_PLAN_SLOTS, lambda n: {"capacity": [1] * n}),
-        (layout.MOST_SOUNDED, lambda n: {"sounding": Sounding(range(n))}),
-        (layout.MOST_SOUNDED, lambda n: {"sounding": Sounding([], [0.5] * n)}),
-        (layout.MOST_SOUNDED, lambda n: {"sounding": Sounding([], grant_bytes=[1] * n)}),
+        (lanes.MOST_ITEMS, lambda n: {"receptions": [Reception(1, 1)] * n}),
+        (emitter.MOST_PLAN_SLOTS, lambda n: {"capacity": [1] * n}),
+        (lanes.MOST_SOUNDED, lambda n: {"sounding": Sounding(range(n))}),
+        (lanes.MOST_SOUNDED, lambda n: {"sounding": Sounding([], [0.5] * n)}),
+        (lanes.MOST_SOUNDED, lambda n: {"sounding": Sounding([], grant_bytes=[1] * n)}),
     ],
 )
 def test_it_fills_its_arrays_to_the_end_and_no_further(most, make):
@@ -160,8 +166,6 @@ class Twins:
         assert frame in (b"", framed(answer))
         self.sent += 1
         expected = self.cell.schedule(wire.decode_indication(data))
-        if expected.warnings:  # They are appended, and so come after fields with higher numbers.
-            answer = wire.encode_decision(wire.decode_decision(answer))
         assert answer == wire.encode_decision(expected)
         return expected
 
@@ -274,7 +278,38 @@ def test_so_do_odd_and_bad_indications(seed):
         )
         data = wire.encode_indication(indication)
     twins.assert_same_state()
-    assert modulus == 2**63 or slot >= 2**60 or twins.compiled_share() > 0.3
+    assert slot >= 2**60 or twins.compiled_share() > 0.3
+
+
+def test_a_bad_item_is_named_without_protobufs_parser():
+    twins = Twins()
+    twins.send(wire.encode_indication(Indication("a", 0, attach=[UeConfig(ue_id=1)])))
+    for slot in range(1, 10):
+        receptions = [Reception(1, slot - 1, slot), Reception(1, slot + 5)]
+        decision = twins.send(wire.encode_indication(Indication("a", slot, receptions=receptions)))
+        assert [problem.reason for problem in decision.problems] == ["RECEPTION_IN_FUTURE"]
+    assert twins.compiled_share() == pytest.approx(0.9)
+
+
+def test_a_long_list_in_any_order_decides_as_one_in_order():
+    def decide(order):
+        cell, slots = Cell(), range(3000)
+        cell.schedule(Indication("a", 0, attach=[UeConfig(ue_id=n) for n in range(7)]))
+        receptions = [Reception(slot % 7, slot, slot, bytes=50) for slot in order(slots)]
+        reports = [BufferReport(slot % 7, slot, slot % 3 * 74) for slot in order(slots)]
+        lists = {"receptions": receptions, "buffer_reports": reports}
+        return cell.schedule(Indication("a", 3000, want_estimates=True, **lists))
+
+    assert decide(list) == decide(reversed) == decide(lambda all: random.sample(all, len(all)))
+
+
+def test_ues_that_are_listed_twice_are_still_attached_in_one_go(monkeypatch):
+    configs = [UeConfig(ue_id=n, priority=1 + n, name=str(n)) for n in range(20)]
+    expected = Cell().schedule(Indication("a", 0, attach=configs, want_estimates=True))
+    monkeypatch.delattr("xapp.core.ues.roster.Roster.attach")
+    twice = Indication("a", 0, attach=configs + configs[5:], want_estimates=True)
+    assert Cell().schedule(twice) == expected
+    assert Cell().schedule(wire.decode_indication(wire.encode_indication(twice))) == expected
 
 
 def maybe(*values):

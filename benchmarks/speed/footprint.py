@@ -10,7 +10,7 @@ from benchmarks.harness import fetch
 from emulator.runs.local_service import LocalService
 from xapp import CellConfig, Indication, Reception, Sounding, UeConfig
 from xapp.common.terminal import print_table
-from xapp.host.decider import warm_up
+from xapp.host.warm_up import warm_up
 from xapp.rpc import Client, wire
 from xapp.rpc.channel import Dialer
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from google.protobuf import descriptor_pb2, message_factory
 
-from xapp.core.base.columns import Columns
+from xapp.core.base.config_columns import ConfigColumns
 from xapp.rpc.generated import scheduler_pb2 as pb
 
 
@@ -31,13 +31,13 @@ def _merging_indication() -> Any:
 _MergingIndication = _merging_indication()
 
 
-def attach_columns(message: pb.Indication) -> Columns:
+def attach_columns(message: pb.Indication) -> ConfigColumns:
     """The fields that any of its UEs sets."""
     message.DiscardUnknownFields()
     # Written afresh, no UE has a field twice. So a list as long as the UEs has one value of each.
     merged = _MergingIndication.FromString(message.SerializeToString()).attach
     found = {"ue_id": merged.ue_id} | {field.name: values for field, values in merged.ListFields()}
-    columns: Columns = {}
+    columns: ConfigColumns = {}
     ues: list[pb.UeConfig] = []
     for name, values in found.items():
         if len(values) == len(message.attach) and name != "interval_pmf":

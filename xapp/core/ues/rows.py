@@ -6,7 +6,7 @@ import numpy as np
 
 from xapp.core.base import settings
 from xapp.core.base.arrays import Floats, Record, Records
-from xapp.core.base.columns import Columns, columns_of
+from xapp.core.base.config_columns import ConfigColumns, columns_of
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import UeConfig
 from xapp.core.estimators import link, rates, registry, timestamps
@@ -31,7 +31,7 @@ _PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _REQUEST_PERIOD = r
 _HAS_PMF, SAVED_RATE, SAVED_PERIOD = range(len(_NUMBERS), len(_NUMBERS) + 3)
 
 
-def values_of(configs: Sequence[UeConfig], columns: Columns | None = None) -> Floats:
+def values_of(configs: Sequence[UeConfig], columns: ConfigColumns | None = None) -> Floats:
     """The settings as numbers, with a column per UE."""
     columns = columns or columns_of(configs)
     values = np.full((SAVED_PERIOD + 1, len(configs)), np.nan)
@@ -97,13 +97,3 @@ def resume(ues: Records, row: int, slot: int) -> None:
     ue.grants = ue.new_packets = ue.repeats = ue.paddings = ue.unasked_grants = ue.unasked_hits = 0
     ue.own_grants, ue.unsettled_bytes = 0, 0.0
     registry.on_return(ue, slot)
-
-
-@entry_point
-def backdate(ues: Records, decodes: Records, row: int, slot: int) -> None:
-    """Start the timestamps of a UE that has had no decode from the earlier `slot`."""
-    ue = ues[row]
-    if ue.history_length == 1 and slot <= ue.last_decode:
-        timestamps.start(ue, decodes[row], slot)
-        queues.backdate(ue, slot)
-        ledger.forget_plan(ue)
