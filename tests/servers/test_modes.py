@@ -66,3 +66,13 @@ def test_the_config_file_holds_a_gnb_back(tmp_path):
         assert (refusal.status_code, "watch" in refusal.json()["detail"]) == (422, True)
     config.write_text("defaults: {mode: asist}")
     assert "assist" in refused_start("--config", config)
+
+
+def test_a_new_gnb_that_states_no_mode_is_steered_whatever_the_last_one_was(service, cell_id):
+    def granted(epoch, cell):
+        with Client(service.grpc) as gnb:
+            first = Indication(cell_id, 0, epoch, cell, [UeConfig(ue_id=1)], grant_offset=2)
+            return gnb.schedule(first).grants[0].ue_ids
+
+    assert granted(1, CellConfig(mode=Mode.WATCH)) == []
+    assert granted(2, CellConfig()) == [1]

@@ -227,6 +227,9 @@ class Cell:
         declared, modulus = self._declared, self.settings.slot_modulus
         if update := indication.cell or (memory and memory.cell):
             update, problems[:] = checks.check_cell(update, self._limits)
+            if may_restart and indication.epoch != self._epoch:
+                # Another gNB has the cell. If it states no mode, it expects to be steered.
+                declared = replace(declared, mode=None)
             declared = settings.updated(declared, update)
             modulus = self._resolve(declared).slot_modulus
         if fault := bind(step.plan_fault, self._table.rules, columns.headers, columns.capacity)():
