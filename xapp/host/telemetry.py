@@ -1,5 +1,6 @@
 """The metrics that are counted as things happen. Those of cells and UEs are read at scrape time."""
 
+import functools
 import gc
 import logging
 import time
@@ -115,7 +116,8 @@ class Telemetry:
         self._refusals = self._by_reason(
             "refusals", "Indications and calls refused whole.", _REFUSALS
         )
-        self._skips = self._by_reason("skipped_items", "Items skipped within indications.", _SKIPS)
+        skips = self._by_reason("skipped_items", "Items skipped within indications.", _SKIPS)
+        self._skips_of = functools.cache(skips.labels)
         self._warnings = self._by_reason("warnings", "Signs of a miswired gNB.", warnings.REASONS)
 
     def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
@@ -157,7 +159,7 @@ class Telemetry:
 
     def skipped(self, cell_id: str, problem: Problem) -> None:
         """Count and log a skipped item."""
-        self._skips.labels(problem.reason).inc()
+        self._skips_of(problem.reason).inc()
         self._warn("item_skipped", cell_id, problem, ue=problem.ue_id)
 
     def warned(self, cell_id: str, warning: Problem) -> None:

@@ -72,13 +72,13 @@ class Columns(NamedTuple):
 
     @classmethod
     def with_room(cls, plan_slots: int = 1, sounded: int = 0, items: int = 0) -> "Columns":
-        """Empty ones."""
+        """Empty ones. The `base` of the headers and of the items is their words."""
         return cls(
-            np.zeros(1, HEADER),
+            np.zeros(HEADER.itemsize // 8, np.uint64).view(HEADER),
             np.zeros(plan_slots, np.int64),
             np.zeros((2, sounded), np.int64),
             np.zeros((2, sounded)),
-            np.zeros(items, ITEM),
+            np.zeros(items * ITEM.itemsize // 8, np.uint64).view(ITEM),
             np.zeros(items, EVENT),
             np.zeros(MOST_PROBLEMS + 1, SKIPPED),
         )

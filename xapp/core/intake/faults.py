@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from xapp.core.base import columns as layout
 from xapp.core.base.arrays import Record, Records
 from xapp.core.base.columns import Columns
@@ -64,10 +66,10 @@ def skipped(columns: Columns, modulus: int, unfit: Unfit) -> Iterator[tuple[int,
             yield position, checks.out_of_range(f"sounding.{name}", value, allowed, ue_id)
         else:
             item = columns.items[place]
-            numbers = unfit.get(place) or item["numbers"].view("u8").tolist()
+            numbers = unfit.get(place) or item["numbers"].view(np.uint64).tolist()
             names, field = _NAMES[item["kind"]], item["field"]
             allowed = _ALLOWED[NOT_UINT64 if fault == NOT_A_SLOT and not modulus else fault]
-            allowed = allowed.format(modulus=modulus, slot=header["slot"])
+            allowed = allowed.format(modulus=modulus, slot=int(header["slot"]))
             reason = f"{names[0].upper()}_IN_FUTURE" if fault == IN_FUTURE else ""
             name, ue_id = f"{names[0]}.{names[field]}", numbers[layout.UE_ID]
             yield position, checks.out_of_range(name, numbers[field], allowed, ue_id, reason)

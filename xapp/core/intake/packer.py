@@ -1,6 +1,7 @@
 """A Python indication's numbers into columns. It checks nothing but that they fit."""
 
 import struct
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ _pack_item: Any = struct.Struct(f"{layout.LAST_NUMBER + 4}Q").pack_into
 _ITEM_BYTES = layout.ITEM.itemsize
 # What stands in for a number that is too large, and for a capacity, of which there is a sum.
 _HUGE, _HUGE_CAPACITY = 2**62, 2**36
-_NO_SOUNDING = Sounding(())
+_lists_of = attrgetter("ue_ids", "reliability", "sinr_db", "grant_bytes")
 
 
 def _items_of(indication: Indication) -> list[tuple[int, ...]]:
@@ -55,26 +56,24 @@ def _pack_sounding(sounding: Sounding, columns: Columns) -> None:
 
 def pack(indication: Indication, budget: Budget) -> Unfit:
     """Fill the budget's columns, which grow as they must."""
-    items, capacity = _items_of(indication), indication.capacity
-    sounding, columns = indication.sounding or _NO_SOUNDING, budget.columns
-    lists = (sounding.ue_ids, sounding.reliability, sounding.sinr_db, sounding.grant_bytes)
-    lengths = list(map(len, lists))
-    needed = (len(capacity), max(lengths), len(items))
+    items, capacity, sounding = _items_of(indication), indication.capacity, indication.sounding
+    lengths = tuple(map(len, _lists_of(sounding))) if sounding else (0, 0, 0, 0)
+    columns, slots, sounded, count = budget.columns, len(capacity), max(lengths), len(items)
     room = (len(columns.capacity), columns.sounded.shape[1], len(columns.items))
-    if needed[0] > room[0] or needed[1] > room[1] or needed[2] > room[2]:
-        columns = budget.columns = Columns.with_room(*map(max, needed, room))
+    if slots > room[0] or sounded > room[1] or count > room[2]:
+        columns = budget.columns = Columns.with_room(*map(max, (slots, sounded, count), room))
 
     # A slot of 0 never simply follows, so Python sees any that does not fit.
     slot = indication.slot if 0 <= indication.slot < UINT64_RANGE else 0
-    epoch, offset = indication.epoch % UINT64_RANGE, min(max(indication.grant_offset, -1), _HUGE)
-    _pack_header(
-        columns.headers.view("u1"), 0, slot, epoch, offset, needed[0], *lengths, needed[2], False
-    )
+    epoch, offset = indication.epoch % UINT64_RANGE, indication.grant_offset
+    offset = offset if 0 <= offset < _HUGE else min(max(offset, -1), _HUGE)
+    # NumPy is slow to lend records as a buffer, and quick to lend the words that they are made of.
+    _pack_header(columns.headers.base, 0, slot, epoch, offset, slots, *lengths, count, False)
     for place, each in enumerate(capacity):
         columns.capacity[place] = min(max(each, -1), _HUGE_CAPACITY)
-    if needed[1]:
+    if sounding and sounded:
         _pack_sounding(sounding, columns)
-    unfit, into = {}, columns.items.view("u1")  # NumPy is slow to lend records as a buffer.
+    unfit, into = {}, columns.items.base
     for place, item in enumerate(items):
         try:
             _pack_item(into, place * _ITEM_BYTES, *item, 0)

@@ -178,8 +178,10 @@ def carry_reports(earlier: list[bytes], data: bytes) -> bytes:
     return reports.SerializeToString() + data
 
 
-def _encode_problem(problem: Problem) -> pb.Problem:
-    return pb.Problem(reason=problem.reason, message=problem.message, ue_id=problem.ue_id)
+def _fill_problem(message: pb.Problem, problem: Problem) -> None:
+    message.reason, message.message = problem.reason, problem.message
+    if problem.ue_id is not None:
+        message.ue_id = problem.ue_id
 
 
 def _decode_problem(problem: pb.Problem) -> Problem:
@@ -198,12 +200,12 @@ def encode_decision(decision: Decision) -> bytes:
         message.needs_config = True
     if decision.mode:
         message.mode = decision.mode  # type: ignore[assignment]
-    if decision.problems:
-        message.problems.extend(map(_encode_problem, decision.problems))
-    if decision.warnings:
-        message.warnings.extend(map(_encode_problem, decision.warnings))
+    for problem in decision.problems:
+        _fill_problem(message.problems.add(), problem)
+    for warning in decision.warnings:
+        _fill_problem(message.warnings.add(), warning)
     if decision.error is not None:
-        message.error.CopyFrom(_encode_problem(decision.error))
+        _fill_problem(message.error, decision.error)
     if (estimates := decision.estimates) is not None:
         message.estimates.SetInParent()
         for name in estimates.__slots__:
