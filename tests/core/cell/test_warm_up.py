@@ -53,4 +53,4 @@ def test_an_edit_compiles_only_the_kernels_that_can_see_it(monkeypatch):
 
     assert changed_by(f"{policies}.assist") == [True, False, False]
     assert changed_by("xapp.core.estimators.queue.buffer_levels")[::2] == [True, True]
-    assert changed_by("xapp.core.base.lean_compiler") == [True, True, True]
+    assert changed_by("xapp.core.base.jit.lean_compiler") == [True, True, True]

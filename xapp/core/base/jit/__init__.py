@@ -12,12 +12,12 @@ import numba
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from xapp.core.base import lean_compiler
-from xapp.core.base.kernel_cache import cached
+from xapp.core.base.jit import lean_compiler
+from xapp.core.base.jit.kernel_cache import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^from (xapp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Without numba's runtime a kernel cannot allocate, and it counts no references to its arrays.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
