@@ -86,3 +86,13 @@ def test_a_ue_whose_bsrs_have_stopped_is_soon_held_against_grant_bytes_again():
     ue.block(120, 0, 0)
     ue.block(200, 60, 0)
     assert ue.backlog == 0
+
+
+def test_bsrs_that_come_without_blocks_do_not_make_every_block_look_full():
+    ue = Ue(False, 60)
+    ue.block(110, 60, 0, 0)
+    for start in (200, 300, 400):  # As in ns-3, whose UEs send one at each arrival.
+        ue.driver.look(start + 1, buffer_reports=[BufferReport(1, start, 60)])
+        aoi = ue.block(start + 8, 60, 0)
+    assert ue.backlog == 0
+    assert aoi < 20

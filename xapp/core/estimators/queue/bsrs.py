@@ -50,8 +50,7 @@ def record_report(
     least = max(0.0, buffer_levels.least_bytes(float(left)) - gone)
     ue.report_slot, ue.reported_bytes, ue.promised_bytes = slot, left, least
     ue.announced_bytes = most
-    if had_block:
-        fill.note_late_bsr(ue, slot)
+    fill.note_lone_bsr(ue)
     if most > 0.0 and (requests.is_doubted(ue) or not ue.is_fifo):
         if not (had_block and requests.is_doubted(ue)):
             _record_request(ue, curve, history, cell, slot)

@@ -3,7 +3,7 @@
 A UE that has room to spare pads, and padding carries a BSR (TS 38.321, 5.4.5). So a block with no
 BSR was full, however small it is: the MAC chose its size. Only `block_bytes` says otherwise for
 certain. The exception is a UE whose BSRs do not come with its blocks, because the gNB does not pass
-them on, or does so late. Its blocks can only be held against `grant_bytes`.
+them on, or does so apart. Its blocks can only be held against `grant_bytes`.
 """
 
 from xapp.core.base.arrays import NEVER, Fields, Record
@@ -44,8 +44,8 @@ def _count_missing(ue: Record, change: int) -> None:
 
 
 @kernel
-def note_late_bsr(ue: Record, slot: int) -> None:
-    """A BSR has come after its block, which therefore only seemed to have none."""
+def note_lone_bsr(ue: Record) -> None:
+    """A BSR has come after its block or without any, so the lack of one in a block says little."""
     _count_missing(ue, 1)
 
 
