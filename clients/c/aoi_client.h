@@ -45,7 +45,8 @@ enum {
   AOI_BETA = 1 << 10,
   AOI_PERIOD_SLOTS = 1 << 11,
   AOI_QUEUE = 1 << 12,
-  AOI_REQUEST_PERIOD_SLOTS = 1 << 13
+  AOI_REQUEST_PERIOD_SLOTS = 1 << 13,
+  AOI_MIN_UPDATE_BYTES = 1 << 14 /* Its number is in aoi_ue_extras. */
 };
 
 typedef enum aoi_queue { AOI_QUEUE_UNSPECIFIED, AOI_QUEUE_NEWEST, AOI_QUEUE_FIFO } aoi_queue;
@@ -125,12 +126,20 @@ typedef struct aoi_transfer {
   uint32_t bytes;
 } aoi_transfer;
 
-/* The rest of an indication. This struct will grow, so initialise its fields by name. */
+/* The rest of a UE's settings, and of an indication. These two will grow, so initialise their
+ * fields by name. */
+typedef struct aoi_ue_extras {
+  uint32_t min_update_bytes;
+} aoi_ue_extras;
+
 typedef struct aoi_extras {
   aoi_mode mode;               /* CellConfig.mode. It is kept, so it may be given once or always. */
   const uint32_t *block_bytes; /* NULL, or Reception.block_bytes for each reception */
   const aoi_transfer *own_grants;
   size_t own_grant_count;
+  const aoi_transfer *downlink;
+  size_t downlink_count;
+  const aoi_ue_extras *attach; /* NULL, or one for each UE in `attach` */
 } aoi_extras;
 
 /* ---- What the service answers ---- */

@@ -149,7 +149,7 @@ static void put_cell(writer *out, const aoi_cell_config *cell, aoi_mode mode) {
   end(out, start);
 }
 
-static void put_ue(writer *out, const aoi_ue_config *ue) {
+static void put_ue(writer *out, const aoi_ue_config *ue, const aoi_ue_extras *extras) {
   const size_t start = begin(out, 5);
   put_number(out, 1, ue->ue_id);
   put_double_if(out, ue->set & AOI_PRIORITY, 2, ue->priority);
@@ -165,6 +165,7 @@ static void put_ue(writer *out, const aoi_ue_config *ue) {
   put_number_if(out, ue->set & AOI_QUEUE, 9, ue->queue);
   put_number_if(out, ue->set & AOI_REQUEST_PERIOD_SLOTS, 10, ue->request_period_slots);
   put_text(out, 11, ue->name);
+  if (extras) put_number_if(out, ue->set & AOI_MIN_UPDATE_BYTES, 13, extras->min_update_bytes);
   end(out, start);
 }
 
@@ -184,6 +185,14 @@ static size_t begin_item(writer *out, unsigned field, uint64_t ue_id, uint64_t s
   return start;
 }
 
+static void put_transfers(writer *out, unsigned field, const aoi_transfer *transfers, size_t count) {
+  for (size_t index = 0; index < count; ++index) {
+    const size_t start = begin_item(out, field, transfers[index].ue_id, transfers[index].slot);
+    put_number(out, 3, transfers[index].bytes);
+    end(out, start);
+  }
+}
+
 size_t aoi_encode_indication(const aoi_indication *in, uint8_t *buffer, size_t size) {
   return aoi_encode_indication_with(in, NULL, buffer, size);
 }
@@ -196,7 +205,9 @@ size_t aoi_encode_indication_with(const aoi_indication *in, const aoi_extras *gi
   put_number(out, 2, in->slot);
   put_number(out, 3, in->epoch);
   if (in->cell || extras.mode) put_cell(out, in->cell ? in->cell : &(aoi_cell_config){0}, extras.mode);
-  for (size_t index = 0; index < in->attach_count; ++index) put_ue(out, &in->attach[index]);
+  for (size_t index = 0; index < in->attach_count; ++index) {
+    put_ue(out, &in->attach[index], extras.attach ? &extras.attach[index] : NULL);
+  }
   put_uint64s(out, 6, in->detach, in->detach_count);
   if (in->sounding.count) put_sounding(out, &in->sounding);
   for (size_t index = 0; index < in->reception_count; ++index) {
@@ -222,12 +233,8 @@ size_t aoi_encode_indication_with(const aoi_indication *in, const aoi_extras *gi
     put_number(out, 3, in->pauses[index].slots);
     end(out, start);
   }
-  for (size_t index = 0; index < extras.own_grant_count; ++index) {
-    const aoi_transfer *grant = &extras.own_grants[index];
-    const size_t start = begin_item(out, 14, grant->ue_id, grant->slot);
-    put_number(out, 3, grant->bytes);
-    end(out, start);
-  }
+  put_transfers(out, 14, extras.own_grants, extras.own_grant_count);
+  put_transfers(out, 15, extras.downlink, extras.downlink_count);
   return out->at;
 }
 

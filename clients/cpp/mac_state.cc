@@ -35,6 +35,7 @@ aoi_ue_config ToC(v1::UeConfig& from) {
   COPY(priority, AOI_PRIORITY), COPY(packet_rate, AOI_PACKET_RATE), COPY(beta, AOI_BETA), COPY(queue, AOI_QUEUE);
   COPY(delivery_reliability, AOI_DELIVERY_RELIABILITY), COPY(delivery_delay_slots, AOI_DELIVERY_DELAY_SLOTS);
   COPY(period_slots, AOI_PERIOD_SLOTS), COPY(request_period_slots, AOI_REQUEST_PERIOD_SLOTS);
+  to.set |= from.has_min_update_bytes() * AOI_MIN_UPDATE_BYTES;
   return to;
 }
 
@@ -83,10 +84,13 @@ void MacState::Submit(v1::Indication from) {
   const auto reports = AllToC(from.buffer_reports());
   const auto pauses = AllToC(from.pauses());
   const auto own_grants = AllToC(from.own_grants());
+  const auto downlink = AllToC(from.downlink());
   const auto sounding = ToC(from.sounding());
   const aoi_cell_config cell = from.has_cell() ? ToC(*from.mutable_cell()) : aoi_cell_config{};
   std::vector<uint32_t> block_bytes;
   for (const auto& reception : from.receptions()) block_bytes.push_back(reception.block_bytes());
+  std::vector<aoi_ue_extras> ue_extras;
+  for (const auto& ue : from.attach()) ue_extras.push_back({ue.min_update_bytes()});
   v1::Indication as_it_is;  // So that the service names the mistake.
   if (!sounding) *as_it_is.mutable_sounding() = from.sounding();
 
@@ -95,7 +99,8 @@ void MacState::Submit(v1::Indication from) {
                           sounding.value_or(aoi_sounding{}), receptions.data(), receptions.size(),
                           from.grant_offset(), from.capacity().data(), size_t(from.capacity_size()),
                           from.want_estimates(), reports.data(), reports.size(), pauses.data(), pauses.size()};
-  const aoi_extras extras{static_cast<aoi_mode>(from.cell().mode()), block_bytes.data(), own_grants.data(), own_grants.size()};
+  const aoi_extras extras{static_cast<aoi_mode>(from.cell().mode()), block_bytes.data(), own_grants.data(),
+                          own_grants.size(), downlink.data(), downlink.size(), ue_extras.data()};
   if (!aoi_link_submit(core_.get(), &in, extras, BytesOf(as_it_is.SerializeAsString()))) {
     stats_.last_problem = aoi_get_stats(core_.get())->last_problem;
   }

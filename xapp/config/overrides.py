@@ -50,6 +50,7 @@ PolicyName = Annotated[
     str, Field(json_schema_extra={"enum": [*POLICIES]}), AfterValidator(_known_policy)
 ]
 Count = Annotated[int, Field(ge=1, le=2**31 - 1), WHOLE]
+_Uint32 = Annotated[int, Field(ge=0, le=2**32 - 1), WHOLE]
 _Weight = Annotated[float, Field(gt=0, le=LARGEST_PRIORITY), REAL]
 _Odds = Annotated[float, Field(gt=0, le=1), REAL]
 _Share = Annotated[float, Field(ge=0, le=1), REAL]
@@ -87,7 +88,7 @@ class UeOverrides(Strict):
     priority: _Weight | None = None
     packet_rate: _Odds | None = Field(default=None, description="Packets per slot.")
     delivery_reliability: _Odds | None = None
-    delivery_delay_slots: Annotated[int, Field(ge=0, le=2**32 - 1), WHOLE] | None = None
+    delivery_delay_slots: _Uint32 | None = None
     beta: _Weight | None = None
     interval_pmf: tuple[_Share, ...] | None = Field(
         default=None, description="P(interval = index + 1)."
@@ -95,6 +96,9 @@ class UeOverrides(Strict):
     period_slots: Count | None = None
     queue: QueueName | None = Field(default=None, description="Default: fifo once it reports.")
     request_period_slots: Count | None = Field(default=None, description="Between SR occasions.")
+    min_update_bytes: _Uint32 | None = Field(
+        default=None, description="Smaller packets are served, but make nothing fresher."
+    )
 
     def config(self, ue_id: int) -> UeConfig:
         """The same, for the core."""

@@ -11,6 +11,7 @@ from xapp.common.errors import UserError
 FIRST_FORMAT, _WITH_DEVICES, FORMAT_VERSION = 1, 2, 3
 DEVICE_KEYS = '["device"'
 OVERRIDE_KEYS = ('["override"', DEVICE_KEYS)
+_SETTINGS_OF_FORMAT_3 = ('"mode"', '"min_update_bytes"')
 
 
 class StoreError(UserError):
@@ -66,11 +67,11 @@ class Store(Protocol):
 def format_for(key: str, value: str = "") -> int:
     """The format that a store has once it holds this entry.
 
-    Format 2 only adds devices, which an older release would delete as stale. Format 3 only adds an
-    override of the mode, which an older release would take for damage. Until the first such entry
+    Format 2 only adds devices, which an older release would delete as stale. Format 3 only adds
+    settings to overrides, which an older release would take for damage. Until the first such entry
     is written, a store keeps its format, and an older release can share it or be rolled back to.
     """
-    if key.startswith(OVERRIDE_KEYS) and '"mode"' in value:
+    if key.startswith(OVERRIDE_KEYS) and any(name in value for name in _SETTINGS_OF_FORMAT_3):
         return FORMAT_VERSION
     return _WITH_DEVICES if key.startswith(DEVICE_KEYS) else FIRST_FORMAT
 

@@ -48,10 +48,12 @@ static void advance(aoi_client *client, const aoi_indication *in) {
   client->slot = in->slot;
 }
 
-static bool note_ues(aoi_client *client, const aoi_indication *in) {
+static bool note_ues(aoi_client *client, const aoi_indication *in, const aoi_ue_extras *extras) {
   bool fits = true;
   for (size_t index = 0; index < in->detach_count; ++index) forget(client, in->detach[index]);
-  for (size_t index = 0; index < in->attach_count; ++index) fits &= attach(client, in->attach[index]);
+  for (size_t index = 0; index < in->attach_count; ++index) {
+    fits &= attach(client, in->attach[index], extras ? &extras[index] : NULL);
+  }
   for (size_t index = 0; index < in->sounding.count; ++index) {
     ue *who = meet(client, in->sounding.ue_ids[index]);
     const uint32_t bytes = in->sounding.grant_bytes ? in->sounding.grant_bytes[index] : 0;

@@ -57,7 +57,7 @@ static void describe_ue(aoi_client *client, int32_t index) {
                            .buffer_reports = &who->report,
                            .buffer_report_count = past_slot(client, who->reported_in, &slot),
                            .pauses = &pause, .pause_count = who->pause_from != NEVER},
-         &(aoi_extras){.block_bytes = &who->block_bytes});
+         &(aoi_extras){.block_bytes = &who->block_bytes, .attach = &client->settings[index].extras});
 }
 
 static void describe(aoi_client *client) {
@@ -140,7 +140,7 @@ static bool enqueue(aoi_client *client, const aoi_indication *in, aoi_extras ext
   if (client->must_describe) describe(client);
   aoi_indication head = *in;
   head.sounding.count = head.reception_count = head.buffer_report_count = head.pause_count = 0;
-  append(waiting, &head, &(aoi_extras){.mode = extras.mode});
+  append(waiting, &head, &(aoi_extras){.mode = extras.mode, .attach = extras.attach});
   extras.mode = AOI_MODE_UNSPECIFIED;
   if (more.size && waiting->end + more.size <= waiting->size) memcpy(waiting->bytes + waiting->end, more.data, more.size);
   waiting->end += more.size;
@@ -166,7 +166,7 @@ bool aoi_link_submit(aoi_client *client, const aoi_indication *in, aoi_extras ex
   advance(client, in);
   extras.mode = note_mode(client, in, extras.mode);
   bool fits = check_texts(client, in);
-  fits &= note_ues(client, in);
+  fits &= note_ues(client, in, extras.attach);
   note_receptions(client, in, extras.block_bytes);
   /* The service expires any that do not fit. */
   for (size_t index = 0; index < in->detach_count; ++index) {

@@ -17,6 +17,7 @@ typedef struct {
   aoi_ue_config config;
   char *name;
   double *pmf;
+  aoi_ue_extras extras;
 } settings;
 
 /* Beside its settings, what was last reported of a UE, for a service that may have missed it. */

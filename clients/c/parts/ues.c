@@ -25,7 +25,7 @@ static void take_last_turn(aoi_client *client, ue *who) {
 
 static settings *blank_settings(aoi_client *client, size_t index, uint64_t id) {
   client->settings[index] = (settings){{.ue_id = id}, client->names + index * NAME_BYTES,
-                                       client->pmfs + index * client->options.max_interval_pmf_length};
+                                       client->pmfs + index * client->options.max_interval_pmf_length, {0}};
   return &client->settings[index];
 }
 
@@ -65,7 +65,7 @@ static int32_t find_name(const aoi_client *client, const char *name, bool has_le
 }
 
 /* A period and a PMF replace each other. */
-static void merge(settings *into, const aoi_ue_config *update) {
+static void merge(settings *into, const aoi_ue_config *update, const aoi_ue_extras *extras) {
   aoi_ue_config *config = &into->config;
   if ((update->set & AOI_PERIOD_SLOTS) || update->interval_pmf_count) {
     config->set &= ~(unsigned)AOI_PERIOD_SLOTS;
@@ -83,13 +83,14 @@ static void merge(settings *into, const aoi_ue_config *update) {
   if (update->set & AOI_BETA) config->beta = update->beta;
   if (update->set & AOI_QUEUE) config->queue = update->queue;
   if (update->set & AOI_REQUEST_PERIOD_SLOTS) config->request_period_slots = update->request_period_slots;
+  if (update->set & AOI_MIN_UPDATE_BYTES) into->extras.min_update_bytes = extras->min_update_bytes;
   if (update->name) config->name = strcpy(into->name, update->name);
   config->set |= update->set;
   config->ue_id = update->ue_id;
 }
 
 static void copy_settings(aoi_client *client, size_t to, size_t from) {
-  merge(blank_settings(client, to, 0), &client->settings[from].config);
+  merge(blank_settings(client, to, 0), &client->settings[from].config, &client->settings[from].extras);
   client->name_hashes[to] = client->name_hashes[from];
 }
 
@@ -139,7 +140,8 @@ static bool has_no_room(aoi_client *client) {
 }
 
 /* As in the service, a name that moves detaches its old ID, and takes its settings along. */
-static bool attach(aoi_client *client, aoi_ue_config update) {
+static bool attach(aoi_client *client, aoi_ue_config update, const aoi_ue_extras *extras) {
+  if (!extras) update.set &= ~(unsigned)AOI_MIN_UPDATE_BYTES;
   if (is_nonsense(&update)) return true;
   bool fits = true;
   if (update.interval_pmf_count > client->options.max_interval_pmf_length) {
@@ -161,10 +163,10 @@ static bool attach(aoi_client *client, aoi_ue_config update) {
   ue *who = meet(client, update.ue_id);
   if (!who) return has_no_room(client);
   const size_t index = (size_t)(who - client->ues);
-  merge(&client->settings[index], &update);
+  merge(&client->settings[index], &update, extras);
   const int32_t earlier = find_name(client, update.name, true);
   if (earlier != NONE) {
-    merge(&client->settings[earlier], &client->settings[index].config);
+    merge(&client->settings[earlier], &client->settings[index].config, &client->settings[index].extras);
     copy_settings(client, index, (size_t)earlier);
     client->name_hashes[earlier] = 0;
   }

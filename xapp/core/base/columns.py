@@ -13,7 +13,7 @@ from xapp.core.base.arrays import Floats, Records
 MOST_PROBLEMS = 64
 
 # An item's kind. Each has its fields by their numbers in the contract.
-RECEPTION, BUFFER_REPORT, PAUSE, OWN_GRANT = range(4)
+RECEPTION, BUFFER_REPORT, PAUSE, OWN_GRANT, DOWNLINK = range(5)
 UE_ID, SLOT = 1, 2
 PACKET_ID, OUTCOME, BYTES, BLOCK_BYTES = range(3, 7)  # Of a reception.
 LAST_NUMBER = BLOCK_BYTES
@@ -31,11 +31,11 @@ ITEM = np.dtype(
     ]
 )
 
-# One report, checked and on the cell's clock. Beside an `Outcome`, `what` may be one of the three
+# One report, checked and on the cell's clock. Beside an `Outcome`, `what` may be one of the four
 # below. With `backdates`, it shows that a UE that has just attached was there before.
 _EVENT = ("row", "slot", "packet_id", "what", "size", "left", "room", "backdates", "item")
 EVENT = np.dtype([(name, "i8") for name in _EVENT])
-REPORT_EVENT, PAUSE_EVENT, OWN_GRANT_EVENT = -1, -2, -3
+REPORT_EVENT, PAUSE_EVENT, OWN_GRANT_EVENT, DOWNLINK_EVENT = -1, -2, -3, -4
 
 # A skipped item or value: what is wrong, its place, and how many events come before it.
 SKIPPED = np.dtype([(name, "i8") for name in ("fault", "place", "position")])

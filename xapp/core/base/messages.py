@@ -107,7 +107,7 @@ class BufferReport:
 
 @dataclass(frozen=True, slots=True)
 class Transfer:
-    """A transport block, first sent in `slot`, with room for `bytes` of data. 0: not known."""
+    """A transport block, first sent in `slot`. `bytes` is its data or its room, or 0 if unknown."""
 
     ue_id: int
     slot: int
@@ -152,6 +152,7 @@ class UeConfig:
     queue: int | None = None
     request_period_slots: int | None = None
     name: str | None = None
+    min_update_bytes: int | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -191,6 +192,7 @@ class Indication:
     buffer_reports: Sequence[BufferReport] = ()
     pauses: Sequence[Pause] = ()
     own_grants: Sequence[Transfer] = ()
+    downlink: Sequence[Transfer] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -35,5 +35,6 @@ def warm_up() -> None:
                 buffer_reports=[BufferReport(2, slot - 1)],
                 pauses=[Pause(2, slot, 1)],
                 own_grants=[Transfer(2, slot)],
+                downlink=[Transfer(2, slot)],
             )
         )

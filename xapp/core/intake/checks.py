@@ -146,9 +146,9 @@ def _ue_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
         if value is not None and not 0.0 < value <= highest:
             unit = " packet per slot" if name == "packet_rate" else ""
             yield out_of_range(name, value, f"above 0 and at most {highest:g}{unit}")
-    delay = config.delivery_delay_slots
-    if delay is not None and not 0 <= delay <= _UINT32_MAX:
-        yield out_of_range("delivery_delay_slots", delay, f"from 0 to {_UINT32_MAX}")
+    for name in ("delivery_delay_slots", "min_update_bytes"):
+        if not 0 <= (getattr(config, name) or 0) <= _UINT32_MAX:
+            yield out_of_range(name, getattr(config, name), f"from 0 to {_UINT32_MAX}")
     yield from _traffic_model_problems(config, limits)
     if config.queue is not None and config.queue not in list(Queue):
         yield out_of_range("queue", config.queue, "QUEUE_NEWEST (1) or QUEUE_FIFO (2)")

@@ -27,6 +27,7 @@ _NAMES = (
     ("buffer_report", "ue_id", "slot", "bytes"),
     ("pause", "ue_id", "first_slot", "slots"),
     ("own_grant", "ue_id", "slot", "bytes"),
+    ("downlink", "ue_id", "slot", "bytes"),
 )
 _ALLOWED = {
     NOT_AN_OUTCOME: f"from 0 to {max(Outcome):d}",

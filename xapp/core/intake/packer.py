@@ -33,6 +33,8 @@ def _items_of(indication: Indication) -> list[tuple[int, ...]]:
         items.append((layout.PAUSE, 0, pause.ue_id, pause.first_slot, pause.slots, 0, 0, 0, 1))
     for grant in indication.own_grants:
         items.append((layout.OWN_GRANT, 0, grant.ue_id, grant.slot, grant.bytes, 0, 0, 0, 1))
+    for block in indication.downlink:
+        items.append((layout.DOWNLINK, 0, block.ue_id, block.slot, block.bytes, 0, 0, 0, 1))
     return items
 
 

@@ -1,4 +1,4 @@
-"""Checks receptions, buffer reports, own grants and pauses, and turns them into ordered events."""
+"""Checks the items of an indication's lists of reports, and turns them into ordered events."""
 
 from typing import Any
 
@@ -17,8 +17,14 @@ LAST_DECODED, _LAST_OUTCOME = int(Outcome.EMPTY), int(max(Outcome))
 _SIGN_BIT, _FARTHEST = -(2**63), 2**63 - 1
 _TAKEN = -2  # In place of a BSR that counts with another item.
 # By kind: when it is applied, and as which event. A bad buffer report is named in stage 1.
-_STAGES = (2, 2, 3, 0)
-_EVENTS = (0, layout.REPORT_EVENT, layout.PAUSE_EVENT, layout.OWN_GRANT_EVENT)
+_STAGES = (2, 2, 4, 0, 3)
+_EVENTS = (
+    0,
+    layout.REPORT_EVENT,
+    layout.PAUSE_EVENT,
+    layout.OWN_GRANT_EVENT,
+    layout.DOWNLINK_EVENT,
+)
 
 
 @kernel
@@ -61,7 +67,7 @@ def _fault_of(item: Record, modulus: int) -> tuple[int, int]:
     if is_past_modulus or (is_unfit and item.kind >= PAUSE):
         return faults.NOT_A_SLOT, SLOT
     if item.kind >= PAUSE:
-        is_far = item.kind == OWN_GRANT and abs(item.ahead) > FARTHEST_OWN_GRANT
+        is_far = item.kind != PAUSE and abs(item.ahead) > FARTHEST_OWN_GRANT
         return faults.TOO_FAR if is_far else 0, SLOT
     if item.ahead >= 0:
         return faults.IN_FUTURE, SLOT

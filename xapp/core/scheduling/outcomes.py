@@ -154,5 +154,5 @@ def apply(arrays: CellArrays, events: Records, count: int) -> None:
             ledger.add_own(ue, cell, arrays.ledger, row, slot, event.size)
         elif event.what == REPORT_EVENT:
             _record_report(ue, cell, arrays.curves[row], arrays.histories[row], slot, event.left)
-        else:
+        elif event.what >= 0:
             _record(arrays, event)

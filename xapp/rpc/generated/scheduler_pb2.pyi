@@ -103,8 +103,8 @@ Global___Outcome: _TypeAlias = Outcome  # noqa: Y015
 @_typing.final
 class Indication(_message.Message):
     """What the gNB knows at the start of a slot. Applied in this order: epoch, cell,
-    detach, attach, sounding, own_grants, receptions, buffer_reports, pauses; then the decision
-    is made.
+    detach, attach, sounding, own_grants, receptions, buffer_reports, downlink, pauses; then the
+    decision is made.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -123,6 +123,7 @@ class Indication(_message.Message):
     BUFFER_REPORTS_FIELD_NUMBER: _builtins.int
     PAUSES_FIELD_NUMBER: _builtins.int
     OWN_GRANTS_FIELD_NUMBER: _builtins.int
+    DOWNLINK_FIELD_NUMBER: _builtins.int
     cell_id: _builtins.str
     """A cell exists from its first indication on."""
     slot: _builtins.int
@@ -166,6 +167,12 @@ class Indication(_message.Message):
     def own_grants(self) -> _containers.RepeatedCompositeFieldContainer[Global___Transfer]:
         """New transmissions that the MAC granted by itself, each given once, as soon as it is made."""
 
+    @_builtins.property
+    def downlink(self) -> _containers.RepeatedCompositeFieldContainer[Global___Transfer]:
+        """Data that the MAC sent to UEs, which an uplink packet may answer. Optional. Leave out
+        retransmissions, and blocks that hold only signalling or an RLC status report.
+        """
+
     def __init__(
         self,
         *,
@@ -183,10 +190,11 @@ class Indication(_message.Message):
         buffer_reports: _abc.Iterable[Global___BufferReport] | None = ...,
         pauses: _abc.Iterable[Global___Pause] | None = ...,
         own_grants: _abc.Iterable[Global___Transfer] | None = ...,
+        downlink: _abc.Iterable[Global___Transfer] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cell", b"cell", "sounding", b"sounding"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "epoch", b"epoch", "grant_offset", b"grant_offset", "own_grants", b"own_grants", "pauses", b"pauses", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "downlink", b"downlink", "epoch", b"epoch", "grant_offset", b"grant_offset", "own_grants", b"own_grants", "pauses", b"pauses", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -298,6 +306,7 @@ class UeConfig(_message.Message):
     QUEUE_FIELD_NUMBER: _builtins.int
     REQUEST_PERIOD_SLOTS_FIELD_NUMBER: _builtins.int
     NAME_FIELD_NUMBER: _builtins.int
+    MIN_UPDATE_BYTES_FIELD_NUMBER: _builtins.int
     ue_id: _builtins.int
     """An RNTI or any other number that is unique in the cell."""
     priority: _builtins.float
@@ -319,6 +328,8 @@ class UeConfig(_message.Message):
     """Outlasts ue_id: a UE that attaches under a known name is the same device. It is shown
     in metrics and logs, so it should not be a SUPI. Empty: none.
     """
+    min_update_bytes: _builtins.int
+    """Smaller packets, such as acknowledgements, are served but are no updates. Default 0."""
     @_builtins.property
     def interval_pmf(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Traffic model, at most one of the two: P(X = index + 1), or a fixed period."""
@@ -337,10 +348,11 @@ class UeConfig(_message.Message):
         queue: Global___Queue.ValueType | None = ...,
         request_period_slots: _builtins.int | None = ...,
         name: _builtins.str | None = ...,
+        min_update_bytes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__beta: _TypeAlias = _typing.Literal["beta"]  # noqa: Y015
     _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
@@ -348,6 +360,8 @@ class UeConfig(_message.Message):
     _WhichOneofArgType__delivery_delay_slots: _TypeAlias = _typing.Literal["_delivery_delay_slots", b"_delivery_delay_slots"]  # noqa: Y015
     _WhichOneofReturnType__delivery_reliability: _TypeAlias = _typing.Literal["delivery_reliability"]  # noqa: Y015
     _WhichOneofArgType__delivery_reliability: _TypeAlias = _typing.Literal["_delivery_reliability", b"_delivery_reliability"]  # noqa: Y015
+    _WhichOneofReturnType__min_update_bytes: _TypeAlias = _typing.Literal["min_update_bytes"]  # noqa: Y015
+    _WhichOneofArgType__min_update_bytes: _TypeAlias = _typing.Literal["_min_update_bytes", b"_min_update_bytes"]  # noqa: Y015
     _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
     _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
     _WhichOneofReturnType__packet_rate: _TypeAlias = _typing.Literal["packet_rate"]  # noqa: Y015
@@ -366,6 +380,8 @@ class UeConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__delivery_delay_slots) -> _WhichOneofReturnType__delivery_delay_slots | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__delivery_reliability) -> _WhichOneofReturnType__delivery_reliability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_update_bytes) -> _WhichOneofReturnType__min_update_bytes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
     @_typing.overload
@@ -425,7 +441,7 @@ class Transfer(_message.Message):
     slot: _builtins.int
     """The slot of its first transmission. That of a grant is usually still to come."""
     bytes: _builtins.int
-    """The data that a grant has room for. 0: not known."""
+    """The data that a grant has room for, or that a downlink block held. 0: not known."""
     def __init__(
         self,
         *,

@@ -31,7 +31,8 @@ SERVICE = pb.DESCRIPTOR.services_by_name["SchedulerService"].full_name
 # The service sends this header as soon as it has accepted a stream.
 ACCEPTED_HEADER = "aoi-stream"
 
-_LISTS = ("attach", "detach", "receptions", "capacity", "buffer_reports", "pauses", "own_grants")
+_REPORTS = ("receptions", "buffer_reports", "pauses", "own_grants", "downlink")
+_LISTS = ("attach", "detach", "capacity", *_REPORTS)
 
 _WORTH_COLUMNS = 8
 
@@ -120,6 +121,8 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
         indication.pauses = [Pause(item.ue_id, item.first_slot, item.slots) for item in pauses[:]]
     if grants := message.own_grants:
         indication.own_grants = [Transfer(item.ue_id, item.slot, item.bytes) for item in grants[:]]
+    if blocks := message.downlink:
+        indication.downlink = [Transfer(item.ue_id, item.slot, item.bytes) for item in blocks[:]]
     return indication
 
 
@@ -163,16 +166,16 @@ def _add_reports(message: pb.Indication, indication: Indication) -> None:
         message.pauses.add(ue_id=pause.ue_id, first_slot=pause.first_slot, slots=pause.slots)
     for grant in indication.own_grants:
         message.own_grants.add(ue_id=grant.ue_id, slot=grant.slot, bytes=grant.bytes)
+    for block in indication.downlink:
+        message.downlink.add(ue_id=block.ue_id, slot=block.slot, bytes=block.bytes)
 
 
 def carry_reports(earlier: list[bytes], data: bytes) -> bytes:
-    """Give an indication the reports, own grants, pauses and latest sounding of `earlier` ones."""
+    """Give an indication the lists of reports and the latest sounding of `earlier` ones."""
     message, reports = pb.Indication.FromString(data), pb.Indication()
     for old in map(pb.Indication.FromString, earlier):
-        reports.receptions.extend(old.receptions)
-        reports.buffer_reports.extend(old.buffer_reports)
-        reports.pauses.extend(old.pauses)
-        reports.own_grants.extend(old.own_grants)
+        for name in _REPORTS:
+            getattr(reports, name).extend(getattr(old, name))
         if old.HasField("sounding") and not message.HasField("sounding"):
             reports.sounding.CopyFrom(old.sounding)
     return reports.SerializeToString() + data

@@ -22,7 +22,7 @@ LENGTH_MASK = (1 << LENGTH_BITS) - 1
 _NO = -1
 _VARINT, _DELIMITED = 0, 2
 _CELL_ID, _SLOT, _EPOCH, _SOUNDING, _GRANT_OFFSET, _CAPACITY = 1, 2, 3, 7, 9, 10
-_ITEM_LISTS = (8, 12, 13, 14)  # By kind.
+_ITEM_LISTS = (8, 12, 13, 14, 15)  # By kind.
 _LAST_FIELD = max(_ITEM_LISTS)
 _UE_IDS, _RELIABILITY, _SINR_DB, _GRANT_BYTES = 1, 2, 3, 4
 
@@ -108,7 +108,7 @@ def _sounding(data: bytes, at: int, end: int, columns: Columns) -> int:
 
 @kernel
 def _item(data: bytes, at: int, end: int, item: Record, kind: int) -> int:
-    """A reception, buffer report, pause or own grant, whose fields are all varints."""
+    """A reception, buffer report, pause or transfer, whose fields are all varints."""
     item.kind, item.has_amount, item.unfit = kind, False, 0
     for number in range(len(item.numbers)):
         item.numbers[number] = 0
