@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from emulator.gnb.schedulers import Lockstep
 from emulator.runs.emulation import Emulation, Result, Setup, emulate
 from emulator.runs.studies.batch import run_seeds
-from emulator.world.scenario import Periodic, Scenario, load_scenario
+from emulator.world.scenario import Scenario, load_scenario
+from emulator.world.sources.config import Periodic
 from xapp import Cell, Decision
 from xapp.common.terminal import print_table
 

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from emulator.world.scenario import MOST_SLOTS, Scenario, bundled_names, load_scenario
+from emulator.world.scenario import Scenario, bundled_names, load_scenario
+from emulator.world.sources.config import MOST_SLOTS
 from xapp.cli import commands
 from xapp.cli.commands import AsJson, option
 from xapp.common.errors import UserError

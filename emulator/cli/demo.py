@@ -5,7 +5,8 @@ import contextlib
 from emulator.cli.tables import print_results
 from emulator.runs.emulation import Emulation, Result, Setup
 from emulator.runs.local_service import LocalService
-from emulator.world.scenario import MOST_SLOTS, Scenario, load_scenario
+from emulator.world.scenario import Scenario, load_scenario
+from emulator.world.sources.config import MOST_SLOTS
 from xapp.common.progress import progress_bar
 from xapp.common.terminal import errors
 

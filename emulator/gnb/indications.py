@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from emulator.world.channel.models import Frames
 from emulator.world.draws import World
-from emulator.world.scenario import LIMITS, Bernoulli, Periodic, Scenario, Uniform
-from emulator.world.traffic import interval_pmf
+from emulator.world.scenario import Scenario
+from emulator.world.sources.config import LIMITS, Bernoulli, Periodic, Uniform
+from emulator.world.sources.flows import Packet
+from emulator.world.sources.traffic import interval_pmf
 from xapp.core.base.calibration import DEFAULT_CURVE
 from xapp.core.base.messages import (
     BufferReport,
@@ -82,6 +84,7 @@ class Reporter:
         self._heard_receptions: list[Reception] = []
         self._heard_reports: list[BufferReport] = []
         self._own_grants: list[Transfer] = []
+        self._downlink: list[Transfer] = []
         self._roll_call: tuple[Any, Any] | None = None
 
     def on_wire(self, slot: int) -> int:
@@ -104,6 +107,8 @@ class Reporter:
         if group.fifo and group.fifo.declare:
             declared["queue"] = Queue.FIFO
             declared["request_period_slots"] = group.fifo.request_period_slots
+        if group.declare_update_bytes:
+            declared["min_update_bytes"] = group.min_update_bytes
         if group.name:  # Under churn, one that comes back is scored as new, and so is named anew.
             visit = self._attendance.visits[ue]
             declared["name"] = f"{group.name}-{ue + 1}" + (f".{visit}" if visit > 1 else "")
@@ -155,6 +160,11 @@ class Reporter:
         """Report a grant that the MAC's own scheduler has just made."""
         if self._tells_own_grants:
             self._own_grants.append(Transfer(rnti, self.on_wire(slot), room))
+
+    def downlink(self, packet: Packet) -> None:
+        """Report a downlink block that has just been sent."""
+        if (rnti := self._attendance.rnti_of[packet.ue]) is not None:
+            self._downlink.append(Transfer(rnti, self.on_wire(packet.slot), packet.size))
 
     def outcome(
         self,
@@ -213,6 +223,8 @@ class Reporter:
             (),
             self._own_grants or (),
         )
+        if self._downlink:
+            indication.downlink, self._downlink = self._downlink, []
         self._heard_receptions, self._heard_reports, self._own_grants = [], [], []
         self._config = self._sounding = None
         if self._attach or self._detach:

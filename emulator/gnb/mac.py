@@ -1,6 +1,6 @@
 """The MAC: asks a scheduler ahead of time, issues grants, and runs HARQ."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from typing import NamedTuple
 
 from emulator.gnb.allocation import Allocator, Grant
@@ -9,6 +9,7 @@ from emulator.gnb.schedulers import Scheduler
 from emulator.gnb.stock import Stock
 from emulator.world.draws import World
 from emulator.world.scenario import Scenario
+from emulator.world.sources.flows import Packet
 from emulator.world.uplink import TransportBlock, Uplink
 from xapp.core.base.clock import slots_between
 from xapp.core.base.messages import Mode, Outcome, SlotGrants
@@ -56,6 +57,7 @@ class Gnb:
         self._feedback_delay = timing.feedback_delay_slots
         self._plan_slots = timing.plan_slots
         self._grant_offset = timing.k2 + (timing.lead_slots or 0)
+        self._downlink: deque[Packet] = deque()
         self._granted: dict[int, list[Grant]] = {}
         self._retransmissions: dict[int, list[_Resend]] = defaultdict(list)
 
@@ -89,6 +91,13 @@ class Gnb:
                 for ue in self._uplink.standard.requests(self._uplink.block, slot):
                     self._sleepers.awakened.add(ue)
                     reporter.buffer_report(slot, ue, slot, None)
+        self._send_downlink(slot)
+
+    def _send_downlink(self, slot: int) -> None:
+        if slot == self._uplink.block.start:
+            self._downlink += self._uplink.block.downlink
+        while self._downlink and self._downlink[0].slot == slot:
+            self._reporter.downlink(self._downlink.popleft())
 
     def _tell_stock(self, stock: Stock, now: int) -> None:
         receptions, reports = self._reporter.hear(now)

@@ -74,6 +74,8 @@ class Result:
     ewsaoi: float
     estimated_ewsaoi: float | None
     packet_delay: float | None
+    foreseeable_delay: float | None
+    upload_mbps: float | None
     aoi_p95: int
     aoi_p99: int
     grants_offered: int
@@ -85,6 +87,8 @@ class Result:
     realtime: dict[str, Any] | None
     warnings: dict[str, str]
     mean_aoi_by_ue: Floats = field(repr=False)
+    delay_by_ue: list[float | None] = field(repr=False)
+    bytes_by_ue: list[int] = field(repr=False)
     aoi_paths: NDArray[np.int32] | None = field(repr=False)
     estimated_paths: list[list[float]] | None = field(repr=False)
 
@@ -132,9 +136,11 @@ class Emulation:
         self.client: MacClient | None = None
         self._setup = setup
         self._mode = _mode_of(setup)
-        self._destinations = Destinations(scenario.priorities, setup.keep_paths)
+        self._destinations = Destinations(scenario.scored_priorities, setup.keep_paths)
         self.uplink = Uplink(scenario, self.world, self._destinations)
-        self._estimates = EstimateLog(scenario.priorities, self.world.attendance, setup.keep_paths)
+        self._estimates = EstimateLog(
+            scenario.scored_priorities, self.world.attendance, setup.keep_paths
+        )
         self._round_trips = Latencies()
         self._mac_calls = Latencies()
         self._is_stopping = False
@@ -195,7 +201,7 @@ class Emulation:
         if setup.policy == GENIE:
             yield Genie(self.scenario, self.uplink, self.world.attendance)
         elif setup.policy == ORACLE:
-            yield Oracle(self.scenario, self.world.attendance)
+            yield Oracle(self.scenario, self.world.attendance, self.uplink.standard.queues)
         elif setup.target is None:
             warm_up()
             yield Lockstep(Cell(curve=setup.curve).schedule, log)
@@ -213,6 +219,10 @@ class Emulation:
 
     def _result(self, gnb: Gnb, slots: int, seconds: float, pacer: Pacer | None) -> Result:
         uplink = self.uplink
+        sent = zip(uplink.ues, uplink.bytes_by_ue, strict=True)
+        uploads = [size for ue, size in sent if ue.is_bulk]
+        unscored = self.scenario.warm_up_slots
+        scored_us = (slots - unscored * (slots > unscored)) * self.scenario.cell.slot_us
         realtime: dict[str, Any] | None = None
         if pacer:
             realtime = {"slipped_seconds": pacer.slipped_seconds}
@@ -236,7 +246,9 @@ class Emulation:
             slot_us=self.scenario.cell.slot_us,
             ewsaoi=self._destinations.ewsaoi,
             estimated_ewsaoi=self._estimates.ewsaoi,
-            packet_delay=uplink.delay_sum / uplink.packets if uplink.packets else None,
+            packet_delay=uplink.delays.mean,
+            foreseeable_delay=uplink.foreseeable_delays.mean,
+            upload_mbps=8 * sum(uploads) / max(1, scored_us) if uploads else None,
             aoi_p95=self._destinations.percentile(95),
             aoi_p99=self._destinations.percentile(99),
             grants_offered=gnb.offered_grants,
@@ -248,6 +260,8 @@ class Emulation:
             realtime=realtime,
             warnings=self._estimates.warnings,
             mean_aoi_by_ue=self._destinations.mean_aoi_by_ue,
+            delay_by_ue=[delays.mean for delays in uplink.delays_by_ue],
+            bytes_by_ue=uplink.bytes_by_ue,
             aoi_paths=self._destinations.paths,
             estimated_paths=self._estimates.paths,
         )

@@ -7,7 +7,10 @@ from xapp.core.base.messages import Decision
 
 
 class EstimateLog:
-    """The mean of priority times estimated AoI, over the decisions that carry estimates."""
+    """The mean of priority times estimated AoI, over the decisions that carry estimates.
+
+    A UE of priority 0 is not scored.
+    """
 
     def __init__(self, priorities: list[float], attendance: Attendance, keep_paths: bool) -> None:
         self.paths: list[list[float]] | None = [] if keep_paths else None
@@ -27,7 +30,7 @@ class EstimateLog:
         # In real time, a UE can leave while the decision is on its way.
         priorities = [0.0 if ue is None else self._priorities[ue] for ue in ues]
         self._sum += sum(map(mul, priorities, estimates.aoi))
-        self._count += len(ues) - ues.count(None)
+        self._count += len(ues) - priorities.count(0.0)
         if self.paths is not None:
             self.paths.append(estimates.aoi)
 

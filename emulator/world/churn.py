@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.world.scenario import MOST_SLOTS, Scenario
+from emulator.world.scenario import Scenario
+from emulator.world.sources.config import MOST_SLOTS
 
 FIRST_RNTI = 1
 

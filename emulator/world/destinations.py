@@ -11,7 +11,10 @@ _LONGEST_COUNTED = 2**22
 
 
 class Destinations:
-    """Collects deliveries as they happen, and scores the slots a block at a time."""
+    """Collects deliveries as they happen, and scores the slots a block at a time.
+
+    A UE of priority 0 is not scored.
+    """
 
     def __init__(self, priorities: list[float], keep_paths: bool) -> None:
         count = len(priorities)
@@ -33,11 +36,13 @@ class Destinations:
     def attach(self, slot: int, ue: int) -> None:
         """Start scoring a UE, at the paper's A = 1."""
         self.deliver(slot, ue, slot - 1)
-        self._comings_and_goings.append((slot, ue, 1))
+        if self._priorities[ue]:
+            self._comings_and_goings.append((slot, ue, 1))
 
     def detach(self, slot: int, ue: int) -> None:
         """Stop scoring a UE."""
-        self._comings_and_goings.append((slot, ue, -1))
+        if self._priorities[ue]:
+            self._comings_and_goings.append((slot, ue, -1))
 
     def score_until(self, end: int) -> None:
         """Score the slots before `end`, whose deliveries must all be in."""

@@ -12,7 +12,8 @@ from emulator.world.channel.models import Frames, new_channel
 from emulator.world.churn import Attendance
 from emulator.world.scenario import Scenario
 from emulator.world.sleep import Sleepers
-from emulator.world.traffic import Sources
+from emulator.world.sources.flows import Flows, Packet
+from emulator.world.sources.traffic import Sources
 from xapp.core.base.arrays import Floats
 
 
@@ -32,13 +33,15 @@ class Block:
     size_draws: Floats
     frames: Frames
     room_draws: Floats
+    packets: list[Packet]  # Beside those of `stored`.
+    downlink: list[Packet]
 
 
 class World:
     """One realisation of a scenario."""
 
     def __init__(self, scenario: Scenario) -> None:
-        *streams, moves, phases, self._rooms = np.random.default_rng(scenario.seed).spawn(10)
+        *streams, moves, phases, self._rooms, flows = np.random.default_rng(scenario.seed).spawn(11)
         traffic, channel, churn, self._decodes, self._deliveries, self._reports, self._sizes = (
             streams
         )
@@ -48,6 +51,7 @@ class World:
         self.attendance = Attendance(scenario, churn, moves)
         self.sleepers = Sleepers(scenario, phases)
         self._sources = Sources([group.traffic for group in groups], traffic)
+        self._flows = Flows(scenario, flows)
         self._frame_slots = scenario.cell.frame_slots
         self._may_lose_reports = any(group.fifo and group.fifo.report_loss for group in groups)
         self._sizes_vary = any(group.fifo and group.fifo.largest_packet_bytes for group in groups)
@@ -68,4 +72,5 @@ class World:
             self._sizes.random((slots * self._sizes_vary, self.count)),
             self.channel.draw(frames),
             self._rooms.random((slots * self._rooms_vary, self.count)),
+            *self._flows.draw(start, self._slot),
         )

@@ -7,16 +7,20 @@ from emulator.world.scenario import Fifo
 
 
 @dataclass(slots=True)
-class _Packet:
+class Queued:
+    """A packet, until it is delivered."""
+
     generated: int
     undecoded_bytes: int
+    is_update: bool
+    is_foreseeable: bool
 
 
 @dataclass(slots=True)
 class Load:
     """What one transport block carries: parts of packets, and the BSR if it has one."""
 
-    parts: list[tuple[_Packet, int]] = field(default_factory=list)
+    parts: list[tuple[Queued, int]] = field(default_factory=list)
     bytes: int = 0
     report: int | None = None
     room: int = 0  # For data, beside the BSR.
@@ -25,27 +29,34 @@ class Load:
 class FifoQueue:
     """Bytes leave `unsent_bytes` with a block, and come back if HARQ gives that block up."""
 
-    def __init__(self, config: Fifo) -> None:
+    def __init__(self, config: Fifo, min_update_bytes: int = 0) -> None:
         self.config = config
+        self._min_update_bytes = min_update_bytes
         self.clear(0)
 
     def clear(self, slot: int) -> None:
         """Empty the queue, as of `slot`."""
         self.unsent_bytes = 0
-        self.delivered: list[int] = []  # When each packet that the last block freed was generated.
-        self._unsent: deque[tuple[_Packet, int]] = deque()
-        self._undelivered: deque[_Packet] = deque()
+        self.delivered: list[Queued] = []  # Those that the last block freed.
+        self._unsent: deque[tuple[Queued, int]] = deque()
+        self._undelivered: deque[Queued] = deque()
         self._newest_sent = self._newest_delivered = slot - 1
 
-    def arrive(self, slot: int, draw: float = 0.0) -> None:
-        """Take in a packet, unless there is no room for it. `draw`, below 1, picks its size."""
-        least = self.config.packet_bytes
-        size = least + int(draw * ((self.config.largest_packet_bytes or least) - least + 1))
+    def arrive(self, slot: int, size: int = 0, is_foreseeable: bool = False) -> None:
+        """Take in a packet, by default of the usual size, unless there is no room for it."""
+        size = size or self.config.packet_bytes
         if self.unsent_bytes + size <= self.config.buffer_bytes:
-            packet = _Packet(slot, size)
-            self._unsent.append((packet, size))
-            self._undelivered.append(packet)
-            self.unsent_bytes += size
+            self._append(Queued(slot, size, size >= self._min_update_bytes, is_foreseeable))
+
+    def top_up(self, slot: int, size: int, queued_bytes: int) -> None:
+        """Take in packets of an upload, whose own window bounds the queue."""
+        while self.unsent_bytes < queued_bytes:
+            self._append(Queued(slot, size, False, False))
+
+    def _append(self, packet: Queued) -> None:
+        self._unsent.append((packet, packet.undecoded_bytes))
+        self._undelivered.append(packet)
+        self.unsent_bytes += packet.undecoded_bytes
 
     def fill(self, room: int) -> Load:
         """Take the oldest bytes, as many as fit."""
@@ -76,8 +87,8 @@ class FifoQueue:
         self.delivered.clear()
         generated = None
         while self._undelivered and self._undelivered[0].undecoded_bytes == 0:
-            generated = self._newest_delivered = self._undelivered.popleft().generated
-            self.delivered.append(generated)
+            generated = self._newest_delivered = self._undelivered[0].generated
+            self.delivered.append(self._undelivered.popleft())
         return generated
 
     def gain(self, room: int) -> float:

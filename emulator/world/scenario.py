@@ -7,101 +7,30 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from emulator.world.channel.config import ChannelConfig, UrbanMacro
+from emulator.world.sources.config import (
+    LIMITS,
+    MOST_SLOTS,
+    Answers,
+    Bytes,
+    Delay,
+    Flow,
+    Outage,
+    Rate,
+    Seconds,
+    Slot,
+    Timer,
+    Traffic,
+    Upload,
+)
 from xapp.common.errors import UserError
-from xapp.core.base.limits import Limits
-from xapp.files.schema import REAL, WHOLE, WHOLE_OR_REAL, OneOrMore, Strict, suggestion
+from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict, suggestion
 from xapp.files.yaml_file import load_yaml
 
 _BUNDLED = {file.stem: file for file in Path(__file__).parents[1].glob("scenarios/**/*.yaml")}
-LIMITS = Limits()
-MOST_SLOTS = 10**12
-
-Slot = Annotated[int, Field(ge=0, le=MOST_SLOTS), WHOLE]
-Delay = Annotated[int, Field(ge=0, le=256), WHOLE]
-Rate = Annotated[float, Field(gt=0, le=1), REAL]
-Interval = Annotated[int, Field(ge=1, le=LIMITS.max_interval_pmf_length), WHOLE]
-Period = Annotated[float, Field(ge=1, le=10**6), WHOLE_OR_REAL]
-Bytes = Annotated[int, Field(ge=1, le=10**7), WHOLE]
-Timer = Annotated[int, Field(ge=1, le=MOST_SLOTS), WHOLE]
-Seconds = Annotated[float, Field(ge=0.001, le=1e6), REAL]
-
-
-class RateChange(Strict):
-    """A new rate from a given slot on. The scheduler is not told."""
-
-    slot: Slot
-    rate: Rate
-
-
-class Bernoulli(Strict):
-    """A packet in each slot with probability `rate`."""
-
-    kind: Literal["bernoulli"] = "bernoulli"
-    rate: Rate
-    change: RateChange | None = None
-
-
-class Outage(Strict):
-    """A stretch of slots."""
-
-    from_slot: Slot
-    until_slot: Slot = MOST_SLOTS
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.from_slot >= self.until_slot:
-            raise ValueError("from_slot must come before until_slot")
-        return self
-
-
-class PeriodChange(Strict):
-    """A new period from a given slot on."""
-
-    slot: Slot
-    period_slots: Period
-
-
-class Periodic(Strict):
-    """A packet every `period_slots`, at a random phase. The scheduler is told only the period."""
-
-    kind: Literal["periodic"] = "periodic"
-    period_slots: Period
-    jitter_slots: Delay = 0
-    drift_ppm: Annotated[float, Field(ge=-500_000, le=500_000), REAL] = 0.0
-    skip: Annotated[float, Field(ge=0, lt=1), REAL] = 0.0
-    pause: Outage | None = None
-    change: PeriodChange | None = None
-    burst_packets: Annotated[int, Field(ge=1, le=256), WHOLE] = 1
-    event_rate: Rate | None = None
-    keep_alive_slots: Period | None = None
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it has one packet per period at most, for as long as it runs."""
-        return self.burst_packets == 1 and not (
-            self.change or self.event_rate or self.keep_alive_slots
-        )
-
-
-class Uniform(Strict):
-    """Intervals drawn uniformly from `min_slots` to `max_slots`, both included."""
-
-    kind: Literal["uniform"] = "uniform"
-    min_slots: Interval
-    max_slots: Interval
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.min_slots > self.max_slots:
-            raise ValueError("min_slots must not exceed max_slots")
-        return self
-
-
-Traffic = Bernoulli | Periodic | Uniform
 
 
 class Fifo(Strict):
-    """A standard UE: packets wait in order, and it asks for grants. The last four are faults."""
+    """A standard UE: packets wait in order, and it asks for grants. The last five are faults."""
 
     packet_bytes: Bytes = 60
     largest_packet_bytes: Bytes | None = None
@@ -114,6 +43,7 @@ class Fifo(Strict):
     report_delay_slots: Delay = 0
     mute_from_slot: Slot = MOST_SLOTS
     least_report_bytes: Bytes | None = None
+    counts_own_block: bool = False
 
     @model_validator(mode="after")
     def _check_room(self) -> Self:
@@ -185,6 +115,34 @@ class UeGroup(Strict):
     name: Annotated[str, Field(min_length=1, max_length=LIMITS.max_name_length - 32)] | None = None
     mean_rnti_seconds: Seconds | None = None
     stuck_sinr_db: Annotated[float, Field(ge=-300, le=300), REAL] | None = None
+    also: Annotated[list[Flow], Field(max_length=8)] = []
+    min_update_bytes: Bytes | None = None
+    declare_update_bytes: bool = True
+
+    @model_validator(mode="after")
+    def _check_queue(self) -> Self:
+        if self.fifo is None:
+            if self.also or self.min_update_bytes or isinstance(self.traffic, Answers | Upload):
+                raise ValueError("also, min_update_bytes, answers and uploads need a fifo")
+        elif self.min_update_bytes and not any(
+            (flow.largest_packet_bytes or flow.packet_bytes) >= self.min_update_bytes
+            for flow in self.flows
+        ):
+            raise ValueError("min_update_bytes is above every packet, so none would be an update")
+        return self
+
+    @property
+    def flows(self) -> list[Flow]:
+        """All the sources of a UE that has a FIFO. The first is its `traffic`."""
+        if self.fifo is None:
+            return []
+        sizes = self.fifo.model_dump(include={"packet_bytes", "largest_packet_bytes"})
+        return [Flow(traffic=self.traffic, **sizes), *self.also]
+
+    @property
+    def is_bulk(self) -> bool:
+        """Whether it uploads, and so has no age that means anything."""
+        return any(isinstance(flow.traffic, Upload) for flow in self.flows)
 
 
 class Radio(Strict):
@@ -326,6 +284,12 @@ class Scenario(Strict):
     def priorities(self) -> list[float]:
         """Each UE's priority."""
         return [g.priority[index % len(g.priority)] for g in self.ues for index in range(g.count)]
+
+    @property
+    def scored_priorities(self) -> list[float]:
+        """The same, with 0 for a UE that uploads, which is left out of every age."""
+        pairs = zip(self.groups, self.priorities, strict=True)
+        return [0.0 if group.is_bulk else priority for group, priority in pairs]
 
     def but(self, **changes: object) -> Self:
         """A copy with some top-level fields replaced."""

@@ -7,8 +7,10 @@ import numpy as np
 
 from emulator.world.buffer_status import BufferStatus, ByTheStandard, InEveryBlock
 from emulator.world.draws import Block
-from emulator.world.fifo import FifoQueue, Load
+from emulator.world.fifo import FifoQueue, Load, Queued
 from emulator.world.scenario import Scenario
+from emulator.world.sources.config import Upload
+from emulator.world.sources.flows import Packet, is_foreseeable
 from xapp.core.estimators.queue.buffer_levels import LTE_LEVELS, NR_SHORT_LEVELS
 
 _LEVELS = {"nr": NR_SHORT_LEVELS, "lte": LTE_LEVELS, "exact": ()}
@@ -21,7 +23,18 @@ class StandardUes:
 
     def __init__(self, scenario: Scenario) -> None:
         groups, cell = scenario.groups, scenario.cell
-        self.queues = {ue: FifoQueue(group.fifo) for ue, group in enumerate(groups) if group.fifo}
+        self.queues = {
+            ue: FifoQueue(group.fifo, group.min_update_bytes or 0)
+            for ue, group in enumerate(groups)
+            if group.fifo
+        }
+        self._flows = {ue: groups[ue].flows for ue in self.queues}
+        self._uploads = [
+            (ue, flow.packet_bytes, flow.traffic)
+            for ue, flows in self._flows.items()
+            for flow in flows
+            if isinstance(flow.traffic, Upload)
+        ]
         self._outages = {ue: group.dark for ue, group in enumerate(groups) if group.dark}
         self._stack = scenario.stack
         self._preparation = scenario.preparation_slots
@@ -30,6 +43,7 @@ class StandardUes:
         self._asks_again_after = _ASKS_AGAIN_FRAMES * cell.frame_slots
         self._attached_in: dict[int, int] = {}
         self._arrivals: dict[int, list[int]] = {}
+        self._packets: dict[int, list[Packet]] = {}
         self._drawn_until = 0
         # By period, and then by place in it. A gNB spreads its UEs over the uplink slots.
         self._occasions: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -62,14 +76,25 @@ class StandardUes:
             is_new = block.stored == np.arange(block.start, block.end)[:, None]
             for offset, ue in np.argwhere(is_new).tolist():
                 self._arrivals.setdefault(block.start + offset, []).append(ue)
+            for packet in block.packets:
+                self._packets.setdefault(packet.slot, []).append(packet)
         generated = slot - self._preparation
         for ue in self._arrivals.pop(generated, ()):
             if self._attached_in.get(ue, slot) < generated:
+                flow = self._flows[ue][0]
                 draw = (
                     block.size_draws.item(slot - block.start, ue) if len(block.size_draws) else 0.0
                 )
                 self._note_new_data(slot, ue)
-                self.queues[ue].arrive(generated, draw)
+                self.queues[ue].arrive(generated, flow.size(draw), is_foreseeable(flow.traffic))
+        for packet in self._packets.pop(generated, ()):
+            if self._attached_in.get(packet.ue, slot) < generated:
+                self._note_new_data(slot, packet.ue)
+                self.queues[packet.ue].arrive(generated, packet.size, packet.is_foreseeable)
+        for ue, size, upload in self._uploads:
+            if upload.from_slot <= slot < upload.until_slot and ue in self._attached_in:
+                self._note_new_data(slot, ue)
+                self.queues[ue].top_up(slot, size, upload.queued_bytes)
 
     def fill(self, block: Block, slot: int, ue: int, room: int) -> Load:
         """What a UE puts into a new grant of `room` bytes."""
@@ -77,13 +102,14 @@ class StandardUes:
         has_bsr, room = self._statuses[ue].on_grant(slot, room, queue.unsent_bytes)
         load = queue.fill(room)
         if has_bsr and self._is_heard(block, slot, ue):
-            left = max(queue.unsent_bytes, queue.config.least_report_bytes or 0)
+            left = queue.unsent_bytes + load.bytes * queue.config.counts_own_block
+            left = max(left, queue.config.least_report_bytes or 0)
             level = bisect_left(self._levels, left)
             load.report = self._levels[level] if level < len(self._levels) else left
         return load
 
-    def acknowledge(self, slot: int, ue: int, load: Load) -> list[int]:
-        """A block was decoded. Returns when each packet that this frees was generated."""
+    def acknowledge(self, slot: int, ue: int, load: Load) -> list[Queued]:
+        """A block was decoded. Returns the packets that this frees."""
         if load.report is not None:
             self._statuses[ue].on_decode(slot, load.report)
         self.queues[ue].acknowledge(slot, load)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from emulator.world.destinations import Destinations
 from emulator.world.draws import Block, World
-from emulator.world.fifo import Load
+from emulator.world.fifo import Load, Queued
 from emulator.world.scenario import Scenario
 from emulator.world.standard_ues import StandardUes
 from xapp.core.base.messages import Outcome
@@ -22,6 +22,7 @@ class Ue:
     delivery_reliability: float
     delivery_delay: int
     dark: range
+    is_bulk: bool
     attached_in: int = 0
     sent: int = _NOTHING_YET
     packet_id: int = 0  # Counts packets sent, not generated, so it gives no timestamp away.
@@ -42,6 +43,24 @@ class TransportBlock:
     room: int = 0  # Its grant's, in bytes.
 
 
+@dataclass(slots=True)
+class Delays:
+    """Of some packets that have reached their destinations, in slots."""
+
+    count: int = 0
+    total: int = 0
+
+    def add(self, delay: int) -> None:
+        """Count one more."""
+        self.count += 1
+        self.total += delay
+
+    @property
+    def mean(self) -> float | None:
+        """None without any."""
+        return self.total / self.count if self.count else None
+
+
 class Uplink:
     """Carries transport blocks from the UEs to the gNB, and packets on to the destinations."""
 
@@ -54,6 +73,7 @@ class Uplink:
                 group.delivery_reliability,
                 group.delivery_delay_slots,
                 range(group.dark.from_slot, group.dark.until_slot) if group.dark else range(0),
+                group.is_bulk,
             )
             for group in scenario.groups
         ]
@@ -67,7 +87,9 @@ class Uplink:
     def start_over(self) -> None:
         """Leave all that has happened out of the counts."""
         self.transmissions = self.repeats = self.failures = 0
-        self.packets = self.delay_sum = 0  # Of those that have reached their destinations.
+        self.delays, self.foreseeable_delays = Delays(), Delays()
+        self.delays_by_ue = [Delays() for _ in self.ues]
+        self.bytes_by_ue = [0] * len(self.ues)
 
     def attach(self, slot: int, index: int) -> None:
         """A UE arrives with a packet generated in this slot."""
@@ -132,7 +154,7 @@ class Uplink:
             return _EMPTY
         self.repeats += sent.generated == ue.decoded
         ue.decoded = sent.generated
-        self._forward(slot, index, sent.generated)
+        self._forward(slot, index, [Queued(sent.generated, 0, True, False)])
         return _DECODED
 
     def give_up(self, sent: TransportBlock) -> None:
@@ -143,19 +165,28 @@ class Uplink:
     def _take_in(self, slot: int, index: int, load: Load) -> int:
         if not self.standard.queues[index].unsent_bytes:
             self.sleepers.awakened.discard(index)
-        if packets := self.standard.acknowledge(slot, index, load):
-            self._forward(slot, index, *packets)
+        self.bytes_by_ue[index] += load.bytes
+        packets = self.standard.acknowledge(slot, index, load)
+        if packets and not self.ues[index].is_bulk:
+            self._forward(slot, index, packets)
         self.repeats += load.bytes == 0
         return _DECODED if load.bytes else _EMPTY
 
-    def _forward(self, slot: int, index: int, *packets: int) -> None:
-        """Each packet is the slot in which it was generated, and the last is the newest."""
+    def _forward(self, slot: int, index: int, packets: list[Queued]) -> None:
         ue = self.ues[index]
-        if self.block.delivery_draws.item(slot - self.block.start, index) < ue.delivery_reliability:
-            arrives = slot + ue.delivery_delay + 1
-            for generated in packets:
-                if generated > ue.delivered:
-                    self.packets += 1
-                    self.delay_sum += arrives - generated
-            ue.delivered = max(ue.delivered, packets[-1])
-            self._destinations.deliver(arrives, index, packets[-1])
+        if (
+            self.block.delivery_draws.item(slot - self.block.start, index)
+            >= ue.delivery_reliability
+        ):
+            return
+        arrives = slot + ue.delivery_delay + 1
+        for packet in packets:
+            # One of the paper's UEs sends a packet again, and a queue may have two of one slot.
+            if packet.generated > ue.delivered or index in self.standard.queues:
+                self.delays.add(delay := arrives - packet.generated)
+                self.delays_by_ue[index].add(delay)
+                if packet.is_foreseeable:
+                    self.foreseeable_delays.add(delay)
+            if packet.is_update:
+                ue.delivered = max(ue.delivered, packet.generated)
+                self._destinations.deliver(arrives, index, packet.generated)

@@ -10,7 +10,8 @@ Putting a price on that sum splits the problem by UE, and every price gives a va
 import numpy as np
 
 from emulator.world.draws import World
-from emulator.world.scenario import Bernoulli, Periodic, Scenario, Traffic
+from emulator.world.scenario import Scenario
+from emulator.world.sources.config import Bernoulli, Periodic, Traffic, Uniform
 from xapp.core.base.arrays import Floats
 
 _MOST_FRAMES = 10_000
@@ -27,6 +28,8 @@ def _mean_system_time(traffic: Traffic) -> float:
         return 0.0  # Still a bound, if a looser one.
     if isinstance(traffic, Periodic):
         return max(0.0, traffic.period_slots * (1 + traffic.drift_ppm * 1e-6) - 1) / 2
+    if not isinstance(traffic, Uniform):
+        return 0.0
     intervals = np.arange(traffic.min_slots, traffic.max_slots + 1)
     return float((intervals**2).mean() / (2 * intervals.mean()) - 0.5)
 
@@ -43,8 +46,11 @@ def _best_odds(scenario: Scenario) -> Floats:
 
 
 def lower_bound(scenario: Scenario) -> float | None:
-    """The bound for this seed's UEs. There is none under churn, as attaching resets the AoI."""
-    if scenario.churn is not None:
+    """The bound for this seed's UEs. There is none under churn, as attaching resets the AoI.
+
+    Nor is there one for UEs with several flows, or beside uploads.
+    """
+    if scenario.churn is not None or any(group.also or group.is_bulk for group in scenario.ues):
         return None
     uplink_share = scenario.cell.tdd.count("U") / len(scenario.cell.tdd)
     shares = _SHARES * uplink_share

@@ -1,14 +1,19 @@
 """The best that assisting could do: a grant at the first chance after each foreseeable packet.
 
-A periodic source's packets are foreseeable, jitter and all. Its events are not, nor is any other
-source. The MAC's own scheduler does the rest, as it does under `stock`.
+A periodic source's packets are foreseeable, jitter and all, and so are answers to requests. Its
+events are not, nor is any other source. The MAC's own scheduler does the rest, as under `stock`.
 """
+
+from collections import deque
 
 import numpy as np
 
 from emulator.world.churn import Attendance
 from emulator.world.draws import World
-from emulator.world.scenario import Periodic, Scenario
+from emulator.world.fifo import FifoQueue
+from emulator.world.scenario import Scenario
+from emulator.world.sources.config import Periodic
+from emulator.world.sources.flows import Packet
 from xapp.core.base.messages import Indication, Mode, Outcome, SlotGrants
 
 ORACLE = "oracle"
@@ -31,7 +36,9 @@ class Oracle:
 
     mode: int = Mode.ASSIST
 
-    def __init__(self, scenario: Scenario, attendance: Attendance) -> None:
+    def __init__(
+        self, scenario: Scenario, attendance: Attendance, queues: dict[int, FifoQueue]
+    ) -> None:
         self._world = World(_without_events(scenario))
         self._block = self._world.draw(_FRAMES_PER_DRAW)
         self._attendance = attendance
@@ -43,6 +50,11 @@ class Oracle:
             for group in scenario.groups
         ]
         self._is_foreseen = np.array(self._bytes) > 0
+        self._mixed = {ue: queues[ue] for ue, group in enumerate(scenario.groups) if group.also}
+        self._packets = deque(self._block.packets)
+        self._recent: deque[Packet] = deque()  # Those that may not be in their queues yet.
+        self._k2 = scenario.timing.k2
+        self._latest = np.zeros(len(self._bytes), np.int64)  # Of the foreseeable ones among those.
         self._granted_in = np.zeros(len(self._bytes), np.int64)
 
     def submit(self, indication: Indication) -> None:
@@ -60,16 +72,34 @@ class Oracle:
     def take_grants(self, slot: int, capacity: int) -> SlotGrants:
         """See `Scheduler`. The oldest packets go first."""
         ready = max(0, slot - self._preparation)
-        while ready >= self._block.end:
-            self._block = self._world.draw(_FRAMES_PER_DRAW)
-        newest, rnti_of = self._block.stored[ready - self._block.start], self._attendance.rnti_of
-        due = np.flatnonzero(
-            self._is_foreseen & (newest + self._preparation > self._granted_in)
-        ).tolist()
+        self._advance(ready)
+        stored = self._block.stored[ready - self._block.start]
+        newest = np.maximum(stored * self._is_foreseen, self._latest)
+        is_foreseen, rnti_of = self._is_foreseen | (self._latest > 0), self._attendance.rnti_of
+        due = np.flatnonzero(is_foreseen & (newest + self._preparation > self._granted_in)).tolist()
         chosen = sorted((newest[ue], ue, rnti) for ue in due if (rnti := rnti_of[ue]) is not None)
         grants = SlotGrants(slot, [], [])
         for _, ue, rnti in chosen[:capacity]:
             self._granted_in[ue] = slot
             grants.ue_ids.append(rnti)
-            grants.bytes.append(self._bytes[ue])
+            grants.bytes.append(self._most_bytes(ue))
         return grants
+
+    def _advance(self, ready: int) -> None:
+        while ready >= self._block.end:
+            self._block = self._world.draw(_FRAMES_PER_DRAW)
+            self._packets += self._block.packets
+        while self._packets and self._packets[0].slot <= ready:
+            self._recent.append(packet := self._packets.popleft())
+            if packet.is_foreseeable:
+                self._latest[packet.ue] = packet.slot
+                self._bytes[packet.ue] = max(self._bytes[packet.ue], packet.size)
+        while self._recent and self._recent[0].slot < ready - self._k2:
+            self._recent.popleft()
+
+    def _most_bytes(self, ue: int) -> int:
+        """Where flows share a queue, there is room for whatever is ahead of the packet too."""
+        if ue not in self._mixed:
+            return self._bytes[ue]
+        coming = sum(packet.size for packet in self._recent if packet.ue == ue)
+        return self._bytes[ue] + self._mixed[ue].unsent_bytes + coming

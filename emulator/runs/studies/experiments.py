@@ -11,7 +11,8 @@ from emulator.runs.studies.comparison import LOWER_BOUND
 from emulator.runs.studies.sections import Line, Panel, Section, Value
 from emulator.runs.studies.sweeps import Effort, Sweep, lines_of, reductions, rows_of
 from emulator.world.draws import World
-from emulator.world.scenario import Bernoulli, Periodic, Scenario, Traffic, Uniform
+from emulator.world.scenario import Scenario
+from emulator.world.sources.config import Bernoulli, Periodic, Traffic, Uniform
 
 TITLE = "Toward Practical Age-of-Information Scheduling in 5G Cellular (arXiv:2605.13012), rerun"
 

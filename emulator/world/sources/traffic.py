@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.world.scenario import MOST_SLOTS, Bernoulli, Periodic, Traffic, Uniform
+from emulator.world.sources.config import MOST_SLOTS, Bernoulli, Periodic, Traffic, Uniform
 from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 
@@ -91,7 +91,10 @@ def _set_up_periodic(source: Record, config: Periodic, phase: float, other_phase
 
 
 class Sources:
-    """Single-packet queues. Each holds a packet in slot 0, as in the paper."""
+    """Single-packet queues. Each holds a packet in slot 0, as in the paper.
+
+    Answers and uploads follow no clock of their own, and so make no more packets here.
+    """
 
     def __init__(self, traffic: list[Traffic], random: np.random.Generator) -> None:
         phases, self._random, self._extras, keep_alives = random.spawn(4)

@@ -1,0 +1,29 @@
+description: 16 periodic sensors, each with stray packets of 5 bytes.
+slots: 40000
+warm_up_slots: 20000
+cell:
+  grants_per_slot: 8
+  numerology: 1
+  tdd: DDDDDDSUUU
+  harq_transmissions: 4
+  grant_bytes: 1500
+stack: {}
+timing: {k2: 4, lead_slots: 2, feedback_delay_slots: 3}
+channel: {kind: fixed, reliability: 0.92}
+ues:
+  - &alike
+    count: 4
+    traffic: {kind: periodic, period_slots: 40}
+    declare_traffic: false
+    priority: [1, 2, 3]
+    fifo: {packet_bytes: 80, request_period_slots: 40}
+    also: [{traffic: {kind: bernoulli, rate: 0.00333}, packet_bytes: 5}]
+    min_update_bytes: 40
+  - <<: *alike
+    traffic: {kind: periodic, period_slots: 100}
+    priority: [2, 3, 1]
+  - <<: *alike
+    traffic: {kind: periodic, period_slots: 128}
+    priority: [3, 1, 2]
+  - <<: *alike
+    traffic: {kind: periodic, period_slots: 200}

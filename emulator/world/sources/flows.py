@@ -1,0 +1,91 @@
+"""The packets of every source but a UE's plain `traffic`: its further flows, and its answers."""
+
+import heapq
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.world.scenario import Scenario
+from emulator.world.sources.config import Answers, Flow, Periodic, Traffic, Upload
+from emulator.world.sources.traffic import Sources
+
+
+class Packet(NamedTuple):
+    """One that a UE generates or, in the downlink, that it is sent."""
+
+    slot: int
+    ue: int
+    size: int
+    is_foreseeable: bool = False
+
+
+def is_foreseeable(traffic: Traffic) -> bool:
+    """Whether a scheduler could know of all its packets beforehand."""
+    is_periodic = isinstance(traffic, Periodic) and not traffic.event_rate
+    return is_periodic or isinstance(traffic, Answers)
+
+
+@dataclass(slots=True)
+class _Polled:
+    ue: int
+    flow: Flow
+    config: Answers
+    delay: int
+    random: np.random.Generator
+    next_request: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.next_request = self.random.random() * self.config.max_slots
+
+
+class Flows:
+    """Each flow has draws of its own, so they do not depend on how many slots come at a time."""
+
+    def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
+        self._plain: list[tuple[int, Flow, np.random.Generator]] = []
+        self._polled: list[_Polled] = []
+        members = ((group, turn) for group in scenario.ues for turn in range(group.count))
+        for ue, (group, turn) in enumerate(members):
+            for place, flow in enumerate(group.flows):
+                if isinstance(config := flow.traffic, Answers):
+                    delay = config.delay_slots[turn % len(config.delay_slots)]
+                    self._polled.append(_Polled(ue, flow, config, delay, *random.spawn(1)))
+                elif place and not isinstance(config, Upload):
+                    self._plain.append((ue, flow, *random.spawn(1)))
+        self._sources = Sources([flow.traffic for _, flow, _ in self._plain], random)
+        self._pattern = scenario.cell.tdd
+        self._answers: list[Packet] = []  # A heap.
+
+    def draw(self, start: int, end: int) -> tuple[list[Packet], list[Packet]]:
+        """The uplink and the downlink packets of those slots, in order."""
+        packets: list[Packet] = []
+        if self._plain:
+            is_new = self._sources.draw(end - start) == np.arange(start, end)[:, None]
+            for offset, column in np.argwhere(is_new).tolist():
+                ue, flow, random = self._plain[column]
+                size = flow.size(random.random())
+                packets.append(Packet(start + offset, ue, size, is_foreseeable(flow.traffic)))
+        requests = [request for polled in self._polled for request in self._poll(polled, end)]
+        while self._answers and self._answers[0].slot < end:
+            packets.append(heapq.heappop(self._answers))
+        return sorted(packets), sorted(requests)
+
+    def _poll(self, polled: _Polled, end: int) -> list[Packet]:
+        config, requests = polled.config, []
+        while (slot := self._downlink_slot(math.ceil(polled.next_request))) < end:
+            gap, skip, jitter, size = polled.random.random(4).tolist()
+            polled.next_request += config.min_slots + gap * (config.max_slots - config.min_slots)
+            requests.append(Packet(slot, polled.ue, config.request_bytes))
+            if skip >= config.skip:
+                late = int(jitter * (2 * config.jitter_slots + 1)) - config.jitter_slots
+                answer = Packet(slot + polled.delay + late, polled.ue, polled.flow.size(size), True)
+                heapq.heappush(self._answers, answer)
+        return requests
+
+    def _downlink_slot(self, slot: int) -> int:
+        """The first from `slot` on. With only uplink slots, the downlink has its own carrier."""
+        pattern = self._pattern
+        later = range(slot, slot + len(pattern))
+        return next((each for each in later if pattern[each % len(pattern)] != "U"), slot)
