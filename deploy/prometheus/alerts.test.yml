@@ -2,12 +2,15 @@ rule_files: [alerts.yml]
 evaluation_interval: 10s
 
 tests:
-  - name: a UE is stale only while its cell is alive and its AoI stays high
+  - name: a UE is stale only while its cell is alive and its AoI stays high, and never an upload
     interval: 10s
     input_series:
       - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="1"}', values: 0+10x12}
       - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="2"}', values: 0.1x10 9 0.1}
+      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="3"}', values: 9x12}
       - {series: 'aoi_xapp_ue_aoi_seconds{cell="b", ue="1"}', values: 9x12}
+      - {series: 'aoi_xapp_ue_bulk{cell="a", ue="1"}', values: 0x12}
+      - {series: 'aoi_xapp_ue_bulk{cell="a", ue="3"}', values: 1x12}
       - {series: 'aoi_xapp_cell_silence_seconds{cell="a"}', values: 0x12}
       - {series: 'aoi_xapp_cell_silence_seconds{cell="b"}', values: 0+10x12}
     alert_rule_test:

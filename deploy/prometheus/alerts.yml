@@ -3,7 +3,9 @@ groups:
     rules:
       # Set the threshold from your slowest source's period. A silent cell's estimates are frozen.
       - alert: StaleUe
-        expr: aoi_xapp_ue_aoi_seconds > 5 and ignoring (ue) aoi_xapp_cell_silence_seconds < 10
+        expr: |
+          (aoi_xapp_ue_aoi_seconds > 5 unless aoi_xapp_ue_bulk == 1)
+          and ignoring (ue) aoi_xapp_cell_silence_seconds < 10
         for: 30s
         labels: {severity: warning}
         annotations:

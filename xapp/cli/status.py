@@ -48,13 +48,19 @@ class Api:
             raise UserError(f"{self._address} does not answer as aoi-xapp's --http does") from error
 
 
+def _sends_updates(ue: dict[str, Any]) -> bool:
+    return bool(ue["state"]) and not ue["state"].get("bulk")
+
+
 def read_status(api: Api, stalest: int) -> dict[str, Any]:
     """The active cells, and the stalest UEs across them."""
     cells = [cell for cell in api.get("/v1/cells?limit=1000000", "cells") if cell["state"]]
     ues = []
     for cell in sorted(cells, key=lambda cell: -cell["state"]["max_aoi_seconds"])[:stalest]:
         path = f"/v1/cells/{quote(cell['cell_id'], safe='')}/ues?sort=aoi&limit={stalest}"
-        ues += [{"cell_id": cell["cell_id"]} | ue for ue in api.get(path, "ues") if ue["state"]]
+        ues += [
+            {"cell_id": cell["cell_id"]} | ue for ue in api.get(path, "ues") if _sends_updates(ue)
+        ]
     ues.sort(key=lambda ue: -ue["state"]["aoi_seconds"])
     return {"version": api.version, "cells": cells, "stalest_ues": ues[:stalest]}
 
@@ -73,6 +79,12 @@ def _link(state: dict[str, Any]) -> str:
     return next(reasons, f"{state['reliability']:.2f}")
 
 
+def _rhythm(state: dict[str, Any]) -> str:
+    periods = [flow["period_seconds"] for flow in state.get("flows", ())]
+    parts = [_milliseconds(each) for each in periods or [state.get("period_seconds")] if each]
+    return ", ".join(parts + ["polled"] * bool(state.get("answer_delay_seconds"))) or "-"
+
+
 def print_status(status: dict[str, Any]) -> None:
     """Print what `read_status` found."""
     if status["version"]:
@@ -88,6 +100,7 @@ def print_status(status: dict[str, Any]) -> None:
             "policy",
             "UEs",
             "dark",
+            "bulk",
             "weighted AoI",
             "stalest",
             "backlog",
@@ -101,6 +114,7 @@ def print_status(status: dict[str, Any]) -> None:
                 state["settings"]["policy"],
                 str(state["ues"]),
                 str(state["dark_ues"]),
+                str(state.get("bulk_ues", "-")),
                 _milliseconds(state["weighted_aoi_seconds"]),
                 _milliseconds(state["max_aoi_seconds"]),
                 *_queue_columns(state),
@@ -133,7 +147,7 @@ def print_status(status: dict[str, Any]) -> None:
                 f"{state['priority']:g}",
                 _link(state),
                 f"{state['packet_rate']:.3g}",
-                _milliseconds(period) if (period := state.get("period_seconds")) else "-",
+                _rhythm(state),
                 *_queue_columns(state),
             ]
             for ue in status["stalest_ues"]

@@ -40,8 +40,8 @@ HISTORY_DEPTH = 6
 class Fields(NamedTuple):
     """Some fields of a UE's record. The `hot` ones are read for every UE in every slot."""
 
-    hot: tuple[tuple[str, str], ...] = ()
-    cold: tuple[tuple[str, str], ...] = ()
+    hot: tuple[tuple[str, Any], ...] = ()
+    cold: tuple[tuple[str, Any], ...] = ()
 
 
 # The settings, the rate in use, and what scheduling counts. No one estimator owns these.
@@ -81,6 +81,7 @@ GRANT = np.dtype(
         ("unsettled_bytes", "f8"),
         ("room", "f8"),  # in bytes, if the MAC has said; else 0
         ("is_unasked", "?"),
+        ("is_behind_bulk", "?"),  # an earlier grant of its slot may take all the bytes
         ("is_planned", "?"),  # by us
         ("is_own", "?"),  # the MAC made it by itself, which it may do for a planned one too
     ],
@@ -170,6 +171,9 @@ CELL = np.dtype(
         # Of `estimators.uplink_slots`.
         ("last_uplink", "i8"),
         ("uplink_gaps", "i2", (LONGEST_TDD_SLOTS,)),
+        ("mean_uplink_gap", "f8"),
+        # Of `estimators.flows.bulk`.
+        ("bulk_clock", "f8"),
         # Of `estimators.matching`.
         ("answered_grants", "i8"),
         ("refused_grants", "i8"),

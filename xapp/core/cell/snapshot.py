@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xapp.core.base.arrays import Floats, Records
-from xapp.core.base.jit import entry_point
+from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import Estimates, Problem
 from xapp.core.base.settings import CellSettings
 from xapp.core.estimators import link, reach, statistics, timestamps
+from xapp.core.estimators.flows import answers, bulk
 from xapp.core.estimators.period import periods
-from xapp.core.estimators.queue import queue_forecast, queues, requests
+from xapp.core.estimators.period.periods import MOST_PERIODS
+from xapp.core.estimators.queue import bias, queue_forecast, queues, requests
 from xapp.core.scheduling import ledger
 from xapp.core.ues.table import UeTable
 
@@ -39,12 +41,18 @@ UE_VIEW = np.dtype(
         ("grant_bytes", "f8"),  # 0 unless the gNB has said
         ("request_period", "i8"),  # 0 if not known
         ("period", "f8"),  # in use under mw-auto, or 0
+        ("flow_periods", "f8", (MOST_PERIODS,)),  # those that are locked, or 0
+        ("flow_bytes", "f8", (MOST_PERIODS,)),
+        ("answer_delay", "f8"),  # 0 unless it answers requests
+        ("min_update_bytes", "f8"),
+        ("report_bias", "i8"),
         ("unasked_grants", "i8"),
         ("unasked_hits", "i8"),
         ("follows_period", "?"),
         ("is_fifo", "?"),
         ("has_queue", "?"),
         ("is_doubted", "?"),
+        ("is_bulk", "?"),
         ("learns_rate", "?"),
         ("dark", "?"),
         ("is_refused", "?"),
@@ -82,9 +90,24 @@ class Snapshot:
 
     @property
     def weighted_aoi_seconds(self) -> float:
-        """The mean over UEs of priority times AoI, or 0 without UEs."""
-        total = (self.ues["priority"] * self.ues["aoi"]).sum()
-        return float(total * self.slot_seconds / max(1, len(self.ues)))
+        """The mean of priority times AoI over all UEs but uploads, or 0 without any."""
+        total = (self.ues["priority"] * self.update_ages).sum()
+        return float(total * self.slot_seconds / max(1, len(self.ues) - self.bulk_ues))
+
+    @property
+    def update_ages(self) -> Floats:
+        """Each UE's AoI in slots, and 0 for an upload, which has no updates to be late with."""
+        return np.where(self.ues["is_bulk"], 0.0, self.ues["aoi"])
+
+    @property
+    def bulk_ues(self) -> int:
+        """How many are uploads."""
+        return int(np.count_nonzero(self.ues["is_bulk"]))
+
+    @property
+    def answering_ues(self) -> int:
+        """How many are known to answer downlink requests."""
+        return int(np.count_nonzero(self.ues["answer_delay"]))
 
     @property
     def backlog_bytes(self) -> int:
@@ -98,8 +121,21 @@ class Snapshot:
 
     @property
     def max_aoi_seconds(self) -> float:
-        """The AoI of the stalest UE, or 0 without UEs."""
-        return float(self.ues["aoi"].max(initial=0.0) * self.slot_seconds)
+        """The AoI of the stalest UE that is no upload, or 0 without any."""
+        return float(self.update_ages.max(initial=0.0) * self.slot_seconds)
+
+
+@kernel
+def _copy_traffic(ue: Record, cell: Record, view: Record, now: int) -> None:
+    bulk.expire(ue, cell, now)
+    view.is_bulk = ue.is_bulk
+    view.follows_period = ue.follows_period
+    for place in range(MOST_PERIODS):
+        view.flow_periods[place] = ue.flows[place].period * ue.follows_period
+        view.flow_bytes[place] = ue.flows[place].bytes
+    view.answer_delay = answers.delay_in_use(ue)
+    view.min_update_bytes = ue.min_update_bytes
+    view.report_bias = bias.kind_of(ue)
 
 
 @entry_point
@@ -132,9 +168,9 @@ def _copy(
         view.reliability = link.reliability(ue, now, cell.frame_slots)
         view.packet_rate = ue.packet_rate
         if ue.follows_period and ue.learns_rate and not ue.has_queue:
-            view.packet_rate = min(1.0, (1.0 - ue.skip_odds) / ue.period + ue.stray_rate)
+            view.packet_rate = min(1.0, (1.0 - ue.flows[0].skip_odds) / ue.period + ue.stray_rate)
         view.period = periods.in_use(ue)
-        view.follows_period = ue.follows_period
+        _copy_traffic(ue, cell, view, now)
         view.unasked_grants = ue.unasked_grants
         view.unasked_hits = ue.unasked_hits
         view.priority = ue.priority
@@ -152,7 +188,7 @@ def _copy(
         view.request_period = ue.request_period
         view.is_fifo = ue.is_fifo
         view.has_queue = ue.has_queue
-        view.is_doubted = requests.is_doubted(ue)
+        view.is_doubted = requests.is_doubted(ue) or view.report_bias != bias.HONEST
         view.learns_rate = ue.learns_rate
         view.dark = reach.is_dark(ue)
         view.is_quiet = ue.is_quiet

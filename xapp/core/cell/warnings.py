@@ -12,10 +12,12 @@ from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import Problem
 from xapp.core.base.settings import CellSettings
 from xapp.core.estimators import reach
-from xapp.core.estimators.queue import requests
+from xapp.core.estimators.queue import bias, requests
 from xapp.core.ues.roster import Roster
 
 REASONS = (
+    "BSR_COUNTS_OWN_BLOCK",
+    "BSR_NEVER_ZERO",
     "FEEDBACK_DELAY_TOO_SHORT",
     "GRANTS_NOT_ISSUED",
     "MODE_NOT_FOLLOWED",
@@ -49,7 +51,7 @@ _COUNTS = (
 _MODE_COUNTS = ("requests", "own_grants", "stray_outcomes")
 
 # What `_survey` looks for.
-_STUCK, _SILENT, _CHANGING, _ALWAYS_NEW, _QUEUED, _OVERRULED = range(6)
+_STUCK, _SILENT, _CHANGING, _ALWAYS_NEW, _QUEUED, _OVERRULED, _COUNTING, _FLOORED = range(8)
 _FINDING = np.dtype([("ues", "i8"), ("row", "i8")])
 
 
@@ -67,6 +69,7 @@ def _has_old_queue(ue: Record, cell: Record, now: int) -> bool:
         or ue.is_refused
         or reach.is_paused(ue, now)
         or requests.is_doubted(ue)
+        or ue.is_bulk
     ):
         return False
     is_old = (now - ue.decoded_stamp) * cell.slot_seconds > _OLD_SECONDS
@@ -91,6 +94,10 @@ def _survey(ues: Records, cells: Records, findings: Records, now: int) -> None:
             _note(findings[_QUEUED], row)
         if ue.overrules_srs and ue.faint_from != NEVER:
             _note(findings[_OVERRULED], row)
+        if bias.kind_of(ue) == bias.COUNTS_OWN_BLOCK:
+            _note(findings[_COUNTING], row)
+        if bias.kind_of(ue) == bias.NEVER_ZERO:
+            _note(findings[_FLOORED], row)
 
 
 def _who(ue: Record, count: int) -> str:
@@ -164,7 +171,7 @@ class Watch:
             )
 
     def _of_ues(self, cell: Record, now: int, settings: CellSettings) -> Iterator[Problem]:
-        table, findings = self._roster.table, np.zeros(_OVERRULED + 1, _FINDING)
+        table, findings = self._roster.table, np.zeros(_FLOORED + 1, _FINDING)
         _survey(table.ues, table.cells, findings, now)
         counts, rows = zip(*findings.tolist(), strict=True)
 
@@ -208,6 +215,21 @@ class Watch:
                 "SRS_CONTRADICTED",
                 "is sounded as out of reach, yet its blocks decode, so its SRS is ignored; send "
                 "NaN where nothing was measured, not a floor value, or check the calibration",
+            )
+        if counts[_COUNTING]:
+            yield about(
+                _COUNTING,
+                "BSR_COUNTS_OWN_BLOCK",
+                "counts each block in the BSR that it carries, so its BSRs are read less that "
+                "block; the MAC's own scheduler wastes a grant on each packet, so ask the modem's "
+                "maker for a fix",
+            )
+        if counts[_FLOORED]:
+            yield about(
+                _FLOORED,
+                "BSR_NEVER_ZERO",
+                "reports {floor_bytes:.0f} bytes when it holds none, so that is read as 0; the "
+                "MAC's own scheduler grants it without end, so ask the modem's maker for a fix",
             )
 
     def _of_mode(self, cell: Record, settings: CellSettings) -> list[Problem]:

@@ -238,9 +238,11 @@ def record_request(ue: Record, cell: Record, slot: int) -> None:
 
 
 @kernel
-def record_refusal(ue: Record, cell: Record, slot: int) -> None:
-    """A lone refusal is normal, and so is a run while HARQ resends its blocks. Others are not."""
+def record_refusal(ue: Record, cell: Record, slot: int, was_slot_full: bool) -> None:
+    """A lone refusal is normal, as is a run in full slots or while HARQ resends. Others are not."""
     ue.refusals += 1
+    if was_slot_full and not _is_elusive(ue):
+        return
     may_be_resending = slot < ue.last_failure + _HARQ_FRAMES * cell.frame_slots
     if slot <= ue.last_hit or is_paused(ue, slot) or (may_be_resending and not _is_elusive(ue)):
         return

@@ -18,8 +18,9 @@ import numpy as np
 from xapp.core.base.arrays import SHARED_FIELDS, Fields
 from xapp.core.base.jit import chain
 from xapp.core.estimators import fairness, link, matching, reach, renewal, statistics, timestamps
-from xapp.core.estimators.period import periods, probes, tracker
-from xapp.core.estimators.queue import arrival_rate, fill, queue_forecast, queues, requests
+from xapp.core.estimators.flows import answers, bulk, episodes, updates
+from xapp.core.estimators.period import periods, probes, strays
+from xapp.core.estimators.queue import arrival_rate, bias, fill, queue_forecast, queues, requests
 
 # Hot fields are laid out in this order, so those that every policy reads come first.
 ESTIMATORS = (
@@ -32,12 +33,17 @@ ESTIMATORS = (
     arrival_rate,
     requests,
     fill,
-    periods,
-    tracker,
+    bias,
+    bulk,
+    episodes,
+    updates,
+    answers,
+    strays,
     probes,
     renewal,
     statistics,
     matching,
+    periods,
 )
 
 _PARTS: list[Fields] = [SHARED_FIELDS, *(estimator.FIELDS for estimator in ESTIMATORS)]

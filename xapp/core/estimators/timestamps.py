@@ -25,7 +25,7 @@ from xapp.core.base.arrays import (
 )
 from xapp.core.base.jit import kernel
 from xapp.core.estimators import lc, renewal
-from xapp.core.estimators.period import tick_forecast
+from xapp.core.estimators.period import strays, tick_forecast
 
 # What `record_decode` found, beside `renewal.NEW`, `UNCHANGED` and `UNKNOWN`.
 DUPLICATE = 3
@@ -87,10 +87,10 @@ def predict(ue: Record, models: Floats, slot: int) -> tuple[float, float]:
     Both are in slots, at the start of `slot`, which must come after the last decode.
     """
     gap = slot - ue.last_decode
-    if ue.follows_period:
+    if ue.follows_period and ue.flows[0].period:
         stamp, seen = ue.last_decode - ue.packet_age, float(ue.seen_until)
-        packets, _, newest = tick_forecast.ticks(ue, seen, seen, slot, stamp)
-        advance = max(0.0, tick_forecast.with_strays(ue, seen, slot, newest) - stamp)
+        packets, _, newest = tick_forecast.ticks(ue.flows[0], seen, seen, slot, stamp)
+        advance = max(0.0, strays.newest_with(ue, seen, slot, newest) - stamp)
         none, system_time = max(0.0, 1.0 - packets), max(0.0, gap + ue.packet_age - advance)
     elif ue.estimator == EXACT_RENEWAL:
         advance, none = renewal.forecast(ue, models, gap)

@@ -5,6 +5,7 @@ from xapp.core.base.jit import kernel
 
 # Every TDD pattern repeats within 20 ms (TS 38.213, 11.1).
 _CYCLE_FRAMES = 2
+_GAPS_AVERAGED = 32
 
 
 @kernel
@@ -19,6 +20,7 @@ def note(cell: Record, slot: int) -> None:
         gap = min(slot - cell.last_uplink, cell.frame_slots, LONGEST_TDD_SLOTS)
         cell.uplink_gaps[_place(cell, cell.last_uplink)] = gap
         cell.last_uplink = slot
+        cell.mean_uplink_gap += (gap - cell.mean_uplink_gap) / _GAPS_AVERAGED
 
 
 @kernel

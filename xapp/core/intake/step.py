@@ -5,6 +5,7 @@ import numpy as np
 from xapp.core.base.arrays import CellArrays, Records
 from xapp.core.base.columns import Columns
 from xapp.core.base.jit import call, kernel
+from xapp.core.estimators import uplink_slots
 from xapp.core.intake import faults, reports, soundings
 from xapp.core.scheduling import planning
 
@@ -69,6 +70,8 @@ def decide(arrays: CellArrays, columns: Columns, most_grants: int) -> int:
     call(rules.apply, (arrays, columns.events, header.event_count))
     for place in range(slots):
         arrays.counts[place] = min(columns.capacity[place], rules.most_per_slot)
+        if columns.capacity[place]:
+            uplink_slots.note(arrays.cells[0], now + header.grant_offset + place)
     planning.make_plan(arrays, header.grant_offset, slots)
     header.has_notes = header.skipped_count > 0 or now >= rules.check_due
     return True

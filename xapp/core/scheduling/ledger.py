@@ -16,6 +16,7 @@ from typing import NamedTuple
 from xapp.core.base.arrays import NEVER, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.estimators import fairness, link, matching, reach, timestamps
+from xapp.core.estimators.flows import episodes
 from xapp.core.estimators.queue import queue_forecast
 from xapp.core.scheduling import feedback
 
@@ -30,6 +31,7 @@ class Closed(NamedTuple):
     was_open: bool
     was_ours: bool
     was_unasked: bool
+    was_behind_bulk: bool
     unsettled_bytes: float  # what it was taken to hold while HARQ was awaited
 
 
@@ -84,13 +86,14 @@ def close(
     """Close the UE's grant in `slot`."""
     index = _find(cell, ledger, row, slot)
     if index < 0:
-        return Closed(False, False, False, 0.0)
+        return Closed(False, False, False, False, 0.0)
     grant = ledger[index]
     if grant.is_planned and grant.is_own and not was_issued:
         grant.is_planned = False  # Only ours came to nothing.
     else:
         _close(ue, grant, was_issued)
-    return Closed(True, not grant.is_own, grant.is_unasked, max(0.0, grant.unsettled_bytes))
+    held = max(0.0, grant.unsettled_bytes)
+    return Closed(True, not grant.is_own, grant.is_unasked, grant.is_behind_bulk, held)
 
 
 @kernel
@@ -118,7 +121,7 @@ def _open_places(cell: Record, ledger: Records, count: int, slot: int) -> int:
         grant = ledger[index]
         grant.slot, grant.turn = slot, cell.next_turn
         grant.unsettled_bytes, grant.room = _IN_TIME, 0.0
-        grant.is_planned = grant.is_own = grant.is_unasked = False
+        grant.is_planned = grant.is_own = grant.is_unasked = grant.is_behind_bulk = False
     cell.open_grants += count
     return place
 
@@ -127,11 +130,13 @@ def _open_places(cell: Record, ledger: Records, count: int, slot: int) -> int:
 def add(ues: Records, cell: Record, ledger: Records, rows: Records, count: int, slot: int) -> None:
     """Open a grant in `slot` for each of `rows[:count]`, as far as the ledger has room."""
     count = min(count, len(ledger) - cell.open_grants)
-    place = _open_places(cell, ledger, count, slot)
+    place, has_bulk = _open_places(cell, ledger, count, slot), False
     for rank in range(count):
-        grant = ledger[place + rank]
+        grant, ue = ledger[place + rank], ues[rows[rank]]
         grant.row, grant.is_planned = rows[rank], True
-        grant.is_unasked = ues[grant.row].asks and not ues[grant.row].planned_backlog
+        grant.is_unasked = ue.asks and not ue.planned_backlog
+        grant.is_behind_bulk = has_bulk
+        has_bulk |= ue.is_bulk or (ue.asks and ue.planned_backlog > ue.block_bytes)
 
 
 @kernel
@@ -209,6 +214,7 @@ def begin_plan(
             if grant.slot < cell.overdue_before and grant.unsettled_bytes == _IN_TIME:
                 grant.unsettled_bytes = min(queue_forecast.waiting_bytes(ue), _room(ue, grant))
                 ue.unsettled_bytes += grant.unsettled_bytes
+                episodes.note_resent(ue, grant.slot)
             ledger[kept] = grant
             kept += 1
     cell.open_grants = kept

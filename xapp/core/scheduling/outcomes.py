@@ -1,12 +1,13 @@
-"""What one reported outcome, buffer report or own grant does to a UE's state."""
+"""What one reported outcome, buffer report or transfer does to a UE's state."""
 
 from xapp.core.base.arrays import ASSIST, CellArrays, Floats, Record, Records
-from xapp.core.base.columns import OWN_GRANT_EVENT, PAUSE_EVENT, REPORT_EVENT
+from xapp.core.base.columns import DOWNLINK_EVENT, OWN_GRANT_EVENT, PAUSE_EVENT, REPORT_EVENT
 from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import Outcome
 from xapp.core.estimators import matching, rates, reach, registry, renewal, statistics, timestamps
+from xapp.core.estimators.flows import answers, episodes
 from xapp.core.estimators.period import periods, probes, tracker
-from xapp.core.estimators.queue import blocks, bsrs, queues, requests
+from xapp.core.estimators.queue import backlog, blocks, bsrs, queue_forecast, queues, requests
 from xapp.core.scheduling import feedback, ledger
 
 _EMPTY = int(Outcome.EMPTY)
@@ -63,6 +64,7 @@ def _record_report(
         reach.record_request(ue, cell, slot)
     queues.note_reporter(ue, curve)
     bsrs.record_report(ue, curve, history, cell, slot, left)
+    backlog.deliver_update(ue)
     ledger.forget_plan(ue)
 
 
@@ -73,11 +75,21 @@ def _record_queued(
     """Apply a decoded block of a UE that reports its buffer."""
     if not block.was_open and block.slot <= ue.last_failure:
         ledger.note_late_outcome(cell, block.slot)
-    is_test = was_unasked and block.has_data and cell.mode == ASSIST and ue.follows_period
-    if is_test and tracker.reconsider(ue, block.slot):
+    is_test = was_unasked and block.has_data and cell.mode == ASSIST and ue.is_foreseen
+    if is_test and probes.reconsider(ue, cell, block.slot, block.size):
         requests.note_late_asking(ue, cell)
     blocks.record_block(ue, curve, history, cell, block)
+    backlog.deliver_update(ue)
     probes.record_block(ue, cell, was_unasked)
+
+
+@kernel
+def _record_downlink(ue: Record, cell: Record, history: Record, slot: int, size: int) -> None:
+    if ue.has_queue and answers.is_request(ue, cell, slot):
+        ledger.forget_plan(ue)
+        # Silence settles the last request, and nothing else would tell of it.
+        episodes.pass_quiet(ue, history, cell, int(queue_forecast.quiet_until(ue, cell)))
+        answers.record_request(ue, history, slot, size)
 
 
 @kernel
@@ -99,11 +111,12 @@ def _record(arrays: CellArrays, event: Record) -> None:
     ue, cell, grants, decodes = arrays.ues[row], arrays.cells[0], arrays.ledger, arrays.decodes[row]
     curve, history = arrays.curves[row], arrays.histories[row]
     was_issued = outcome != _NOT_GRANTED
-    was_open, was_ours, was_unasked, held = ledger.close(ue, cell, grants, row, slot, was_issued)
+    closed = ledger.close(ue, cell, grants, row, slot, was_issued)
+    was_open, was_ours, was_unasked, was_behind_bulk, held = closed
     had_lapsed = matching.record_outcome(ue, cell, slot, was_open, was_issued)
     if not was_issued:
         if was_ours or not was_open:
-            reach.record_refusal(ue, cell, slot)
+            reach.record_refusal(ue, cell, slot, was_behind_bulk)
         return
     if left != queues.NO_BSR:
         queues.note_reporter(ue, curve)
@@ -154,5 +167,7 @@ def apply(arrays: CellArrays, events: Records, count: int) -> None:
             ledger.add_own(ue, cell, arrays.ledger, row, slot, event.size)
         elif event.what == REPORT_EVENT:
             _record_report(ue, cell, arrays.curves[row], arrays.histories[row], slot, event.left)
-        elif event.what >= 0:
+        elif event.what == DOWNLINK_EVENT:
+            _record_downlink(ue, cell, arrays.histories[row], slot, event.size)
+        else:
             _record(arrays, event)

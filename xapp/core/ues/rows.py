@@ -10,6 +10,7 @@ from xapp.core.base.config_columns import ConfigColumns, columns_of
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import UeConfig
 from xapp.core.estimators import link, rates, registry, timestamps
+from xapp.core.estimators.flows import updates
 from xapp.core.estimators.period import periods
 from xapp.core.estimators.queue import queues
 from xapp.core.scheduling import ledger
@@ -26,8 +27,11 @@ _NUMBERS = (
     "period_slots",
     "queue",
     "request_period_slots",
+    "min_update_bytes",
 )
-_PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _REQUEST_PERIOD = range(len(_NUMBERS))
+_PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _REQUEST_PERIOD, _UPDATE = range(
+    len(_NUMBERS)
+)
 _HAS_PMF, SAVED_RATE, SAVED_PERIOD = range(len(_NUMBERS), len(_NUMBERS) + 3)
 
 
@@ -66,6 +70,7 @@ def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns
     ue.learns_rate = not rate
     queue, request_period = _given(values[_QUEUE], 0.0), _given(values[_REQUEST_PERIOD], 0.0)
     queues.configure(ue, curve, int(queue), int(request_period))
+    updates.configure(ue, _given(values[_UPDATE], 0.0))
     ledger.forget_plan(ue)
     learns = learns and not values[_HAS_PMF] > 0.0
     periods.configure(ue, learns, period if learns else 0.0, _given(values[SAVED_PERIOD], 0.0))

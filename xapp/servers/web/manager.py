@@ -71,7 +71,7 @@ class Manager:
 
         def described() -> Iterator[UeView]:
             if hosted and snapshot:
-                order = (-snapshot.ues["aoi"] if sort == "aoi" else snapshot.ues["id"]).argsort()
+                order = (-snapshot.update_ages if sort == "aoi" else snapshot.ues["id"]).argsort()
                 for record in map(snapshot.ues.__getitem__, order[page]):
                     ue_id = int(record["id"])
                     state = views.ue_state(

@@ -48,12 +48,12 @@ def _field(name: str) -> Callable[[_Scraped], Any]:
 _CELL_FAMILIES = (
     _Family(
         "cell_weighted_aoi_seconds",
-        "Mean over UEs of priority times estimated AoI.",
+        "Mean of priority times estimated AoI, over all UEs but uploads.",
         lambda cell: cell.snapshot.weighted_aoi_seconds,
     ),
     _Family(
         "cell_max_aoi_seconds",
-        "Estimated AoI of the stalest UE.",
+        "Estimated AoI of the stalest UE that is no upload.",
         lambda cell: cell.snapshot.max_aoi_seconds,
     ),
     _Family("cell_ues", "Attached UEs.", lambda cell: len(cell.snapshot.ues)),
@@ -126,6 +126,16 @@ _CELL_FAMILIES = (
         "cell_periodic_ues",
         "UEs that are scheduled by a period, declared or learned.",
         lambda cell: cell.snapshot.periodic_ues,
+    ),
+    _Family(
+        "cell_answering_ues",
+        "UEs that are known to answer downlink requests.",
+        lambda cell: cell.snapshot.answering_ues,
+    ),
+    _Family(
+        "cell_bulk_ues",
+        "Uploads, which are left out of the cell's AoI.",
+        lambda cell: cell.snapshot.bulk_ues,
     ),
     _Family(
         "cell_unasked_grants_total",
@@ -201,6 +211,16 @@ _UE_FAMILIES = (
         "ue_period_seconds",
         "The period in use under mw-auto, declared or learned. 0: none.",
         lambda cell: {"": cell.ues["period"] * cell.snapshot.slot_seconds},
+    ),
+    _Family(
+        "ue_answer_delay_seconds",
+        "From a downlink request to its answer, as learned. 0: it is not known to answer.",
+        lambda cell: {"": cell.ues["answer_delay"] * cell.snapshot.slot_seconds},
+    ),
+    _Family(
+        "ue_bulk",
+        "1 for an upload, whose AoI means nothing.",
+        lambda cell: {"": cell.ues["is_bulk"].view("u1")},
     ),
     _Family("ue_priority", "Priority in force.", _field("priority")),
     _Family("ue_backlog_bytes", "What it is known to hold in its queue.", _field("backlog_bytes")),

@@ -10,7 +10,10 @@ from xapp.config.overrides import CellOverrides, UeOverrides
 from xapp.core.base.arrays import Record
 from xapp.core.base.messages import UeConfig
 from xapp.core.base.settings import CellSettings
+from xapp.core.estimators.queue import bias
 from xapp.host.cells import HostedCell
+
+_BIASES = {bias.COUNTS_OWN_BLOCK: "counts_own_block", bias.NEVER_ZERO: "never_zero"}
 
 _EMPTY_GRANT_RATIO = Field(
     description="Of the blocks decoded so far, those with no new data.", examples=[0.04]
@@ -53,6 +56,8 @@ class CellState(BaseModel):
     warnings: list[WarningView]
     grants: int = Field(description="Planned by the service so far.")
     own_grants: int = Field(description="Made by the MAC's own scheduler so far, if it says.")
+    bulk_ues: int = Field(description="Uploads. They are left out of the cell's two ages.")
+    answering_ues: int = Field(description="Known to answer downlink requests.")
 
 
 class CellView(BaseModel):
@@ -61,6 +66,13 @@ class CellView(BaseModel):
     cell_id: str = Field(examples=["gnb-1/cell-0"])
     state: CellState | None = Field(description="Null unless its gNB is talking to this process.")
     overrides: dict[str, Any] = Field(examples=[{"policy": "mw-lc-exact"}])
+
+
+class FlowView(BaseModel):
+    """One of a UE's periodic sources."""
+
+    period_seconds: float = Field(examples=[0.05])
+    bytes: int | None = Field(description="Of each period, if the gNB gives sizes.", examples=[60])
 
 
 class UeState(BaseModel):
@@ -102,6 +114,17 @@ class UeState(BaseModel):
     not_granted: int = Field(description="Grants that the gNB did not issue.")
     srs_overruled: bool = Field(description="Its decodes belie its SRS, which is ignored.")
     own_grants: int = Field(description="Made by the MAC's own scheduler, and not among `grants`.")
+    bulk: bool = Field(
+        description="It uploads, so its queue is never short and its AoI no concern."
+    )
+    flows: list[FlowView] = Field(description="The periods that are followed, shortest first.")
+    answer_delay_seconds: float | None = Field(
+        description="From a downlink request to its answer, if it is known to give one."
+    )
+    min_update_bytes: int = Field(description="Smaller packets make nothing fresher.")
+    report_bias: Literal["counts_own_block", "never_zero"] | None = Field(
+        description="How its BSRs are known to be off. They are corrected for it."
+    )
 
 
 class UeView(BaseModel):
@@ -190,6 +213,8 @@ def cell_view(
             warnings=[WarningView(**asdict(warning)) for warning in snapshot.warnings],
             grants=snapshot.offered_grants - snapshot.unused_grants,
             own_grants=snapshot.own_grants,
+            bulk_ues=snapshot.bulk_ues,
+            answering_ues=snapshot.answering_ues,
         )
     return CellView(cell_id=cell_id, state=state, overrides=_stated(overrides))
 
@@ -233,6 +258,15 @@ def ue_state(record: Record, config: UeConfig | None, slot_seconds: float) -> Ue
         not_granted=ue["refusals"],
         srs_overruled=ue["overrules_srs"],
         own_grants=ue["own_grants"],
+        bulk=ue["is_bulk"],
+        flows=[
+            FlowView(period_seconds=period * slot_seconds, bytes=round(size) or None)
+            for period, size in sorted(zip(ue["flow_periods"], ue["flow_bytes"], strict=True))
+            if period
+        ],
+        answer_delay_seconds=ue["answer_delay"] * slot_seconds or None,
+        min_update_bytes=ue["min_update_bytes"],
+        report_bias=_BIASES.get(ue["report_bias"]),
     )
 
 

@@ -1,1 +1,1 @@
-"""The estimator for a periodic source: finds its period, follows its phase, and forecasts it."""
+"""The estimator for periodic sources: finds their periods, follows their phases, forecasts them."""

@@ -11,10 +11,11 @@ So now and then the uplink slot before it is tested too.
 
 from xapp.core.base.arrays import ASSIST, Fields, Record
 from xapp.core.base.jit import kernel
-from xapp.core.estimators.period import periods
+from xapp.core.estimators.period import periods, strays, tick_forecast, tracker
+from xapp.core.estimators.period.periods import FLOWS
 
-# With fewer packets per occasion than this, the occasions that pass in silence show the period.
-_LEAST_PACKETS_PER_OCCASION = 0.6
+# Below this share, the occasions that pass in silence show the period.
+_LEAST_FILLED_OCCASIONS = 0.6
 # A search needs about 20 periods, and each takes two probes.
 _PROBES_PER_SPELL = 64
 # So that probes add 2% to its grants in the long run.
@@ -27,7 +28,10 @@ _FIRST_TEST_TICKS, _LONGEST_TEST_TICKS = 4, 128
 
 FIELDS = Fields(
     hot=(("is_probed", "?"),),
-    cold=(("probe_credit", "f8"),),  # in probes
+    cold=(
+        ("probe_credit", "f8"),  # in probes
+        ("losses_credited", "i8"),
+    ),
 )
 
 
@@ -38,24 +42,54 @@ def on_attach(ue: Record, slot: int) -> None:
 
 
 @kernel
-def is_due_a_test(ue: Record) -> bool:
-    """Whether the next tick of its lock is to be tested."""
-    ticks = int(ue.locked_ticks)
+def _is_to_be_tested(flow: Record) -> bool:
+    ticks = int(flow.locked_ticks)
     is_a_doubling = ticks & (ticks - 1) == 0
     return ticks >= _FIRST_TEST_TICKS and (is_a_doubling or ticks % _LONGEST_TEST_TICKS == 0)
 
 
 @kernel
+def is_due_a_test(ue: Record, slot: int) -> bool:
+    """Whether a tick that may have come by `slot` is to be tested."""
+    for place in range(FLOWS):
+        flow = ue.flows[place]
+        if flow.period and slot >= tick_forecast.due_from(flow) and _is_to_be_tested(flow):
+            return True
+    return False
+
+
+@kernel
+def reconsider(ue: Record, cell: Record, slot: int, size: int) -> bool:
+    """An unasked grant has found `size` bytes. Returns whether that shows a lock to be late."""
+    late = -1
+    for place in range(FLOWS):
+        flow = ue.flows[place]
+        if flow.period and not 0 < strays.ALIKE * size < flow.bytes:
+            if tracker.odds_by(flow, slot + 0.5) > tracker.SURPRISING:
+                return False
+            late = place if flow.tick - slot <= min(flow.period / 2, cell.frame_slots) else late
+    if late >= 0:
+        tracker.reconsider(ue.flows[late], slot)
+    return late >= 0
+
+
+@kernel
+def _is_hidden(ue: Record) -> bool:
+    """Whether what no lock explains of it fills most of its occasions."""
+    return bool(ue.stray_rate * ue.request_period >= _LEAST_FILLED_OCCASIONS)
+
+
+@kernel
 def record_block(ue: Record, cell: Record, was_unasked: bool) -> None:
     """Count a decoded block of a UE that asks, and start or end a spell."""
-    can_help = cell.mode == ASSIST and ue.learns_period and not ue.period
-    if ue.follows_period and ue.locked_ticks > periods.PROVEN_TICKS:
-        ue.probe_credit = _PROBES_PER_SPELL  # It has shown that it is worth finding again.
+    can_help = cell.mode == ASSIST and ue.has_free_flow and not ue.is_bulk
+    if ue.proven_losses > ue.losses_credited:  # It has shown that it is worth finding again.
+        ue.probe_credit, ue.losses_credited = _PROBES_PER_SPELL, ue.proven_losses
     if ue.is_probed:
         ue.probe_credit -= was_unasked
-        ue.is_probed = can_help and ue.probe_credit > 0.0
+        ue.is_probed = can_help and ue.probe_credit > 0.0 and _is_hidden(ue)
     elif ue.probe_credit < _PROBES_PER_SPELL:
         ue.probe_credit += 1.0 / _BLOCKS_PER_PROBE
-    elif can_help and ue.packet_rate * ue.request_period >= _LEAST_PACKETS_PER_OCCASION:
+    elif can_help and _is_hidden(ue):
         ue.is_probed = True
-        periods.start_afresh(ue)  # Searches then come often, and skip the windows that say nothing.
+        periods.forget_windows(ue)  # They say nothing, and searches now come often.

@@ -4,6 +4,9 @@ A window adds its log likelihood ratio, periodic against Poisson, to the phases 
 hold a tick. The best fit must pass a bar that rises with the number of fits tried. The tracker
 then goes through the same windows, which sharpens the fit, and has to keep its lock too.
 
+It looks at one band of sizes first, if that promises more, and then at all. The history holds only
+what no lock explains, so a UE's periods are found one after another.
+
 A cell runs one search at a time, in steps of bounded work, and rests between them.
 """
 
@@ -13,8 +16,8 @@ import numpy as np
 
 from xapp.core.base.arrays import Record, Records
 from xapp.core.base.jit import kernel
-from xapp.core.estimators.period import periods, tracker
-from xapp.core.estimators.period.periods import WINDOWS_KEPT
+from xapp.core.estimators.period import bands, periods, strays, tracker
+from xapp.core.estimators.period.periods import ANSWERS, MOST_PERIODS, WINDOWS_KEPT
 from xapp.core.estimators.period.tracker import ARRIVAL, SHORTEST_PERIOD, UNKNOWN
 
 _PHASES = 32  # A step is then below the blur.
@@ -24,12 +27,12 @@ _OVERSAMPLING = 8.0
 _LOWEST, _HIGHEST = 0.63, 1.35
 _HINT_WITHIN = 0.01  # A declared period is rounded to whole slots, and its clock drifts.
 # Fewer could pass by chance, and more only add candidates.
-_FEWEST_PERIODS, _FEWEST_WITH_HINT, _MOST_PERIODS = 7.0, 3.5, 160.0
+_FEWEST_PERIODS, _FEWEST_WITH_HINT, _MOST_SEARCHED = 7.0, 3.5, 160.0
 # Windows are blurred by this share of the period, for jitter and for the grid's coarseness.
 _BLUR = 0.04
 _PAUSE_PERIODS = 4.0  # As many missed ticks would end a lock too.
 # In log odds, above what chance gives the best of the fits that are tried.
-_MARGIN = _MARGIN_WITHOUT_HINT = 1.5
+_MARGIN = _MARGIN_WITHOUT_HINT = _MARGIN_FOR_A_BAND = 1.5
 _LEAST_TRUST = 7.0  # The tracker starts at 6, so the same windows must have added to it.
 # The source that a fit is scored for. These are generous, so that an untidy one is found too.
 _STRAYS_PER_TICK, _SKIP_ODDS, _LOG_ODDS_OF_A_PACKET = 0.15, 0.06, -0.05
@@ -37,6 +40,7 @@ _MOST_QUIET_ODDS = 0.99  # So that one arrival in a narrow window cannot sink a 
 _NEWTON_STEPS = 4  # The rate only centres a wide search.
 # Windows and phases for each step, and slots between two, so that no slot is held up for long.
 _WORK_PER_STEP, REST_SLOTS = 8000, 3
+_HALFWAY_WITHIN = 0.1  # Of a period.
 _ROWS_PER_LOOK = 32  # So that finding a UE to search for costs a large cell no more.
 
 SEARCH = np.dtype(
@@ -45,6 +49,10 @@ SEARCH = np.dtype(
         ("row", "i8"),
         ("ue_id", "u8"),
         ("is_hinted", "i8"),
+        # Of `bands`.
+        *((name, "i8") for name in ("least_bytes", "most_bytes", "sifted")),
+        *((name, "i8", (WINDOWS_KEPT,)) for name in ("kinds", "sizes", "lengths")),
+        *((name, "i8", (bands.BINS,)) for name in ("counts", "smallest")),
         ("origin", "i8"),  # the slot that times count from
         ("span", "f8"),
         ("windows", "i8"),
@@ -67,35 +75,41 @@ SEARCH = np.dtype(
 @kernel
 def _copy_windows(search: Record, ue: Record, history: Record) -> None:
     """The windows that tell something, newest first."""
+    bands.sift(search, ue, history)
     search.origin = ue.seen_until
     search.windows = end = 0
-    for age in range(min(ue.windows, WINDOWS_KEPT)):
-        place = (ue.windows - 1 - age) % WINDOWS_KEPT
-        end -= history.widths[place]
-        if history.kinds[place] != UNKNOWN:
+    for place in range(search.sifted - 1, -1, -1):
+        end -= search.lengths[place]
+        if search.kinds[place] != UNKNOWN:
             search.starts[search.windows] = end + 0.5
-            search.widths[search.windows] = history.widths[place]
-            search.gains[search.windows] = history.kinds[place] == ARRIVAL
+            search.widths[search.windows] = search.lengths[place]
+            search.gains[search.windows] = search.kinds[place] == ARRIVAL
             search.windows += 1
 
 
 @kernel
 def _rate(search: Record, is_periodic: bool) -> float:
-    """The rate at which such a source fills as many windows as were seen. By Newton, from below."""
-    arrivals = total = 0.0
+    """The rate at which such a source fills as many windows as were seen. By Newton, from below.
+
+    A quiet window may be many that were joined, so it counts by its width however wide it is.
+    """
+    arrivals = total = quiet = 0.0
     for index in range(search.windows):
         arrivals += search.gains[index]
         total += search.widths[index]
+        quiet += search.widths[index] * (1.0 - search.gains[index])
     rate = arrivals / max(total, 1.0)
     for _ in range(_NEWTON_STEPS):
-        expected = slope = 0.0
+        excess, slope = -rate * quiet, quiet
         for index in range(search.windows):
-            mean = rate * search.widths[index]
-            none = max(0.0, 1.0 - mean) if is_periodic else math.exp(-mean)
-            expected += 1.0 - none
-            slope += search.widths[index] * ((none > 0.0) if is_periodic else none)
+            if search.gains[index]:
+                width = search.widths[index]
+                # The second is close to x / (exp(x) - 1), which gives the likeliest rate.
+                part = max(0.0, 1.0 - rate * width) if is_periodic else math.exp(-rate * width / 2)
+                excess += part
+                slope += width * ((part > 0.0) if is_periodic else part / 2)
         if slope > 0.0:
-            rate += (arrivals - expected) / slope
+            rate += excess / slope
     return rate
 
 
@@ -135,7 +149,7 @@ def _prepare(search: Record, ue: Record, history: Record) -> bool:
         middle, lowest, highest = _rate(search, True), _LOWEST, _HIGHEST
     for index in range(search.windows):  # Before a pause, the phase was another.
         is_pause = not search.gains[index] and search.widths[index] * middle > _PAUSE_PERIODS
-        if is_pause or -search.starts[index] * middle > _MOST_PERIODS:
+        if is_pause or -search.starts[index] * middle > _MOST_SEARCHED:
             search.windows = index
             break
     search.span = -search.starts[search.windows - 1] if search.windows else 0.0
@@ -148,6 +162,7 @@ def _prepare(search: Record, ue: Record, history: Record) -> bool:
     search.lowest = lowest + search.spacing / 2
     search.bar = math.log(candidates * _PHASES / 2) + _MARGIN * (1 + ue.suspicion)
     search.bar += 0.0 if search.is_hinted else _MARGIN_WITHOUT_HINT
+    search.bar += _MARGIN_FOR_A_BAND if search.least_bytes else 0.0
     search.frequency = 0.0
     search.tried = 0
     if _score_windows(search, middle) > search.bar:
@@ -179,42 +194,106 @@ def _fold(search: Record, frequency: float) -> None:
 
 
 @kernel
-def _confirm(search: Record, ue: Record, history: Record) -> bool:
+def _confirm(search: Record, ue: Record, history: Record, flow: Record) -> bool:
     """Run the tracker over the windows of the fit, and those that have come since."""
-    first, since = ue.windows, ue.seen_until
-    while first > max(0, ue.windows - WINDOWS_KEPT) and since > search.origin - search.span:
+    bands.sift(search, ue, history)
+    first, since = search.sifted, ue.seen_until
+    while first > 0 and since > search.origin - search.span:
         first -= 1
-        since -= history.widths[first % WINDOWS_KEPT]
+        since -= search.lengths[first]
     period = 1.0 / search.frequency
     tick = since + (search.origin - since + search.phase * period) % period
-    tracker.start(ue, period, tick, search.span / period, since + 0.5)
-    for number in range(first, ue.windows):
-        until = since + history.widths[number % WINDOWS_KEPT]
-        if not tracker.observe(ue, since, until, int(history.kinds[number % WINDOWS_KEPT])):
+    tracker.start(flow, period, tick, search.span / period, since + 0.5)
+    for index in range(search.sifted):
+        if index >= first:
+            until = since + search.lengths[index]
+            if not tracker.observe(flow, since, until, search.kinds[index]):
+                return False
+            since = until
+        search.sizes[index] *= index >= first and not flow.took_stray
+    tracker.go_live(flow)
+    bands.learn_size(search, flow)
+    return bool(first < search.sifted and flow.trust >= _LEAST_TRUST)
+
+
+@kernel
+def _are_alike(flow: Record, other: Record) -> bool:
+    return bool(
+        other.period and max(flow.bytes, other.bytes) <= strays.ALIKE * min(flow.bytes, other.bytes)
+    )
+
+
+@kernel
+def _settle_rivals(ue: Record, flow: Record) -> bool:
+    """Returns whether a new lock stands, beside others that may be of the same packets."""
+    for place in range(MOST_PERIODS):
+        other = ue.flows[place]
+        is_halfway = abs((flow.tick - other.tick) / flow.period % 1.0 - 0.5) < _HALFWAY_WITHIN
+        is_twin = abs(other.period / flow.period - 1.0) < _HINT_WITHIN and _are_alike(flow, other)
+        if is_twin and is_halfway:  # The period has halved.
+            ue.likely_period, other.period = other.period / 2, 0.0
+            periods.forget_windows(ue)
             return False
-        since = until
-    tracker.go_live(ue)
-    return bool(first < ue.windows and ue.trust >= _LEAST_TRUST)
+    answers = ue.flows[ANSWERS]
+    if _are_alike(flow, answers):  # The steadier clock is the cause, and the other its echo.
+        if flow.jitter_variance > 2.0 * answers.jitter_variance + 1.0:
+            return False
+        answers.period = 0.0
+    return True
+
+
+@kernel
+def _lock(search: Record, ue: Record, history: Record) -> bool:
+    """Give the best fit a flow, if it holds."""
+    place = 0
+    while ue.flows[place].period:
+        place += 1
+    flow = ue.flows[place]
+    is_locked = _confirm(search, ue, history, flow) and _settle_rivals(ue, flow)
+    if is_locked:
+        others = ue.stray_rate - 1.0 / flow.period if search.least_bytes else 0.0
+        strays.set_rate(ue, max(others, flow.stray_rate))
+        periods.date(ue, max(ue.last_arrival, flow.last_arrival))
+        periods.forget_windows(ue)
+        periods.decide_to_follow(ue, flow)
+    else:
+        flow.period = 0.0
+    periods.sum_up(ue)
+    return is_locked
+
+
+@kernel
+def _has_hint(ue: Record) -> bool:
+    for place in range(MOST_PERIODS):
+        if abs(ue.flows[place].period - ue.likely_period) < _HINT_WITHIN * ue.likely_period:
+            return False
+    return bool(ue.likely_period)
 
 
 @kernel
 def _go_on(search: Record, ue: Record, history: Record) -> None:
-    """After a failure near the hint, search widely. After that one, give up for now."""
-    ue.period = 0.0
-    was_hinted, search.is_hinted = search.is_hinted, False
-    if not (was_hinted and _prepare(search, ue, history)):
-        periods.note_failed_search(ue)
+    """After a failure near the hint, search widely, and after one in a band, among all sizes."""
+    while search.is_hinted or search.least_bytes:
+        if search.is_hinted:
+            search.is_hinted = False
+        else:
+            bands.take_all(search)
+            search.is_hinted = _has_hint(ue)
+        if _prepare(search, ue, history):
+            return
+    periods.note_failed_search(ue)
 
 
 @kernel
 def _begin(search: Record, ues: Records, histories: Records) -> bool:
     for _ in range(min(_ROWS_PER_LOOK, len(ues))):
         search.row = search.row + 1 if search.row + 1 < len(ues) else 0
-        ue = ues[search.row]
+        ue, history = ues[search.row], histories[search.row]
         if periods.is_due_a_search(ue):
-            search.ue_id, search.is_hinted = ue.id, ue.likely_period > 0.0
-            if not _prepare(search, ue, histories[search.row]):
-                _go_on(search, ue, histories[search.row])
+            search.ue_id, search.is_hinted = ue.id, _has_hint(ue)
+            bands.choose(search, ue, history)
+            if not _prepare(search, ue, history):
+                _go_on(search, ue, history)
             return True
     return False
 
@@ -242,9 +321,7 @@ def step(ues: Records, histories: Records, searches: Records, now: int) -> bool:
     else:
         ue, history = ues[search.row], histories[search.row]
         search.candidates = 0
-        if search.frequency and _confirm(search, ue, history):
-            periods.decide_to_follow(ue)
-        else:
+        if not (search.frequency and _lock(search, ue, history)):
             _go_on(search, ue, history)
     search.resume_in = now + REST_SLOTS
     return True

@@ -17,53 +17,52 @@ def _normal(deviations: float) -> float:
 
 
 @kernel
-def _ticks_by(ue: Record, slot: float) -> tuple[float, float]:
+def _ticks_by(flow: Record, slot: float) -> tuple[float, float]:
     """How many ticks from the next on come before the nearest, and the odds that it has come."""
-    ahead = slot + 0.5 - ue.tick
-    whole = max(0.0, ahead / ue.period + 0.5) // 1.0
-    return whole, _normal((ahead - whole * ue.period) / ue.spread)
+    ahead = slot + 0.5 - flow.tick
+    whole = max(0.0, ahead / flow.period + 0.5) // 1.0
+    return whole, _normal((ahead - whole * flow.period) / flow.spread)
 
 
 @kernel
-def is_early(ue: Record, slot: int) -> bool:
-    """Whether the next tick is too far off to matter."""
-    return bool(slot + 0.5 < ue.tick - _EARLY_SPREADS * ue.spread)
+def due_from(flow: Record) -> float:
+    """Before this slot, the next tick is too far off to matter."""
+    return float(flow.tick - _EARLY_SPREADS * flow.spread - 0.5)
 
 
 @kernel
 def ticks(
-    ue: Record, quiet_until: float, after: float, slot: int, newest: float
+    flow: Record, quiet_until: float, after: float, slot: int, newest: float
 ) -> tuple[float, float, float]:
     """Forecast the slots after `after`, up to `slot`, given no packet up to `quiet_until`.
 
     Returns the packets expected of ticks; how much of the awaited tick's distribution has gone by,
     from 0 to 1; and `newest`, moved on to the expected time of the newest packet.
     """
-    if is_early(ue, slot) or slot <= after:
+    if slot < due_from(flow) or slot <= after:
         return 0.0, 0.0, newest
-    comes = 1.0 - ue.skip_odds
-    ruled_out = _normal((quiet_until + 0.5 - ue.tick) / ue.spread) - _normal(
-        (ue.quiet_from - ue.tick) / ue.spread
+    comes = 1.0 - flow.skip_odds
+    ruled_out = _normal((quiet_until + 0.5 - flow.tick) / flow.spread) - _normal(
+        (flow.quiet_from - flow.tick) / flow.spread
     )
     first_share = 1.0 / (1.0 - comes * max(0.0, ruled_out))
-    whole, by_slot = _ticks_by(ue, float(slot))
-    whole_before, by_after = _ticks_by(ue, after)
+    whole, by_slot = _ticks_by(flow, float(slot))
+    whole_before, by_after = _ticks_by(flow, after)
 
     earlier = 0.0
     if whole > whole_before:
         share = first_share if whole_before == 0.0 else 1.0
         earlier = comes * (share * (1.0 - by_after) + whole - whole_before - 1.0)
-        newest += min(earlier, 1.0) * max(0.0, ue.tick + (whole - 1.0) * ue.period - newest)
+        newest += min(earlier, 1.0) * max(0.0, flow.tick + (whole - 1.0) * flow.period - newest)
         by_after = 0.0
     latest = min(1.0, comes * (by_slot - by_after) * (first_share if whole == 0.0 else 1.0))
-    newest += latest * max(0.0, min(ue.tick + whole * ue.period, slot) - newest)
+    newest += latest * max(0.0, min(flow.tick + whole * flow.period, slot) - newest)
     gone_by = 1.0 if earlier > 0.5 else (by_slot - by_after) / max(1.0 - by_after, 1e-9)
     return earlier + latest, gone_by, newest
 
 
 @kernel
-def with_strays(ue: Record, after: float, slot: int, newest: float) -> float:
-    """Move `newest` on by the strays that may follow it. They are rare, so to first order."""
-    slots = max(0.0, slot - max(after, newest))
-    expected = ue.stray_rate * slots
-    return float(newest + expected / (1.0 + expected) * (slot - slots / 2 - newest))
+def newest_tick(flow: Record, until: float) -> float:
+    """When it last generated a packet, up to that time."""
+    ticks = (until - flow.tick) / flow.period // 1.0
+    return float(flow.tick + ticks * flow.period if ticks >= 0.0 else min(flow.last_arrival, until))

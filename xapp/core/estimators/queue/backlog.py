@@ -1,12 +1,11 @@
 """The changes that evidence makes to a queue: bytes that arrive, go, or turn out not to exist.
 
-Only here do the bytes of a source that `follows_period` differ: they come together, at its tick.
+Only here do the bytes of a source that `is_foreseen` differ: they come together, at its tick.
 """
 
 from xapp.core.base.arrays import Record
 from xapp.core.base.jit import kernel
-from xapp.core.estimators.period import periods
-from xapp.core.estimators.period.tracker import QUIET
+from xapp.core.estimators.flows import updates
 from xapp.core.estimators.queue import (
     arrival_curve,
     arrival_rate,
@@ -14,7 +13,8 @@ from xapp.core.estimators.queue import (
 )
 from xapp.core.estimators.queue.queues import BOUNDLESS, is_estimator
 
-_ONE_PACKET = 0.0
+# What a full block or a wrong BSR can seem to leave. More than that may really have been discarded.
+_PHANTOM_PACKETS = 1.5
 
 
 @kernel
@@ -33,12 +33,12 @@ def add(ue: Record, curve: Record, size: float, after: float, until: float) -> N
 
 
 @kernel
-def _arrive(ue: Record, curve: Record, size: float, after: float, until: float) -> None:
-    """`_ONE_PACKET` stands for a packet's size, which the end of a burst may have just changed."""
+def _arrive(ue: Record, curve: Record, size: float, after: float, until: float) -> float:
+    """Returns the size. 0 stands for a packet's, which the end of a burst may have just changed."""
     is_same_tick = False
-    if ue.follows_period and ue.last_arrival > ue.decoded_stamp:
+    if ue.is_foreseen and ue.last_arrival > ue.decoded_stamp:
         until = min(ue.last_arrival, until)
-        after = until - 1 if until - after < ue.period else after
+        after = until - 1 if until - after < (ue.period or BOUNDLESS) else after
         is_same_tick = curve.spans > 0 and until <= ue.newest_arrival
     if ue.backlog == 0.0 and not (is_same_tick and size):
         arrival_rate.end_burst(ue)  # Only now is it clear that HARQ has nothing to add to it.
@@ -46,28 +46,29 @@ def _arrive(ue: Record, curve: Record, size: float, after: float, until: float) 
     if is_same_tick:
         arrival_curve.add_to_newest(curve, size)
         ue.backlog += size
-        return
+        return size
     if ue.backlog == 0.0:
         ue.burst_from = (after + 1 + until) / 2
     add(ue, curve, size, after, until)
-    if ue.follows_period and ue.last_arrival == until:
+    if ue.is_foreseen and ue.last_arrival == until:
         ue.newest_arrival = arrival_curve.redate_newest(curve, until)
+    return size
 
 
 @kernel
-def announce(ue: Record, curve: Record, cell: Record, after: float, slot: int) -> None:
-    """A request tells of one packet, the first after `after`. The rest waits for a BSR."""
-    first = ue.last_arrival if ue.follows_period else (after + 1 + slot) / 2
+def announce(ue: Record, curve: Record, cell: Record, after: float, slot: int, due: float) -> None:
+    """A request tells of the bytes that were `due`, or of one packet. The rest waits for a BSR."""
+    first = ue.last_arrival if ue.is_foreseen else (after + 1 + slot) / 2
     ue.known_until = min(max(first, after), slot)
-    _arrive(ue, curve, _ONE_PACKET, ue.known_until - 1, ue.known_until)
-    count(ue, cell, ue.packet_bytes, int(ue.known_until))
+    size = _arrive(ue, curve, due, ue.known_until - 1, ue.known_until)
+    count(ue, cell, size, int(ue.known_until))
 
 
 @kernel
 def overwrite(ue: Record, slot: int, size: float) -> float:
     """Let later packets replace the one that is known of. Returns the bytes expected of them."""
     ue.burst_from = slot
-    if ue.follows_period:
+    if ue.is_foreseen:
         ue.newest_arrival = max(ue.newest_arrival, ue.last_arrival)
         return 0.0
     waited = max(0.0, slot - ue.newest_arrival)
@@ -93,8 +94,21 @@ def grow_to(ue: Record, curve: Record, total: float, after: float, slot: int) ->
 
 
 @kernel
+def _reach(ue: Record, stamp: float) -> None:
+    """The packets that came up to then have been decoded."""
+    if stamp > ue.decoded_stamp and not ue.min_update_bytes:
+        ue.delivered_stamp += ue.delivery_reliability * (stamp - ue.delivered_stamp)
+    ue.decoded_stamp = max(stamp, ue.decoded_stamp)
+
+
+@kernel
 def shrink_to(ue: Record, curve: Record, total: float) -> None:
     if total < 1.0:
+        has_begun = curve.spans == 1 and ue.burst_bytes and ue.burst_until >= curve.last[0]
+        if has_begun and 0.0 < ue.backlog <= _PHANTOM_PACKETS * max(
+            ue.packet_bytes, ue.burst_bytes
+        ):
+            _reach(ue, curve.last[0])  # The packet had ended with the last block after all.
         arrival_curve.take_newest(curve, BOUNDLESS)
         ue.backlog = 0.0
     elif total < ue.backlog:
@@ -114,7 +128,11 @@ def count(ue: Record, cell: Record, size: float, slot: int) -> None:
 def deliver(ue: Record, curve: Record, size: float, empties: bool, leaves_some: bool) -> None:
     """Take out a block's bytes. It is known to empty the queue, or to leave some, or neither."""
     packet = ue.packet_bytes
-    if ue.follows_period and curve.spans and curve.last[0] - curve.first[0] < ue.period / 2:
+    if (
+        ue.is_foreseen
+        and curve.spans
+        and curve.last[0] - curve.first[0] < (ue.period or BOUNDLESS) / 2
+    ):
         packet = max(packet, curve.bytes[0] + curve.head_decoded)  # A tick's bytes are one update.
     stamp = arrival_curve.take_oldest(curve, size, packet, ue.decoded_stamp, leaves_some)
     ue.backlog = max(0.0, ue.backlog - size) if curve.spans else 0.0
@@ -124,13 +142,12 @@ def deliver(ue: Record, curve: Record, size: float, empties: bool, leaves_some: 
         ue.discarded_from = curve.first[0]
     if empties:
         stamp = max(stamp, ue.newest_arrival)
-    if stamp > ue.decoded_stamp:
-        ue.decoded_stamp = stamp
-        ue.delivered_stamp += ue.delivery_reliability * (stamp - ue.delivered_stamp)
+    _reach(ue, stamp)
 
 
 @kernel
-def see(ue: Record, history: Record, quiet_until: float, slot: int, kind: int) -> None:
-    """Tell the period's estimator of the slots up to `slot`."""
-    periods.observe(ue, history, min(int(quiet_until + 0.5), slot - 1), QUIET)
-    periods.observe(ue, history, slot, kind)
+def deliver_update(ue: Record) -> None:
+    """Where only some packets are updates, count the newest of them that has been decoded."""
+    if ue.min_update_bytes:
+        stamp = updates.take_fresh(ue, ue.decoded_stamp)
+        ue.delivered_stamp += ue.delivery_reliability * max(0.0, stamp - ue.delivered_stamp)

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 from xapp.core.base.arrays import NEVER, Record
 from xapp.core.base.jit import kernel
-from xapp.core.estimators.period.tracker import ARRIVAL, QUIET, UNKNOWN
+from xapp.core.estimators.flows import bulk, episodes
 from xapp.core.estimators.queue import (
     arrival_curve,
     arrival_rate,
     backlog,
+    bias,
     buffer_levels,
     fill,
     queue_forecast,
@@ -113,17 +114,19 @@ def _count_block(ue: Record, cell: Record, slot: int, extra: float, left: int, k
 
 
 @kernel
-def _see_window(
-    ue: Record, history: Record, slot: int, after: float, waiting: float, held: float
+def _see(
+    ue: Record, history: Record, cell: Record, block: Block, after: float, size: float, kept: float
 ) -> None:
-    """Tell the period's estimator what the block showed. `held` is below 0 if it is unknown."""
-    if not waiting:
-        backlog.see(ue, history, after, slot, ARRIVAL if held else QUIET)
-    elif held >= 0.0:
-        # More bytes than were asked for prove no arrival, as sizes vary. To count only the lack of
-        # them would make the slots after each occasion look quiet, and any source periodic.
-        is_quiet = ue.request_period == 1 and held < waiting + ue.packet_bytes / 2
-        backlog.see(ue, history, 0.0, slot, QUIET if is_quiet else UNKNOWN)
+    """Tell the UE's flows what the block showed."""
+    slot, waiting = block.slot, queue_forecast.waiting_bytes(ue)
+    if waiting or episodes.is_running(ue):
+        if size + kept >= waiting + ue.packet_bytes / 2:
+            episodes.note_growth(ue, slot)
+    elif size + kept:
+        episodes.begin(ue, history, cell, after, slot)
+    else:
+        episodes.pass_quiet(ue, history, cell, slot)
+    episodes.record_bytes(ue, history, cell, slot, size, size == block.size, kept == 0.0)
 
 
 @kernel
@@ -142,11 +145,13 @@ def record_block(ue: Record, curve: Record, history: Record, cell: Record, block
     size = (block.size or _assumed_size(ue, left)) if has_data else 0.0
     arrival_curve.note_block(curve, slot, size)
     if slot <= ue.stated_slot or slot < ue.last_decode:
+        episodes.record_bytes(ue, history, cell, slot, size, size == block.size, False)
         if has_data:
             _record_late_block(ue, curve, cell, block, size)
         return
 
     waiting = queue_forecast.waiting_bytes(ue)
+    left = stated = bias.corrected(ue, size, block.room, left) if size == block.size else left
     is_cramped = not has_data and fill.had_no_room(ue, block.room, left, waiting > 0.0)
     if is_cramped and (left == NO_BSR or requests.is_doubted(ue) or not ue.is_fifo):
         return
@@ -154,19 +159,18 @@ def record_block(ue: Record, curve: Record, history: Record, cell: Record, block
     if not is_cramped:
         is_short, is_full = fill.judge(ue, cell, slot, has_data, block.size, block.room, left)
         requests.note_answer(ue, slot, cell.frame_slots, waiting > 0.0, has_data)
-    _note_announced(ue, slot, size, left)
+    _note_announced(ue, slot, size, block.left)
     if is_cramped:
         requests.note_bsr(ue, left)
     elif ue.is_fifo:
         left = _checked_bsr(ue, size, is_short, left, block.was_ours)
-        is_full &= left == block.left or block.room > 0  # Not on the word of a doubted BSR.
+        is_full &= left == stated or block.room > 0  # Not on the word of a doubted BSR.
     kept = _bytes_left(ue, size, is_short, is_full, left) if ue.is_fifo else 0.0
     after = ue.known_until if waiting else _unasked_window_start(ue, slot, size + kept > 0.0)
     if ue.stated_slot == NEVER and kept == 0.0:
         arrival_rate.guess_packet(ue, size)
 
-    is_stated = left != NO_BSR or kept == 0.0
-    _see_window(ue, history, slot, after, waiting, size + kept if is_stated else -1.0)
+    _see(ue, history, cell, block, after, size, kept)
     total = kept + ue.unsettled_bytes
     extra = backlog.grow_to(ue, curve, size + total, min(after, slot - 1), slot)
     if has_data and not ue.is_fifo:
@@ -182,4 +186,5 @@ def record_block(ue: Record, curve: Record, history: Record, cell: Record, block
     shows_room = (block.was_ours and waiting > size) or not (ue.grant_bytes or is_own)
     if block.size and kept > 0.0 and shows_room:
         fill.learn_room(ue, size)
+    bulk.record_block(ue, cell, slot, size, kept, ue.stated_slot == ue.request_slot == NEVER)
     _count_block(ue, cell, slot, extra, left, kept)

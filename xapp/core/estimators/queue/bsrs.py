@@ -2,11 +2,12 @@
 
 from xapp.core.base.arrays import NEVER, Record
 from xapp.core.base.jit import kernel
-from xapp.core.estimators.period.tracker import ARRIVAL, UNKNOWN
+from xapp.core.estimators.flows import episodes
 from xapp.core.estimators.queue import (
     arrival_curve,
     arrival_rate,
     backlog,
+    bias,
     buffer_levels,
     fill,
     queue_forecast,
@@ -28,8 +29,8 @@ def _window_start(ue: Record, slot: int) -> float:
 def _record_request(ue: Record, curve: Record, history: Record, cell: Record, slot: int) -> None:
     if slot > ue.known_until and not queue_forecast.waiting_bytes(ue):
         after = _window_start(ue, slot)
-        backlog.see(ue, history, after, slot, ARRIVAL)
-        backlog.announce(ue, curve, cell, after, slot)
+        due = episodes.begin(ue, history, cell, after, slot)
+        backlog.announce(ue, curve, cell, after, slot, due)
     if slot > ue.last_decode:
         ue.announced_bytes = max(ue.announced_bytes, 1.0)
     requests.note_request(ue, cell, slot)
@@ -45,6 +46,7 @@ def record_report(
         return
     if slot <= ue.report_slot or slot < ue.stated_slot:
         return  # Sent again, or overtaken.
+    left = bias.without_floor(ue, left)
     gone, had_block = arrival_curve.decoded_since(curve, slot)
     most = max(0.0, left - gone)
     least = max(0.0, buffer_levels.least_bytes(float(left)) - gone)
@@ -69,9 +71,10 @@ def record_report(
     if held - waiting > ue.packet_bytes / 2:
         if not waiting or ue.request_period == 1:
             # It may have come just too late for that slot's block, and so count for the next.
-            backlog.see(ue, history, after, slot + 1, ARRIVAL)
+            episodes.begin(ue, history, cell, after, slot + 1)
         else:
-            backlog.see(ue, history, 0.0, slot, UNKNOWN)
+            episodes.note_growth(ue, slot)
+    episodes.record_bytes(ue, history, cell, slot, 0.0, True, held == 0.0)
     extra = backlog.grow_to(ue, curve, held + ue.unsettled_bytes, min(after, slot - 1), slot)
     backlog.shrink_to(ue, curve, held + ue.unsettled_bytes)
     # What a UE held before its first report may have taken any time to arrive.

@@ -11,7 +11,7 @@ from xapp.core.base.jit import kernel
 from xapp.core.estimators.queue.queues import BOUNDLESS, NO_BSR
 
 # Headers, a BSR and a remainder too small to fill keep a full block this far from its size.
-_OVERHEAD_BYTES = 8.0
+OVERHEAD_BYTES = 8.0
 _OVERHEAD_SHARE = 0.03
 # One block may end just where the data does. Two such in a row are BSRs that did not reach us.
 _MISSING_FROM = 2
@@ -35,7 +35,7 @@ def on_attach(ue: Record, slot: int) -> None:
 @kernel
 def fills(size: float, room: float) -> bool:
     """Whether that much data takes up a block of `room` bytes."""
-    return size >= room * (1.0 - _OVERHEAD_SHARE) - _OVERHEAD_BYTES
+    return size >= room * (1.0 - _OVERHEAD_SHARE) - OVERHEAD_BYTES
 
 
 @kernel
@@ -57,7 +57,7 @@ def had_no_room(ue: Record, room: int, left: int, was_asked: bool) -> bool:
     believed once. Another empty block belies the BSR instead.
     """
     if room:
-        return left != 0 and room <= _OVERHEAD_BYTES
+        return left != 0 and room <= OVERHEAD_BYTES
     return left > 0 and was_asked and not ue.promised_bytes
 
 

@@ -11,6 +11,7 @@ _USUAL_MUTE_ODDS = 0.003
 _MOST_MUTE_ODDS = 0.99  # So that a few requests bring it back.
 _LEFT_BY_A_REQUEST = 0.25  # Of those odds. One may get through while most are lost.
 _REQUESTS_PER_ESTIMATE = 12  # Enough gaps that their divisor is seldom a multiple of the period.
+_LONGEST_PERIOD_FRAMES = 8  # TS 38.331 allows no more. A longer gap is the source's own.
 _DOUBTED_FROM, _MOST_DOUBT = 2, 4  # Broken promises. One may be a discard timer's doing.
 _FALSE_ALARMS_FORGIVEN = 2  # A repeated request, or signalling, gives a healthy UE as many.
 _LONGEST_HOLD_FRAMES = 16  # About a retransmission timer, which its data might wait for anyway.
@@ -75,6 +76,8 @@ def note_request(ue: Record, cell: Record, slot: int) -> None:
     period = ue.learned_request_period
     if not ue.has_shown_period and cell.request_period and period % cell.request_period == 0:
         period = cell.request_period
+    if not ue.has_shown_period:
+        period = min(period, _LONGEST_PERIOD_FRAMES * cell.frame_slots)
     ue.request_period = ue.declared_request_period or period
     ue.request_slot = max(ue.request_slot, slot)
     ue.mute_odds = max(_USUAL_MUTE_ODDS, ue.mute_odds * _LEFT_BY_A_REQUEST)
@@ -106,12 +109,18 @@ def mute_odds_after(ue: Record, silent: float) -> float:
 
 
 @kernel
+def distrust_silence(ue: Record) -> None:
+    """Until its requests are heard again."""
+    ue.mute_odds = _MOST_MUTE_ODDS
+
+
+@kernel
 def note_unasked(ue: Record, silent: float, unheard: float, has_data: bool) -> float:
     """Weigh what a grant found after `silent` slots, and `unheard` ones since its last occasion.
 
     Returns the odds that its requests are being lost.
     """
-    if has_data and silent > 0.0 and not ue.follows_period:  # A tick is due, silence or not.
+    if has_data and silent > 0.0 and not ue.is_foreseen:  # A tick is due, silence or not.
         mute = mute_odds_after(ue, silent)
         if_mute = -mute * math.expm1(-ue.packet_rate * (silent + unheard))
         if_healthy = (mute - 1.0) * math.expm1(-ue.packet_rate * unheard)

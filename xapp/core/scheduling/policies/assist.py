@@ -1,15 +1,15 @@
 """mw-auto beside a MAC's own scheduler: only the grants that the MAC could not know to make.
 
-There are two. One meets a periodic source's packet, before the UE has had an occasion to ask. The
-other fetches what a full block left behind unannounced, for which the UE would ask only when its
-retransmission timer ran out. Guesses at random traffic cost more grants than they save age, so it
-guesses only when `period.probes` says so.
+There are two. One meets a periodic packet or an answer, before the UE has had an occasion to ask.
+The other fetches what a full block left behind unannounced, for which the UE would ask only when
+its retransmission timer ran out. Guesses at random traffic cost more grants than they save age, so
+it guesses only when `period.probes` says so.
 """
 
 from xapp.core.base.arrays import Floats, Record
 from xapp.core.base.jit import kernel
 from xapp.core.estimators import timestamps, uplink_slots
-from xapp.core.estimators.period import periods, probes, tick_forecast
+from xapp.core.estimators.period import periods, probes
 from xapp.core.estimators.queue import queue_forecast
 
 # A lower `min_data_probability` spends spare grants, and beside a MAC there are none to spare.
@@ -28,7 +28,7 @@ def _gain_unheard(ue: Record, models: Floats, slot: int) -> float:
 
 @kernel
 def _gain_by_queue(ue: Record, cell: Record, slot: int) -> float:
-    may_be_due = not tick_forecast.is_early(ue, slot) if ue.follows_period else ue.is_probed
+    may_be_due = ue.is_probed or (ue.is_foreseen and slot >= ue.due_from)
     if not (may_be_due or ue.planned_backlog):
         return 0.0
     odds, newest, _ = queue_forecast.outlook(ue, cell, slot)
@@ -45,7 +45,8 @@ def gain(ue: Record, cell: Record, models: Floats, slot: int) -> float:
     if slot < ue.held_until or slot <= ue.planned_slot:
         return 0.0
     now = _gain_by_queue(ue, cell, slot)
-    if now or not (ue.follows_period and probes.is_due_a_test(ue)) or ue.open_grants:
+    if now or not ue.is_foreseen or slot + cell.frame_slots < ue.due_from or ue.open_grants:
         return now
     later = slot + uplink_slots.gap_after(cell, slot)
-    return _TEST_GAIN if _gain_by_queue(ue, cell, later) else 0.0
+    is_test = probes.is_due_a_test(ue, later) and _gain_by_queue(ue, cell, later)
+    return _TEST_GAIN if is_test else 0.0

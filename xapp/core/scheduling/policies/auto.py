@@ -9,21 +9,24 @@ A longer queue has max(w / 2, G / r), where w is the time since its last grant, 
 bytes takes G / r slots to fill. When bytes are short, the first term shares them by the square root
 of priority, which is best among full queues. Draining a queue instead pays if that takes under
 twice its share, which is when the second term wins. So the queues kept short are those with the
-most priority / r^2, and the rest are still served in turn.
+most priority / r^2, and the rest are still served in turn. An upload can never be kept
+short, so it has only the first term, as `bulk` gives it.
 
 That is for steering. Beside a MAC's own scheduler, `assist` gives the gain.
 """
 
 import math
 
-from xapp.core.base.arrays import STEER, Floats, Record, Records
+from xapp.core.base.arrays import NEVER, STEER, Floats, Record, Records
 from xapp.core.base.jit import kernel
-from xapp.core.estimators import link, reach, timestamps, uplink_slots
-from xapp.core.estimators.period import tick_forecast
+from xapp.core.estimators import link, reach, timestamps
+from xapp.core.estimators.flows import bulk
 from xapp.core.estimators.queue import queue_forecast
 from xapp.core.scheduling.policies import assist, max_weight
 
 _PROBE_FRAMES = 100  # A UE that is never heard still gets a grant a second.
+# One that is heard is left alone for so many of its usual gaps, up to half a minute.
+_PROBE_GAPS, _LONGEST_PROBE_FRAMES = 3.0, 3000
 # So that one UE with a huge buffer cannot make the whole cell look overloaded.
 _DEEPEST_COUNTED = 64.0
 _CROWDED_FROM = 0.8  # The share of capacity, in answers to requests, past which guesses crowd them.
@@ -31,7 +34,6 @@ _MOST_RAISED = 0.8  # Of the way from the bar to the nearer of 0 and 1, so that 
 _LOAD_SLOTS = 32  # A few TDD periods, so that the bar follows a surge.
 # For up to so many packets x, exp(x) is below 1 + x + _CURVE x^2.
 _BOUNDED_PACKETS, _CURVE = 3.0, 1.8
-_TICKS_IN_HAND = 2.0  # Beyond its rate, a source may hold a tick from each end of a window.
 
 
 @kernel
@@ -46,8 +48,8 @@ def _least_odds(cell: Record) -> float:
 def _most_odds(ue: Record, cell: Record, slot: int) -> float:
     """A bound on the odds of data, which rules out most idle UEs without an exponential."""
     window = slot - ue.planned_from
-    if ue.follows_period:
-        return float(ue.stray_rate * window if tick_forecast.is_early(ue, slot) else 1.0)
+    if ue.is_foreseen:
+        return float(ue.stray_rate * window if slot < ue.due_from else 1.0)
     if ue.packet_rate * window > _BOUNDED_PACKETS or ue.doubt:
         return 1.0
     unheard = ue.packet_rate * min(
@@ -63,11 +65,20 @@ def _most_gain(ue: Record, slot: int, urgency: float) -> float:
     """A bound on `_queue_gain`, which rules out most of the busy UEs."""
     waited = slot - ue.planned_slot
     most = max(slot - ue.planned_stamp, waited / 2)
-    slots = slot - ue.planned_from + (_TICKS_IN_HAND * ue.period if ue.follows_period else 0.0)
-    if ue.planned_backlog + ue.byte_rate * slots >= ue.block_bytes:
+    held = ue.planned_backlog + ue.byte_rate * (slot - ue.planned_from)
+    if ue.is_foreseen or held >= ue.block_bytes:
         if_full = urgency * max(waited / 2, min(most, ue.block_bytes / ue.byte_rate))
         most = if_full if ue.planned_backlog >= ue.block_bytes else max(most, if_full)
     return float(most * max_weight.ROUNDING_SLACK)
+
+
+@kernel
+def _is_due_a_probe(ue: Record, cell: Record, waited: int) -> bool:
+    if waited <= _PROBE_FRAMES * cell.frame_slots:
+        return False
+    is_heard = ue.request_slot != NEVER and ue.mute_odds < 0.5
+    is_usual = is_heard and waited < _PROBE_GAPS * (ue.period or 1.0 / ue.packet_rate)
+    return bool(not is_usual or waited > _LONGEST_PROBE_FRAMES * cell.frame_slots)
 
 
 @kernel
@@ -78,9 +89,9 @@ def _queue_gain(
     waited = slot - ue.planned_slot
     if slot < ue.held_until or waited <= 0:
         return 0.0
-    if ue.follows_period:  # Such a grant is no guess, so a full cell does not hold it back.
+    if ue.is_foreseen:  # Such a grant is no guess, so a full cell does not hold it back.
         least_odds = cell.min_data_probability
-    is_due_a_probe = waited > _PROBE_FRAMES * cell.frame_slots
+    is_due_a_probe = _is_due_a_probe(ue, cell, waited)
     # A grant in flight that met a fade is not waited for, once the channel is good again.
     rescue_odds = ue.planned_loss * reliability
     is_wanted = ue.planned_backlog or is_due_a_probe or rescue_odds >= least_odds
@@ -123,6 +134,8 @@ def weigh(
         scale = ue.beta * reliability * ue.delivery_reliability
         if cell.mode != STEER:
             gain = assist.gain(ue, cell, models, slot)
+        elif ue.is_bulk and ue.planned_backlog:
+            gain = urgency * bulk.gain(ue, cell, slot - ue.planned_slot) * (slot > ue.planned_slot)
         elif ue.asks:
             if ue.planned_backlog > ue.block_bytes:
                 depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
@@ -156,5 +169,4 @@ def size_grants(
         ue = ues[rows[rank]]
         sizes[rank] = queue_forecast.expected_bytes(ue, cell, slot) if ue.asks else 0
         asking += ue.asks
-    uplink_slots.note(cell, slot)
     cell.asking_load += (asking / capacity - cell.asking_load) / _LOAD_SLOTS

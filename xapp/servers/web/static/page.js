@@ -52,11 +52,21 @@ function choose(cellId) {
   say("switched", "");
 }
 
-function queueColumns({ backlog_bytes: backlog, empty_grant_ratio: empty, reports_doubted: doubted }) {
+const BIASES = { counts_own_block: " (BSRs count their block)", never_zero: " (BSRs never say 0)" };
+
+function queueColumns(state) {
+  const doubt = BIASES[state.report_bias] ?? (state.reports_doubted ? " (BSRs doubted)" : "");
   return [
-    backlog === null ? "-" : `${backlog.toLocaleString("en")} B${doubted ? " (BSRs doubted)" : ""}`,
-    percent(empty),
+    state.backlog_bytes === null ? "-" : `${state.backlog_bytes.toLocaleString("en")} B${doubt}`,
+    percent(state.empty_grant_ratio),
   ];
+}
+
+function rhythm({ flows, period_seconds: period, answer_delay_seconds: delay }) {
+  const parts = flows.length ? [`${flows.map((flow) => duration(flow.period_seconds)).join(", ")} (learned)`] : [];
+  if (period && !flows.length) parts.push(duration(period));
+  if (delay) parts.push(`answers in ${duration(delay)}`);
+  return parts.join("; ") || "-";
 }
 
 function cellRow({ cell_id: cellId, state, overrides }) {
@@ -75,7 +85,7 @@ function cellRow({ cell_id: cellId, state, overrides }) {
     duration(state.weighted_aoi_seconds),
     duration(state.max_aoi_seconds),
     ...queueColumns(state),
-    state.periodic_ues,
+    `${state.periodic_ues} / ${state.answering_ues} / ${state.bulk_ues}`,
     percent(state.unasked_hit_ratio),
     `${state.grants.toLocaleString("en")} / ${state.own_grants.toLocaleString("en")}`,
     state.silence_seconds < 1 ? "now" : `${Math.round(state.silence_seconds)} s ago`,
@@ -112,7 +122,7 @@ function ueRow({ ue_id: ueId, name, state, overrides, device_overrides: ofDevice
     duration(state.peak_aoi_seconds),
     link(state),
     state.packet_rate.toPrecision(2) + (state.packet_rate_is_learned ? " (learned)" : ""),
-    duration(state.period_seconds) + (state.learned_period_slots ? " (learned)" : ""),
+    rhythm(state),
     ...queueColumns(state),
     state.priority + ("priority" in { ...overrides, ...ofDevice } ? " (override)" : ""),
     { label: "Edit", action },
@@ -138,7 +148,7 @@ async function show() {
   drawChart(byId("chart"), samples);
 
   const { ues } = await call(`${cellPath(cellId)}/ues?sort=aoi&limit=10`);
-  if (cellId === chosen) fill(byId("ues"), ues.filter((ue) => ue.state).map(ueRow));
+  if (cellId === chosen) fill(byId("ues"), ues.filter((ue) => ue.state && !ue.state.bulk).map(ueRow));
 }
 
 async function refresh() {
