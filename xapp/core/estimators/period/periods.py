@@ -169,6 +169,8 @@ def follow(ue: Record, flow: Record, after: int, until: int, kind: int) -> None:
     ue.suspicion = 0 if is_proven else min(ue.suspicion + 1, _MOST_SUSPICION)
     ue.proven_losses += is_proven
     ue.likely_period = 2.0 * period if tracker.skips_too_often(flow) else period
+    if not flow.misses:  # Its packets go on, and nothing explains them now.
+        strays.set_rate(ue, ue.stray_rate + 1.0 / period)
     flow.period = 0.0
     forget_windows(ue)
 

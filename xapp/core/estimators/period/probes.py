@@ -14,14 +14,18 @@ from xapp.core.base.jit import kernel
 from xapp.core.estimators.period import periods, strays, tick_forecast, tracker
 from xapp.core.estimators.period.periods import FLOWS
 
-# Below this share, the occasions that pass in silence show the period.
-_LEAST_FILLED_OCCASIONS = 0.6
+# Below this share, the occasions that pass in silence show the period. It is under a half, since
+# the answer to one request may take the next packet too, which then needs none.
+_LEAST_FILLED_OCCASIONS = 0.45
 # A search needs about 20 periods, and each takes two probes.
 _PROBES_PER_SPELL = 64
+_FEWEST_RESUMED = 16
 # So that probes add 2% to its grants in the long run.
 _BLOCKS_PER_PROBE = 50
 # Until its rate and its occasions are roughly known, and a search has had a chance without probes.
 _FIRST_WAIT_BLOCKS = 16
+_SAME_CYCLE = 0.01
+_LEAST_WAIT, _MOST_WAIT, _GOLDEN_RATIO = 0.25, 0.75, 0.618  # In gaps between packets or occasions.
 
 # A lock is tested after this many ticks, then twice as many, and at last once in the last number.
 _FIRST_TEST_TICKS, _LONGEST_TEST_TICKS = 4, 128
@@ -30,7 +34,9 @@ FIELDS = Fields(
     hot=(("is_probed", "?"),),
     cold=(
         ("probe_credit", "f8"),  # in probes
-        ("losses_credited", "i8"),
+        ("losses_credited", "i4"),
+        ("awaits_probes", "?"),
+        ("was_cut_short", "?"),  # its last spell, by a lock that may not last
     ),
 )
 
@@ -80,16 +86,33 @@ def _is_hidden(ue: Record) -> bool:
 
 
 @kernel
+def is_due(ue: Record, unseen_slots: float) -> bool:
+    """Whether to probe, after so many. The wait varies, so that probes keep no phase."""
+    share = (ue.probe_credit // 1.0 * _GOLDEN_RATIO) % 1.0
+    rate = max(ue.stray_rate, 1.0 / max(ue.request_period, 1))
+    return bool(rate * unseen_slots >= _LEAST_WAIT + share * (_MOST_WAIT - _LEAST_WAIT))
+
+
+@kernel
 def record_block(ue: Record, cell: Record, was_unasked: bool) -> None:
     """Count a decoded block of a UE that asks, and start or end a spell."""
     can_help = cell.mode == ASSIST and ue.has_free_flow and not ue.is_bulk
     if ue.proven_losses > ue.losses_credited:  # It has shown that it is worth finding again.
         ue.probe_credit, ue.losses_credited = _PROBES_PER_SPELL, ue.proven_losses
+    needs_them = can_help and _is_hidden(ue)
     if ue.is_probed:
         ue.probe_credit -= was_unasked
-        ue.is_probed = can_help and ue.probe_credit > 0.0 and _is_hidden(ue)
-    elif ue.probe_credit < _PROBES_PER_SPELL:
-        ue.probe_credit += 1.0 / _BLOCKS_PER_PROBE
-    elif can_help and _is_hidden(ue):
+        ue.is_probed = needs_them and ue.probe_credit > 0.0
+        ue.was_cut_short = ue.probe_credit >= _FEWEST_RESUMED
+    elif needs_them and (ue.was_cut_short or ue.probe_credit >= _PROBES_PER_SPELL):
         ue.is_probed = True
         periods.forget_windows(ue)  # They say nothing, and searches now come often.
+    elif ue.probe_credit < _PROBES_PER_SPELL:
+        ue.probe_credit += 1.0 / _BLOCKS_PER_PROBE
+    ue.awaits_probes = needs_them and not ue.is_probed
+
+
+@kernel
+def is_only_the_occasions(ue: Record, period: float) -> bool:
+    """Whether a fit may be to the MAC's own cycle, which any fast source follows unless probed."""
+    return bool(ue.awaits_probes and abs(period - ue.request_period) < _SAME_CYCLE * period)

@@ -16,7 +16,7 @@ import numpy as np
 
 from xapp.core.base.arrays import Record, Records
 from xapp.core.base.jit import kernel
-from xapp.core.estimators.period import bands, periods, strays, tracker
+from xapp.core.estimators.period import bands, periods, probes, strays, tracker
 from xapp.core.estimators.period.periods import ANSWERS, MOST_PERIODS, WINDOWS_KEPT
 from xapp.core.estimators.period.tracker import ARRIVAL, SHORTEST_PERIOD, UNKNOWN
 
@@ -25,6 +25,7 @@ _PHASES = 32  # A step is then below the blur.
 _OVERSAMPLING = 8.0
 # Around the rate of arrivals: strays raise that, and skipped ticks lower it.
 _LOWEST, _HIGHEST = 0.63, 1.35
+_LOWEST_OF_SEEN = 0.9  # The slots after an arrival are often unknown, which raises that rate too.
 _HINT_WITHIN = 0.01  # A declared period is rounded to whole slots, and its clock drifts.
 # Fewer could pass by chance, and more only add candidates.
 _FEWEST_PERIODS, _FEWEST_WITH_HINT, _MOST_SEARCHED = 7.0, 3.5, 160.0
@@ -140,20 +141,39 @@ def _score_windows(search: Record, frequency: float) -> float:
 
 
 @kernel
+def _keep_latest(search: Record, frequency: float) -> None:
+    """Before a pause, the phase was another."""
+    for index in range(search.windows):
+        is_pause = not search.gains[index] and search.widths[index] * frequency > _PAUSE_PERIODS
+        if is_pause or -search.starts[index] * frequency > _MOST_SEARCHED:
+            search.windows = index
+            break
+    search.span = -search.starts[search.windows - 1] if search.windows else 0.0
+
+
+@kernel
+def _seen_rate(search: Record) -> float:
+    """A source's rate if the slots of which nothing is known held none of its packets."""
+    arrivals = 0.0
+    for index in range(search.windows):
+        arrivals += search.gains[index]
+    return float(arrivals / max(search.span, 1.0))
+
+
+@kernel
 def _prepare(search: Record, ue: Record, history: Record) -> bool:
     """Set up a search near the UE's hint or near its rate. Returns whether it could succeed."""
     _copy_windows(search, ue, history)
     if search.is_hinted:
-        middle, lowest, highest = 1.0 / ue.likely_period, 1.0 - _HINT_WITHIN, 1.0 + _HINT_WITHIN
+        middle = 1.0 / ue.likely_period
+        _keep_latest(search, middle)
+        lowest, highest = (1.0 - _HINT_WITHIN) * middle, (1.0 + _HINT_WITHIN) * middle
     else:
-        middle, lowest, highest = _rate(search, True), _LOWEST, _HIGHEST
-    for index in range(search.windows):  # Before a pause, the phase was another.
-        is_pause = not search.gains[index] and search.widths[index] * middle > _PAUSE_PERIODS
-        if is_pause or -search.starts[index] * middle > _MOST_SEARCHED:
-            search.windows = index
-            break
-    search.span = -search.starts[search.windows - 1] if search.windows else 0.0
-    lowest, highest = lowest * middle, min(highest * middle, 1.0 / SHORTEST_PERIOD)
+        _keep_latest(search, _rate(search, True))
+        middle = _rate(search, True)  # Again, without the pause.
+        lowest = min(_LOWEST * middle, _LOWEST_OF_SEEN * _seen_rate(search))
+        highest = _HIGHEST * middle
+    highest = min(highest, 1.0 / SHORTEST_PERIOD)
     fewest = _FEWEST_WITH_HINT if search.is_hinted else _FEWEST_PERIODS
     if not (search.span * middle >= fewest and lowest < highest):
         return False
@@ -249,7 +269,11 @@ def _lock(search: Record, ue: Record, history: Record) -> bool:
     while ue.flows[place].period:
         place += 1
     flow = ue.flows[place]
-    is_locked = _confirm(search, ue, history, flow) and _settle_rivals(ue, flow)
+    is_locked = (
+        not probes.is_only_the_occasions(ue, 1.0 / search.frequency)
+        and _confirm(search, ue, history, flow)
+        and _settle_rivals(ue, flow)
+    )
     if is_locked:
         others = ue.stray_rate - 1.0 / flow.period if search.least_bytes else 0.0
         strays.set_rate(ue, max(others, flow.stray_rate))

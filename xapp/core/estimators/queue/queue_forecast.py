@@ -121,7 +121,7 @@ def _flows_outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float, f
         room += size * -(-(others + math.sqrt(others)) // 1.0)
     # Strays earn a grant only if they are much like updates, and no MAC answers their requests.
     is_like = size >= max(ue.min_update_bytes if ue.stray_bytes else 0.0, largest / 2)
-    if ue.is_probed or (cell.mode == STEER and is_like):
+    if cell.mode == STEER and is_like:
         odds = (odds + others) / (1.0 + others)
     waiting, newest = ue.planned_backlog, strays.newest_with(ue, after, slot, newest)
     return 1.0 if waiting else odds, newest, waiting + held + others * size, waiting + room

@@ -28,8 +28,7 @@ def _gain_unheard(ue: Record, models: Floats, slot: int) -> float:
 
 @kernel
 def _gain_by_queue(ue: Record, cell: Record, slot: int) -> float:
-    may_be_due = ue.is_probed or (ue.is_foreseen and slot >= ue.due_from)
-    if not (may_be_due or ue.planned_backlog):
+    if not (ue.planned_backlog or (ue.is_foreseen and slot >= ue.due_from)):
         return 0.0
     odds, newest, _ = queue_forecast.outlook(ue, cell, slot)
     if odds < max(cell.min_data_probability, _LEAST_ODDS):
@@ -45,6 +44,9 @@ def gain(ue: Record, cell: Record, models: Floats, slot: int) -> float:
     if slot < ue.held_until or slot <= ue.planned_slot:
         return 0.0
     now = _gain_by_queue(ue, cell, slot)
+    if ue.is_probed and not now:
+        unseen = slot - max(ue.planned_from, queue_forecast.quiet_until(ue, cell))
+        now = _LEAST_ODDS * unseen / 2 if probes.is_due(ue, unseen) else 0.0
     if now or not ue.is_foreseen or slot + cell.frame_slots < ue.due_from or ue.open_grants:
         return now
     later = slot + uplink_slots.gap_after(cell, slot)
