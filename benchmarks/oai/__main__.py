@@ -6,13 +6,20 @@ import tempfile
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.oai.runs import FAST, RANDOM, SLOW, UPLOAD, Round, Run, run
+from benchmarks.oai.runs import DOWNLOAD, FAST, PING, RANDOM, SLOW, UPLOAD, Round, Run, run
 from benchmarks.oai.testbed import Tree
 from benchmarks.oai.verdict import checks
 from xapp.common.errors import UserError
 from xapp.common.terminal import print_table
 
-_CASES = {"20ms": FAST, "33ms": SLOW, "random": RANDOM, "upload": UPLOAD}
+_CASES = {
+    "20ms": FAST,
+    "33ms": SLOW,
+    "random": RANDOM,
+    "ping": PING,
+    "download": DOWNLOAD,
+    "upload": UPLOAD,
+}
 
 
 def _arguments() -> argparse.Namespace:

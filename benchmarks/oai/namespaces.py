@@ -52,7 +52,7 @@ class Namespace:
         with self.entered():
             return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
-    def socket(self, kind: int) -> socket.socket:
+    def socket(self, kind: int, protocol: int = 0) -> socket.socket:
         """An IPv4 socket."""
         with self.entered():
-            return socket.socket(socket.AF_INET, kind)
+            return socket.socket(socket.AF_INET, kind, protocol)

@@ -18,11 +18,12 @@ from benchmarks.oai.testbed import FRAME_SLOTS, LOG_SLOTS, Testbed, Tree, testbe
 from emulator.runs.local_service import LocalService
 
 FAST, SLOW, RANDOM, UPLOAD = "every 20 ms", "every 33.3 ms", "random", "upload"
+PING, DOWNLOAD = "ping", "33.3 ms, beside a download"
 KILLED, BACK = "20 ms, service killed", "20 ms, service back"
 
 _LEARNING_SLOTS = 3 * LOG_SLOTS
 # In units of `LOG_SLOTS`, or 1.28 s. A random source takes longest to give a steady mean.
-_MEASURED = {FAST: 4, KILLED: 2, BACK: 2, SLOW: 4, RANDOM: 16, UPLOAD: 3}
+_MEASURED = {FAST: 4, KILLED: 2, BACK: 2, SLOW: 4, RANDOM: 16, UPLOAD: 3, PING: 10, DOWNLOAD: 6}
 _TDD_SLOTS = 10
 # The service would have a core of its own. Here it shares two with two software radios.
 _SERVICE_NICENESS = -10
@@ -48,6 +49,9 @@ class Figures:
     grants: int
     packets: int
     pace: float  # The air's seconds per second.
+    median_delay: float = 0.0
+    downloaded: int = 0  # Bytes.
+    is_bulk: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,9 @@ class _Service:
         total, slots = (sum(each.value for each in samples(self.running, name)) for name in names)
         return total, slots
 
+    def has_bulk(self) -> bool:
+        return bool(self.running and any(s.value for s in samples(self.running, "ue_bulk")))
+
 
 class _Cases:
     def __init__(self, bed: Testbed, service: _Service | None, setup: Round) -> None:
@@ -103,19 +110,35 @@ class _Cases:
             FAST: lambda start: traffic.periodic(start + self._phase, 40),
             SLOW: lambda start: traffic.periodic(start + self._phase, 200 / 3),
             RANDOM: lambda start: traffic.poisson(start, 100, self._seed),
+            PING: lambda start: traffic.uniform(start, 100, 300, self._seed),
+            DOWNLOAD: lambda start: traffic.periodic(start + self._phase, 200 / 3),
             UPLOAD: lambda _: None,
         }
         for name, source in sources.items():
             if name not in only:
                 continue
+            if name == DOWNLOAD:
+                self._meanwhile(self._bed.download.start)
             start = self._next_log()
-            self._bed.flow.use(source(start))
+            self._flow(name).use(source(start))
             self._bed.run_until(start + _LEARNING_SLOTS)
             self._measure(name)
             if name == FAST:
                 self._lose_the_service()
-            self._bed.flow.use(iter([math.inf]))
+            self._flow(name).use(iter([math.inf]))
+            self._bed.download.is_on = False
             self._bed.run_until(self._bed.air.slot + 50 * FRAME_SLOTS)
+
+    def _flow(self, name: str) -> traffic.Flow:
+        return self._bed.ping if name == PING else self._bed.flow
+
+    def _meanwhile(self, task: Callable[[], None]) -> None:
+        """Keep the air running until it is done."""
+        with ThreadPoolExecutor(1) as thread:
+            doing = thread.submit(task)
+            while not doing.done():
+                self._bed.run_until(self._bed.air.slot + FRAME_SLOTS)
+            doing.result()
 
     def _next_log(self) -> int:
         """The next slot in which the gNB logs its counts."""
@@ -128,11 +151,8 @@ class _Cases:
         if service:
             service.kill()
         self._measure(KILLED)
-        with ThreadPoolExecutor(1) as starter:
-            started = starter.submit(service.start if service else lambda: None)
-            while not started.done():
-                bed.run_until(bed.air.slot + FRAME_SLOTS)
-            started.result()
+        if service:
+            self._meanwhile(service.start)
         bed.run_until(self._next_log() + _LEARNING_SLOTS)
         last_packet = bed.flow.sent
         self._measure(BACK)
@@ -146,14 +166,15 @@ class _Cases:
 
     def _measure(self, name: str) -> None:
         bed, slots, started = self._bed, _MEASURED[name] * LOG_SLOTS, time.monotonic()
-        start = bed.air.slot
+        start, downloaded = bed.air.slot, bed.download.received_bytes
         (grants, sums), (later_grants, later_sums) = self._look(start), self._look(start + slots)
         end, seconds = start + slots, time.monotonic() - started
+        downloaded = bed.download.received_bytes - downloaded
         bed.run_until(end + 10 * FRAME_SLOTS)  # For the last packets to arrive.
         estimate = None
         if sums and later_sums and later_sums[1] > sums[1]:
             estimate = (later_sums[0] - sums[0]) / (later_sums[1] - sums[1])
-        deliveries = bed.flow.deliveries
+        deliveries = self._flow(name).deliveries
         self.figures[name] = Figures(
             deliveries.mean_delay(start, end) * SLOT_SECONDS,
             deliveries.mean_age(start, end) * SLOT_SECONDS,
@@ -161,6 +182,9 @@ class _Cases:
             later_grants - grants,
             deliveries.count(start, end),
             slots * SLOT_SECONDS / seconds,
+            deliveries.median_delay(start, end) * SLOT_SECONDS,
+            downloaded,
+            bool(self._service and self._service.has_bulk()),
         )
 
 

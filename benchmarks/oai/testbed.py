@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from benchmarks.oai.air import Air
 from benchmarks.oai.namespaces import Namespace
-from benchmarks.oai.traffic import Flow
+from benchmarks.oai.traffic import Download, Flow, Ping
 from xapp.common.errors import UserError
 
 FRAME_SLOTS = 20
@@ -30,6 +30,7 @@ _RADIO = ("127.0.0.1", 4043)
 _GNB_ADDRESS, _UE_ADDRESS, _PORT = "10.0.1.1", "10.0.1.2", 5201
 _START_SECONDS = 60.0
 _SO_RCVBUFFORCE, _BUFFER_BYTES = 33, 2**23
+_DOWNLOAD_WINDOW_BYTES = 2**15  # Two software radios on two cores carry little more.
 _COUNTS = re.compile(
     r"Frame\.Slot (\d+)\.0\nUE RNTI (\w+) .*?(in-sync|out-of-sync).*?ulsch_rounds ([\d/]+)", re.S
 )
@@ -80,16 +81,27 @@ class Tree:
 
 @dataclass
 class Testbed:
-    """A UE that is attached, with a flow through its tunnel."""
+    """A UE that is attached, with traffic through its tunnel."""
 
     air: Air
     flow: Flow
+    ping: Ping
+    download: Download
     gnb_log: Path
 
     def run_until(self, slot: int) -> None:
         """Let the air's clock run."""
         while self.air.slot < slot:
-            self.air.step(self.flow.send, self.flow.receive)
+            self.air.step(self._send, self._receive)
+
+    def _send(self, slot: int) -> None:
+        self.flow.send(slot)
+        self.ping.send(slot)
+        self.download.step()
+
+    def _receive(self, slot: int) -> None:
+        self.flow.receive(slot)
+        self.ping.receive(slot)
 
     def counts(self, slot: int) -> Counts:
         """Those of `slot`, a multiple of `LOG_SLOTS` that has just passed."""
@@ -133,6 +145,29 @@ def _wait_for(
 def _roomy(end: socket.socket) -> socket.socket:
     end.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
     return end
+
+
+def _download(
+    server: socket.socket, client: socket.socket, stack: contextlib.ExitStack
+) -> Download:
+    server.bind((_GNB_ADDRESS, _PORT))
+    server.listen()
+    client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _DOWNLOAD_WINDOW_BYTES)
+    client.bind((_UE_ADDRESS, 0))
+    for end in (server, client):
+        end.settimeout(_START_SECONDS)
+
+    def connect() -> tuple[socket.socket, socket.socket]:
+        try:
+            client.connect((_GNB_ADDRESS, _PORT))
+            sender = stack.enter_context(server.accept()[0])
+        except OSError as error:
+            raise UserError(f"the download did not start: {error}") from error
+        client.setblocking(False)
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _DOWNLOAD_WINDOW_BYTES)
+        return sender, client
+
+    return Download(connect)
 
 
 @contextlib.contextmanager
@@ -181,4 +216,11 @@ def testbed(
         sender = keep(ue_host.socket(socket.SOCK_DGRAM))
         sender.bind((_UE_ADDRESS, 0))
         sender.connect((_GNB_ADDRESS, _PORT))
-        yield Testbed(air, Flow(sender, receiver), gnb_log)
+        pinger = keep(gnb_host.socket(socket.SOCK_RAW, socket.IPPROTO_ICMP))
+        pinger.connect((_UE_ADDRESS, 0))
+        download = _download(
+            keep(gnb_host.socket(socket.SOCK_STREAM)),
+            keep(ue_host.socket(socket.SOCK_STREAM)),
+            stack,
+        )
+        yield Testbed(air, Flow(sender, receiver), Ping(pinger, pinger), download, gnb_log)

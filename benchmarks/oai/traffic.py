@@ -1,11 +1,13 @@
-"""UDP packets from the UE's tunnel to the gNB's, each stamped with its time on the air's clock."""
+"""What goes through the tunnels of the UE and the gNB, stamped with the air's clock."""
 
+import contextlib
 import itertools
 import math
 import random
 import socket
+import statistics
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 _STAMP = struct.Struct("<Qd")
@@ -13,6 +15,9 @@ SENSOR_BYTES = 80
 _UPLOAD_BYTES = 1400
 # About 25 ms of the cell's uplink, so that the queue never runs dry and never overflows.
 _UPLOAD_WINDOW = 64
+# Type, code, checksum, and the identifier with the sequence number. `ping` sends as much data.
+_ICMP, _ECHO_REQUEST, _PING_BYTES, _IP_HEADER_BYTES = struct.Struct("!BBHI"), 8, 56, 20
+_CHUNK = bytes(2**16)
 
 
 def periodic(start: float, period: float) -> Iterator[float]:
@@ -27,6 +32,13 @@ def poisson(start: float, mean_gap: float, seed: int) -> Iterator[float]:
     return itertools.accumulate(gaps, initial=start)
 
 
+def uniform(start: float, least_gap: int, most_gap: int, seed: int) -> Iterator[float]:
+    """Likewise, in whole slots."""
+    draws = random.Random(seed)
+    gaps = (draws.randint(least_gap, most_gap) for _ in itertools.count())
+    return itertools.accumulate(gaps, initial=start)
+
+
 @dataclass
 class Deliveries:
     """When each packet was generated and received, in the order of receipt."""
@@ -36,9 +48,15 @@ class Deliveries:
 
     def mean_delay(self, start: float, end: float) -> float:
         """Of the packets generated in that stretch."""
+        return statistics.fmean(self._delays(start, end))
+
+    def median_delay(self, start: float, end: float) -> float:
+        """Likewise."""
+        return statistics.median(self._delays(start, end))
+
+    def _delays(self, start: float, end: float) -> list[float]:
         pairs = zip(self.generated, self.received, strict=True)
-        delays = [got - sent for sent, got in pairs if start <= sent < end]
-        return sum(delays) / len(delays) if delays else math.inf
+        return [got - sent for sent, got in pairs if start <= sent < end] or [math.inf]
 
     def count(self, start: float, end: float) -> int:
         """The packets received in that stretch."""
@@ -56,7 +74,9 @@ class Deliveries:
 
 
 class Flow:
-    """Sends a packet at each of `times` or, with none, keeps the UE's queue full."""
+    """Sends a UDP packet up at each of `times` or, with none, keeps the UE's queue full."""
+
+    _stamp_at = 0
 
     def __init__(self, sender: socket.socket, receiver: socket.socket) -> None:
         self.deliveries = Deliveries()
@@ -92,12 +112,52 @@ class Flow:
                 data = self._receiver.recv(_UPLOAD_BYTES, socket.MSG_DONTWAIT)
             except BlockingIOError:
                 return
-            number, generated = _STAMP.unpack_from(data)
+            number, generated = _STAMP.unpack_from(data, self._stamp_at)
             self._seen.add(number)
             self._newest = max(self._newest, number)
             self.deliveries.generated.append(generated)
             self.deliveries.received.append(slot)
 
     def _send(self, generated: float, size: int) -> None:
-        self._sender.send(_STAMP.pack(self.sent, generated).ljust(size, b"\0"))
+        self._sender.send(self._packet(_STAMP.pack(self.sent, generated), size))
         self.sent += 1
+
+    def _packet(self, stamp: bytes, size: int) -> bytes:
+        return stamp.ljust(size, b"\0")
+
+
+class Ping(Flow):
+    """Echo requests from the gNB's side, which the UE's kernel answers. A delay is a round trip."""
+
+    _stamp_at = _IP_HEADER_BYTES + _ICMP.size
+
+    def _packet(self, stamp: bytes, size: int) -> bytes:
+        return echo_request(self.sent, stamp.ljust(_PING_BYTES, b"\0"))
+
+
+def echo_request(number: int, data: bytes) -> bytes:
+    """With the checksum of RFC 1071. `data` has an even length."""
+    total = int.from_bytes(_ICMP.pack(_ECHO_REQUEST, 0, 0, number) + data) % 0xFFFF
+    return _ICMP.pack(_ECHO_REQUEST, 0, (0xFFFF - total) % 0xFFFF, number) + data
+
+
+class Download:
+    """A TCP connection to the UE that, while it `is_on`, sends as fast as its window lets it."""
+
+    def __init__(self, connect: Callable[[], tuple[socket.socket, socket.socket]]) -> None:
+        self.is_on = False
+        self.received_bytes = 0
+        self._connect = connect
+        self._ends: tuple[socket.socket, socket.socket] | None = None
+
+    def start(self) -> None:
+        """The air must run on meanwhile."""
+        self._ends, self.is_on = self._ends or self._connect(), True
+
+    def step(self) -> None:
+        """Write what fits, and read what has come."""
+        if self._ends:
+            with contextlib.suppress(BlockingIOError):
+                self._ends[0].send(_CHUNK * self.is_on, socket.MSG_DONTWAIT)
+            with contextlib.suppress(BlockingIOError):
+                self.received_bytes += len(self._ends[1].recv(len(_CHUNK), socket.MSG_DONTWAIT))

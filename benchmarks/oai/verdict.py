@@ -4,11 +4,18 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from benchmarks.oai.runs import BACK, FAST, KILLED, RANDOM, SLOW, UPLOAD, Run
+from benchmarks.oai.runs import BACK, DOWNLOAD, FAST, KILLED, PING, RANDOM, SLOW, UPLOAD, Run
 
 # The most that assisting may have of stock's delay, and of its grants.
 _MOST_DELAY = {FAST: 0.6, SLOW: 0.6, BACK: 0.6, RANDOM: 1.03, KILLED: 1.03}
+_MOST_DELAY |= {PING: 0.5, DOWNLOAD: 1.03}  # AUGUSTE halves the median round trip.
 _MOST_GRANTS = {FAST: 1.25, SLOW: 1.25, BACK: 1.25, RANDOM: 1.03, KILLED: 1.03}
+_MOST_GRANTS |= {PING: 1.25, DOWNLOAD: 1.2}
+_FIGURES = {
+    UPLOAD: ("packets",),
+    PING: ("delay", "median_delay", "grants"),
+    DOWNLOAD: ("delay", "grants", "downloaded"),
+}
 _LEAST_THROUGHPUT = 0.97
 _LARGEST_ERROR = 0.1
 
@@ -33,14 +40,14 @@ def _ratio(stock: Sequence[Run], assisted: Sequence[Run], case: str, name: str) 
     theirs, ours = _mean(stock, case, name), _mean(assisted, case, name)
     ratio = ours / theirs if theirs else float("nan")
     shown = [
-        f"{value * 1000:.2f} ms" if name == "delay" else f"{value:.0f}" for value in (theirs, ours)
+        f"{value * 1000:.2f} ms" if "delay" in name else f"{value:.0f}" for value in (theirs, ours)
     ]
-    if name == "packets":
+    if name in ("packets", "downloaded"):
         limit, is_met = f"at least {_LEAST_THROUGHPUT}x", ratio >= _LEAST_THROUGHPUT
     else:
-        most = (_MOST_DELAY if name == "delay" else _MOST_GRANTS)[case]
+        most = (_MOST_DELAY if "delay" in name else _MOST_GRANTS)[case]
         limit, is_met = f"at most {most}x", ratio <= most
-    return Check(case, name, shown[0], shown[1], f"{ratio:.3f}x", limit, is_met)
+    return Check(case, name.replace("_", " "), shown[0], shown[1], f"{ratio:.3f}x", limit, is_met)
 
 
 def _estimate(stock: Sequence[Run], assisted: Sequence[Run], case: str) -> Check:
@@ -64,10 +71,13 @@ def _estimate(stock: Sequence[Run], assisted: Sequence[Run], case: str) -> Check
 def checks(stock: Sequence[Run], assisted: Sequence[Run]) -> Iterator[Check]:
     """Ratios are of means over the runs."""
     for case in assisted[0].cases:
-        for name in ("packets",) if case == UPLOAD else ("delay", "grants"):
+        for name in _FIGURES.get(case, ("delay", "grants")):
             yield _ratio(stock, assisted, case, name)
-        if case not in (KILLED, UPLOAD):  # There is no estimate, or no status update.
+        if case not in (KILLED, *_FIGURES):  # There is no estimate, or no true age to hold it to.
             yield _estimate(stock, assisted, case)
+    labels = [(case, each.is_bulk) for run in assisted for case, each in run.cases.items()]
+    wrong = sum(is_bulk != (case == UPLOAD) for case, is_bulk in labels)
+    yield Check("all", "wrong labels of bulk", "", str(wrong), "", "none", wrong == 0)
     theirs, ours = (sum(run.lost_packets for run in runs) for runs in (stock, assisted))
     yield Check(KILLED, "lost packets", str(theirs), str(ours), "", "none", ours == 0)
     theirs, ours = (sum(not run.stayed for run in runs) for runs in (stock, assisted))

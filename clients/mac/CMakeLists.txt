@@ -6,7 +6,7 @@ if(NOT TARGET aoi::client)
 endif()
 find_package(Threads REQUIRED)
 
-add_library(aoi_mac STATIC aoi_handover.c aoi_harq.c aoi_mac.c aoi_pdu.c
+add_library(aoi_mac STATIC aoi_handover.c aoi_harq.c aoi_mac.c aoi_pdu.c aoi_queues.c
             process/aoi_build_id.c process/aoi_mac_log.c process/aoi_mac_settings.c)
 add_library(aoi::mac ALIAS aoi_mac)
 set_target_properties(aoi_mac PROPERTIES

@@ -20,6 +20,8 @@ enum {
   TOTALS_NEWS = 600, /* once a minute */
   /* Two bytes of BSR, three of power headroom, and the subheader of one SDU. */
   USUAL_HEADER_BYTES = 8,
+  /* No IP packet is so small, and nearly every RLC status report is. */
+  LEAST_DOWNLINK_BYTES = 20,
   LARGEST_WISH = 1 << 20
 };
 
@@ -34,14 +36,15 @@ typedef struct {
 
 typedef struct {
   aoi_mac_ue noted;
-  bool is_noted, is_described;
+  unsigned groups; /* those that are queues */
+  bool is_noted, is_described, has_asked;
+  uint32_t asked_in;
   float sinr_db; /* NaN once it has been sent */
   aoi_harq harq;
 } ue;
 
 typedef struct {
-  uint16_t rnti;
-  uint32_t slot, made_in;
+  uint32_t ue_id, slot, made_in;
   uint32_t bytes; /* of data, that no grant has room for yet */
   bool was_granted, is_planned; /* The service knows only of those that it has planned. */
 } wish;
@@ -69,8 +72,8 @@ struct aoi_mac {
   aoi_reception receptions[MOST_ITEMS];
   uint32_t block_bytes[MOST_ITEMS];
   aoi_buffer_report reports[MOST_ITEMS];
-  aoi_transfer own_grants[MOST_ITEMS];
-  size_t detach_count, reception_count, report_count, own_grant_count;
+  aoi_transfer own_grants[MOST_ITEMS], downlink[MOST_ITEMS];
+  size_t detach_count, reception_count, report_count, own_grant_count, downlink_count;
 
   /* The logging thread's. */
   aoi_mac_news told;
@@ -102,21 +105,37 @@ static ue *find(aoi_mac *mac, uint16_t rnti) {
   return mac->place_of[rnti] ? &mac->ues[mac->place_of[rnti] - 1] : NULL;
 }
 
+static uint32_t id_of(const ue *who, unsigned group) { return aoi_queue_id(who->noted.rnti, who->groups, group); }
+
 static bool has_room(aoi_mac *mac, size_t count) {
   mac->lost_items += count == MOST_ITEMS;
   return count < MOST_ITEMS;
 }
 
-static void add_outcome(aoi_mac *mac, uint16_t rnti, uint32_t slot, aoi_outcome outcome, uint32_t bytes,
+static void add_outcome(aoi_mac *mac, uint32_t ue_id, uint32_t slot, aoi_outcome outcome, uint32_t bytes,
                         uint32_t room) {
   if (!has_room(mac, mac->reception_count)) return;
   mac->block_bytes[mac->reception_count] = room;
-  mac->receptions[mac->reception_count++] = (aoi_reception){rnti, slot, slot, outcome, bytes};
+  mac->receptions[mac->reception_count++] = (aoi_reception){ue_id, slot, slot, outcome, bytes};
 }
 
-static void add_report(aoi_mac *mac, uint16_t rnti, uint32_t slot, bool has_bytes, uint32_t bytes) {
+static void add_report(aoi_mac *mac, uint32_t ue_id, uint32_t slot, bool has_bytes, uint32_t bytes) {
   if (has_room(mac, mac->report_count)) {
-    mac->reports[mac->report_count++] = (aoi_buffer_report){rnti, slot, has_bytes, bytes};
+    mac->reports[mac->report_count++] = (aoi_buffer_report){ue_id, slot, has_bytes, bytes};
+  }
+}
+
+static void add_failure(aoi_mac *mac, const ue *who, uint32_t slot) {
+  AOI_FOR_GROUPS(group, who->groups) add_outcome(mac, id_of(who, group), slot, AOI_OUTCOME_FAILED, 0, 0);
+}
+
+/* A request does not say which queue it is for. With several, it waits for the block that does. */
+static void take_in_request(aoi_mac *mac, ue *who, uint32_t slot) {
+  if (!(who->groups & (who->groups - 1))) {
+    add_report(mac, who->noted.rnti, slot, false, 0);
+  } else if (!who->has_asked) {
+    who->has_asked = true;
+    who->asked_in = slot;
   }
 }
 
@@ -125,14 +144,20 @@ static void take_in_block(aoi_mac *mac, ue *who, const event *heard) {
   uint32_t slot = heard->slot;
   if (!aoi_harq_hear(&who->harq, heard->harq_process, heard->kind != FAILED, mac->cell.harq_tries, &slot)) return;
   if (heard->kind == FAILED) {
-    add_outcome(mac, heard->rnti, slot, AOI_OUTCOME_FAILED, 0, 0);
+    add_failure(mac, who, slot);
     return;
   }
-  const uint32_t bytes = aoi_pdu_data_bytes(&heard->pdu, who->noted.acknowledged_lcids);
-  /* 0 would say that it is not known. */
-  const uint32_t room = heard->kind == DECODED ? bytes + heard->pdu.padding_bytes + !bytes : 0;
-  add_outcome(mac, heard->rnti, slot, bytes ? AOI_OUTCOME_DECODED : AOI_OUTCOME_EMPTY, bytes, room);
-  if (heard->pdu.has_bsr) add_report(mac, heard->rnti, slot, true, heard->pdu.bsr_bytes);
+  const bool answers_request = who->has_asked && slots_until(mac, slot) > slots_until(mac, who->asked_in);
+  AOI_FOR_GROUPS(group, who->groups) {
+    const aoi_queue_share share = aoi_share_of(&who->noted.bearers, group, &heard->pdu);
+    const uint32_t id = id_of(who, group);
+    /* 0 would say that it is not known. */
+    const uint32_t room = heard->kind == DECODED ? share.room + !share.bytes : 0;
+    if (answers_request && (share.bytes || share.bsr_bytes)) add_report(mac, id, who->asked_in, false, 0);
+    add_outcome(mac, id, slot, share.bytes ? AOI_OUTCOME_DECODED : AOI_OUTCOME_EMPTY, share.bytes, room);
+    if (share.has_bsr) add_report(mac, id, slot, true, share.bsr_bytes);
+  }
+  who->has_asked &= !answers_request;
 }
 
 /* The service must hear of each, or it would take the grant for failed. */
@@ -141,11 +166,15 @@ static void retire_wishes(aoi_mac *mac) {
   for (const wish *each = mac->wishes; each < mac->wishes + mac->wish_count; ++each) {
     if (slots_until(mac, each->slot) >= 0) {
       mac->wishes[kept++] = *each;
-    } else if (each->is_planned && !each->was_granted && find(mac, each->rnti)) {
-      add_outcome(mac, each->rnti, each->slot, AOI_OUTCOME_NOT_GRANTED, 0, 0);
+    } else if (each->is_planned && !each->was_granted && find(mac, (uint16_t)each->ue_id)) {
+      add_outcome(mac, each->ue_id, each->slot, AOI_OUTCOME_NOT_GRANTED, 0, 0);
     }
   }
   mac->wish_count = kept;
+}
+
+static void forget_reports(aoi_mac *mac) {
+  mac->detach_count = mac->reception_count = mac->report_count = mac->own_grant_count = mac->downlink_count = 0;
 }
 
 /* At first, and if the stack's clock has gone back. */
@@ -154,7 +183,8 @@ static void start_afresh(aoi_mac *mac, uint32_t slot) {
   mac->planned_until = mac->sounded_in = mac->news_in = slot;
   mac->is_described = false;
   while (mac->ue_count) mac->place_of[mac->ues[--mac->ue_count].noted.rnti] = 0;
-  mac->wish_count = mac->detach_count = mac->reception_count = mac->report_count = mac->own_grant_count = 0;
+  mac->wish_count = 0;
+  forget_reports(mac);
 }
 
 void aoi_mac_begin_slot(aoi_mac *mac, uint32_t slot) {
@@ -165,9 +195,20 @@ void aoi_mac_begin_slot(aoi_mac *mac, uint32_t slot) {
   event heard;
   for (size_t count = 0; count < MOST_ITEMS && aoi_handover_get(mac->events, &heard); ++count) {
     ue *who = find(mac, heard.rnti); /* One that is still in random access is not yet noted. */
-    if (who && heard.kind == REQUEST) add_report(mac, heard.rnti, heard.slot, false, 0);
+    if (who && heard.kind == REQUEST) take_in_request(mac, who, heard.slot);
     else if (who) take_in_block(mac, who, &heard);
   }
+}
+
+/* Detaches those of its queues that have no ID among the groups that it is left with. */
+static void regroup(aoi_mac *mac, ue *who, unsigned groups) {
+  AOI_FOR_GROUPS(group, who->groups) {
+    const uint32_t id = id_of(who, group);
+    const bool is_kept = id == who->noted.rnti ? groups != 0 : groups >> group & 1 && aoi_queue_id(who->noted.rnti, groups, group) == id;
+    if (!is_kept && has_room(mac, mac->detach_count)) mac->detach[mac->detach_count++] = id;
+  }
+  who->groups = groups;
+  who->is_described = who->has_asked = false;
 }
 
 void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *noted) {
@@ -180,20 +221,22 @@ void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *noted) {
   }
   who->is_described &= who->noted.request_period_slots == noted->request_period_slots;
   who->noted = *noted;
+  const unsigned groups = aoi_queue_groups(&noted->bearers);
+  if (groups != who->groups) regroup(mac, who, groups);
   who->is_noted = true;
 }
 
-static wish *find_wish(aoi_mac *mac, uint16_t rnti, uint32_t slot) {
+static wish *find_wish(aoi_mac *mac, uint32_t ue_id, uint32_t slot) {
   for (wish *each = mac->wishes; each < mac->wishes + mac->wish_count; ++each) {
-    if (each->rnti == rnti && each->slot == slot) return each;
+    if (each->ue_id == ue_id && each->slot == slot) return each;
   }
   return NULL;
 }
 
-static void add_wish(aoi_mac *mac, uint16_t rnti, uint32_t slot, uint32_t bytes, bool is_planned) {
-  if (find_wish(mac, rnti, slot) || !has_room(mac, mac->wish_count)) return;
+static void add_wish(aoi_mac *mac, uint32_t ue_id, uint32_t slot, uint32_t bytes, bool is_planned) {
+  if (find_wish(mac, ue_id, slot) || !has_room(mac, mac->wish_count)) return;
   bytes = bytes < 1 ? 1 : bytes < LARGEST_WISH ? bytes : LARGEST_WISH;
-  mac->wishes[mac->wish_count++] = (wish){rnti, slot, mac->now, bytes, false, is_planned};
+  mac->wishes[mac->wish_count++] = (wish){ue_id, slot, mac->now, bytes, false, is_planned};
 }
 
 /* A special slot's few symbols may not hold the packet, and a busy slot may have no DCI left. The
@@ -203,7 +246,7 @@ static void carry_over(aoi_mac *mac, uint32_t slot) {
     const wish *earlier = &mac->wishes[index];
     const bool has_had_its_pass = earlier->made_in != mac->now && (earlier->slot + 1) % mac->modulus == slot;
     if (has_had_its_pass && earlier->is_planned && earlier->bytes) {
-      add_wish(mac, earlier->rnti, slot, earlier->bytes, false);
+      add_wish(mac, earlier->ue_id, slot, earlier->bytes, false);
     }
   }
 }
@@ -216,14 +259,18 @@ size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, s
   /* Taking may have read a decision that changes the mode. */
   if (aoi_get_mode(mac->client) != AOI_MODE_ASSIST) return 0;
   for (const aoi_grant *grant = grants; grant < grants + taken; ++grant) {
-    add_wish(mac, (uint16_t)grant->ue_id, pusch_slot, grant->bytes, true);
+    add_wish(mac, (uint32_t)grant->ue_id, pusch_slot, grant->bytes, true);
   }
   carry_over(mac, pusch_slot);
   size_t count = 0;
-  for (const wish *each = mac->wishes; each < mac->wishes + mac->wish_count && count < most; ++each) {
+  for (const wish *each = mac->wishes; each < mac->wishes + mac->wish_count; ++each) {
     if (each->slot != pusch_slot || each->was_granted) continue;
+    size_t place = 0; /* A UE's queues share one block. */
+    while (place < count && wishes[place].rnti != (uint16_t)each->ue_id) ++place;
+    if (place == most) continue;
+    if (place == count) wishes[count++] = (aoi_mac_wish){(uint16_t)each->ue_id, 0};
     /* The service's bytes are a mean, and a block that is a little short costs a whole round trip. */
-    wishes[count++] = (aoi_mac_wish){each->rnti, each->bytes + each->bytes / 8 + 2 * USUAL_HEADER_BYTES};
+    wishes[place].bytes += each->bytes + each->bytes / 8 + 2 * USUAL_HEADER_BYTES;
   }
   return count;
 }
@@ -235,19 +282,31 @@ void aoi_mac_note_grant(aoi_mac *mac, uint16_t rnti, uint32_t pusch_slot, unsign
   pusch_slot %= mac->modulus;
   uint32_t given_up;
   if (aoi_harq_start(&who->harq, harq_process, pusch_slot, &given_up) && slots_until(mac, given_up) < 0) {
-    add_outcome(mac, rnti, given_up, AOI_OUTCOME_FAILED, 0, 0);
+    add_failure(mac, who, given_up);
   }
-  wish *wished = find_wish(mac, rnti, pusch_slot);
   const uint32_t room = block_bytes > USUAL_HEADER_BYTES ? block_bytes - USUAL_HEADER_BYTES : 1;
-  if (wished) {
-    wished->was_granted = true;
-    wished->bytes -= room < wished->bytes ? room : wished->bytes;
-  }
+  uint32_t unclaimed = room;
   mac->added_grants += !is_own;
-  const bool is_news = is_own || !wished || !wished->is_planned;
-  if (is_news && has_room(mac, mac->own_grant_count)) {
-    mac->own_grants[mac->own_grant_count++] = (aoi_transfer){rnti, pusch_slot, room};
+  AOI_FOR_GROUPS(group, who->groups) {
+    wish *wished = find_wish(mac, id_of(who, group), pusch_slot);
+    if (wished) {
+      const uint32_t claimed = unclaimed < wished->bytes ? unclaimed : wished->bytes;
+      wished->was_granted = true;
+      wished->bytes -= claimed;
+      unclaimed -= claimed;
+    }
+    const bool is_news = is_own || !wished || !wished->is_planned;
+    if (is_news && has_room(mac, mac->own_grant_count)) {
+      mac->own_grants[mac->own_grant_count++] = (aoi_transfer){id_of(who, group), pusch_slot, room};
+    }
   }
+}
+
+void aoi_mac_note_downlink(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned lcid, uint32_t bytes) {
+  const ue *who = find(mac, rnti);
+  if (!who || lcid < AOI_FIRST_DATA_LCID || bytes < LEAST_DOWNLINK_BYTES || !has_room(mac, mac->downlink_count)) return;
+  const uint32_t id = id_of(who, aoi_queue_of(&who->noted.bearers, lcid));
+  mac->downlink[mac->downlink_count++] = (aoi_transfer){id, slot % mac->modulus, bytes};
 }
 
 /* ---- Sending it ---- */
@@ -256,7 +315,7 @@ static void drop_departed(aoi_mac *mac) {
   for (size_t place = mac->ue_count; place--;) {
     ue *who = &mac->ues[place];
     if (!who->is_noted) {
-      if (has_room(mac, mac->detach_count)) mac->detach[mac->detach_count++] = who->noted.rnti;
+      regroup(mac, who, 0);
       const uint16_t rnti = who->noted.rnti;
       *who = mac->ues[--mac->ue_count];
       mac->place_of[who->noted.rnti] = (uint16_t)(place + 1);
@@ -295,18 +354,20 @@ static void describe_ues(aoi_mac *mac, aoi_indication *in) {
   if (is_sounding) mac->sounded_in = mac->now;
   for (ue *who = mac->ues; who < mac->ues + mac->ue_count; ++who) {
     const uint32_t period = who->noted.request_period_slots;
-    if (!who->is_described) {
-      mac->attach[in->attach_count++] = (aoi_ue_config){
-          .ue_id = who->noted.rnti, .queue = AOI_QUEUE_FIFO, .request_period_slots = period,
-          .delivery_delay_slots = unseen_delay_slots(mac->cell.numerology),
-          .set = AOI_QUEUE | AOI_DELIVERY_DELAY_SLOTS | (period ? AOI_REQUEST_PERIOD_SLOTS : 0)};
-      who->is_described = true;
+    AOI_FOR_GROUPS(group, who->groups) {
+      if (!who->is_described) {
+        mac->attach[in->attach_count++] = (aoi_ue_config){
+            .ue_id = id_of(who, group), .queue = AOI_QUEUE_FIFO, .request_period_slots = period,
+            .delivery_delay_slots = unseen_delay_slots(mac->cell.numerology),
+            .set = AOI_QUEUE | AOI_DELIVERY_DELAY_SLOTS | (period ? AOI_REQUEST_PERIOD_SLOTS : 0)};
+      }
+      if (is_sounding && !isnan(who->sinr_db)) {
+        mac->sounded[in->sounding.count] = id_of(who, group);
+        mac->sinrs_db[in->sounding.count++] = who->sinr_db;
+      }
     }
-    if (is_sounding && !isnan(who->sinr_db)) {
-      mac->sounded[in->sounding.count] = who->noted.rnti;
-      mac->sinrs_db[in->sounding.count++] = who->sinr_db;
-      who->sinr_db = NAN;
-    }
+    who->is_described = true;
+    if (is_sounding) who->sinr_db = NAN;
   }
 }
 
@@ -325,9 +386,10 @@ static void submit(aoi_mac *mac, const uint32_t *capacity, size_t slots, uint32_
   describe_ues(mac, &in);
   aoi_submit_with(mac->client, &in, &(aoi_extras){.mode = mac->mode, .block_bytes = mac->block_bytes,
                                                   .own_grants = mac->own_grants,
-                                                  .own_grant_count = mac->own_grant_count});
+                                                  .own_grant_count = mac->own_grant_count,
+                                                  .downlink = mac->downlink, .downlink_count = mac->downlink_count});
   mac->is_described = true;
-  mac->detach_count = mac->reception_count = mac->report_count = mac->own_grant_count = 0;
+  forget_reports(mac);
 }
 
 void aoi_mac_end_slot(aoi_mac *mac) {
@@ -364,17 +426,18 @@ aoi_mac *aoi_mac_open(const aoi_mac_settings *settings, const aoi_mac_cell *cell
     aoi_mac_stay_stock("the cell's numerology, its UEs or its grants per slot are out of range");
     return NULL;
   }
+  const uint32_t queues = AOI_GROUPS * cell->max_ues;
   aoi_mac *mac = resident(1, sizeof *mac);
   if (!mac || !(mac->cell_id = resident(strlen(settings->cell_id) + 1, 1)) ||
       !(mac->ues = resident(cell->max_ues, sizeof *mac->ues)) ||
-      !(mac->attach = resident(cell->max_ues, sizeof *mac->attach)) ||
-      !(mac->sounded = resident(cell->max_ues, sizeof *mac->sounded)) ||
-      !(mac->sinrs_db = resident(cell->max_ues, sizeof *mac->sinrs_db)) ||
+      !(mac->attach = resident(queues, sizeof *mac->attach)) ||
+      !(mac->sounded = resident(queues, sizeof *mac->sounded)) ||
+      !(mac->sinrs_db = resident(queues, sizeof *mac->sinrs_db)) ||
       !(mac->events = aoi_handover_open(MOST_ITEMS, sizeof(event))) ||
       !(mac->news = aoi_handover_open(NEWS_KEPT, sizeof(aoi_mac_news))) ||
       /* A UE that has left may linger in the client for as long as its last reports do. */
       !(mac->client = aoi_open(&(aoi_options){.socket_paths = {settings->socket_path},
-                                              .max_ues = 2 * cell->max_ues, .max_interval_pmf_length = 1}))) {
+                                              .max_ues = 2 * queues, .max_interval_pmf_length = 1}))) {
     aoi_mac_stay_stock("cannot open a client for %.200s: %s", settings->socket_path, strerror(errno));
     aoi_mac_close(mac);
     return NULL;

@@ -17,6 +17,8 @@
 extern "C" {
 #endif
 
+#include "aoi_queues.h"
+
 enum { AOI_MOST_FRAME_SLOTS = 160 };
 
 typedef struct aoi_mac_cell {
@@ -30,7 +32,7 @@ typedef struct aoi_mac_cell {
 typedef struct aoi_mac_ue {
   uint16_t rnti;
   uint32_t request_period_slots; /* 0: not known */
-  uint64_t acknowledged_lcids;   /* bit n: the RLC of LCID n is in acknowledged mode */
+  aoi_bearers bearers;
 } aoi_mac_ue;
 
 /* A grant to add. `bytes` is for the whole block, with room for headers and a BSR. */
@@ -60,6 +62,8 @@ size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, s
 void aoi_mac_note_grant(aoi_mac *mac, uint16_t rnti, uint32_t pusch_slot, unsigned harq_process,
                         uint32_t block_bytes, bool is_own);
 void aoi_mac_end_slot(aoi_mac *mac);
+/* The new data of one bearer in a downlink block. Call it on the scheduler's thread, at any point. */
+void aoi_mac_note_downlink(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned lcid, uint32_t bytes);
 
 /* Logs what has changed. Call it now and then, from one thread that may wait. */
 void aoi_mac_log_news(aoi_mac *mac);

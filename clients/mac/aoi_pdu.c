@@ -1,6 +1,7 @@
 #include "aoi_pdu.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Of TS 38.321, table 6.2.1-2. */
 enum {
@@ -44,18 +45,35 @@ static uint32_t short_level(unsigned index) {
   return (uint32_t)ceil(10 * pow(15000, (index - 1) / 29.0));
 }
 
+/* It has a bit for each group with data, and then a level for each of those. A truncated one has
+ * fewer levels, and does not say whose they are. */
+static void read_long_bsr(aoi_pdu *pdu, const uint8_t *body, size_t size) {
+  size_t at = 1;
+  for (unsigned group = 0; group < AOI_GROUPS; ++group) {
+    if (body[0] >> group & 1 && at++ < size) pdu->bsr_bytes += pdu->group_bytes[group] = long_level(body[at - 1]);
+  }
+  pdu->stated_groups = at <= size ? UINT8_MAX : (uint8_t)~body[0];
+}
+
 static void read_bsr(aoi_pdu *pdu, unsigned lcid, const uint8_t *body, size_t size) {
   if (!size) return;
   pdu->has_bsr = true;
-  pdu->bsr_bytes = lcid == SHORT_BSR || lcid == SHORT_TRUNCATED_BSR ? short_level(body[0] & 31) : 0;
-  /* A long one has a bit for each of eight groups, and then a level for each that has data. */
-  for (size_t at = 1; at < size && at <= 8; ++at) pdu->bsr_bytes += long_level(body[at]);
+  pdu->bsr_bytes = 0;
+  memset(pdu->group_bytes, 0, sizeof pdu->group_bytes);
+  if (lcid == SHORT_BSR || lcid == SHORT_TRUNCATED_BSR) {
+    /* One that is not truncated is sent only if no other group has data (5.4.5). */
+    pdu->bsr_bytes = pdu->group_bytes[body[0] >> 5] = short_level(body[0] & 31);
+    pdu->stated_groups = lcid == SHORT_BSR ? UINT8_MAX : (uint8_t)(1 << (body[0] >> 5));
+    return;
+  }
+  read_long_bsr(pdu, body, size);
   /* A truncated one is sent only when several groups have data. */
   if (lcid == LONG_TRUNCATED_BSR && !pdu->bsr_bytes) pdu->bsr_bytes = 1;
 }
 
 static void read_sdu(aoi_pdu *pdu, unsigned lcid, const uint8_t *body, size_t size) {
   pdu->sdu_bytes += (uint32_t)size;
+  pdu->lcid_bytes[lcid] += (uint32_t)size;
   /* In acknowledged mode the first bit tells data from control (TS 38.322, 6.2.3.6). */
   if (size && !(body[0] & 0x80)) {
     const size_t total = pdu->status_bytes[lcid] + size;
@@ -87,10 +105,10 @@ bool aoi_parse_pdu(const uint8_t *bytes, size_t size, aoi_pdu *pdu) {
   return true;
 }
 
-uint32_t aoi_pdu_data_bytes(const aoi_pdu *pdu, uint64_t acknowledged_lcids) {
-  uint32_t bytes = pdu->sdu_bytes;
+uint32_t aoi_pdu_data_bytes(const aoi_pdu *pdu, uint64_t lcids, uint64_t acknowledged_lcids) {
+  uint32_t bytes = 0;
   for (unsigned lcid = AOI_FIRST_DATA_LCID; lcid <= AOI_LAST_LCID; ++lcid) {
-    if (acknowledged_lcids >> lcid & 1) bytes -= pdu->status_bytes[lcid];
+    if (lcids >> lcid & 1) bytes += pdu->lcid_bytes[lcid] - (acknowledged_lcids >> lcid & 1 ? pdu->status_bytes[lcid] : 0);
   }
   return bytes;
 }

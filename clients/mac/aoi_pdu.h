@@ -6,20 +6,23 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { AOI_FIRST_DATA_LCID = 4, AOI_LAST_LCID = 32 };
+enum { AOI_FIRST_DATA_LCID = 4, AOI_LAST_LCID = 32, AOI_GROUPS = 8 };
 
 typedef struct aoi_pdu {
   uint32_t sdu_bytes;     /* of data bearers, with their RLC headers */
   uint32_t padding_bytes;
-  /* Of sdu_bytes, by LCID, those that are status reports if the bearer is in acknowledged mode. */
+  /* By LCID: sdu_bytes, and those of them that are status reports if the bearer is in acknowledged mode. */
+  uint32_t lcid_bytes[AOI_LAST_LCID + 1];
   uint16_t status_bytes[AOI_LAST_LCID + 1];
   bool has_bsr;
   uint32_t bsr_bytes;     /* the tops of its ranges, summed over the groups */
+  uint32_t group_bytes[AOI_GROUPS];
+  uint8_t stated_groups;  /* a bit for each whose bytes the BSR gives */
 } aoi_pdu;
 
 /* False if the bytes stop making sense. `pdu` then has what came before. */
 bool aoi_parse_pdu(const uint8_t *bytes, size_t size, aoi_pdu *pdu);
-/* The user's data in it. Bit n of `acknowledged_lcids` says that LCID n is in acknowledged mode. */
-uint32_t aoi_pdu_data_bytes(const aoi_pdu *pdu, uint64_t acknowledged_lcids);
+/* The user's data of those `lcids`. In each mask, bit n stands for LCID n. */
+uint32_t aoi_pdu_data_bytes(const aoi_pdu *pdu, uint64_t lcids, uint64_t acknowledged_lcids);
 
 #endif

@@ -1,4 +1,4 @@
-/* Preloaded into nr-softmodem, this wraps four of the MAC's function pointers. It is the only file
+/* Preloaded into nr-softmodem, this wraps five of the MAC's function pointers. It is the only file
  * that knows the stack. A wish becomes a grant by making its UE seem to hold data for one pass of the
  * stack's own scheduler, which then sizes, places and signals it like any other. */
 #define _GNU_SOURCE
@@ -53,6 +53,7 @@ static aoi_mac *link_to_service;
 static int frame_slots, grants_per_slot, k2_offset;
 static nr_ul_mcs_select_fn stock_select_mcs;
 static nr_ul_rb_alloc_fn stock_allocate;
+static nr_pp_impl_dl stock_schedule_downlink;
 static void (*stock_indicate)(NR_UL_IND_t *);
 
 /* Of the present pass. */
@@ -104,7 +105,9 @@ static void note_ue(const NR_UE_info_t *ue) {
   for (int index = 0; bearers && index < bearers->list.count; ++index) {
     const NR_RLC_BearerConfig_t *bearer = bearers->list.array[index];
     const bool is_acknowledged = bearer->rlc_Config && bearer->rlc_Config->present == NR_RLC_Config_PR_am;
-    noted.acknowledged_lcids |= (uint64_t)is_acknowledged << (bearer->logicalChannelIdentity & 63);
+    const __auto_type uplink = bearer->mac_LogicalChannelConfig ? bearer->mac_LogicalChannelConfig->ul_SpecificParameters : NULL;
+    const unsigned group = uplink && uplink->logicalChannelGroup ? *uplink->logicalChannelGroup : AOI_GROUPS;
+    aoi_add_bearer(&noted.bearers, bearer->logicalChannelIdentity, group, uplink ? uplink->priority : 0, is_acknowledged);
   }
   aoi_mac_note_ue(link_to_service, &noted);
 }
@@ -203,6 +206,21 @@ static void schedule(gNB_MAC_INST *mac, post_process_pusch_t *pass) {
   aoi_mac_end_slot(link_to_service);
 }
 
+/* The stack counts each bearer's new data, so what one pass has sent is the difference. */
+static void schedule_downlink(gNB_MAC_INST *mac, post_process_pdsch_t *pass) {
+  static uint64_t before[MAX_MOBILES_PER_GNB + 1][AOI_LAST_LCID + 1];
+  size_t place = 0;
+  UE_iterator(mac->UE_info.connected_ue_list, ue) memcpy(before[place++], ue->mac_stats.dl.lc_bytes, sizeof *before);
+  stock_schedule_downlink(mac, pass);
+  for (NR_UE_info_t **ue = mac->UE_info.connected_ue_list; *ue && place--; ++ue) {
+    const uint64_t *earlier = before[ue - mac->UE_info.connected_ue_list], *now = (*ue)->mac_stats.dl.lc_bytes;
+    for (unsigned lcid = AOI_FIRST_DATA_LCID; lcid <= AOI_LAST_LCID; ++lcid) {
+      if (now[lcid] <= earlier[lcid]) continue;
+      aoi_mac_note_downlink(link_to_service, (*ue)->rnti, slot_of(pass->frame, pass->slot), lcid, now[lcid] - earlier[lcid]);
+    }
+  }
+}
+
 /* ---- The plug-in's own thread ---- */
 
 static aoi_mac_cell describe_cell(gNB_MAC_INST *mac) {
@@ -243,6 +261,8 @@ static bool plug_in(void) {
   stock_select_mcs = mac->ul_mcs_select;
   stock_allocate = mac->ul_rb_alloc;
   stock_indicate = mac->if_inst->NR_UL_indication;
+  stock_schedule_downlink = mac->pre_processor_dl;
+  mac->pre_processor_dl = schedule_downlink;
   mac->ul_mcs_select = select_mcs;
   mac->ul_rb_alloc = allocate;
   mac->pre_processor_ul = schedule;

@@ -126,6 +126,7 @@ def _indication_words(indication):
     yield from _listed(indication.buffer_reports, lambda r: [r.ue_id, r.slot, *_optional(r.bytes)])
     yield from _listed(indication.pauses, dataclasses.astuple)
     yield from _listed(indication.own_grants, dataclasses.astuple)
+    yield from _listed(indication.downlink, dataclasses.astuple)
 
 
 class C(Scripted):

@@ -183,12 +183,13 @@ CASES = {
             {"sounding": Sounding([2], [0.5]), "receptions": [Reception(2, 4, bytes=33)]},
         ),
         asks(6, (1, 5, 74)),
-        ("submit", 7, {"own_grants": [Transfer(3, 11, 512)]}),
+        ("submit", 7, {"own_grants": [Transfer(3, 11, 512)], "downlink": [Transfer(2, 7, 64)]}),
         ("submit", 20),
         ("answer",),
         [("slots_seen",), [0, 1, 20]],
         [("count", "dropped"), 4],
         [("last", "own_grants"), [Transfer(3, 11, 512)]],
+        [("last", "downlink"), [Transfer(2, 7, 64)]],
         [("last", "buffer_reports"), [BufferReport(1, 5, 74)]],
         [("column", "is_paused"), {1: True, 2: False, 3: False, 4: False, 5: False}],
         ("submit", 21),
@@ -356,6 +357,7 @@ def random_ue(draws):
         "priority": draws.choice([2.0, 5.0, 5.0, -1.0]),
         "name": draws.choice(["a", "b", "c", ""]),
         "queue": draws.choice([1, 2]),
+        "min_update_bytes": draws.choice([0, 40]),
         **draws.choice([{"period_slots": 9}, {"interval_pmf": (0.5, 0.5)}, {"packet_rate": 0.3}]),
     }
     return UeConfig(
@@ -398,6 +400,7 @@ def random_script(seed):
                 0.05,
             ),
             "own_grants": few(lambda: Transfer(draws.randrange(5) + 1, at(1), 90), 0.05),
+            "downlink": few(lambda: Transfer(draws.randrange(5) + 1, at(0), 70), 0.05),
             "capacity": draws.choice([(), [2, 1], [0]]),
             "grant_offset": draws.choice([2] * 99 + [9999]),
         }
@@ -424,6 +427,7 @@ def gist(indication):
         {(*reception, reception.bytes) for reception in indication.receptions},
         set(indication.buffer_reports),
         set(indication.own_grants),
+        set(indication.downlink),
     )
 
 

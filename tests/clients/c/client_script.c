@@ -49,7 +49,7 @@ static const char *text(char *into) {
 #define LIST(array, count, read) \
   for (size_t at = 0, end = (count) = whole(); at < end; ++at) (array)[at] = read()
 
-static aoi_ue_config ue_config(void) {
+static aoi_ue_config ue_config(aoi_ue_extras *extras) {
   static char names[MOST][600];
   static double pmfs[MOST][200];
   static size_t next;
@@ -65,6 +65,7 @@ static aoi_ue_config ue_config(void) {
   OPTIONAL(ue, AOI_QUEUE, queue, whole);
   OPTIONAL(ue, AOI_REQUEST_PERIOD_SLOTS, request_period_slots, whole);
   ue->name = text(names[own]);
+  if (whole()) ue->set |= AOI_MIN_UPDATE_BYTES, extras->min_update_bytes = whole();
   return *ue;
 }
 
@@ -108,8 +109,10 @@ static void submit(aoi_client *client) {
   static uint64_t detach[MOST], ue_ids[MOST];
   static float reliability[MOST], sinr_db[MOST];
   static uint32_t grant_bytes[MOST], capacity[MOST], block_bytes[MOST];
-  static aoi_transfer own_grants[MOST];
-  aoi_extras extras = {.block_bytes = block_bytes, .own_grants = own_grants};
+  static aoi_transfer own_grants[MOST], downlink[MOST];
+  static aoi_ue_extras attach_extras[MOST];
+  aoi_extras extras = {
+      .block_bytes = block_bytes, .own_grants = own_grants, .downlink = downlink, .attach = attach_extras};
   static aoi_reception receptions[MOST];
   static aoi_buffer_report reports[MOST];
   static aoi_pause pauses[MOST];
@@ -120,7 +123,8 @@ static void submit(aoi_client *client) {
   in.slot = whole();
   in.epoch = whole();
   in.cell = whole() ? cell_config(&extras.mode) : NULL;
-  LIST(attach, in.attach_count, ue_config);
+  in.attach_count = whole();
+  for (size_t at = 0; at < in.attach_count; ++at) attach[at] = ue_config(&attach_extras[at]);
   LIST(detach, in.detach_count, whole);
   LIST(ue_ids, in.sounding.count, whole);
   LIST(reliability, count, real);
@@ -137,6 +141,7 @@ static void submit(aoi_client *client) {
   LIST(reports, in.buffer_report_count, buffer_report);
   LIST(pauses, in.pause_count, pause_of_ue);
   LIST(own_grants, extras.own_grant_count, transfer);
+  LIST(downlink, extras.downlink_count, transfer);
   if (!aoi_submit_with(client, &in, &extras)) fputs("over", stdout);
 }
 

@@ -9,6 +9,7 @@
 #include "aoi_mac.h"
 
 static bool is_open;
+static aoi_bearers bearers = {.acknowledged_lcids = 1 << 4}; /* of every UE */
 
 void *__real_calloc(size_t, size_t), *__real_malloc(size_t);
 void *__wrap_calloc(size_t count, size_t size) { return is_open ? abort(), NULL : __real_calloc(count, size); }
@@ -39,7 +40,10 @@ static void run(aoi_mac *mac, const char *verb) {
   unsigned n[5];
   for (unsigned index = 0, count = whole(); index < count; ++index) n[index] = whole();
   if (!strcmp(verb, "begin")) aoi_mac_begin_slot(mac, n[0]);
-  if (!strcmp(verb, "ue")) aoi_mac_note_ue(mac, &(aoi_mac_ue){n[0], n[1], 1 << 4});
+  if (!strcmp(verb, "ue")) aoi_mac_note_ue(mac, &(aoi_mac_ue){n[0], n[1], bearers});
+  if (!strcmp(verb, "bearer")) aoi_add_bearer(&bearers, n[0], n[1], n[2], false);
+  if (!strcmp(verb, "release")) bearers = (aoi_bearers){0};
+  if (!strcmp(verb, "sent")) aoi_mac_note_downlink(mac, n[0], n[1], n[2], n[3]);
   if (!strcmp(verb, "request")) aoi_mac_hear_request(mac, n[0], n[1]);
   if (!strcmp(verb, "block")) hear_block(mac, n[0], n[1], n[2]);
   if (!strcmp(verb, "grant")) aoi_mac_note_grant(mac, n[0], n[1], n[2], n[3], n[4]);

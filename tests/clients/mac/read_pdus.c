@@ -11,7 +11,7 @@ static bool is_whole;
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
   is_whole = aoi_parse_pdu(bytes, size, &pdu);
   if ((size_t)pdu.sdu_bytes + pdu.padding_bytes > size) abort();
-  if (aoi_pdu_data_bytes(&pdu, UINT64_MAX) > pdu.sdu_bytes) abort();
+  if (aoi_pdu_data_bytes(&pdu, UINT64_MAX, UINT64_MAX) > pdu.sdu_bytes) abort();
   return 0;
 }
 
@@ -21,7 +21,7 @@ int main(void) {
     uint8_t *bytes = malloc(size); /* Of just that size, so that a sanitizer sees any overrun. */
     if (fread(bytes, 1, size, stdin) != size) return 1;
     LLVMFuzzerTestOneInput(bytes, size);
-    printf("%d %u %u %u %ld\n", is_whole, pdu.sdu_bytes, aoi_pdu_data_bytes(&pdu, 1 << 4), pdu.padding_bytes,
+    printf("%d %u %u %u %ld\n", is_whole, pdu.sdu_bytes, aoi_pdu_data_bytes(&pdu, UINT64_MAX, 1 << 4), pdu.padding_bytes,
            pdu.has_bsr ? (long)pdu.bsr_bytes : -1);
     free(bytes);
   }

@@ -150,6 +150,54 @@ def test_a_block_is_reported_once_under_its_first_slot(new_stack):
     assert [list(i.sounding.sinr_db) for i in stack.seen if i.sounding] == [[20.0]]
 
 
+def two_bearers(new_stack):
+    """A sensor on LCID 4 in group 1, and a camera of a lower priority on LCID 5 in group 2."""
+    stack = new_stack()
+    for bearer in ((4, 1, 2), (5, 2, 9)):
+        stack.do("bearer", *bearer)
+    stack.slots(0, 10)
+    return stack, 2 << 16 | 7
+
+
+def test_each_group_of_bearers_is_a_queue_of_its_own(new_stack):
+    stack, camera = two_bearers(new_stack)
+    assert [ue.ue_id for ue in stack.all("attach")][-2:] == [7, camera]
+    stack.do("request", 7, 8)
+    stack.slot(11, ("grant", 7, 17, 0, 300, 1))
+    # 80 bytes of the sensor, 200 of the camera, and a short BSR of the camera's group.
+    pdu = b"\x04\x50" + b"\x80" * 80 + b"\x05\xc8" + b"\x80" * 200 + b"\x3d\x49"
+    stack.do("block", 7, 17, 0, text=pdu.hex())
+    stack.slots(20, 30)
+    assert stack.all("receptions") == [
+        Reception(7, 17, 17, Outcome.DECODED, 80, 280),
+        Reception(camera, 17, 17, Outcome.DECODED, 200, 200),
+    ]
+    assert set(stack.all("buffer_reports")) == {
+        BufferReport(7, 8),
+        BufferReport(7, 17, 0),
+        BufferReport(camera, 8),
+        BufferReport(camera, 17, 142),
+    }
+    stack.do("release")
+    stack.slots(30, 40)
+    assert (stack.all("detach"), list(stack.cell.snapshot().ues["id"])) == ([camera], [7])
+
+
+def test_the_wishes_of_a_ues_queues_share_one_block(new_stack):
+    stack, camera = two_bearers(new_stack)
+    stack.plans = {27: SlotGrants(27, [7, camera], [2, 1], [80, 160])}
+    stack.slots(10, 21)
+    assert stack.slot(21, ("wishes", 27)) == [[7, 106 + 196]]
+
+
+def test_downlink_is_a_hint_for_its_bearers_queue_unless_it_is_signalling_or_tiny(new_stack):
+    stack, camera = two_bearers(new_stack)
+    sent = ((4, 84), (5, 1400), (1, 90), (4, 3))
+    stack.slot(10, *(("sent", 7, 10, lcid, size) for lcid, size in sent), ("sent", 99, 10, 4, 84))
+    stack.slots(11, 22)
+    assert stack.all("downlink") == [Transfer(7, 10, 84), Transfer(camera, 10, 1400)]
+
+
 def test_a_process_that_is_granted_anew_has_lost_its_block(new_stack):
     stack = new_stack()
     stack.slot(1, ("grant", 7, 7, 0, 108, 1))

@@ -1,12 +1,13 @@
 """All of the trial that needs no stack, and what a real gNB said in one of its runs."""
 
+import struct
 import subprocess
 from dataclasses import replace
 
 import pytest
 
 from benchmarks.oai import traffic
-from benchmarks.oai.runs import FAST, KILLED, UPLOAD, Figures, Run
+from benchmarks.oai.runs import DOWNLOAD, FAST, KILLED, PING, UPLOAD, Figures, Run
 from benchmarks.oai.testbed import Counts, Tree, latest_counts, on_loopback
 from benchmarks.oai.verdict import checks
 from tests.support import ROOT, need
@@ -50,7 +51,8 @@ def test_age_and_delay_come_from_the_packets_own_stamps():
 
 
 def missed(case, lost_packets=0, stayed=True, **changes):
-    stock = Figures(delay=0.02, age=0.03, estimated_age=None, grants=100, packets=100, pace=1)
+    stock = Figures(0.02, 0.03, None, 100, 100, 1, median_delay=0.02, downloaded=100)
+    changes = {"is_bulk": case == UPLOAD, "median_delay": 0.005} | changes
     ours = replace(stock, delay=0.02 if case == KILLED else 0.005, estimated_age=0.031)
     assisted = Run({case: replace(ours, **changes)}, lost_packets, stayed)
     found = checks([Run({case: stock}, 0, True)], [assisted])
@@ -63,7 +65,18 @@ def test_the_verdict_fails_each_figure_that_is_past_its_limit():
     assert missed(FAST, grants=126) == ["grants"]
     assert missed(FAST, estimated_age=0.0269) == missed(FAST, estimated_age=None) == ["true AoI"]
     assert missed(UPLOAD, packets=96) == ["packets"]
+    assert missed(PING) == missed(DOWNLOAD) == []
+    assert missed(PING, median_delay=0.0101) == ["median delay"]
+    assert missed(DOWNLOAD, downloaded=96) == ["downloaded"]
+    assert missed(UPLOAD, is_bulk=False) == missed(PING, is_bulk=True) == ["wrong labels of bulk"]
     assert missed(FAST, 1, False) == ["lost packets", "runs that lost the UE"]
+
+
+def test_an_echo_request_sums_to_zero_as_rfc_1071_asks():
+    for number, data in ((0, bytes(56)), (70_000, bytes(range(200, 256)))):
+        packet = traffic.echo_request(number, data)
+        assert sum(struct.unpack(f"!{len(packet) // 2}H", packet)) % 0xFFFF == 0
+        assert (packet[0], packet[8:]) == (8, data)
 
 
 def test_the_gnbs_log_gives_its_grants_with_retransmissions():
