@@ -6,7 +6,7 @@ import time
 
 from benchmarks import soak
 from benchmarks.common import stolen_seconds
-from benchmarks.results import faults, headline, periods, stacks
+from benchmarks.results import faults, headline, periods, stacks, traffic
 from benchmarks.speed import cells, core, footprint, readers, realtime, recovery, traces, wire
 
 BENCHMARKS = {
@@ -29,6 +29,7 @@ ON_REQUEST = {
     "soak": soak.soak,
     "headline": headline.headline,
     "stacks": stacks.stacks,
+    "traffic": traffic.traffic,
     "locks": periods.locks,
     "irregular": periods.irregular,
     "remedies": periods.remedies,

@@ -168,7 +168,7 @@ class Wired:
             return self.decisions[-1]
 
         emulation = Emulation(cell_scenario, Setup(policy=policy))
-        self.result = emulation.run(Lockstep(decide, lambda _: None))
+        self.result = emulation.run(Lockstep(decide, emulation._estimates.add))
         self.warnings = {w.reason: w for d in self.decisions for w in d.warnings}
 
 
@@ -179,3 +179,8 @@ def mutated(data, draws):
         junk = draws.choice([draws.randbytes(draws.randrange(3)), b"\xff" * 10, data[: start // 2]])
         data[start : start + draws.choice([0, 1, 1, 1, 4, 999])] = junk
     return bytes(data)
+
+
+def flat(records):
+    """Every number of a structured array, by field."""
+    return {name: records[name].ravel().tolist() for name in records.dtype.names}

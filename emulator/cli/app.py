@@ -65,7 +65,7 @@ def demo(
         bool, option("live", "Then keep running in real time, with the live page.")
     ] = False,
 ) -> None:
-    """Start the service, and compare policies over gRPC: on standard UEs, and the paper's."""
+    """Start the service, and compare policies over gRPC: in a factory, and in the paper's cell."""
     from emulator.cli.demo import run_demo
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the service is stopped too.

@@ -11,6 +11,10 @@ def _has_chosen_mode(result: Result) -> bool:
     return result.policy in POLICIES and result.mode != "steer"
 
 
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"
+
+
 def print_results(title: str, results: Sequence[Result]) -> None:
     """One row per run."""
     headings = ["policy", "true EWSAoI", "estimated", "delay", "p99 AoI", "repeats", "grants"]
@@ -18,8 +22,8 @@ def print_results(title: str, results: Sequence[Result]) -> None:
         [
             result.policy + (f", {result.mode}" if _has_chosen_mode(result) else ""),
             f"{result.ewsaoi:.1f}",
-            "-" if result.estimated_ewsaoi is None else f"{result.estimated_ewsaoi:.1f}",
-            "-" if result.packet_delay is None else f"{result.packet_delay:.1f}",
+            _number(result.estimated_ewsaoi),
+            _number(result.packet_delay),
             str(result.aoi_p99),
             f"{result.grants_repeated / max(1, result.grants_used):.0%}",
             f"{result.grants_used:,}",
@@ -31,6 +35,15 @@ def print_results(title: str, results: Sequence[Result]) -> None:
         "EWSAoI is the mean of priority x AoI.\n"
         "Delay is a delivered packet's mean. Repeats are grants that brought nothing new."
     )
+    if any(each.foreseeable_delay not in (None, each.packet_delay) for each in results):
+        headings.append("foreseeable")
+        note += "\nForeseeable is the delay of periodic packets and of answers."
+        for row, result in zip(rows, results, strict=True):
+            row.append(_number(result.foreseeable_delay))
+    if results[0].upload_mbps is not None:
+        headings.append("uploads")
+        for row, result in zip(rows, results, strict=True):
+            row.append(f"{_number(result.upload_mbps)} Mb/s")
     for row, result in zip(rows, results, strict=True):
         if trip := result.round_trip_us:
             row.append(f"{trip['median']:.0f} / {trip['p99']:.0f} us")
@@ -44,6 +57,9 @@ def print_results(title: str, results: Sequence[Result]) -> None:
             f"{live['reconnections']} reconnections."
         )
     print_table(title, headings, rows, note)
+    said: set[str] = set()
     for result in results:
         for reason, message in result.warnings.items():
-            errors.print(f"warning: {result.policy}: {reason}: {message}")
+            if reason not in said:
+                errors.print(f"warning: {result.policy}: {reason}: {message}")
+        said |= result.warnings.keys()

@@ -13,9 +13,10 @@ from tests.support import command, run_bundled, run_json
 def test_the_demo_prints_what_the_same_runs_score_in_process():
     output = command("aoi-emulator", "demo", "--slots", 400).stdout
     rows = re.findall(r"^ (\S+) +([\d.]+) +([\d.]+) .* us", output, re.MULTILINE)
-    assert [policy for policy, *_ in rows[:3]] == ["stock", "mw-auto", "mw-lc"]
+    assert "foreseeable" in output
+    assert [policy for policy, *_ in rows[:3]] == ["stock", "assist", "mw-lc"]
     for place, (policy, true, estimated) in enumerate(rows):
-        cell, slots = (["nr-sensors", "warm_up_slots=400"], 800) if place < 2 else (["paper"], 400)
+        cell, slots = (["factory", "warm_up_slots=400"], 800) if place < 2 else (["paper"], 400)
         result = run_bundled(*cell, policy=policy, slots=slots)
         assert (true, estimated) == (f"{result.ewsaoi:.1f}", f"{result.estimated_ewsaoi:.1f}")
 

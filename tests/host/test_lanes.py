@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator.world.scenario import load_scenario
-from tests.support import Wired, mutated
+from tests.support import Wired, flat, mutated
 from xapp import (
     BufferReport,
     Cell,
@@ -77,6 +77,7 @@ def scanned(data, max_items=10**6):
         ],
         pauses=[Pause(*numbers[1:4]) for numbers, _ in of(layout.PAUSE)],
         own_grants=[Transfer(*numbers[1:4]) for numbers, _ in of(layout.OWN_GRANT)],
+        downlink=[Transfer(*numbers[1:4]) for numbers, _ in of(layout.DOWNLINK)],
     )
 
 
@@ -90,7 +91,7 @@ def agrees_with_protobuf(data):
         with pytest.raises(UnicodeDecodeError):  # No cell has such an ID, so it goes no further.
             ours.cell_id.decode()
         return False
-    lists = ("receptions", "capacity", "buffer_reports", "pauses", "own_grants")
+    lists = ("receptions", "capacity", "buffer_reports", "pauses", "own_grants", "downlink")
     assert ours == replace(
         theirs,
         cell_id=theirs.cell_id.encode(),
@@ -121,6 +122,7 @@ ordinary = st.builds(
     buffer_reports=some(st.builds(BufferReport, u64, u64, st.none() | u31)),
     pauses=some(st.builds(Pause, u64, u64, u31)),
     own_grants=some(st.builds(Transfer, u64, u64, u31)),
+    downlink=some(st.builds(Transfer, u64, u64, u31)),
 )
 
 
@@ -178,7 +180,7 @@ class Twins:
     def assert_same_state(self):
         (hosted,) = self.cells.hosted.values()
         ours, theirs = hosted.cell.snapshot(), self.cell.snapshot()
-        assert ours.ues.tolist() == theirs.ues.tolist()
+        assert flat(ours.ues) == flat(theirs.ues)
         assert replace(ours, ues=None) == replace(theirs, ues=None)
 
 
@@ -275,6 +277,7 @@ def test_so_do_odd_and_bad_indications(seed):
             own_grants=items(
                 lambda ue, at: Transfer(ue, (at + 4) % (modulus or 2**64), at % 2 * 90)
             ),
+            downlink=items(lambda ue, at: Transfer(ue, at, at % 3 * 70)),
         )
         data = wire.encode_indication(indication)
     twins.assert_same_state()
@@ -325,6 +328,7 @@ ue_settings = st.fixed_dictionaries(
         "period_slots": maybe(3, 20),
         "queue": maybe(0, 1, 2),
         "request_period_slots": maybe(40),
+        "min_update_bytes": maybe(0, 50),
     },
 )
 rarely_bad = st.sampled_from(
@@ -367,5 +371,5 @@ def test_attaching_many_at_once_equals_attaching_each(all_settings, last, policy
     if "name" not in last:  # That one is refused in one indication, and moves the name in two.
         look = Indication("a", 30, receptions=[Reception(3, 20)], want_estimates=True)
         assert together.schedule(look) == apart.schedule(look)
-        assert together.snapshot().ues.tolist() == apart.snapshot().ues.tolist()
+        assert flat(together.snapshot().ues) == flat(apart.snapshot().ues)
         assert (together.names(), together.memory()) == (apart.names(), apart.memory())

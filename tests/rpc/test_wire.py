@@ -19,6 +19,7 @@ from xapp import (
     Reception,
     SlotGrants,
     Sounding,
+    Transfer,
     UeConfig,
 )
 from xapp.rpc import wire
@@ -67,7 +68,7 @@ def test_an_indication_survives_the_wire_with_its_zeros():
         CellConfig(policy="rr", feedback_delay_slots=0, min_data_probability=0.0),
         [
             UeConfig(ue_id=0, packet_rate=0.0, queue=Queue.FIFO, request_period_slots=0),
-            UeConfig(ue_id=3, interval_pmf=(0.0, 1.0)),
+            UeConfig(ue_id=3, interval_pmf=(0.0, 1.0), min_update_bytes=0),
         ],
         [0, 4],
         Sounding([0, 2**64 - 1], sinr_db=[1.5, float("nan")], grant_bytes=[0, 2**32 - 1]),
@@ -76,6 +77,7 @@ def test_an_indication_survives_the_wire_with_its_zeros():
         [0, 2],
         True,
         [BufferReport(0, 0), BufferReport(0, 0, 0)],
+        downlink=[Transfer(0, 0), Transfer(3, 9, 70)],
     )
     assert wire.decode_indication(wire.encode_indication(indication)) == indication
     empty = Indication("", 0, cell=CellConfig())

@@ -108,3 +108,31 @@ def test_learned_periods_are_shown_and_are_found_sooner_after_a_restart(tmp_path
         assert metric(service, "cell_periodic_ues") == 1
     with LocalService(*options) as service, Client(service.grpc) as gnb:
         assert slots_to_lock(gnb, 5000) < 0.7 * at_first
+
+
+@pytest.mark.slow
+def test_a_factorys_traffic_shows_in_the_api_the_metrics_and_a_replay(tmp_path):
+    load = ["factory", "--mode", "assist", "--slots", 8000, "--set", "warm_up_slots=0"]
+    with LocalService("--record", str(tmp_path / "run.rec")) as service:
+        run_json(*load, "--target", service.grpc, "--cell-id", "f")
+        cell = http(service, "GET", "/v1/cells/f").json()["state"]
+        listed = http(service, "GET", "/v1/cells/f/ues?sort=aoi").json()["ues"]
+        ues = {ue["name"]: ue["state"] for ue in listed}
+        assert set(list(ues)[-2:]) == {"upload-33", "late-upload-34"}
+        assert [ue["bulk"] for ue in ues.values()] == [False] * 32 + [True] * 2
+        assert (
+            cell["bulk_ues"]
+            == metric(service, "cell_bulk_ues")
+            == 2
+            == sum(sample.value for sample in samples(service, "ue_bulk"))
+        )
+        assert cell["answering_ues"] == metric(service, "cell_answering_ues") == 4
+        assert ues["drive-24"]["answer_delay_seconds"] == pytest.approx(0.01, abs=0.002)
+        assert [flow["bytes"] for flow in ues["controller-17"]["flows"]] == pytest.approx(
+            [60, 200], rel=0.1
+        )
+        assert ues["sensor-7"]["min_update_bytes"] == 40
+        assert ues["never-says-0-32"]["report_bias"] == "never_zero"
+        assert {w["reason"] for w in cell["warnings"]} == {"BSR_COUNTS_OWN_BLOCK", "BSR_NEVER_ZERO"}
+        assert "upload" not in command("aoi-xapp", "status", "--http", service.http).stdout
+    assert "were reproduced" in command("aoi-xapp", "replay", tmp_path / "run.rec").stdout

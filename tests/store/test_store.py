@@ -13,6 +13,8 @@ from emulator.runs.local_service import LocalService
 from tests.support import ROOT, eventually, http, refused_start
 from xapp import CellConfig, Indication, Reception, Sounding, UeConfig
 from xapp.rpc import Client, MacClient
+from xapp.store.base import format_for
+from xapp.store.saved import DEVICE, GNB, OVERRIDE, key_of
 
 FIXTURE = (ROOT / "tests" / "fixtures" / "store-v1.sql").read_text()
 UE = "/v1/cells/a/ues/1"
@@ -238,3 +240,10 @@ def test_an_older_value_that_is_put_back_first_does_not_win(redis_server):
         eventually(lambda: patch(second, "/v1/cells/b", policy="rr").is_success)
         first.process.send_signal(signal.SIGCONT)
         eventually(lambda: get(second)["overrides"] == get(first)["overrides"] == {"priority": 3})
+
+
+def test_only_an_override_that_an_older_release_would_refuse_raises_the_format():
+    for key in (key_of(OVERRIDE, "c", 5), key_of(DEVICE, "crane")):
+        assert format_for(key, '{"min_update_bytes": 40}') == 3
+    assert format_for(key_of(OVERRIDE, "c", 5), '{"priority": 4}') == 1
+    assert format_for(key_of(GNB, "c"), '{"ues": [{"min_update_bytes": 40}]}') == 1

@@ -53,7 +53,7 @@ class Flows:
                     delay = config.delay_slots[turn % len(config.delay_slots)]
                     self._polled.append(_Polled(ue, flow, config, delay, *random.spawn(1)))
                 elif place and not isinstance(config, Upload):
-                    self._plain.append((ue, flow, *random.spawn(1)))
+                    self._plain.append((ue, flow, random.spawn(1)[0]))
         self._sources = Sources([flow.traffic for _, flow, _ in self._plain], random)
         self._pattern = scenario.cell.tdd
         self._answers: list[Packet] = []  # A heap.

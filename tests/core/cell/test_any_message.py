@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from tests.support import flat
 from xapp import (
     BufferReport,
     Cell,
@@ -89,6 +90,7 @@ ue_configs = (
         ue_id=ue_ids,
         queue=maybe(mostly([0, 1, 2], 3, -1)),
         request_period_slots=maybe(mostly([1, 5, 40], 0, 16_384, U32)),
+        min_update_bytes=maybe(mostly([0, 50], 1, U32)),
     )
 )
 cell_configs = st.builds(
@@ -149,15 +151,17 @@ class AnyMessages(RuleBasedStateMachine):
         buffers=st.lists(buffers, max_size=4),
         pauses=st.lists(pauses, max_size=2),
         own=st.lists(st.tuples(ue_ids, ages, sizes), max_size=3),
+        sent=st.lists(st.tuples(ue_ids, ages, sizes), max_size=3),
         grant_offset=mostly([0, 0, 4], 1024, U32),
         capacity=st.lists(mostly([0, 1, 2, 5], 1024, U32), max_size=4),
     )
-    def indicate(self, step, restarts, reports, buffers, pauses, own, **fields):
+    def indicate(self, step, restarts, reports, buffers, pauses, own, sent, **fields):
         modulus = self.cell.settings.slot_modulus or 2**64
         slot = (self.slot + step) % modulus
         receptions = [Reception(ue, (slot - age) % modulus, *rest) for ue, age, *rest in reports]
         fields["pauses"] = [Pause(ue, (slot - age) % modulus, slots) for ue, age, slots in pauses]
         fields["own_grants"] = [Transfer(ue, (slot + 4 - age) % modulus, n) for ue, age, n in own]
+        fields["downlink"] = [Transfer(ue, (slot - age) % modulus, n) for ue, age, n in sent]
         fields["buffer_reports"] = [
             BufferReport(ue, (slot - age) % modulus, size) for ue, age, size in buffers
         ]
@@ -193,6 +197,18 @@ class AnyMessages(RuleBasedStateMachine):
                 Indication("c", slot, self.epoch, receptions=[reception], buffer_reports=bsrs)
             )
 
+    @rule(delay=st.sampled_from([2, 9]))
+    def run_until_an_answer_is_learned(self, delay):
+        modulus, asked = self.cell.settings.slot_modulus or 2**64, 0
+        for gap in (31, 47, 23, 59, 37, 41, 29, 53):
+            for since in range(gap):
+                sent_in, slot, is_answer = self.slot, (self.slot + 1) % modulus, since == delay
+                asked += since == 0
+                block = Reception(4, sent_in, asked, 1 if is_answer else 2, 60 * is_answer)
+                fields = {"receptions": [block], "buffer_reports": [BufferReport(4, sent_in, 0)]}
+                downlink = [Transfer(4, sent_in, 50)] * (since == 0)
+                self.send(Indication("c", slot, self.epoch, downlink=downlink, **fields))
+
     @rule()
     def repeat(self):
         assert self.cell.schedule(wire.decode_indication(self.latest[0])) == self.latest[1]
@@ -212,7 +228,9 @@ class AnyMessages(RuleBasedStateMachine):
     @invariant()
     def the_snapshot_is_finite_and_the_budget_adds_up(self):
         ues = self.cell.snapshot().ues
-        assert all(math.isfinite(value) and value >= 0 for row in ues.tolist() for value in row)
+        assert all(
+            math.isfinite(value) and value >= 0 for row in flat(ues).values() for value in row
+        )
         assert self.budget.ues == len(ues) <= LIMITS.max_ues_per_cell
 
     def teardown(self):

@@ -146,7 +146,8 @@ def test_two_devices_that_share_a_name():
 @pytest.mark.parametrize("name", bundled_names())
 def test_the_bundled_cells_get_no_warning(name):
     changes = "seed=11", "warm_up_slots=0"
-    assert run_bundled(name, *changes, policy="mw-auto", slots=6000).warnings == {}
+    planted = {"BSR_COUNTS_OWN_BLOCK", "BSR_NEVER_ZERO"} if name == "factory" else set()
+    assert set(run_bundled(name, *changes, policy="mw-auto", slots=6000).warnings) == planted
 
 
 @pytest.mark.parametrize(

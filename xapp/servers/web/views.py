@@ -13,7 +13,11 @@ from xapp.core.base.settings import CellSettings
 from xapp.core.estimators.queue import bias
 from xapp.host.cells import HostedCell
 
-_BIASES = {bias.COUNTS_OWN_BLOCK: "counts_own_block", bias.NEVER_ZERO: "never_zero"}
+_Bias = Literal["counts_own_block", "never_zero"]
+_BIASES: dict[int, _Bias] = {
+    bias.COUNTS_OWN_BLOCK: "counts_own_block",
+    bias.NEVER_ZERO: "never_zero",
+}
 
 _EMPTY_GRANT_RATIO = Field(
     description="Of the blocks decoded so far, those with no new data.", examples=[0.04]
@@ -122,7 +126,7 @@ class UeState(BaseModel):
         description="From a downlink request to its answer, if it is known to give one."
     )
     min_update_bytes: int = Field(description="Smaller packets make nothing fresher.")
-    report_bias: Literal["counts_own_block", "never_zero"] | None = Field(
+    report_bias: _Bias | None = Field(
         description="How its BSRs are known to be off. They are corrected for it."
     )
 

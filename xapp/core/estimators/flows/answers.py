@@ -22,7 +22,7 @@ _BINS_PER_FRAME = 5  # So delays of up to 128 ms are found.
 _REQUESTS_KEPT = 4
 _CLASSES_PER_OCTAVE, _SMALLEST_CLASSED = 2, 16.0
 # Votes are log odds against chance, for a device that answers so many of its requests in time.
-_ANSWERED_SHARE, _LEAST_VOTES, _ENOUGH_VOTES, _AS_GOOD = 0.8, -3.0, 8.0, 1.5
+_ANSWERED_SHARE, _LEAST_VOTES, _ENOUGH_VOTES, _AS_GOOD = 0.8, -3.0, 9.0, 1.5
 # A class that has not been promising for so many requests makes way for another.
 _REQUESTS_PER_TRIAL, _PROMISING = 12, 2.0
 # The odds of an answer: at a lock, for a class not yet seen, for a grant, and to keep the lock.
@@ -174,6 +174,7 @@ def _settle(ue: Record, history: Record, answered: float) -> None:
         flow.misses = 0 if answered else min(flow.misses + (not flow.is_in_doubt), _MOST_MISSES)
         if flow.misses == _MOST_MISSES:
             odds[ue.open_class], flow.misses = min(odds[ue.open_class], _UNTRIED_ODDS), 0
+            flow.period *= flow.locked_ticks > _REQUESTS_AVERAGED  # A young lock was chance.
     if odds[ue.open_class] >= _GRANTED_ODDS:
         ue.tried_class = ue.open_class
     if odds[ue.tried_class] < _LEAST_ODDS:
