@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.oai.runs import DOWNLOAD, FAST, PING, RANDOM, SLOW, UPLOAD, Round, Run, run
+from benchmarks.oai.runs import DOWNLOAD, FAST, PING, RANDOM, SLOW, STREAM, UPLOAD, Round, Run, run
 from benchmarks.oai.testbed import Tree
 from benchmarks.oai.verdict import checks
 from xapp.common.errors import UserError
@@ -17,6 +17,7 @@ _CASES = {
     "33ms": SLOW,
     "random": RANDOM,
     "ping": PING,
+    "stream": STREAM,
     "download": DOWNLOAD,
     "upload": UPLOAD,
 }

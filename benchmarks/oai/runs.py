@@ -18,12 +18,13 @@ from benchmarks.oai.testbed import FRAME_SLOTS, LOG_SLOTS, Testbed, Tree, testbe
 from emulator.runs.local_service import LocalService
 
 FAST, SLOW, RANDOM, UPLOAD = "every 20 ms", "every 33.3 ms", "random", "upload"
-PING, DOWNLOAD = "ping", "33.3 ms, beside a download"
+PING, STREAM, DOWNLOAD = "ping", "33.3 ms, beside a stream", "33.3 ms, beside a download"
 KILLED, BACK = "20 ms, service killed", "20 ms, service back"
 
 _LEARNING_SLOTS = 3 * LOG_SLOTS
 # In units of `LOG_SLOTS`, or 1.28 s. A random source takes longest to give a steady mean.
-_MEASURED = {FAST: 4, KILLED: 2, BACK: 2, SLOW: 4, RANDOM: 16, UPLOAD: 3, PING: 10, DOWNLOAD: 6}
+_MEASURED = {FAST: 4, KILLED: 2, BACK: 2, SLOW: 4, RANDOM: 16, UPLOAD: 3, PING: 10}
+_MEASURED |= {STREAM: 6, DOWNLOAD: 6}
 _TDD_SLOTS = 10
 # The service would have a core of its own. Here it shares two with two software radios.
 _SERVICE_NICENESS = -10
@@ -111,14 +112,17 @@ class _Cases:
             SLOW: lambda start: traffic.periodic(start + self._phase, 200 / 3),
             RANDOM: lambda start: traffic.poisson(start, 100, self._seed),
             PING: lambda start: traffic.uniform(start, 100, 300, self._seed),
+            STREAM: lambda start: traffic.periodic(start + self._phase, 200 / 3),
             DOWNLOAD: lambda start: traffic.periodic(start + self._phase, 200 / 3),
             UPLOAD: lambda _: None,
         }
         for name, source in sources.items():
             if name not in only:
                 continue
-            if name == DOWNLOAD:
-                self._meanwhile(self._bed.download.start)
+            if name in (STREAM, DOWNLOAD):
+                self._meanwhile(self._bed.download.connect)
+                segments = traffic.poisson(self._bed.air.slot, 60, self._seed)
+                self._bed.download.use(segments if name == STREAM else None)
             start = self._next_log()
             self._flow(name).use(source(start))
             self._bed.run_until(start + _LEARNING_SLOTS)
@@ -126,7 +130,7 @@ class _Cases:
             if name == FAST:
                 self._lose_the_service()
             self._flow(name).use(iter([math.inf]))
-            self._bed.download.is_on = False
+            self._bed.download.use(iter([math.inf]))
             self._bed.run_until(self._bed.air.slot + 50 * FRAME_SLOTS)
 
     def _flow(self, name: str) -> traffic.Flow:

@@ -97,7 +97,7 @@ class Testbed:
     def _send(self, slot: int) -> None:
         self.flow.send(slot)
         self.ping.send(slot)
-        self.download.step()
+        self.download.step(slot)
 
     def _receive(self, slot: int) -> None:
         self.flow.receive(slot)
@@ -165,6 +165,7 @@ def _download(
             raise UserError(f"the download did not start: {error}") from error
         client.setblocking(False)
         sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _DOWNLOAD_WINDOW_BYTES)
+        sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return sender, client
 
     return Download(connect)

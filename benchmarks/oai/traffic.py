@@ -142,22 +142,30 @@ def echo_request(number: int, data: bytes) -> bytes:
 
 
 class Download:
-    """A TCP connection to the UE that, while it `is_on`, sends as fast as its window lets it."""
+    """A TCP connection to the UE. It sends a segment at each of `times`, or all that it can."""
 
     def __init__(self, connect: Callable[[], tuple[socket.socket, socket.socket]]) -> None:
-        self.is_on = False
         self.received_bytes = 0
         self._connect = connect
         self._ends: tuple[socket.socket, socket.socket] | None = None
+        self.use(iter([math.inf]))
 
-    def start(self) -> None:
+    def connect(self) -> None:
         """The air must run on meanwhile."""
-        self._ends, self.is_on = self._ends or self._connect(), True
+        self._ends = self._ends or self._connect()
 
-    def step(self) -> None:
-        """Write what fits, and read what has come."""
-        if self._ends:
+    def use(self, times: Iterator[float] | None) -> None:
+        """From now on."""
+        self._times, self._next = times, next(times) if times else -math.inf
+
+    def step(self, slot: int) -> None:
+        """Write what is due and fits, and read what has come."""
+        if not self._ends:
+            return
+        if self._next <= slot:
+            data = _CHUNK[:_UPLOAD_BYTES] if self._times else _CHUNK
+            self._next = next(self._times) if self._times else self._next
             with contextlib.suppress(BlockingIOError):
-                self._ends[0].send(_CHUNK * self.is_on, socket.MSG_DONTWAIT)
-            with contextlib.suppress(BlockingIOError):
-                self.received_bytes += len(self._ends[1].recv(len(_CHUNK), socket.MSG_DONTWAIT))
+                self._ends[0].send(data, socket.MSG_DONTWAIT)
+        with contextlib.suppress(BlockingIOError):
+            self.received_bytes += len(self._ends[1].recv(len(_CHUNK), socket.MSG_DONTWAIT))

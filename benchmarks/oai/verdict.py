@@ -4,16 +4,28 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from benchmarks.oai.runs import BACK, DOWNLOAD, FAST, KILLED, PING, RANDOM, SLOW, UPLOAD, Run
+from benchmarks.oai.runs import (
+    BACK,
+    DOWNLOAD,
+    FAST,
+    KILLED,
+    PING,
+    RANDOM,
+    SLOW,
+    STREAM,
+    UPLOAD,
+    Run,
+)
 
 # The most that assisting may have of stock's delay, and of its grants.
 _MOST_DELAY = {FAST: 0.6, SLOW: 0.6, BACK: 0.6, RANDOM: 1.03, KILLED: 1.03}
-_MOST_DELAY |= {PING: 0.5, DOWNLOAD: 1.03}  # AUGUSTE halves the median round trip.
+_MOST_DELAY |= {PING: 0.5, STREAM: 0.6, DOWNLOAD: 1.03}  # AUGUSTE halves the median round trip.
 _MOST_GRANTS = {FAST: 1.25, SLOW: 1.25, BACK: 1.25, RANDOM: 1.03, KILLED: 1.03}
-_MOST_GRANTS |= {PING: 1.25, DOWNLOAD: 1.2}
+_MOST_GRANTS |= {PING: 1.25, STREAM: 1.2, DOWNLOAD: 1.2}
 _FIGURES = {
     UPLOAD: ("packets",),
     PING: ("delay", "median_delay", "grants"),
+    STREAM: ("delay", "grants"),
     DOWNLOAD: ("delay", "grants", "downloaded"),
 }
 _LEAST_THROUGHPUT = 0.97

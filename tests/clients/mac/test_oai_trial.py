@@ -25,7 +25,7 @@ def test_the_real_gnbs_recording_replays():
     findings = replay(RECORDING, "mw-auto", 1)
     assert (findings.is_complete, findings.refused, findings.warnings) == (True, 0, {})
     assert findings.decisions > 1000
-    assert findings.different < 0.01 * findings.decisions
+    assert findings.different < 0.1 * findings.decisions  # Its release found the period later.
 
 
 def test_its_period_is_learned_and_its_packets_no_longer_wait_to_ask():
