@@ -6,7 +6,7 @@ import time
 
 from benchmarks import soak
 from benchmarks.common import stolen_seconds
-from benchmarks.results import faults, headline, periods, stacks, traffic
+from benchmarks.results import causes, faults, headline, periods, stacks, targets, traffic
 from benchmarks.speed import cells, core, footprint, readers, realtime, recovery, traces, wire
 
 BENCHMARKS = {
@@ -30,6 +30,9 @@ ON_REQUEST = {
     "headline": headline.headline,
     "stacks": stacks.stacks,
     "traffic": traffic.traffic,
+    "targets": targets.targets,
+    "gains": targets.gains,
+    "causes": causes.causes,
     "locks": periods.locks,
     "irregular": periods.irregular,
     "remedies": periods.remedies,

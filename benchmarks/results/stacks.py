@@ -65,7 +65,7 @@ def _row(cell: str, policy: str, results: dict[tuple[str, str], list[Result]]) -
 def stacks() -> None:
     """Every cell under every policy. It fails if a seed misses a limit."""
     cases = {
-        (cell, policy): (load_scenario(cell, [f"seed={_FIRST_SEED}"]), policy)
+        (cell, policy): (load_scenario(cell, [f"seed={_FIRST_SEED}", "cell.holdout=0"]), policy)
         for cell in LIMITS
         for policy in POLICIES
     }

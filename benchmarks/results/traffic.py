@@ -123,6 +123,7 @@ _QUIRKS = {"counts-own-block": "counts_own_block=true", "never-says-0": "least_r
 
 def scenario_of(cell: str, *changes: str) -> Scenario:
     """One of the cells that have limits."""
+    changes = ("cell.holdout=0", *changes)
     if cell not in _QUIRKS:
         return load_scenario(cell, changes)
     quirks = [f"ues.{group}.fifo.{_QUIRKS[cell]}" for group in range(4)]

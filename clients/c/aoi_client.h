@@ -36,6 +36,9 @@ typedef struct aoi_cell_config {
   double min_data_probability;
 } aoi_cell_config;
 
+/* One more of those bits. Its number is in aoi_extras. */
+enum { AOI_HOLDOUT = 1 << 16 };
+
 /* Bits of aoi_ue_config.set. */
 enum {
   AOI_PRIORITY = 1 << 6,
@@ -46,7 +49,8 @@ enum {
   AOI_PERIOD_SLOTS = 1 << 11,
   AOI_QUEUE = 1 << 12,
   AOI_REQUEST_PERIOD_SLOTS = 1 << 13,
-  AOI_MIN_UPDATE_BYTES = 1 << 14 /* Its number is in aoi_ue_extras. */
+  AOI_MIN_UPDATE_BYTES = 1 << 14, /* The numbers of these two are in aoi_ue_extras. */
+  AOI_MAX_AGE_MS = 1 << 15
 };
 
 typedef enum aoi_queue { AOI_QUEUE_UNSPECIFIED, AOI_QUEUE_NEWEST, AOI_QUEUE_FIFO } aoi_queue;
@@ -130,6 +134,7 @@ typedef struct aoi_transfer {
  * fields by name. */
 typedef struct aoi_ue_extras {
   uint32_t min_update_bytes;
+  double max_age_ms;
 } aoi_ue_extras;
 
 typedef struct aoi_extras {
@@ -140,6 +145,8 @@ typedef struct aoi_extras {
   const aoi_transfer *downlink;
   size_t downlink_count;
   const aoi_ue_extras *attach; /* NULL, or one for each UE in `attach` */
+  double holdout;              /* with AOI_HOLDOUT in the cell's `set` */
+  uint64_t due_slots, missed_slots; /* A client sends its own counts, so these are for encoding by hand. */
 } aoi_extras;
 
 /* ---- What the service answers ---- */

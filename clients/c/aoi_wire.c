@@ -29,7 +29,7 @@ static void put_varint(writer *out, uint64_t value) {
   put_byte(out, value);
 }
 
-static void put_tag(writer *out, unsigned field, unsigned type) { put_byte(out, field << 3 | type); }
+static void put_tag(writer *out, unsigned field, unsigned type) { put_varint(out, field << 3 | type); }
 
 static void put_number_if(writer *out, bool is_set, unsigned field, uint64_t value) {
   if (!is_set) return;
@@ -136,7 +136,7 @@ static void put_floats(writer *out, unsigned field, const float *values, size_t 
   }
 }
 
-static void put_cell(writer *out, const aoi_cell_config *cell, aoi_mode mode) {
+static void put_cell(writer *out, const aoi_cell_config *cell, const aoi_extras *extras) {
   const size_t start = begin(out, 4);
   put_text(out, 1, cell->policy);
   put_number_if(out, cell->set & AOI_GRANTS_PER_SLOT, 2, cell->grants_per_slot);
@@ -145,7 +145,8 @@ static void put_cell(writer *out, const aoi_cell_config *cell, aoi_mode mode) {
   put_number_if(out, cell->set & AOI_SLOT_MODULUS, 5, cell->slot_modulus);
   put_number_if(out, cell->set & AOI_PF_WINDOW_SLOTS, 6, cell->pf_window_slots);
   put_double_if(out, cell->set & AOI_MIN_DATA_PROBABILITY, 7, cell->min_data_probability);
-  put_number(out, 8, mode);
+  put_number(out, 8, extras->mode);
+  put_double_if(out, cell->set & AOI_HOLDOUT, 9, extras->holdout);
   end(out, start);
 }
 
@@ -165,6 +166,7 @@ static void put_ue(writer *out, const aoi_ue_config *ue, const aoi_ue_extras *ex
   put_number_if(out, ue->set & AOI_QUEUE, 9, ue->queue);
   put_number_if(out, ue->set & AOI_REQUEST_PERIOD_SLOTS, 10, ue->request_period_slots);
   put_text(out, 11, ue->name);
+  if (extras) put_double_if(out, ue->set & AOI_MAX_AGE_MS, 12, extras->max_age_ms);
   if (extras) put_number_if(out, ue->set & AOI_MIN_UPDATE_BYTES, 13, extras->min_update_bytes);
   end(out, start);
 }
@@ -204,7 +206,7 @@ size_t aoi_encode_indication_with(const aoi_indication *in, const aoi_extras *gi
   if (in->cell_id && *in->cell_id) put_text(out, 1, in->cell_id);
   put_number(out, 2, in->slot);
   put_number(out, 3, in->epoch);
-  if (in->cell || extras.mode) put_cell(out, in->cell ? in->cell : &(aoi_cell_config){0}, extras.mode);
+  if (in->cell || extras.mode) put_cell(out, in->cell ? in->cell : &(aoi_cell_config){0}, &extras);
   for (size_t index = 0; index < in->attach_count; ++index) {
     put_ue(out, &in->attach[index], extras.attach ? &extras.attach[index] : NULL);
   }
@@ -235,6 +237,8 @@ size_t aoi_encode_indication_with(const aoi_indication *in, const aoi_extras *gi
   }
   put_transfers(out, 14, extras.own_grants, extras.own_grant_count);
   put_transfers(out, 15, extras.downlink, extras.downlink_count);
+  put_number(out, 16, extras.due_slots);
+  put_number(out, 17, extras.missed_slots);
   return out->at;
 }
 

@@ -24,6 +24,7 @@ aoi_cell_config ToC(v1::CellConfig& from) {
   COPY(grants_per_slot, AOI_GRANTS_PER_SLOT), COPY(slot_duration_us, AOI_SLOT_DURATION_US);
   COPY(feedback_delay_slots, AOI_FEEDBACK_DELAY_SLOTS), COPY(slot_modulus, AOI_SLOT_MODULUS);
   COPY(pf_window_slots, AOI_PF_WINDOW_SLOTS), COPY(min_data_probability, AOI_MIN_DATA_PROBABILITY);
+  to.set |= from.has_holdout() * AOI_HOLDOUT;
   return to;
 }
 
@@ -35,7 +36,7 @@ aoi_ue_config ToC(v1::UeConfig& from) {
   COPY(priority, AOI_PRIORITY), COPY(packet_rate, AOI_PACKET_RATE), COPY(beta, AOI_BETA), COPY(queue, AOI_QUEUE);
   COPY(delivery_reliability, AOI_DELIVERY_RELIABILITY), COPY(delivery_delay_slots, AOI_DELIVERY_DELAY_SLOTS);
   COPY(period_slots, AOI_PERIOD_SLOTS), COPY(request_period_slots, AOI_REQUEST_PERIOD_SLOTS);
-  to.set |= from.has_min_update_bytes() * AOI_MIN_UPDATE_BYTES;
+  to.set |= from.has_min_update_bytes() * AOI_MIN_UPDATE_BYTES | from.has_max_age_ms() * AOI_MAX_AGE_MS;
   return to;
 }
 
@@ -90,7 +91,7 @@ void MacState::Submit(v1::Indication from) {
   std::vector<uint32_t> block_bytes;
   for (const auto& reception : from.receptions()) block_bytes.push_back(reception.block_bytes());
   std::vector<aoi_ue_extras> ue_extras;
-  for (const auto& ue : from.attach()) ue_extras.push_back({ue.min_update_bytes()});
+  for (const auto& ue : from.attach()) ue_extras.push_back({ue.min_update_bytes(), ue.max_age_ms()});
   v1::Indication as_it_is;  // So that the service names the mistake.
   if (!sounding) *as_it_is.mutable_sounding() = from.sounding();
 
@@ -100,7 +101,8 @@ void MacState::Submit(v1::Indication from) {
                           from.grant_offset(), from.capacity().data(), size_t(from.capacity_size()),
                           from.want_estimates(), reports.data(), reports.size(), pauses.data(), pauses.size()};
   const aoi_extras extras{static_cast<aoi_mode>(from.cell().mode()), block_bytes.data(), own_grants.data(),
-                          own_grants.size(), downlink.data(), downlink.size(), ue_extras.data()};
+                          own_grants.size(), downlink.data(), downlink.size(), ue_extras.data(),
+                          from.cell().holdout(), from.due_slots(), from.missed_slots()};
   if (!aoi_link_submit(core_.get(), &in, extras, BytesOf(as_it_is.SerializeAsString()))) {
     stats_.last_problem = aoi_get_stats(core_.get())->last_problem;
   }

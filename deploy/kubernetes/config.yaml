@@ -1,5 +1,3 @@
 public_metrics: true
 gnb_token_file: /run/secrets/aoi-xapp/gnb-token
 admin_token_file: /run/secrets/aoi-xapp/admin-token
-defaults:
-  policy: mw-lc

@@ -2,13 +2,50 @@ rule_files: [alerts.yml]
 evaluation_interval: 10s
 
 tests:
-  - name: a UE is stale only while its cell is alive and its AoI stays high, and never an upload
+  - name: a UE alerts with its name and cause while it stays late in a cell that is alive
     interval: 10s
     input_series:
-      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="1"}', values: 0+10x12}
-      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="2"}', values: 0.1x10 9 0.1}
-      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="3"}', values: 9x12}
-      - {series: 'aoi_xapp_ue_aoi_seconds{cell="b", ue="1"}', values: 9x12}
+      - {series: 'aoi_xapp_ue_late{cell="a", ue="1", name="plc-7", cause="source_silent"}', values: 1x12}
+      - {series: 'aoi_xapp_ue_late{cell="a", ue="2", cause="radio"}', values: 1x12}
+      - {series: 'aoi_xapp_ue_over_target_ratio{cell="a", ue="2"}', values: 0.2x12}
+      - {series: 'aoi_xapp_ue_late{cell="a", ue="3", name="rarely", cause="radio"}', values: 1x12}
+      - {series: 'aoi_xapp_ue_over_target_ratio{cell="a", ue="3"}', values: 0.002x12}
+      - {series: 'aoi_xapp_ue_late{cell="a", ue="4", name="once", cause="cell_full"}', values: _x10 1 1 stale}
+      - {series: 'aoi_xapp_ue_late{cell="b", ue="1", name="frozen", cause="radio"}', values: 1x12}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="a"}', values: 0x12}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="b"}', values: 0+10x12}
+    alert_rule_test:
+      - {eval_time: 20s, alertname: LateUe}
+      - eval_time: 110s
+        alertname: LateUe
+        exp_alerts:
+          - exp_labels: {severity: warning, cell: a, ue: "1", name: plc-7, cause: source_silent}
+            exp_annotations: {summary: "plc-7 (UE 1 in cell a) is late: source_silent"}
+          - exp_labels: {severity: warning, cell: a, ue: "2", cause: radio}
+            exp_annotations: {summary: "A UE (UE 2 in cell a) is late: radio"}
+
+  - name: a missing device alerts once, however many replicas know, and not in a handover
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="crane", instance="x"}', values: 0+10x12}
+      - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="crane", instance="y"}', values: 0+10x12}
+      - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="agv", instance="x"}', values: _x5 1 stale}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: MissingDevice
+        exp_alerts:
+          - exp_labels: {severity: warning, cause: missing, cell: a, name: crane}
+            exp_annotations: {summary: crane is missing from cell a}
+
+  - name: a UE is stale only if nothing is normal for it, its cell is alive, and it is no upload
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="1"}', values: 300+10x12}
+      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="2"}', values: 400x12}
+      - {series: 'aoi_xapp_ue_aoi_seconds{cell="a", ue="3"}', values: 400x12}
+      - {series: 'aoi_xapp_ue_aoi_seconds{cell="b", ue="1"}', values: 400x12}
+      - {series: 'aoi_xapp_ue_lateness_ratio{cell="a", ue="1"}', values: 0x12}
+      - {series: 'aoi_xapp_ue_lateness_ratio{cell="a", ue="2"}', values: 0.3x12}
       - {series: 'aoi_xapp_ue_bulk{cell="a", ue="1"}', values: 0x12}
       - {series: 'aoi_xapp_ue_bulk{cell="a", ue="3"}', values: 1x12}
       - {series: 'aoi_xapp_cell_silence_seconds{cell="a"}', values: 0x12}
@@ -19,7 +56,21 @@ tests:
         alertname: StaleUe
         exp_alerts:
           - exp_labels: {severity: warning, cell: a, ue: "1"}
-            exp_annotations: {summary: UE 1 in cell a has had no update for over 5 s}
+            exp_annotations: {summary: UE 1 in cell a has had no update for over 5 min}
+
+  - name: a gNB that misses 27% of its slots alerts, and one that misses 1% does not
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_cell_due_slots_total{cell="a"}', values: 0+1000x30}
+      - {series: 'aoi_xapp_cell_missed_slots_total{cell="a"}', values: 0+270x30}
+      - {series: 'aoi_xapp_cell_due_slots_total{cell="b"}', values: 0+1000x30}
+      - {series: 'aoi_xapp_cell_missed_slots_total{cell="b"}', values: 0+10x30}
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: DecisionsMissed
+        exp_alerts:
+          - exp_labels: {severity: warning, cell: a}
+            exp_annotations: {summary: Cell a has no decision in time in over 5% of its slots}
 
   - name: a cell is silent before and after it expires, but not when it has moved
     interval: 10s

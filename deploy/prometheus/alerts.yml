@@ -1,15 +1,44 @@
 groups:
   - name: aoi-xapp
     rules:
-      # Set the threshold from your slowest source's period. A silent cell's estimates are frozen.
-      - alert: StaleUe
+      # HARQ takes any UE over a tight target now and then. A silent cell's estimates are frozen.
+      - alert: LateUe
         expr: |
-          (aoi_xapp_ue_aoi_seconds > 5 unless aoi_xapp_ue_bulk == 1)
-          and ignoring (ue) aoi_xapp_cell_silence_seconds < 10
+          (aoi_xapp_ue_late unless ignoring (name, cause) aoi_xapp_ue_over_target_ratio < 0.01)
+          and ignoring (ue, name, cause) aoi_xapp_cell_silence_seconds < 10
         for: 30s
         labels: {severity: warning}
         annotations:
-          summary: "UE {{ $labels.ue }} in cell {{ $labels.cell }} has had no update for over 5 s"
+          summary: "{{ or $labels.name `A UE` }} (UE {{ $labels.ue }} in cell {{ $labels.cell }}) is late: {{ $labels.cause }}"
+
+      # Replicas that share a store all report it.
+      - alert: MissingDevice
+        expr: max by (cell, name) (aoi_xapp_device_missing_aoi_seconds)
+        for: 30s
+        labels: {severity: warning, cause: missing}
+        annotations:
+          summary: "{{ $labels.name }} is missing from cell {{ $labels.cell }}"
+
+      # For a UE that has sent too little for anything to be normal for it. Set the threshold from
+      # your slowest source's period.
+      - alert: StaleUe
+        expr: |
+          (
+            aoi_xapp_ue_aoi_seconds > 300
+            unless aoi_xapp_ue_lateness_ratio > 0
+            unless aoi_xapp_ue_bulk == 1
+          ) and ignoring (ue) aoi_xapp_cell_silence_seconds < 10
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "UE {{ $labels.ue }} in cell {{ $labels.cell }} has had no update for over 5 min"
+
+      - alert: DecisionsMissed
+        expr: rate(aoi_xapp_cell_missed_slots_total[2m]) / rate(aoi_xapp_cell_due_slots_total[2m]) > 0.05
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Cell {{ $labels.cell }} has no decision in time in over 5% of its slots"
 
       # A cell that moved is still silent on its old replica. One that expired has no series left.
       - alert: SilentCell

@@ -15,6 +15,18 @@ def _number(value: float | None) -> str:
     return "-" if value is None else f"{value:.1f}"
 
 
+def _further_columns(results: Sequence[Result]) -> dict[str, list[str]]:
+    """Those that mean something for this cell."""
+    columns = {}
+    if any(each.foreseeable_delay not in (None, each.packet_delay) for each in results):
+        columns["foreseeable"] = [_number(each.foreseeable_delay) for each in results]
+    if results[0].over_target_share is not None:
+        columns["over target"] = [f"{each.over_target_share or 0.0:.2%}" for each in results]
+    if results[0].upload_mbps is not None:
+        columns["uploads"] = [f"{_number(each.upload_mbps)} Mb/s" for each in results]
+    return columns
+
+
 def print_results(title: str, results: Sequence[Result]) -> None:
     """One row per run."""
     headings = ["policy", "true EWSAoI", "estimated", "delay", "p99 AoI", "repeats", "grants"]
@@ -35,15 +47,11 @@ def print_results(title: str, results: Sequence[Result]) -> None:
         "EWSAoI is the mean of priority x AoI.\n"
         "Delay is a delivered packet's mean. Repeats are grants that brought nothing new."
     )
-    if any(each.foreseeable_delay not in (None, each.packet_delay) for each in results):
-        headings.append("foreseeable")
+    for heading, cells in _further_columns(results).items():
+        headings.append(heading)
+        rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+    if "foreseeable" in headings:
         note += "\nForeseeable is the delay of periodic packets and of answers."
-        for row, result in zip(rows, results, strict=True):
-            row.append(_number(result.foreseeable_delay))
-    if results[0].upload_mbps is not None:
-        headings.append("uploads")
-        for row, result in zip(rows, results, strict=True):
-            row.append(f"{_number(result.upload_mbps)} Mb/s")
     for row, result in zip(rows, results, strict=True):
         if trip := result.round_trip_us:
             row.append(f"{trip['median']:.0f} / {trip['p99']:.0f} us")

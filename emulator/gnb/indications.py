@@ -60,6 +60,7 @@ class Reporter:
             pf_window_slots=cell.pf_window_slots,
             min_data_probability=cell.min_data_probability,
             mode=None if mode == Mode.STEER else mode,
+            holdout=cell.holdout,
         )
         self._tells_room = scenario.stack is not None and scenario.stack.reports_block_bytes
         self._tells_own_grants = scenario.stack is None or scenario.stack.reports_own_grants
@@ -115,6 +116,7 @@ class Reporter:
         self._attach[rnti] = UeConfig(
             ue_id=rnti,
             priority=self._priorities[ue],
+            max_age_ms=group.max_age_ms,
             delivery_reliability=group.delivery_reliability,
             delivery_delay_slots=group.delivery_delay_slots
             + (self._preparation if group.fifo else 0),

@@ -82,8 +82,11 @@ class Gnb:
             )
             wanted = slot % self._estimate_every == 0
             self._scheduler.submit(reporter.indication(slot, self._grant_offset, capacity, wanted))
-        if dcis := self._capacity(slot + self._k2, slot):
-            self._issue(slot, slot + self._k2, dcis)
+        due = slot + self._k2
+        dcis = self._capacity(due, slot)
+        # Where a stack's retransmissions have taken the whole slot, a plan for it is refused.
+        if dcis or (self._is_a_stack and self._room[due % len(self._room)]):
+            self._issue(slot, due, dcis)
         if room := self._room[slot % len(self._room)]:
             self.offered_grants += room
             self._receive(slot)

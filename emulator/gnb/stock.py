@@ -98,7 +98,11 @@ class Stock:
             sleep = self._sleepers.in_slot(self._ue_of[rnti], slot)
             if sleep and sleep.gnb != "unaware":
                 continue  # A stack's own scheduler knows its DRX and gaps.
-            if need := self.need(rnti):
+            need = self.need(rnti)
+            is_starved = stack is not None and slot - ue.granted_in > stack.retx_bsr_slots
+            if need and is_starved and ue.requested_in is not None:  # Its timer has made it ask.
+                asking.append((ue.requested_in, rnti, need))
+            elif need:
                 holding.append((-ue.reliability / (self._average(ue, slot) + 1e-30), rnti, need))
             # A real stack answers a request even if a grant that will serve it is on its way.
             elif ue.requested_in is not None and (stack or not self._flying_bytes(ue)):

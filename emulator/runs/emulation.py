@@ -76,6 +76,7 @@ class Result:
     packet_delay: float | None
     foreseeable_delay: float | None
     upload_mbps: float | None
+    over_target_share: float | None
     aoi_p95: int
     aoi_p99: int
     grants_offered: int
@@ -87,6 +88,7 @@ class Result:
     realtime: dict[str, Any] | None
     warnings: dict[str, str]
     mean_aoi_by_ue: Floats = field(repr=False)
+    over_target_by_ue: Floats = field(repr=False)
     delay_by_ue: list[float | None] = field(repr=False)
     bytes_by_ue: list[int] = field(repr=False)
     aoi_paths: NDArray[np.int32] | None = field(repr=False)
@@ -136,7 +138,9 @@ class Emulation:
         self.client: MacClient | None = None
         self._setup = setup
         self._mode = _mode_of(setup)
-        self._destinations = Destinations(scenario.scored_priorities, setup.keep_paths)
+        self._destinations = Destinations(
+            scenario.scored_priorities, setup.keep_paths, scenario.target_slots
+        )
         self.uplink = Uplink(scenario, self.world, self._destinations)
         self._estimates = EstimateLog(
             scenario.scored_priorities, self.world.attendance, setup.keep_paths
@@ -249,6 +253,8 @@ class Emulation:
             packet_delay=uplink.delays.mean,
             foreseeable_delay=uplink.foreseeable_delays.mean,
             upload_mbps=8 * sum(uploads) / max(1, scored_us) if uploads else None,
+            over_target_share=self._destinations.over_target_share,
+            over_target_by_ue=self._destinations.over_target_by_ue,
             aoi_p95=self._destinations.percentile(95),
             aoi_p99=self._destinations.percentile(99),
             grants_offered=gnb.offered_grants,

@@ -38,6 +38,9 @@ class Attendance:
         self._slots_per_second = 1e6 / scenario.cell.slot_us
         self._churn_draws, self._move_draws = churn, moves
         self._due = [(0, ue, False) for ue in range(count)]
+        for ue, group in enumerate(scenario.groups):
+            if group.leaves_in_slot:
+                heapq.heappush(self._due, (group.leaves_in_slot, ue, False))
         for ue, mean in enumerate(self._rnti_seconds):
             self._plan(0, ue, mean, is_move=True)
 

@@ -16,8 +16,10 @@ class Destinations:
     A UE of priority 0 is not scored.
     """
 
-    def __init__(self, priorities: list[float], keep_paths: bool) -> None:
+    def __init__(self, priorities: list[float], keep_paths: bool, targets: list[float]) -> None:
         count = len(priorities)
+        self._targets = np.array(targets)
+        self._slots_over = np.zeros(count, np.int64)
         self._priorities = np.array(priorities)
         self._timestamps = np.full(count, _AWAY)
         self._deliveries: list[tuple[int, int, int]] = []
@@ -69,6 +71,8 @@ class Destinations:
         self._comings_and_goings.clear()
 
         self._aoi_sums += aoi.sum(axis=0)
+        if np.isfinite(self._targets).any():
+            self._slots_over += (aoi > self._targets).sum(axis=0)
         counts = np.bincount(
             np.minimum(aoi, _LONGEST_COUNTED).ravel(), minlength=len(self._histogram)
         )
@@ -81,7 +85,7 @@ class Destinations:
     def start_over(self, slot: int) -> None:
         """Leave the slots before `slot` out of the score."""
         self.score_until(slot)
-        for total in (self._aoi_sums, self._slots, self._histogram):
+        for total in (self._aoi_sums, self._slots, self._slots_over, self._histogram):
             total[:] = 0
 
     @property
@@ -93,6 +97,17 @@ class Destinations:
     def mean_aoi_by_ue(self) -> Floats:
         """Each UE's mean AoI while it was attached."""
         return self._aoi_sums / np.maximum(self._slots, 1)
+
+    @property
+    def over_target_by_ue(self) -> Floats:
+        """The share of each UE's time in which its AoI was above its target."""
+        return self._slots_over / np.maximum(self._slots, 1)
+
+    @property
+    def over_target_share(self) -> float | None:
+        """The same for all UEs that have a target together."""
+        slots = self._slots[np.isfinite(self._targets)].sum()
+        return float(self._slots_over.sum() / slots) if slots else None
 
     def percentile(self, percent: float) -> int:
         """A percentile of the unweighted AoI, over slots and UEs."""

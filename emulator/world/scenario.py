@@ -1,5 +1,6 @@
 """What a scenario file can say."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -23,6 +24,7 @@ from emulator.world.sources.config import (
     Upload,
 )
 from xapp.common.errors import UserError
+from xapp.core.base.limits import LARGEST_HOLDOUT, LONGEST_TARGET_MS
 from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict, suggestion
 from xapp.files.yaml_file import load_yaml
 
@@ -118,6 +120,8 @@ class UeGroup(Strict):
     also: Annotated[list[Flow], Field(max_length=8)] = []
     min_update_bytes: Bytes | None = None
     declare_update_bytes: bool = True
+    max_age_ms: Annotated[float, Field(gt=0, le=LONGEST_TARGET_MS), REAL] | None = None
+    leaves_in_slot: Timer | None = None
 
     @model_validator(mode="after")
     def _check_queue(self) -> Self:
@@ -155,6 +159,7 @@ class Radio(Strict):
     harq_transmissions: Annotated[int, Field(ge=1, le=8), WHOLE] = 1
     pf_window_slots: Annotated[int, Field(ge=2, le=10**9), WHOLE] = 50
     min_data_probability: Annotated[float, Field(ge=0, le=1), REAL] | None = None
+    holdout: Annotated[float, Field(ge=0, le=LARGEST_HOLDOUT), REAL] | None = None
     grant_bytes: Bytes = 240
     least_grant_bytes: Bytes | None = None
     bsr_table: Literal["nr", "lte", "exact"] = "nr"
@@ -245,6 +250,12 @@ class Scenario(Strict):
         return groups
 
     @model_validator(mode="after")
+    def _check_leaving(self) -> Self:
+        if self.churn and any(group.leaves_in_slot for group in self.ues):
+            raise ValueError("under churn every UE comes and goes, so none takes leaves_in_slot")
+        return self
+
+    @model_validator(mode="after")
     def _check_occasions(self) -> Self:
         for index, group in enumerate(self.ues):
             pattern = self.cell.tdd
@@ -290,6 +301,11 @@ class Scenario(Strict):
         """The same, with 0 for a UE that uploads, which is left out of every age."""
         pairs = zip(self.groups, self.priorities, strict=True)
         return [0.0 if group.is_bulk else priority for group, priority in pairs]
+
+    @property
+    def target_slots(self) -> list[float]:
+        """The age that each UE should not exceed, which is endless without a target."""
+        return [1000 * (g.max_age_ms or math.inf) / self.cell.slot_us for g in self.groups]
 
     def but(self, **changes: object) -> Self:
         """A copy with some top-level fields replaced."""

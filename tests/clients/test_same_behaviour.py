@@ -358,6 +358,7 @@ def random_ue(draws):
         "name": draws.choice(["a", "b", "c", ""]),
         "queue": draws.choice([1, 2]),
         "min_update_bytes": draws.choice([0, 40]),
+        "max_age_ms": draws.choice([0.0, 45.0, 45.0, -1.0]),
         **draws.choice([{"period_slots": 9}, {"interval_pmf": (0.5, 0.5)}, {"packet_rate": 0.3}]),
     }
     return UeConfig(
@@ -378,7 +379,9 @@ def random_script(seed):
     def report():
         return draws.randrange(8), at(-draws.randrange(1, 4))
 
-    yield start(at(0), policy=draws.choice(["mw-auto", "mw-lc"]), slot_modulus=modulus)
+    yield start(
+        at(0), policy=draws.choice(["mw-auto", "mw-lc"]), slot_modulus=modulus, holdout=0.25
+    )
     for _ in range(300):
         now += draws.choice([1, 1, 1, 4])
         epoch += draws.random() < 0.005
@@ -428,6 +431,7 @@ def gist(indication):
         set(indication.buffer_reports),
         set(indication.own_grants),
         set(indication.downlink),
+        (indication.due_slots, indication.missed_slots),
     )
 
 
@@ -448,3 +452,19 @@ def test_random_scripts(seed, new_link):
         )
         assert python == cpp == c, step
     assert links[0].count("misses") not in (0, links[0].count("slots"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_the_service_is_told_how_many_slots_had_no_decision(language, new_link):
+    link = new_link(language)
+    do(link, start())
+    do(link, ("answer",))
+    for slot in range(1, 300):
+        do(link, ("submit", slot, {"grant_offset": 0}))
+        if slot % 4:
+            do(link, ("answer",))
+        do(link, ("take", slot, 2))
+        do(link, ("answer",))
+    cell = link.cell.snapshot()
+    assert (cell.due_slots, cell.missed_slots) == (256, 64)

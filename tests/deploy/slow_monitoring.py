@@ -3,6 +3,7 @@
 import contextlib
 import json
 import subprocess
+import time
 
 import httpx
 import pytest
@@ -30,7 +31,7 @@ def service():
 def test_every_panel_has_data_under_emulator_load(service, tmp_path):
     need("prometheus", "promtool")
     config = yaml.safe_load((PROMETHEUS / "prometheus.yml").read_text())
-    config["global"]["scrape_interval"] = "1s"
+    config["global"]["scrape_interval"] = config["global"]["evaluation_interval"] = "1s"
     config["rule_files"] = [str(PROMETHEUS / name) for name in config["rule_files"]]
     config["scrape_configs"][0]["static_configs"][0]["targets"] = [service.http]
     (tmp_path / "config.yml").write_text(yaml.safe_dump(config))
@@ -41,27 +42,27 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
     every_cell = dashboard["templating"]["list"][0]["allValue"]
     address = f"127.0.0.1:{free_port()}"
 
-    def values(query):
-        query = query.replace("$cell", every_cell).replace("$__rate_interval", "10s")
+    def ask(query, route="query", **more):
+        for variable, value in (
+            ("$cell", every_cell),
+            ("$__rate_interval", "10s"),
+            ("$__range", "30s"),
+        ):
+            query = query.replace(variable, value)
         with contextlib.suppress(httpx.TransportError):
             answer = httpx.get(
-                f"http://{address}/api/v1/query", params={"query": query}, trust_env=False
+                f"http://{address}/api/v1/{route}", params={"query": query} | more, trust_env=False
             )
             assert answer.status_code in (200, 503), answer.text
-            results = answer.json()["data"]["result"] if answer.is_success else []
-            return [float(result["value"][1]) for result in results if result["value"][1] != "NaN"]
+            return answer.json()["data"]["result"] if answer.is_success else []
 
-    load = [
-        *("run", "nr-sensors", "--policy", "mw-auto", "--set", "timing.plan_slots=5"),
-        *("--set", "ues.0.name=sensor"),
-        "--realtime",
-        "--target",
-        service.grpc,
-        "--cell-id",
-        "watched",
-        "--slots",
-        120_000,
-    ]
+    def values(query):
+        return [float(r["value"][1]) for r in ask(query) or () if r["value"][1] != "NaN"]
+
+    # The robots' target is too tight for their sources, and the meters leave.
+    changes = ("timing.plan_slots=5", "ues.0.max_age_ms=15", "ues.6.leaves_in_slot=2000")
+    load = ["run", "factory", "--mode", "assist", *(f"--set={change}" for change in changes)]
+    load += ["--realtime", "--target", service.grpc, "--cell-id", "watched", "--slots", 240_000]
     options = [
         f"--config.file={tmp_path}/config.yml",
         f"--storage.tsdb.path={tmp_path}/data",
@@ -74,10 +75,18 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
         assert len(queries) > 15
         for query in queries:
             assert eventually(lambda query=query: values(query), seconds=60)
-        assert values('count(aoi_xapp_ue_aoi_seconds{cell="watched"})') == [40]
-        peaks = next(query for query in queries if "peak" in query).replace("10", "100")
-        named = f'({peaks}) and on (name) aoi_xapp_ue_info{{cell="watched"}}'
-        assert len(values(f'({peaks}) and on (cell) aoi_xapp_cell_ues{{cell="watched"}}')) == 40
-        assert len(values(named)) == 10
+        assert values('count(aoi_xapp_ue_aoi_seconds{cell="watched"})') == [32]
+        graph = {"start": time.time() - 30, "end": time.time(), "step": 1}
+        for panel in dashboard["panels"]:
+            assert len(panel["description"]) > 20
+            series = ask(panel["targets"][0]["expr"], "query_range", **graph)
+            if ", ten " in panel["title"]:
+                assert 0 < len(series) <= 10, panel["title"]
+                assert any("name" in each["metric"] for each in series), panel["title"]
+            if panel["fieldConfig"]["defaults"]["unit"] == "percentunit":
+                assert max(float(value) for each in series for _, value in each["values"]) <= 1
+        alerts = eventually(lambda: ask('ALERTS{alertname=~"LateUe|MissingDevice"}'), seconds=60)
+        named = {(each["metric"]["name"], each["metric"]["cause"]) for each in alerts}
+        assert named >= {("robot-1", "source_too_slow"), ("meter-27", "missing")}
         page = http(service, "GET", "/metrics").content
     subprocess.run(["promtool", "check", "metrics"], input=page, check=True)

@@ -78,6 +78,8 @@ def scanned(data, max_items=10**6):
         pauses=[Pause(*numbers[1:4]) for numbers, _ in of(layout.PAUSE)],
         own_grants=[Transfer(*numbers[1:4]) for numbers, _ in of(layout.OWN_GRANT)],
         downlink=[Transfer(*numbers[1:4]) for numbers, _ in of(layout.DOWNLINK)],
+        due_slots=int(header["due_slots"]),
+        missed_slots=int(header["missed_slots"]),
     )
 
 
@@ -123,6 +125,8 @@ ordinary = st.builds(
     pauses=some(st.builds(Pause, u64, u64, u31)),
     own_grants=some(st.builds(Transfer, u64, u64, u31)),
     downlink=some(st.builds(Transfer, u64, u64, u31)),
+    due_slots=u31,
+    missed_slots=u31,
 )
 
 
@@ -278,6 +282,8 @@ def test_so_do_odd_and_bad_indications(seed):
                 lambda ue, at: Transfer(ue, (at + 4) % (modulus or 2**64), at % 2 * 90)
             ),
             downlink=items(lambda ue, at: Transfer(ue, at, at % 3 * 70)),
+            due_slots=mostly([0, 0, 500, 900], 2**63),
+            missed_slots=mostly([0, 7], 2**63),
         )
         data = wire.encode_indication(indication)
     twins.assert_same_state()
@@ -329,6 +335,7 @@ ue_settings = st.fixed_dictionaries(
         "queue": maybe(0, 1, 2),
         "request_period_slots": maybe(40),
         "min_update_bytes": maybe(0, 50),
+        "max_age_ms": maybe(0.0, 45.0),
     },
 )
 rarely_bad = st.sampled_from(

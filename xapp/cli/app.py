@@ -11,6 +11,7 @@ import typer
 from xapp.cli import commands
 from xapp.cli.commands import AsJson, option
 from xapp.config.options import Config, load_config
+from xapp.config.variables import unknown_variables
 
 app = commands.new_app("Age-of-Information scheduling for a 5G uplink.")
 
@@ -31,6 +32,12 @@ def _token_file(role: str, who: str) -> Any:
 def serve(
     context: typer.Context,
     config: Annotated[Path | None, option("config", "A YAML file, or an xApp descriptor.")] = None,
+    policy: Annotated[
+        str | None, option("policy", "For cells whose gNB names none, as `defaults.policy`.")
+    ] = None,
+    mode: Annotated[
+        str | None, option("mode", "steer, assist or watch: the most that a cell may do.")
+    ] = None,
     grpc: Annotated[str | None, _setting("grpc", "HOST:PORT or unix:PATH.")] = None,
     http: Annotated[str | None, _setting("http", "HOST:PORT.")] = None,
     http_prefix: Annotated[
@@ -86,7 +93,10 @@ def serve(
     from xapp.servers import service
 
     options = {name: value for name, value in context.params.items() if name != "config"}
-    service.serve(load_config(config, options, os.environ))
+    group: Any = context.parent and context.parent.command
+    known = [each.name for command in group.commands.values() for each in command.params]
+    notes = list(unknown_variables(os.environ, [*known, "json"]))
+    service.serve(load_config(config, options, os.environ), notes)
 
 
 @app.command()
@@ -99,7 +109,7 @@ def status(
     client_key: commands.ClientKey = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show the cells and the stalest UEs of a running service."""
+    """Show the cells of a running service, what it gains, and the UEs that are latest."""
     from xapp.cli.status import Api, print_status, read_status
     from xapp.files.credentials import client_context
 

@@ -16,7 +16,8 @@ from xapp.common.terminal import print_table
 from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.base.limits import Budget, Limits
 from xapp.core.base.messages import CellConfig, Decision, SlotGrants, UeConfig
-from xapp.core.base.settings import Layer, Memory
+from xapp.core.base.settings import Layer, Memory, stated, ue_config
+from xapp.core.base.units import TimedUeConfig
 from xapp.core.cell.cell import Cell
 from xapp.core.scheduling.policies import POLICIES
 from xapp.files.schema import no_such_policy
@@ -81,13 +82,11 @@ class _Replay:
                 findings.overrides += 1
                 settings = fields["settings"]
                 is_ue = "ue_id" in settings
-                cell.override(
-                    _load(UeConfig, settings) if is_ue else self._forced(CellConfig(**settings))
-                )
+                cell.override(_ue(settings) if is_ue else self._forced(CellConfig(**settings)))
             case "device_override":
                 findings.overrides += 1
                 for each in self._cells.values():
-                    each.override_device(fields["name"], _load(UeConfig, fields["settings"]))
+                    each.override_device(fields["name"], _ue(fields["settings"]))
             case "ues_expired" if cell:
                 cell.expire([ue_id for ue_id in fields["ue_ids"] if cell.ue_settings(ue_id)])
             case "cell_expired" if cell:
@@ -119,12 +118,12 @@ class _Replay:
                 findings.differences.append(difference)
 
     def _add(self, fields: dict[str, Any]) -> None:
-        overrides = _load(Layer, fields["overrides"])
+        overrides = _layer(fields["overrides"])
         overrides.cell = self._forced(overrides.cell)
         self._cells[fields["cell"]] = Cell(
             budget=self._budget,
             curve=self._curve,
-            presets=_load(Layer, fields["presets"]),
+            presets=_layer(fields["presets"]),
             overrides=overrides,
             memory=fields["memory"] and _load(Memory, fields["memory"]),
         )
@@ -146,6 +145,19 @@ class _Replay:
 
 def _load(kind: Any, plain: object) -> Any:
     return TypeAdapter(kind).validate_python(plain)
+
+
+def _ue(plain: object) -> UeConfig:
+    return ue_config(**stated(_load(TimedUeConfig, plain)))
+
+
+def _layer(plain: dict[str, Any]) -> Layer:
+    return Layer(
+        _load(CellConfig, plain["cell"]),
+        {int(ue_id): _ue(config) for ue_id, config in plain["ues"].items()},
+        _ue(plain.get("every_ue", {"ue_id": 0})),
+        {name: _ue(config) for name, config in plain.get("devices", {}).items()},
+    )
 
 
 def _equal(old: SlotGrants, new: SlotGrants) -> bool:

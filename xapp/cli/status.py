@@ -1,4 +1,4 @@
-"""`aoi-xapp status`: the cells and the stalest UEs of a running service."""
+"""`aoi-xapp status`: the cells and the latest UEs of a running service."""
 
 import http.client
 import json
@@ -12,6 +12,7 @@ from xapp.common.logs import quoted
 from xapp.common.terminal import print_table
 
 _TIMEOUT_SECONDS = 10.0
+_MOST_MISSING = 100
 
 
 class Api:
@@ -20,6 +21,7 @@ class Api:
     def __init__(self, location: str, token: str | None, tls: ssl.SSLContext | None) -> None:
         self._address = WebAddress.parse(location, "--http")
         self.version: str | None = None  # Once it has listed its cells, unless it is before 0.3.0.
+        self.elsewhere: list[dict[str, str]] | None = None  # Likewise.
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
         self._connection = self._address.connection(_TIMEOUT_SECONDS, tls)
 
@@ -37,6 +39,7 @@ class Api:
             if response.status == http.client.OK:
                 found = answer[key]
                 self.version = answer.get("version", self.version)
+                self.elsewhere = answer.get("elsewhere", self.elsewhere)
                 return found
             if response.status == http.client.NOT_FOUND and key == "ues":
                 return []
@@ -52,17 +55,35 @@ def _sends_updates(ue: dict[str, Any]) -> bool:
     return bool(ue["state"]) and not ue["state"].get("bulk")
 
 
-def read_status(api: Api, stalest: int) -> dict[str, Any]:
-    """The active cells, and the stalest UEs across them."""
-    cells = [cell for cell in api.get("/v1/cells?limit=1000000", "cells") if cell["state"]]
+def _list_ues(api: Api, cells: list[dict[str, Any]], sort: str, most: int) -> list[dict[str, Any]]:
     ues = []
-    for cell in sorted(cells, key=lambda cell: -cell["state"]["max_aoi_seconds"])[:stalest]:
-        path = f"/v1/cells/{quote(cell['cell_id'], safe='')}/ues?sort=aoi&limit={stalest}"
-        ues += [
-            {"cell_id": cell["cell_id"]} | ue for ue in api.get(path, "ues") if _sends_updates(ue)
-        ]
-    ues.sort(key=lambda ue: -ue["state"]["aoi_seconds"])
-    return {"version": api.version, "cells": cells, "stalest_ues": ues[:stalest]}
+    for cell in cells:
+        path = f"/v1/cells/{quote(cell['cell_id'], safe='')}/ues?sort={sort}&limit={most}"
+        listed = api.get(path, "ues")
+        ues += [{"cell_id": cell["cell_id"]} | ue for ue in listed if _sends_updates(ue)]
+    return ues
+
+
+def read_status(api: Api, stalest: int) -> dict[str, Any]:
+    """The active cells, their stalest UEs and their latest, and the devices that are missing."""
+    cells = [cell for cell in api.get("/v1/cells?limit=1000000", "cells") if cell["state"]]
+    by_age = sorted(cells, key=lambda cell: -cell["state"]["max_aoi_seconds"])[:stalest]
+    ues = sorted(_list_ues(api, by_age, "aoi", stalest), key=lambda ue: -ue["state"]["aoi_seconds"])
+    latest, missing = ues, []
+    if api.elsewhere is not None:  # An older service knows nothing of lateness.
+        devices = api.get(f"/v1/devices?sort=lateness&limit={_MOST_MISSING}", "devices")
+        missing = [device for device in devices if device["missing"]]
+        worst = sorted(cells, key=lambda cell: -cell["state"]["late_ues"])[:stalest]
+        latest = _list_ues(api, worst, "lateness", stalest + len(missing))
+        latest.sort(key=lambda ue: (-(ue["lateness"] or 0), -ue["state"]["aoi_seconds"]))
+    return {
+        "version": api.version,
+        "cells": cells,
+        "stalest_ues": ues[:stalest],
+        "latest_ues": latest[:stalest],
+        "missing_devices": missing,
+        "elsewhere": api.elsewhere or [],
+    }
 
 
 def _milliseconds(seconds: float) -> str:
@@ -76,7 +97,14 @@ def _queue_columns(state: dict[str, Any]) -> list[str]:
 
 def _link(state: dict[str, Any]) -> str:
     reasons = (key for key in ("paused", "refused", "dark", "quiet") if state.get(key))
-    return next(reasons, f"{state['reliability']:.2f}")
+    lost = state.get("recent_failure_share", 0.0)
+    return next(reasons, f"{state['reliability']:.2f}") + f", {lost:.0%} lost" * (lost >= 0.005)
+
+
+def _target(state: dict[str, Any]) -> str:
+    if not state.get("target_state"):
+        return "-"
+    return f"{state['max_age_ms']:g} ms, {state['over_target_share']:.1%} over"
 
 
 def _rhythm(state: dict[str, Any]) -> str:
@@ -85,75 +113,75 @@ def _rhythm(state: dict[str, Any]) -> str:
     return ", ".join(parts + ["polled"] * bool(state.get("answer_delay_seconds"))) or "-"
 
 
+def _print_cells(cells: list[dict[str, Any]]) -> None:
+    headings = ["cell", "mode", "policy", "UEs", "late", "dark", "bulk", "mean AoI", "stalest"]
+    headings += ["backlog", "no data", "no decision", "last heard"]
+    rows = [
+        [
+            quoted(cell["cell_id"]),
+            state["settings"].get("mode", "steer"),
+            state["settings"]["policy"],
+            *(str(state.get(key, "-")) for key in ("ues", "late_ues", "dark_ues", "bulk_ues")),
+            _milliseconds(state.get("mean_aoi_seconds", state["weighted_aoi_seconds"])),
+            _milliseconds(state["max_aoi_seconds"]),
+            *_queue_columns(state),
+            "-" if (missed := state.get("missed_slot_share")) is None else f"{missed:.1%}",
+            f"{state['silence_seconds']:.1f} s ago",
+        ]
+        for cell in cells
+        for state in [cell["state"]]
+    ]
+    print_table("Cells", headings, rows)
+    for cell in cells:
+        if gain := cell["state"].get("gain"):
+            verb = "would save" if cell["state"]["settings"]["mode"] == "watch" else "saves"
+            print(
+                f"{quoted(cell['cell_id'])}: assisting {verb} the average packet "
+                f"{_milliseconds(gain['saved_seconds'])}, give or take "
+                f"{_milliseconds(gain['margin_seconds'])} "
+                f"({'forecast' if gain['is_forecast'] else 'measured'}).\n"
+            )
+
+
+def _print_ues(ues: list[dict[str, Any]]) -> None:
+    headings = ["cell", "UE", "name", "lateness", "AoI", "target", "priority", "reliability"]
+    headings += ["packets/s", "period", "backlog", "no data"]
+    rows = [
+        [
+            quoted(ue["cell_id"]),
+            f"{ue['ue_id']} ({ue['ue_id']:#06x})",
+            quoted(ue["name"]) if ue.get("name") else "-",
+            f"{ue['lateness']:.2f}" if ue.get("lateness") else "-",
+            _milliseconds(state["aoi_seconds"]),
+            _target(state),
+            f"{state['priority']:g}",
+            _link(state),
+            f"{state['packet_rate_hz']:.4g}" if "packet_rate_hz" in state else "-",
+            _rhythm(state),
+            *_queue_columns(state),
+        ]
+        for ue in ues
+        for state in [ue["state"]]
+    ]
+    print_table("UEs, the latest first", headings, rows)
+
+
 def print_status(status: dict[str, Any]) -> None:
     """Print what `read_status` found."""
     if status["version"]:
         print(f"aoi-xapp {quoted(str(status['version']))}")
-    if not status["cells"]:
+    if status["cells"]:
+        _print_cells(status["cells"])
+        _print_ues(status["latest_ues"])
+    elif not status["elsewhere"]:
         print("The service is up, and no gNB has called it yet.")
-        return
-    print_table(
-        "Cells",
-        [
-            "cell",
-            "mode",
-            "policy",
-            "UEs",
-            "dark",
-            "bulk",
-            "weighted AoI",
-            "stalest",
-            "backlog",
-            "no data",
-            "last heard",
-        ],
-        [
-            [
-                quoted(cell["cell_id"]),
-                state["settings"].get("mode", "steer"),
-                state["settings"]["policy"],
-                str(state["ues"]),
-                str(state["dark_ues"]),
-                str(state.get("bulk_ues", "-")),
-                _milliseconds(state["weighted_aoi_seconds"]),
-                _milliseconds(state["max_aoi_seconds"]),
-                *_queue_columns(state),
-                f"{state['silence_seconds']:.1f} s ago",
-            ]
-            for cell in status["cells"]
-            for state in [cell["state"]]
-        ],
-    )
-    print_table(
-        "Stalest UEs",
-        [
-            "cell",
-            "UE",
-            "name",
-            "AoI",
-            "priority",
-            "reliability",
-            "packets/slot",
-            "period",
-            "backlog",
-            "no data",
-        ],
-        [
-            [
-                quoted(ue["cell_id"]),
-                f"{ue['ue_id']} ({ue['ue_id']:#06x})",
-                quoted(ue["name"]) if ue.get("name") else "-",
-                _milliseconds(state["aoi_seconds"]),
-                f"{state['priority']:g}",
-                _link(state),
-                f"{state['packet_rate']:.3g}",
-                _rhythm(state),
-                *_queue_columns(state),
-            ]
-            for ue in status["stalest_ues"]
-            for state in [ue["state"]]
-        ],
-    )
+    for home in status["elsewhere"]:
+        print(f"The cell {quoted(home['cell_id'])} is at the replica {quoted(home['replica'])}.")
+    for ue in (*status["missing_devices"], *status["latest_ues"]):
+        if ue.get("cause"):
+            who = quoted(ue["name"]) if ue["name"] else f"UE {ue['ue_id']}"
+            evidence = "".join(letter if letter.isprintable() else "?" for letter in ue["evidence"])
+            print(f"late: {who}: {ue['cause']}: {evidence}")
     for cell in status["cells"]:
         for warning in cell["state"].get("warnings", ()):
             print(f"warning: {quoted(cell['cell_id'])}: {warning['reason']}: {warning['message']}")

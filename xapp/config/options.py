@@ -25,6 +25,7 @@ from xapp.files.yaml_file import load_yaml
 Seconds = Annotated[float, Field(gt=0, le=1e9), REAL]
 
 _DEFAULT_PREFIX = "AOI_XAPP_DEFAULT_"
+_CELL_OPTIONS = ("policy", "mode")  # These stand for keys of `defaults`.
 _NOT_MEANT_AS_A_FILE = re.compile(
     r":?(in[-_ ]?)?mem(ory)?:?|none|null|off|false|sqlite3?|dbaas|[\w.:@-]+:\d+(/\d+)?"
     r"|rediss?(\+sentinel)?((:|//).*)?|(dbaas|unix|sqlite3?|file):.*",
@@ -43,6 +44,7 @@ class ServiceLimits(create_model("CellLimits", __base__=Strict, **_cell_limits))
     max_items_per_list: Count = 32_768
     max_http_body_bytes: Count = 64 * 2**10
     max_overrides: Count = 100_000
+    max_missing_devices: Count = 10_000
     max_ues_in_metrics: Count = 10_000
 
     def of_cell(self) -> Limits:
@@ -158,21 +160,30 @@ def load_config(
     config = Config() if path is None else load_yaml(path, Config, section="controls")
     config._source = str(path)
     given = {name: value for name, value in options.items() if value is not None}
+    of_cells = {name: given.pop(name) for name in _CELL_OPTIONS if name in given}
     defaults = {
         name: value
         for variable, value in (environment or {}).items()
         if variable.startswith(_DEFAULT_PREFIX) and value
         if (name := variable.removeprefix(_DEFAULT_PREFIX).lower()) not in config.model_fields_set
     }
+    of_cells = _checked(CellOverrides, of_cells, _as_flag)
     return config.model_copy(
-        update=_checked(defaults, lambda name: _DEFAULT_PREFIX + name.upper())
-        | _checked(given, lambda name: f"--{name.replace('_', '-')}")
+        update=_checked(Config, defaults, lambda name: _DEFAULT_PREFIX + name.upper())
+        | _checked(Config, given, _as_flag)
+        | {"defaults": config.defaults.model_copy(update=of_cells)}
     )
 
 
-def _checked(values: Mapping[str, Any], spelling: Callable[[str], str]) -> dict[str, Any]:
+def _as_flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _checked(
+    model: type[Strict], values: Mapping[str, Any], spelling: Callable[[str], str]
+) -> dict[str, Any]:
     try:
-        checked = Config.model_validate(values)
+        checked = model.model_validate(values)
     except ValidationError as failure:
         where, cause = explain(failure.errors()[0])
         raise UserError(f"{spelling(str(where[0]))}: {cause}") from failure

@@ -4,13 +4,14 @@ The names are the contract's. The core has the last word on what is allowed.
 """
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from xapp.core.base.limits import LARGEST_PRIORITY
+from xapp.core.base.limits import LARGEST_HOLDOUT, LARGEST_PRIORITY, LONGEST_TARGET_MS
 from xapp.core.base.messages import UINT64_RANGE, CellConfig, Mode, Queue, UeConfig
-from xapp.core.base.settings import ModeName
+from xapp.core.base.settings import ModeName, ue_config
+from xapp.core.base.units import IN_SLOTS
 from xapp.core.scheduling.policies import POLICIES
 from xapp.files.schema import REAL, WHOLE, Strict, no_such_policy
 
@@ -54,6 +55,10 @@ _Uint32 = Annotated[int, Field(ge=0, le=2**32 - 1), WHOLE]
 _Weight = Annotated[float, Field(gt=0, le=LARGEST_PRIORITY), REAL]
 _Odds = Annotated[float, Field(gt=0, le=1), REAL]
 _Share = Annotated[float, Field(ge=0, le=1), REAL]
+_Milliseconds = Annotated[float, Field(ge=0, le=LONGEST_TARGET_MS), REAL]
+
+# One of each group replaces the others.
+RIVALS = (("period_slots", "period_ms", "interval_pmf"), *list(IN_SLOTS.items())[1:])
 
 
 class CellOverrides(Strict):
@@ -72,6 +77,9 @@ class CellOverrides(Strict):
     mode: Annotated[ModeName, BeforeValidator(_mode_name)] | None = Field(
         default=None, description="How the MAC uses decisions. Its client tells it of a change."
     )
+    holdout: Annotated[float, Field(ge=0, le=LARGEST_HOLDOUT), REAL] | None = Field(
+        default=None, description="The share of foreseen packets left to the MAC, to measure gain."
+    )
 
     def config(self) -> CellConfig:
         """The same, for the core."""
@@ -83,7 +91,7 @@ class CellOverrides(Strict):
 class UeOverrides(Strict):
     """An operator's settings for a UE. In a PATCH, null clears one and absence keeps it."""
 
-    model_config = ConfigDict(json_schema_extra={"examples": [{"priority": 5, "period_slots": 20}]})
+    model_config = ConfigDict(json_schema_extra={"examples": [{"max_age_ms": 45, "period_ms": 15}]})
 
     priority: _Weight | None = None
     packet_rate: _Odds | None = Field(default=None, description="Packets per slot.")
@@ -99,9 +107,22 @@ class UeOverrides(Strict):
     min_update_bytes: _Uint32 | None = Field(
         default=None, description="Smaller packets are served, but make nothing fresher."
     )
+    max_age_ms: _Milliseconds | None = Field(
+        default=None, description="The AoI that it should not exceed. 0: no target."
+    )
+    period_ms: Annotated[_Milliseconds, Field(gt=0)] | None = None
+    packet_rate_hz: Annotated[float, Field(ge=1e-6, le=1e6), REAL] | None = None
+    delivery_delay_ms: _Milliseconds | None = None
+
+    @model_validator(mode="after")
+    def _check_forms(self) -> Self:
+        for timed, other in (*IN_SLOTS.items(), ("period_ms", "interval_pmf")):
+            if None not in (getattr(self, timed), getattr(self, other)):
+                raise ValueError(f"{timed} and {other} are both set; set one")
+        return self
 
     def config(self, ue_id: int) -> UeConfig:
         """The same, for the core."""
         values = {name: getattr(self, name) for name in UeOverrides.model_fields}
         values["queue"] = self.queue and Queue[self.queue.upper()]
-        return UeConfig(ue_id=ue_id, **values)
+        return ue_config(ue_id=ue_id, **values)

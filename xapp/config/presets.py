@@ -13,11 +13,12 @@ from xapp.config.options import Config, ListedCell, ListedUe
 from xapp.core.base import settings
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.base.settings import Layer
+from xapp.core.base.units import IN_SLOTS
 from xapp.core.intake import checks
 from xapp.files.csv_file import read_table
 from xapp.files.schema import explain
 
-_REAL_COLUMNS = ("priority", "packet_rate", "delivery_reliability", "beta")
+_REAL_COLUMNS = ("priority", "packet_rate", "delivery_reliability", "beta", "max_age_ms", *IN_SLOTS)
 _COLUMNS: dict[str, tuple[str, ...]] = {name: (name,) for name in ListedUe.model_fields}
 _COLUMNS["ue_id"] = ("ue_id", "rnti", "c_rnti", "ue")
 _COLUMNS["name"] = ("name", "device", "device_name")

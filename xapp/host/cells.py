@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from xapp import __version__
@@ -16,9 +17,11 @@ from xapp.core.base.calibration import DEFAULT_CURVE
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, UeConfig
 from xapp.core.cell.cell import Cell
+from xapp.core.cell.departures import Departure
 from xapp.core.intake import checks
 from xapp.files.calibration_file import read_curve
 from xapp.host.lanes import Lane
+from xapp.host.missing import MissingDevices
 from xapp.recording.recorder import Recorder
 from xapp.rpc import wire
 from xapp.store.saved import DEVICE, Saved, Subject
@@ -82,6 +85,7 @@ class Cells:
         self._curve = read_curve(config.calibration) if config.calibration else DEFAULT_CURVE
         self._presets = Presets(config)
         self._saved = saved
+        self.missing = MissingDevices(saved, config.limits.max_missing_devices)
         self._log = RateLimitedLog(interval_seconds=1.0)
 
     def record_to(self, recorder: Recorder) -> None:
@@ -99,9 +103,8 @@ class Cells:
             if problem := self._check_new(indication.cell_id):
                 return Decision(indication.cell_id[:1024], indication.slot, error=problem)
             id_field = wire.encode_decision(Decision(indication.cell_id, 0))
-            hosted = HostedCell(
-                indication.cell_id, id_field, self._new_cell(indication.cell_id), now, now
-            )
+            cell = self._new_cell(indication.cell_id)
+            hosted = HostedCell(indication.cell_id, id_field, cell, now, now)
 
         owner = hosted.owner
         is_new_stream = stream is not None and stream is not owner
@@ -151,6 +154,12 @@ class Cells:
             if self.recorder:
                 self.recorder.event("override", subject.owner, settings=config)
 
+    def find_missing(self, cell_id: str) -> None:
+        """Devices in this cell are missing no more, unless it is silent. Run it often."""
+        hosted = self.hosted[cell_id]
+        if self.missing and hosted.heard_at >= hosted.checked_at:
+            self.missing.clear(hosted.cell.names())
+
     def expire(self, cell_id: str) -> Iterator[None]:
         """Drop the cell if it has been silent too long, else its UEs that have. Run it often.
 
@@ -158,8 +167,8 @@ class Cells:
         """
         hosted, now = self.hosted[cell_id], self.clock()
         if now - hosted.heard_at > self._config.cell_idle_seconds:
-            self.hosted.pop(cell_id).to_change().close()
-            del self.by_bytes[cell_id.encode()]
+            hosted.to_change().close()
+            del self.hosted[cell_id], self.by_bytes[cell_id.encode()]
             if self.recorder:
                 self.recorder.event("cell_expired", cell_id)
             self._log.event("cell_expired", logging.INFO, cell=cell_id)
@@ -189,7 +198,12 @@ class Cells:
             self._log.event("ues_expired", logging.INFO, cell=cell_id, count=count)
 
     def _new_cell(self, cell_id: str) -> Cell:
-        return Cell(budget=self._budget, curve=self._curve, **self._layers(cell_id))
+        tell, layers = partial(self._note_departures, cell_id), self._layers(cell_id)
+        return Cell(budget=self._budget, curve=self._curve, on_departures=tell, **layers)
+
+    def _note_departures(self, cell_id: str, departures: list[Departure]) -> None:
+        hosted = self.hosted.get(cell_id)
+        self.missing.add(cell_id, departures, self.clock() - hosted.heard_at if hosted else 0.0)
 
     def _layers(self, cell_id: str) -> dict[str, Any]:
         return {

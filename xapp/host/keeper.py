@@ -6,7 +6,7 @@ import json
 import time
 import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from xapp.common import logs
@@ -17,13 +17,25 @@ from xapp.host.cells import Cells
 from xapp.host.telemetry import Telemetry
 from xapp.store.base import Store, StoreError, StoreUnavailableError
 from xapp.store.follower import Follower
-from xapp.store.saved import DEVICE, GNB, RATES, Saved, Subject, declared_json, key_of, rates_json
+from xapp.store.saved import (
+    DEVICE,
+    GNB,
+    HOME,
+    MISSING,
+    RATES,
+    Saved,
+    Subject,
+    declared_json,
+    key_of,
+    rates_json,
+)
 
 _POLL_SECONDS = 0.2
 _SAVE_SECONDS = 0.5
 _RATES_SECONDS = 10.0
 _TIDY_SECONDS = 3600.0
 _WAIT_SECONDS = 3.0
+_MISSING_PER_ROUND = 100
 # A large cell under churn is saved less often, so that saving stays a small share of the time.
 _SECONDS_PER_UE = 0.002
 
@@ -53,6 +65,7 @@ class Keeper:
         pacer: Pacer,
     ) -> None:
         self.saved = saved
+        self.replica = ""  # How other replicas name this one to an operator.
         self._cells = cells
         self._pacer = pacer
         self._follower = follower = Follower(store, saved, cells.override, pacer)
@@ -98,7 +111,9 @@ class Keeper:
                     await self._follower.catch_up()
                     if time.monotonic() >= tidy_due:
                         tidy_due = time.monotonic() + _TIDY_SECONDS
-                        in_use = {key_of(k, c) for c in self._cells.hosted for k in (GNB, RATES)}
+                        in_use = {
+                            key_of(k, c) for c in self._cells.hosted for k in (GNB, RATES, HOME)
+                        }
                         await self._follower.forget_old_cells(in_use)
 
     async def save_cells(self) -> None:
@@ -138,6 +153,18 @@ class Keeper:
             for cell_id, hosted in list(self._cells.hosted.items()):
                 await self._pacer.give_way()
                 await self._save(cell_id, hosted.cell, hosted.indications, now)
+            for name in self._cells.missing.to_save(now)[:_MISSING_PER_ROUND]:
+                await self._save_missing(name)
+
+    async def _save_missing(self, name: str) -> None:
+        missing = self._cells.missing
+        async with self._turn:
+            absence = missing.get(name)
+            if absence or name in self.saved.missing:
+                value = json.dumps(asdict(absence) if absence else {})
+                await self._follower.write(key_of(MISSING, name), value, None)
+                await self._follower.catch_up()
+            missing.mark_saved(name, absence)
 
     async def _save(self, cell_id: str, cell: Cell, indications: int, now: float) -> None:
         progress = self._progress.setdefault(cell, _Progress())
@@ -155,6 +182,8 @@ class Keeper:
             progress.settings_due = now + len(memory.ues) * _SECONDS_PER_UE
         if memory.rates or key_of(RATES, cell_id) in self.saved.entries:
             await self._write(key_of(RATES, cell_id), rates_json(memory))
+        if rates_are_due:
+            await self._write(key_of(HOME, cell_id), iter([json.dumps({"replica": self.replica})]))
         progress.indications, progress.rates_due = indications, now + _RATES_SECONDS
 
     async def _write(self, key: str, pieces: Iterator[str]) -> None:

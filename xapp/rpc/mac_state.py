@@ -28,6 +28,8 @@ from xapp.rpc.wire import carry_reports, encode_indication
 QUEUE_LENGTH = 64
 MOST_UNANSWERED = 64
 _SLOTS_REMEMBERED = 2048
+# Between two reports of the misses. An older service parses each such indication the slow way.
+_SLOTS_PER_TALLY = 256
 _MOST_LOST_DETACHES = 65_536
 # A later service may know others. Under those, the MAC is best left to itself.
 _MODES = frozenset(Mode)
@@ -86,6 +88,7 @@ class MacState:
         self._epoch: int | None = None
         self._slot = self._now = self._epoch_start = 0
         self._last_taken = -1
+        self._tallied_slots = 0
         self._last_detach = 0  # A report from before it may be of a UE that has left.
 
     def submit(self, indication: Indication) -> None:
@@ -112,6 +115,9 @@ class MacState:
             data = encode_indication(replace(indication, sounding=sounding))
         if not_granted:
             data += _encode_part(receptions=not_granted)
+        if self.stats.slots - self._tallied_slots >= _SLOTS_PER_TALLY:
+            self._tallied_slots = self.stats.slots
+            data += _encode_part(due_slots=self.stats.slots, missed_slots=self.stats.misses)
         first = self._now + indication.grant_offset
         last = first + max(len(indication.capacity) - 1, 0)
         sized = None if sounding is None else len(sounding.grant_bytes) > 0

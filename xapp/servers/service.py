@@ -6,9 +6,10 @@ import gc
 import logging
 import os
 import signal
+import socket
 import sys
 import threading
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +44,12 @@ _EXPIRY_SECONDS = 1.0
 _SWITCH_SECONDS = 200e-6
 
 
-def serve(config: Config) -> None:
-    """Run until SIGTERM or SIGINT."""
+def serve(config: Config, unknown_variables: Sequence[str] = ()) -> None:
+    """Run until SIGTERM or SIGINT, after a warning of each of the `unknown_variables`."""
     compiler = threading.Thread(target=warm_up, name="compiler", daemon=True)
     with logs.structured_logs(config.log_level, config.log_format == "json"):
+        for message in unknown_variables:
+            logs.event("unknown_variable", logging.WARNING, cause=message)
         with contextlib.ExitStack() as cleanup:
             uvloop.run(_run(config, compiler, cleanup))
         logs.event("stopped")
@@ -74,6 +77,7 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
         app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests, probes
     )
     http = HttpServer(http_address, also_under(config.http_prefix, guard), access.tls)
+    keeper.replica = f"{socket.gethostname()}, on {http.address}"
     registration = config.appmgr and Registration(config.appmgr, config, http.address, telemetry)
     decider = Decider(cells, telemetry, limits)
     grpc = GrpcServer(grpc_address, decider, access, limits)
@@ -153,6 +157,7 @@ async def _expire(cells: Cells, config: Config, pacer: Pacer) -> None:
             await pacer.give_way()
         await asyncio.sleep(min(_EXPIRY_SECONDS, max(shortest / 4, 0.01)))
         for cell_id in list(cells.hosted):
+            cells.find_missing(cell_id)
             for _ in cells.expire(cell_id):
                 await pacer.give_way()
             await pacer.give_way()

@@ -11,7 +11,7 @@ from xapp.common.errors import UserError
 FIRST_FORMAT, _WITH_DEVICES, FORMAT_VERSION = 1, 2, 3
 DEVICE_KEYS = '["device"'
 OVERRIDE_KEYS = ('["override"', DEVICE_KEYS)
-_SETTINGS_OF_FORMAT_3 = ('"mode"', '"min_update_bytes"')
+_SETTINGS_OF_FORMAT_3 = ('"mode"', '"holdout"', '"min_update_bytes"', '_ms"', '_hz"')
 
 
 class StoreError(UserError):

@@ -12,12 +12,13 @@ from xapp.common import logs
 from xapp.common.pacing import Pacer
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.store.base import OVERRIDE_KEYS, Entry, Page, Store, StoreError, StoreUnavailableError
-from xapp.store.saved import Saved, Subject, key_of
+from xapp.store.saved import MISSING, Saved, Subject, key_of
 
 Answer = TypeVar("Answer")
 
 _ENTRIES_PER_READ = 32
 _PROBE_KEY = key_of("probe", "")
+_MISSING_KEYS = f'["{MISSING}"'
 _KEEP_CELLS_SECONDS = 7 * 86_400
 _MOST_CELL_ENTRIES = 20_000
 _SETTLE_SECONDS = 0.8
@@ -82,19 +83,20 @@ class Follower:
         return await self._call(self._store.write, key, value, known_revision)
 
     async def forget_old_cells(self, in_use: set[str]) -> None:
-        """Drop the saved settings and rates of cells that are long gone. Overrides stay."""
+        """Drop what is saved of cells that are long gone. Overrides and missing devices stay."""
         oldest = (time.time() - _KEEP_CELLS_SECONDS) * 1e6
         entries = []
         for entry in list(self._saved.entries.values()):
             await self._pacer.give_way()
-            if not entry.key.startswith(OVERRIDE_KEYS):
+            is_missing = entry.key.startswith(_MISSING_KEYS) and entry.value != "{}"
+            if not (is_missing or entry.key.startswith(OVERRIDE_KEYS)):
                 entries.append(entry)
         entries.sort(key=lambda entry: -entry.revision)
         for rank, entry in enumerate(entries):
             is_old = entry.revision < oldest or rank >= _MOST_CELL_ENTRIES
             if is_old and entry.revision < self._revision and entry.key not in in_use:
                 await self._call(self._store.delete, entry.key, entry.revision)
-                del self._saved.entries[entry.key]
+                self._saved.forget(entry.key)
 
     async def close(self) -> None:
         """Let go of the store."""

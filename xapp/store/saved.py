@@ -8,12 +8,17 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
     ["gnb", CELL, null]        {"epoch", "cell", "ues"}: what the gNB declared
     ["rates", CELL, null]      {"epoch", "rates", "periods"}: pairs of a UE ID and what was learned,
                                in packets per slot and in slots. "periods" may be missing.
+    ["home", CELL, null]       {"replica"}: the process that last scheduled the cell
+    ["missing", NAME, null]    the fields of an `Absence`; {} once the device is back or dismissed
+
+A release that does not know the last two ignores them, so they need no format of their own.
 """
 
 import itertools
 import json
 import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, Field, TypeAdapter
@@ -25,6 +30,7 @@ from xapp.core.base.settings import Layer, Memory, stated
 from xapp.store.base import Entry
 
 OVERRIDE, DEVICE, GNB, RATES = "override", "device", "gnb", "rates"
+HOME, MISSING = "home", "missing"
 _UES_PER_PIECE = 8
 
 _Key = TypeAdapter(tuple[str, str, UeId | None])
@@ -40,6 +46,27 @@ class _Rates(BaseModel):
     epoch: int
     rates: list[tuple[int, Annotated[float, Field(gt=0, le=1)]]]
     periods: list[tuple[int, Annotated[float, Field(ge=1, le=1e12)]]] = []
+
+
+class _Home(BaseModel):
+    replica: str
+
+
+_Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+@dataclass(frozen=True, slots=True)
+class Absence:
+    """Where a named device was last seen, when in Unix time, and its age and its limit then."""
+
+    cell_id: str
+    ue_id: int
+    last_seen: Annotated[_Seconds, Field(le=2**35)]
+    aoi_seconds: _Seconds
+    limit_seconds: _Seconds
+
+
+_Absence = TypeAdapter(Absence)
 
 
 class Subject(NamedTuple):
@@ -89,6 +116,8 @@ class Saved:
         self.devices: dict[str, UeOverrides] = {}
         self._device_configs: dict[str, UeConfig] = {}  # One copy, which every cell reads.
         self.override_count = 0
+        self.missing: dict[str, Absence] = {}
+        self.homes: dict[str, tuple[str, float]] = {}  # Each cell's replica, and when it said so.
 
     def take_in(
         self, entry: Entry, thoroughly: bool
@@ -100,6 +129,13 @@ class Saved:
         kind, cell_id, ue_id = subject = Subject(*_Key.validate_json(entry.key))
         if kind == DEVICE:
             return subject, self._take_in_device(entry, subject.owner)
+        if kind == MISSING and entry.value != "{}":
+            self.missing[cell_id] = _Absence.validate_json(entry.value)
+        elif kind == MISSING:
+            self.missing.pop(cell_id, None)
+        elif kind == HOME:
+            replica = _Home.model_validate_json(entry.value).replica
+            self.homes[cell_id] = replica, entry.revision / 1e6
         if kind != OVERRIDE:
             if thoroughly and kind in (GNB, RATES):
                 (_Declared if kind == GNB else _Rates).model_validate_json(entry.value)
@@ -130,6 +166,13 @@ class Saved:
             self.devices[name], self._device_configs[name] = overrides, config
             self.override_count += 1
         return config
+
+    def forget(self, key: str) -> None:
+        """An entry that is no override has been deleted."""
+        del self.entries[key]
+        kind, owner, _ = _Key.validate_json(key)
+        if kind == HOME:
+            self.homes.pop(owner, None)
 
     def overrides_of(self, cell_id: str) -> Layer:
         """The overrides that a new cell starts with."""

@@ -1,5 +1,5 @@
 /* Notes what an indication says, so that it can be said again to a service that has missed it. */
-static void note_cell(aoi_client *client, const aoi_cell_config *update) {
+static void note_cell(aoi_client *client, const aoi_cell_config *update, double holdout) {
   aoi_cell_config *cell = &client->cell;
   if (update->policy) client->serves_askers = !strcmp(update->policy, "mw-auto");
   if (update->policy && strlen(update->policy) < sizeof client->policy) {
@@ -11,7 +11,9 @@ static void note_cell(aoi_client *client, const aoi_cell_config *update) {
   if (update->set & AOI_SLOT_MODULUS) cell->slot_modulus = update->slot_modulus;
   if (update->set & AOI_PF_WINDOW_SLOTS) cell->pf_window_slots = update->pf_window_slots;
   if (update->set & AOI_MIN_DATA_PROBABILITY) cell->min_data_probability = update->min_data_probability;
-  cell->set |= update->set;
+  const bool has_holdout = (update->set & AOI_HOLDOUT) && holdout >= 0 && holdout <= 0.5;
+  if (has_holdout) client->holdout = holdout;
+  cell->set |= has_holdout ? update->set : update->set & ~(unsigned)AOI_HOLDOUT;
 }
 
 /* Returns the mode to send: one that is new, or that goes with other settings. */
@@ -34,8 +36,8 @@ static bool check_texts(aoi_client *client, const aoi_indication *in) {
   return is_clean;
 }
 
-static void advance(aoi_client *client, const aoi_indication *in) {
-  if (in->cell) note_cell(client, in->cell);
+static void advance(aoi_client *client, const aoi_indication *in, double holdout) {
+  if (in->cell) note_cell(client, in->cell, holdout);
   if (client->has_epoch && in->epoch == client->epoch) {
     client->now = key_of(client, in->slot);
   } else {

@@ -1,4 +1,8 @@
 /* The indications that wait to be sent or answered, and what is resent with them. */
+
+/* Between two reports of the misses. An older service parses each such indication the slow way. */
+enum { SLOTS_PER_TALLY = 256 };
+
 static sent *at(ring *list, size_t index) { return &list->items[(list->first + index) % QUEUE_LENGTH]; }
 
 static sent *pop(ring *list) {
@@ -61,7 +65,8 @@ static void describe_ue(aoi_client *client, int32_t index) {
 }
 
 static void describe(aoi_client *client) {
-  append(&client->waiting, &(aoi_indication){.cell = &client->cell}, &(aoi_extras){.mode = client->declared_mode});
+  append(&client->waiting, &(aoi_indication){.cell = &client->cell},
+         &(aoi_extras){.mode = client->declared_mode, .holdout = client->holdout});
   for (size_t index = 0; index < client->detach_count; ++index) {
     detach *each = &client->detaches[index];
     if (each->sent_with) continue;
@@ -140,8 +145,12 @@ static bool enqueue(aoi_client *client, const aoi_indication *in, aoi_extras ext
   if (client->must_describe) describe(client);
   aoi_indication head = *in;
   head.sounding.count = head.reception_count = head.buffer_report_count = head.pause_count = 0;
-  append(waiting, &head, &(aoi_extras){.mode = extras.mode, .attach = extras.attach});
+  append(waiting, &head, &(aoi_extras){.mode = extras.mode, .attach = extras.attach, .holdout = extras.holdout});
   extras.mode = AOI_MODE_UNSPECIFIED;
+  if (client->stats.slots - client->tallied_slots >= SLOTS_PER_TALLY) {
+    extras.due_slots = client->tallied_slots = client->stats.slots;
+    extras.missed_slots = client->stats.misses;
+  }
   if (more.size && waiting->end + more.size <= waiting->size) memcpy(waiting->bytes + waiting->end, more.data, more.size);
   waiting->end += more.size;
   item->bounds[SOUNDING] = waiting->end;
@@ -163,7 +172,7 @@ static bool enqueue(aoi_client *client, const aoi_indication *in, aoi_extras ext
 
 bool aoi_link_submit(aoi_client *client, const aoi_indication *in, aoi_extras extras, aoi_bytes more) {
   ++client->submitted;
-  advance(client, in);
+  advance(client, in, extras.holdout);
   extras.mode = note_mode(client, in, extras.mode);
   bool fits = check_texts(client, in);
   fits &= note_ues(client, in, extras.attach);

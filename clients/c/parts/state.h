@@ -78,13 +78,14 @@ struct aoi_client {
   buffer incoming, outgoing, waiting;
   void *scratch;
   ring queued, unanswered;
-  uint64_t submitted;
+  uint64_t submitted, tallied_slots;
 
   bool has_epoch, must_describe, serves_askers;
   uint64_t epoch, slot;
   int64_t now, epoch_start, last_taken, last_detach, oldest_plan, newest_plan;
   aoi_cell_config cell;
   char policy[64];
+  double holdout;
   aoi_mode declared_mode, told_mode;
 
   ue *ues;

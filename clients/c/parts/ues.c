@@ -84,6 +84,7 @@ static void merge(settings *into, const aoi_ue_config *update, const aoi_ue_extr
   if (update->set & AOI_QUEUE) config->queue = update->queue;
   if (update->set & AOI_REQUEST_PERIOD_SLOTS) config->request_period_slots = update->request_period_slots;
   if (update->set & AOI_MIN_UPDATE_BYTES) into->extras.min_update_bytes = extras->min_update_bytes;
+  if (update->set & AOI_MAX_AGE_MS) into->extras.max_age_ms = extras->max_age_ms;
   if (update->name) config->name = strcpy(into->name, update->name);
   config->set |= update->set;
   config->ue_id = update->ue_id;
@@ -141,8 +142,9 @@ static bool has_no_room(aoi_client *client) {
 
 /* As in the service, a name that moves detaches its old ID, and takes its settings along. */
 static bool attach(aoi_client *client, aoi_ue_config update, const aoi_ue_extras *extras) {
-  if (!extras) update.set &= ~(unsigned)AOI_MIN_UPDATE_BYTES;
-  if (is_nonsense(&update)) return true;
+  if (!extras) update.set &= ~(unsigned)(AOI_MIN_UPDATE_BYTES | AOI_MAX_AGE_MS);
+  const bool has_target = (update.set & AOI_MAX_AGE_MS) && extras->max_age_ms != 0;
+  if (is_nonsense(&update) || (has_target && is_bad(true, extras->max_age_ms, 864e5))) return true;
   bool fits = true;
   if (update.interval_pmf_count > client->options.max_interval_pmf_length) {
     fits = complain(client, "max_interval_pmf_length", "a PMF is longer, and will not be resent");

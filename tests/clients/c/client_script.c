@@ -65,11 +65,12 @@ static aoi_ue_config ue_config(aoi_ue_extras *extras) {
   OPTIONAL(ue, AOI_QUEUE, queue, whole);
   OPTIONAL(ue, AOI_REQUEST_PERIOD_SLOTS, request_period_slots, whole);
   ue->name = text(names[own]);
+  if (whole()) ue->set |= AOI_MAX_AGE_MS, extras->max_age_ms = real();
   if (whole()) ue->set |= AOI_MIN_UPDATE_BYTES, extras->min_update_bytes = whole();
   return *ue;
 }
 
-static const aoi_cell_config *cell_config(aoi_mode *mode) {
+static const aoi_cell_config *cell_config(aoi_extras *extras) {
   static char policy[600];
   static aoi_cell_config cell;
   cell = (aoi_cell_config){.policy = text(policy)};
@@ -79,7 +80,8 @@ static const aoi_cell_config *cell_config(aoi_mode *mode) {
   OPTIONAL(&cell, AOI_SLOT_MODULUS, slot_modulus, whole);
   OPTIONAL(&cell, AOI_PF_WINDOW_SLOTS, pf_window_slots, whole);
   OPTIONAL(&cell, AOI_MIN_DATA_PROBABILITY, min_data_probability, real);
-  *mode = whole() ? whole() : AOI_MODE_UNSPECIFIED;
+  extras->mode = whole() ? whole() : AOI_MODE_UNSPECIFIED;
+  if (whole()) cell.set |= AOI_HOLDOUT, extras->holdout = real();
   return &cell;
 }
 
@@ -122,7 +124,7 @@ static void submit(aoi_client *client) {
   size_t count;
   in.slot = whole();
   in.epoch = whole();
-  in.cell = whole() ? cell_config(&extras.mode) : NULL;
+  in.cell = whole() ? cell_config(&extras) : NULL;
   in.attach_count = whole();
   for (size_t at = 0; at < in.attach_count; ++at) attach[at] = ue_config(&attach_extras[at]);
   LIST(detach, in.detach_count, whole);

@@ -249,6 +249,7 @@ def test_nothing_is_wished_unless_it_assists(new_stack, variables, override, sai
 
 def test_it_learns_a_period_and_is_stock_again_when_the_service_goes(new_stack):
     stack, grants, waiting, added = new_stack(), set(), False, []
+    stack.cell.override(CellConfig(holdout=0))
     for slot in range(3000):
         if slot == 2400:
             stack.peer = stack.peer.close()

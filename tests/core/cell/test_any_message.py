@@ -91,10 +91,12 @@ ue_configs = (
         queue=maybe(mostly([0, 1, 2], 3, -1)),
         request_period_slots=maybe(mostly([1, 5, 40], 0, 16_384, U32)),
         min_update_bytes=maybe(mostly([0, 50], 1, U32)),
+        max_age_ms=maybe(mostly([0.0, 5.0, 45.0], 1e-300, 864e5, -1.0, math.nan)),
     )
 )
 cell_configs = st.builds(
     CellConfig,
+    holdout=maybe(mostly([0.0, 0.5], 1.0, math.nan)),
     policy=maybe(mostly([*POLICIES, "mw-enf", "mw-auto"], "", "best")),
     grants_per_slot=maybe(mostly([1, 3], 0, 1024, U32)),
     slot_duration_us=maybe(mostly([125, 1000], 0, 1, U32)),
@@ -152,6 +154,8 @@ class AnyMessages(RuleBasedStateMachine):
         pauses=st.lists(pauses, max_size=2),
         own=st.lists(st.tuples(ue_ids, ages, sizes), max_size=3),
         sent=st.lists(st.tuples(ue_ids, ages, sizes), max_size=3),
+        due_slots=mostly([0, 0, 9], U64),
+        missed_slots=mostly([0, 3], U64),
         grant_offset=mostly([0, 0, 4], 1024, U32),
         capacity=st.lists(mostly([0, 1, 2, 5], 1024, U32), max_size=4),
     )

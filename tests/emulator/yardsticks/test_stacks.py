@@ -16,7 +16,7 @@ SHORT = ("slots=12000", "warm_up_slots=6000")
 
 @cache
 def run(cell, policy, *changes):
-    return emulate(load_scenario(cell, changes), policy)
+    return emulate(load_scenario(cell, ["cell.holdout=0", *changes]), policy)
 
 
 def test_a_bsr_needs_a_trigger_a_timer_or_padding():

@@ -1,6 +1,7 @@
 """The live page and /docs, in headless Chromium."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -8,7 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from emulator.runs.local_service import LocalService
-from tests.support import command, eventually, http, need
+from tests.support import command, eventually, http, need, run_json
 from xapp import BufferReport, CellConfig, Indication, Outcome, Reception, UeConfig
 from xapp.rpc import Client, Credentials
 
@@ -33,12 +34,21 @@ def browser():
         options.add_argument(f"--{flag}")
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")
+    options.add_argument("--window-size=1280,1400")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
         yield driver
 
 
 def text(browser, element_id):
     return browser.find_element(By.ID, element_id).text
+
+
+def override_first(browser, field, value):
+    """Open the view of the first in the list, and save one setting."""
+    browser.find_element(By.CSS_SELECTOR, "#ues button").click()
+    eventually(browser.find_element(By.ID, "device").is_displayed)
+    browser.find_element(By.ID, field).send_keys(f"{value}\n")
+    eventually(lambda: "(override)" in text(browser, "facts"))
 
 
 def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
@@ -54,7 +64,8 @@ def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
 
         gnb.schedule(Indication(MARKUP, 0, attach=[UeConfig(ue_id=big)]))
         gnb.schedule(Indication(MARKUP, 41, attach=[UeConfig(ue_id=1)]))
-        eventually(lambda: text(browser, "ues").startswith(f"{big} (0x{big:x}) 42.0 ms"))
+        eventually(lambda: text(browser, "ues").startswith(f"{big} (0x{big:x})"))
+        assert "42.0 ms" in text(browser, "ues")
         assert text(browser, "cells").startswith(MARKUP)
         assert not browser.find_elements(By.TAG_NAME, "img")
         assert len(browser.find_elements(By.CSS_SELECTOR, "#chart polyline")) == 2
@@ -65,25 +76,23 @@ def test_an_operator_signs_in_watches_and_edits_a_priority(browser):
         }
         gnb.schedule(Indication(MARKUP, 43, **queued))
         # The middle of that BSR's range, from 1,447 to 2,014.
-        eventually(lambda: all("1,730 B 100%" in text(browser, part) for part in ("cells", "ues")))
+        eventually(lambda: "1,730 B\n100%" in text(browser, "cells").replace(" 100%", "\n100%"))
 
         periodic = {
             "cell": CellConfig(policy="mw-auto"),
             "attach": [UeConfig(ue_id=1, period_slots=77)],
         }
         gnb.schedule(Indication(MARKUP, 44, **periodic))
-        eventually(lambda: "77.0 ms" in text(browser, "ues"))
-
-        browser.find_element(By.CSS_SELECTOR, "#ues button").click()
-        browser.switch_to.active_element.send_keys("7.5\n")
-        eventually(lambda: "7.5 (override)" in text(browser, "ues"))
+        eventually(lambda: text(browser, "ues").startswith("1 (0x0001)"))
+        override_first(browser, "priority", 7.5)
+        assert all(fact in text(browser, "facts") for fact in ("every 77.0 ms", "1,730 B", "7.5"))
         saved = http(service, "GET", "/metrics", headers={"authorization": "Bearer open"}).text
-        assert f'ue="{big}"}} 7.5' in saved
+        assert 'ue="1"} 7.5' in saved
         browser.find_element(By.ID, "clear").click()
-        eventually(lambda: "override" not in text(browser, "ues"))
-        assert " steer " in text(browser, "cells")
+        eventually(lambda: "override" not in text(browser, "facts"))
+        assert "steer" in text(browser, "cells")
         browser.find_element(By.CSS_SELECTOR, "#switch button").click()
-        eventually(lambda: " watch (override) " in text(browser, "cells"))
+        eventually(lambda: "watch (override)" in text(browser, "cells"))
         loaded = browser.execute_script(
             "return performance.getEntriesByType('resource').map(e => e.name)"
         )
@@ -102,12 +111,10 @@ def test_names_and_warnings_are_shown_as_text_and_a_device_can_be_edited(browser
         for slot in range(1, 6000):
             gnb.schedule(Indication(MARKUP, slot))
         browser.get(f"http://{service.http}/")
-        eventually(lambda: text(browser, "warnings").startswith(f"{MARKUP}: OUTCOMES_MISSING: "))
-        eventually(lambda: text(browser, "ues").startswith(f"{MARKUP}: 1 (0x0001)"))
+        eventually(lambda: f"{MARKUP}: OUTCOMES_MISSING: " in text(browser, "warnings"))
+        eventually(lambda: text(browser, "ues").startswith(f"{MARKUP}\n1 (0x0001)"))
         assert not browser.find_elements(By.TAG_NAME, "img")
-        browser.find_element(By.CSS_SELECTOR, "#ues button").click()
-        browser.switch_to.active_element.send_keys("3\n")
-        eventually(lambda: "3 (override)" in text(browser, "ues"))
+        override_first(browser, "priority", 3)
         (device,) = http(service, "GET", "/v1/devices").json()["devices"]
         assert (device["name"], device["overrides"]) == (MARKUP, {"priority": 3})
 
@@ -127,9 +134,7 @@ def test_everything_works_behind_a_path_prefix(browser, nginx, strips):
         url = f"http://{proxy}/ran/aoi"
         browser.get(url)
         eventually(lambda: text(browser, "ues").startswith("7 (0x0007)"))
-        browser.find_element(By.CSS_SELECTOR, "#ues button").click()
-        browser.switch_to.active_element.send_keys("3\n")
-        eventually(lambda: "3 (override)" in text(browser, "ues"))
+        override_first(browser, "priority", 3)
 
         browser.find_element(By.LINK_TEXT, "API").click()
         for part in (".opblock-summary-control", ".try-out__btn", ".execute"):
@@ -140,3 +145,42 @@ def test_everything_works_behind_a_path_prefix(browser, nginx, strips):
         assert "7 (0x0007)" in command("aoi-xapp", "status", "--http", url).stdout
         lost = command("aoi-xapp", "status", "--http", proxy, check=False)
         assert "give the URL with its path" in lost.stderr
+
+
+def test_an_operator_finds_who_is_late_on_a_phone_too(browser):
+    changes = (
+        "ues.3.traffic.pause={from_slot: 9000}",
+        "ues.3.also=[]",
+        "ues.7.leaves_in_slot=9000",
+    )
+    load = ["factory", "--mode", "watch", "--slots", 12_000, "--set=warm_up_slots=0"]
+    with LocalService() as service:
+        run_json(*load, *(f"--set={each}" for each in changes), "--target", service.grpc)
+        browser.get(f"http://{service.http}/")
+        eventually(lambda: re.match(r"Assisting would save [\d.]+ ms ± ", text(browser, "gain")))
+        rows = text(browser, "ues")
+        assert rows.startswith("camera-29")
+        assert rows.index("Missing") < rows.index("Its source is silent") < rows.index("on time")
+        eventually(lambda: "silent" in text(browser, "cells"))
+        assert "is silent" in text(browser, "warnings")
+
+        browser.find_element(By.CSS_SELECTOR, "#ues button").click()
+        eventually(browser.find_element(By.ID, "dismiss").is_displayed)
+        browser.find_element(By.ID, "dismiss").click()
+        eventually(lambda: text(browser, "ues").startswith("controller-"))
+
+        browser.find_element(By.ID, "search").send_keys("ROBOT-2")
+        eventually(lambda: text(browser, "ues").startswith("robot-2\n"))
+        override_first(browser, "target", 45)
+        assert "45 ms" in text(browser, "facts")
+        assert text(browser, "limit-name") == "Target"
+        assert browser.find_element(By.CSS_SELECTOR, "#device-chart .limit").get_attribute("points")
+
+        phone = {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        try:
+            browser.refresh()
+            eventually(lambda: "Its source is silent" in text(browser, "ues"))
+            assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+        finally:
+            browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})

@@ -3,6 +3,7 @@
 import itertools
 import json
 from concurrent.futures import ThreadPoolExecutor, wait
+from unittest.mock import ANY
 from urllib.parse import quote
 
 import pytest
@@ -29,8 +30,10 @@ def test_an_override_waits_for_its_ue_wins_over_the_gnb_and_can_be_cleared(servi
         "state": None,
         "overrides": {"priority": 100, "period_slots": 4},
         "device_overrides": {},
-    }
-    assert http(service, "GET", f"/v1/cells/{cell_id}/ues").json() == {"total": 1, "ues": [waiting]}
+        "notice": ANY,
+    } | dict.fromkeys(("lateness", "cause", "evidence", "missing"))
+    listed = http(service, "GET", f"/v1/cells/{cell_id}/ues").json()
+    assert listed == {"total": 1, "ues": [waiting | {"notice": None}]}
 
     attach = [UeConfig(ue_id=ue_id, priority=2, packet_rate=1.0) for ue_id in (1, 17921)]
     decision = gnb.schedule(Indication(cell_id, 0, attach=attach, want_estimates=True))

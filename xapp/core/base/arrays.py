@@ -128,6 +128,9 @@ class CellArrays(NamedTuple):
     sizes: Records
 
 
+# Sums over some of a cell's packets.
+TALLY = np.dtype([(name, "f8") for name in ("count", "slots", "squares", "grants")])
+
 # One record per cell.
 CELL = np.dtype(
     [
@@ -174,6 +177,18 @@ CELL = np.dtype(
         ("mean_uplink_gap", "f8"),
         # Of `estimators.flows.bulk`.
         ("bulk_clock", "f8"),
+        # Of `estimators.timeliness`.
+        ("target_load", "f8"),  # the share of recent capacity that went to meeting targets
+        ("holdout", "f8"),
+        ("tallies", TALLY, (3,)),
+        *((name, "f8") for name in ("tallied_packets", "tallied_slots", "request_slots")),
+        *((name, "f8") for name in ("tallied_capacity", "tallied_blocks")),
+        ("tallied_until", "i8"),
+        ("sounded_idle_in", "i8"),  # when a UE that was not transmitting was last sounded
+        # Of `scheduling.deadlines`: the latest counts, and those of two earlier times.
+        ("due_slots", "i8", (3,)),
+        ("missed_slots", "i8", (3,)),
+        ("deadlines_kept_in", "i8"),
         # Of `estimators.matching`.
         ("answered_grants", "i8"),
         ("refused_grants", "i8"),

@@ -41,11 +41,12 @@ REPORT_EVENT, PAUSE_EVENT, OWN_GRANT_EVENT, DOWNLINK_EVENT = -1, -2, -3, -4
 SKIPPED = np.dtype([(name, "i8") for name in ("fault", "place", "position")])
 
 _GIVEN = ("grant_offset", "plan_slots", "sounded", "reliabilities", "sinrs", "sizes", "item_count")
+_DEADLINES = ("due_slots", "missed_slots")
 HEADER = np.dtype(
     [
         ("slot", "u8"),
         ("epoch", "u8"),
-        *((name, "i8") for name in _GIVEN),
+        *((name, "i8") for name in (*_GIVEN, *_DEADLINES)),
         ("is_prepared", "i8"),  # Python has moved the clock, and found every UE's row
         # What the intake has found.
         *((name, "i8") for name in ("grants", "own_grants", "event_count", "skipped_count")),

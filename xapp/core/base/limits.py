@@ -9,6 +9,8 @@ from xapp.core.base.reserve import Reserve
 LONGEST_GAP_SLOTS = 2**40
 # Keeps every product of weights and ages finite.
 LARGEST_PRIORITY = 1e12
+LONGEST_TARGET_MS = 86_400_000
+LARGEST_HOLDOUT = 0.5
 MOST_OPEN_GRANTS = 65_536
 # A cell starts afresh before its own clock gets here, so that no sum of slots overflows.
 LARGEST_SLOT = 2**60

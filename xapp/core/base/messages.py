@@ -135,6 +135,7 @@ class CellConfig:
     pf_window_slots: int | None = None
     min_data_probability: float | None = None
     mode: int | None = None
+    holdout: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -152,6 +153,7 @@ class UeConfig:
     queue: int | None = None
     request_period_slots: int | None = None
     name: str | None = None
+    max_age_ms: float | None = None
     min_update_bytes: int | None = None
 
 
@@ -193,6 +195,8 @@ class Indication:
     pauses: Sequence[Pause] = ()
     own_grants: Sequence[Transfer] = ()
     downlink: Sequence[Transfer] = ()
+    due_slots: int = 0
+    missed_slots: int = 0
 
 
 @dataclass(frozen=True, slots=True)

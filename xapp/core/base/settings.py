@@ -7,10 +7,16 @@ import numpy as np
 
 from xapp.core.base.arrays import Floats
 from xapp.core.base.messages import CellConfig, Mode, Queue, UeConfig
+from xapp.core.base.units import IN_SLOTS, TimedUeConfig
 
 Config = TypeVar("Config", CellConfig, UeConfig)
 
 TRAFFIC_FIELDS = ("packet_rate", "interval_pmf", "period_slots")
+# A layer that gives one of a group settles all of it.
+_GROUPS = (
+    (*TRAFFIC_FIELDS, "period_ms", "packet_rate_hz"),
+    ("delivery_delay_slots", "delivery_delay_ms"),
+)
 ModeName = Literal["steer", "assist", "watch"]
 DEFAULT_POLICIES = {Mode.STEER: "mw-lc", Mode.ASSIST: "mw-auto", Mode.WATCH: "mw-auto"}
 
@@ -27,6 +33,7 @@ class CellSettings:
     pf_window_slots: int = 50
     min_data_probability: float = 0.5
     mode: ModeName = "steer"
+    holdout: float = 0.02
 
     @property
     def slot_seconds(self) -> float:
@@ -65,7 +72,7 @@ class Memory:
 
 def stated(config: CellConfig | UeConfig) -> dict[str, Any]:
     """The fields of `config` that are set."""
-    values = ((name, getattr(config, name)) for name in config.__slots__)
+    values = ((name, getattr(config, name)) for name in config.__dataclass_fields__)
     return {name: value for name, value in values if value is not None}
 
 
@@ -99,11 +106,17 @@ def resolve_ue(ue_id: int, *layers: UeConfig | None) -> UeConfig:
             changes = stated(layer)
             if layer.queue == Queue.UNSPECIFIED:  # It says nothing, so a lower layer decides.
                 del changes["queue"]
-            if not changes.keys().isdisjoint(TRAFFIC_FIELDS):
-                values |= dict.fromkeys(TRAFFIC_FIELDS)
+            for group in _GROUPS:
+                if not changes.keys().isdisjoint(group):
+                    values = {name: value for name, value in values.items() if name not in group}
             values |= changes
-    values["ue_id"] = ue_id
-    return UeConfig(**values)
+    return ue_config(**values | {"ue_id": ue_id})
+
+
+def ue_config(**values: Any) -> UeConfig:
+    """A plain one, unless a value is in ms or Hz."""
+    given = {name: value for name, value in values.items() if value is not None}
+    return UeConfig(**given) if given.keys().isdisjoint(IN_SLOTS) else TimedUeConfig(**given)
 
 
 def pmf_bytes(config: UeConfig | None) -> int:

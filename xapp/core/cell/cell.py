@@ -1,12 +1,12 @@
 """One cell's scheduler: indications in, decisions out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
 
-from xapp.core.base import settings
+from xapp.core.base import provenance, settings
 from xapp.core.base.arrays import CellArrays, Record
 from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.base.clock import slots_between
@@ -25,10 +25,12 @@ from xapp.core.base.messages import (
     UeConfig,
 )
 from xapp.core.base.settings import Layer, Memory
-from xapp.core.cell import planner, snapshot
+from xapp.core.cell import departures, gain, planner, snapshot
+from xapp.core.cell.departures import Departure
 from xapp.core.cell.warnings import Watch
 from xapp.core.estimators.rates import OBSERVATIONS_WORTH_KEEPING
 from xapp.core.intake import checks, faults, packer, step
+from xapp.core.scheduling import deadlines
 from xapp.core.scheduling.policies import POLICIES
 from xapp.core.ues import strangers
 from xapp.core.ues.roster import Lessons, Roster
@@ -51,7 +53,9 @@ class Cell:
         presets: Layer | None = None,
         overrides: Layer | None = None,
         memory: Memory | None = None,
+        on_departures: Callable[[list[Departure]], None] | None = None,
     ) -> None:
+        self._on_departures = on_departures
         self._budget = budget or Budget()
         self._limits = self._budget.limits
         self._curve = curve
@@ -143,8 +147,17 @@ class Cell:
         """What all layers together set for an attached UE."""
         return self._table.configs.get(ue_id)
 
+    def provenance(self, ue_id: int | None = None) -> provenance.Provenance:
+        """Where the settings of the cell, or of an attached UE, came from."""
+        if ue_id is not None:
+            return self._roster.provenance(ue_id)
+        return provenance.of_cell(self._presets.cell, self._declared, self._overrides.cell)
+
     def close(self) -> None:
         """Give the cell's share of the budget back. It must not be used afterwards."""
+        if self._table.names:
+            self._tell_departures(None)
+        self._roster.on_departure = None  # Or it would keep this cell alive.
         self._roster.release()
 
     def adopt(self, indication: Indication, plan: Sequence[SlotGrants]) -> None:
@@ -204,6 +217,10 @@ class Cell:
             int(cell["feedback_delay"]),
             self._watch.active,
             int(cell["own_grants"]),
+            gain.gain_of(cell, self._now, self._table.learns_periods),
+            int(cell["due_slots"][deadlines.LATEST]),
+            int(cell["missed_slots"][deadlines.LATEST]),
+            deadlines.recent_share(cell),
         )
 
     def view_ue(self, ue_id: int) -> Record:
@@ -213,6 +230,15 @@ class Cell:
     @property
     def _now(self) -> int:
         return int(self._rules["now"])
+
+    def _tell_departures(self, ue_id: int | None) -> None:
+        """Of that UE, or of all."""
+        if self._on_departures:
+            table = self._table
+            views = snapshot.view_ues(
+                table, self._now, None if ue_id is None else table.rows[ue_id]
+            )
+            self._on_departures(departures.of_views(views, table.names, self.settings.slot_seconds))
 
     def _check_wiring(self) -> Sequence[Problem]:
         is_due = self._rules["now"] >= self._rules["check_due"]
@@ -275,6 +301,8 @@ class Cell:
         self._rules = table.rules[0]
         self._rules["slot"], self._rules["epoch"] = slot, memory.epoch % UINT64_RANGE
         self._roster = Roster(table, self._presets, self._overrides, memory, lessons)
+        if self._on_departures:
+            self._roster.on_departure = self._tell_departures
         self._watch = Watch(self._roster)
         self._apply_settings()
 
@@ -290,7 +318,10 @@ class Cell:
         rules["most_per_slot"] = 0 if mode == Mode.WATCH else most
         rules["grants_per_slot"] = self.settings.grants_per_slot
         rules["modulus"] = self.settings.slot_modulus
+        slot_seconds = self._table.cells[0]["slot_seconds"]
         self._table.configure_cell(self.settings, POLICIES[self.settings.policy])
+        if slot_seconds != self.settings.slot_seconds:
+            self._roster.reconfigure_all()
 
     def _prepare(
         self, indication: Indication, columns: Columns, unfit: faults.Unfit, problems: list[Problem]

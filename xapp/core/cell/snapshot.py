@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xapp.core.base.arrays import Floats, Record, Records
+from xapp.core.base.arrays import STEER, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import Estimates, Problem
 from xapp.core.base.settings import CellSettings
+from xapp.core.cell.gain import Gain
 from xapp.core.estimators import link, reach, statistics, timestamps
 from xapp.core.estimators.flows import answers, bulk
 from xapp.core.estimators.period import periods
 from xapp.core.estimators.period.periods import MOST_PERIODS
 from xapp.core.estimators.queue import bias, queue_forecast, queues, requests
+from xapp.core.estimators.timeliness import lateness, over_target
 from xapp.core.scheduling import ledger
 from xapp.core.ues.table import UeTable
 
@@ -48,6 +50,18 @@ UE_VIEW = np.dtype(
         ("report_bias", "i8"),
         ("unasked_grants", "i8"),
         ("unasked_hits", "i8"),
+        ("target_seconds", "f8"),  # or 0
+        ("over_target_share", "f8"),
+        ("over_target_seconds", "f8"),
+        ("targeted_seconds", "f8"),
+        # Of `timeliness.lateness`, with times in slots.
+        *(
+            (name, "f8")
+            for name in ("lateness", "age_limit", "recent_peak", "silence", "usual_gap")
+        ),
+        *((name, "f8") for name in ("failure_share", "resent_share")),
+        *((name, "i8") for name in ("cause", "pause_slots", "unsounded_slots", "unheard_slots")),
+        ("is_unreachable", "?"),
         ("follows_period", "?"),
         ("is_fifo", "?"),
         ("has_queue", "?"),
@@ -82,6 +96,10 @@ class Snapshot:
     feedback_delay_slots: int
     warnings: list[Problem]
     own_grants: int
+    gain: Gain | None
+    due_slots: int
+    missed_slots: int
+    missed_share: float | None
 
     @property
     def slot_seconds(self) -> float:
@@ -93,6 +111,18 @@ class Snapshot:
         """The mean of priority times AoI over all UEs but uploads, or 0 without any."""
         total = (self.ues["priority"] * self.update_ages).sum()
         return float(total * self.slot_seconds / max(1, len(self.ues) - self.bulk_ues))
+
+    @property
+    def mean_aoi_seconds(self) -> float:
+        """The same over the sum of their priorities, which makes it an age."""
+        priorities = np.where(self.ues["is_bulk"], 0.0, self.ues["priority"])
+        total = float(priorities.sum())
+        return float(priorities @ self.update_ages) * self.slot_seconds / total if total else 0.0
+
+    @property
+    def late_ues(self) -> int:
+        """How many have lately been older than their targets, or than is normal for them."""
+        return int(np.count_nonzero(self.ues["cause"]))
 
     @property
     def update_ages(self) -> Floats:
@@ -127,8 +157,7 @@ class Snapshot:
 
 @kernel
 def _copy_traffic(ue: Record, cell: Record, view: Record, now: int) -> None:
-    bulk.expire(ue, cell, now)
-    view.is_bulk = ue.is_bulk
+    view.is_bulk = bulk.is_bulk_in(ue, cell, now)
     view.follows_period = ue.follows_period
     for place in range(MOST_PERIODS):
         view.flow_periods[place] = ue.flows[place].period * ue.follows_period
@@ -136,6 +165,27 @@ def _copy_traffic(ue: Record, cell: Record, view: Record, now: int) -> None:
     view.answer_delay = answers.delay_in_use(ue)
     view.min_update_bytes = ue.min_update_bytes
     view.report_bias = bias.kind_of(ue)
+
+
+@kernel
+def _copy_timeliness(ue: Record, cell: Record, view: Record, now: int) -> None:
+    view.target_seconds, view.targeted_seconds = ue.target_seconds, ue.targeted_seconds
+    view.over_target_seconds, view.over_target_share = ue.over_target_seconds, 0.0
+    if ue.target_seconds:
+        view.over_target_share = over_target.recent_share(ue, ue.summed_until * cell.slot_seconds)
+    view.is_unreachable = ue.is_unreachable and cell.mode == STEER and cell.hears_requests
+    peak = lateness.recent_peak(ue, cell, now, view.aoi)
+    view.recent_peak, view.silence = peak[:2]
+    view.age_limit = 0.0 if view.is_bulk else lateness.age_limit(ue, cell)
+    view.lateness, view.cause = 0.0, lateness.ON_TIME
+    if view.age_limit:
+        view.lateness = view.recent_peak / view.age_limit
+        view.cause = lateness.cause_of(ue, cell, now, peak)
+    view.usual_gap = lateness.usual_gap(ue)[0]
+    view.failure_share, view.resent_share = max(ue.failure_share, 0.0), max(ue.resent_share, 0.0)
+    view.pause_slots = lateness.recent_pause(ue, cell, now)
+    view.unsounded_slots = lateness.unsounded_slots(ue, cell)
+    view.unheard_slots = max(0, now - ue.last_heard)
 
 
 @entry_point
@@ -171,6 +221,7 @@ def _copy(
             view.packet_rate = min(1.0, (1.0 - ue.flows[0].skip_odds) / ue.period + ue.stray_rate)
         view.period = periods.in_use(ue)
         _copy_traffic(ue, cell, view, now)
+        _copy_timeliness(ue, cell, view, now)
         view.unasked_grants = ue.unasked_grants
         view.unasked_hits = ue.unasked_hits
         view.priority = ue.priority
@@ -191,7 +242,7 @@ def _copy(
         view.is_doubted = requests.is_doubted(ue) or view.report_bias != bias.HONEST
         view.learns_rate = ue.learns_rate
         view.dark = reach.is_dark(ue)
-        view.is_quiet = ue.is_quiet
+        view.is_quiet = ue.is_quiet or view.cause == lateness.SOURCE_SILENT
         view.is_refused = ue.is_refused
         view.refusals = ue.refusals
         view.is_paused = reach.is_paused(ue, now)

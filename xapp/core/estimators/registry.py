@@ -18,9 +18,17 @@ import numpy as np
 from xapp.core.base.arrays import SHARED_FIELDS, Fields
 from xapp.core.base.jit import chain
 from xapp.core.estimators import fairness, link, matching, reach, renewal, statistics, timestamps
-from xapp.core.estimators.flows import answers, bulk, episodes, updates
+from xapp.core.estimators.flows import answers, bulk, episodes, regularity, updates
 from xapp.core.estimators.period import periods, probes, strays
-from xapp.core.estimators.queue import arrival_rate, bias, fill, queue_forecast, queues, requests
+from xapp.core.estimators.queue import (
+    arrival_rate,
+    bias,
+    fill,
+    queue_forecast,
+    queues,
+    requests,
+)
+from xapp.core.estimators.timeliness import lateness, over_target, savings, targets
 
 # Hot fields are laid out in this order, so those that every policy reads come first.
 ESTIMATORS = (
@@ -28,12 +36,14 @@ ESTIMATORS = (
     link,
     reach,
     fairness,
+    targets,
     queues,
     queue_forecast,
     arrival_rate,
     requests,
     fill,
     bias,
+    regularity,
     bulk,
     episodes,
     updates,
@@ -42,6 +52,9 @@ ESTIMATORS = (
     probes,
     renewal,
     statistics,
+    over_target,
+    lateness,
+    savings,
     matching,
     periods,
 )

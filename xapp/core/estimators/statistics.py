@@ -3,6 +3,7 @@
 from xapp.core.base.arrays import Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.estimators.queue import queues
+from xapp.core.estimators.timeliness import over_target
 
 PEAK_WINDOW_SECONDS = 30.0
 
@@ -42,6 +43,8 @@ def sum_until(ue: Record, cell: Record, slot: int) -> None:
     ue.aoi_sum_seconds += slots * (latest - (slots - 1) / 2) * slot_seconds
     ue.summed_slots += slots
     ue.summed_until = slot
+    if ue.target_seconds:
+        over_target.count(ue, slot * slot_seconds, slots * slot_seconds, latest * slot_seconds)
 
     window = int(slot * slot_seconds / PEAK_WINDOW_SECONDS)
     if window != ue.peak_window:

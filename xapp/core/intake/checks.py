@@ -7,7 +7,7 @@ from typing import Any
 
 from xapp.core.base.columns import MOST_PROBLEMS
 from xapp.core.base.config_columns import ConfigColumns
-from xapp.core.base.limits import LARGEST_PRIORITY, Limits
+from xapp.core.base.limits import LARGEST_HOLDOUT, LARGEST_PRIORITY, LONGEST_TARGET_MS, Limits
 from xapp.core.base.messages import (
     UINT32_RANGE,
     UINT64_RANGE,
@@ -106,9 +106,9 @@ def _check_cell_field(name: str, value: str | float, limits: Limits) -> Problem 
     if name == "mode":
         allowed = "MODE_STEER (1), MODE_ASSIST (2) or MODE_WATCH (3)"
         return None if value in list(Mode) else out_of_range(name, value, allowed)
-    if name == "min_data_probability":
-        is_probability = isinstance(value, int | float) and 0.0 <= value <= 1.0
-        return None if is_probability else out_of_range(name, value, "from 0 to 1")
+    if most := {"min_data_probability": 1.0, "holdout": LARGEST_HOLDOUT}.get(name):
+        is_probability = isinstance(value, int | float) and 0.0 <= value <= most
+        return None if is_probability else out_of_range(name, value, f"from 0 to {most:g}")
     lowest, highest = {
         "grants_per_slot": (1, _UINT32_MAX),
         "slot_duration_us": (1, _UINT32_MAX),
@@ -149,6 +149,8 @@ def _ue_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
     for name in ("delivery_delay_slots", "min_update_bytes"):
         if not 0 <= (getattr(config, name) or 0) <= _UINT32_MAX:
             yield out_of_range(name, getattr(config, name), f"from 0 to {_UINT32_MAX}")
+    if not 0.0 <= (config.max_age_ms or 0.0) <= LONGEST_TARGET_MS:
+        yield out_of_range("max_age_ms", config.max_age_ms, f"from 0 to {LONGEST_TARGET_MS}")
     yield from _traffic_model_problems(config, limits)
     if config.queue is not None and config.queue not in list(Queue):
         yield out_of_range("queue", config.queue, "QUEUE_NEWEST (1) or QUEUE_FIFO (2)")

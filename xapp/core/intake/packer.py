@@ -12,7 +12,7 @@ from xapp.core.base.limits import Budget
 from xapp.core.base.messages import UINT64_RANGE, Indication, Sounding
 from xapp.core.intake.faults import Unfit
 
-_pack_header: Any = struct.Struct("2Q8q").pack_into
+_pack_header: Any = struct.Struct("2Q10q").pack_into
 _pack_item: Any = struct.Struct(f"{layout.LAST_NUMBER + 4}Q").pack_into
 _ITEM_BYTES = layout.ITEM.itemsize
 # What stands in for a number that is too large, and for a capacity, of which there is a sum.
@@ -69,8 +69,13 @@ def pack(indication: Indication, budget: Budget) -> Unfit:
     slot = indication.slot if 0 <= indication.slot < UINT64_RANGE else 0
     epoch, offset = indication.epoch % UINT64_RANGE, indication.grant_offset
     offset = offset if 0 <= offset < _HUGE else min(max(offset, -1), _HUGE)
+    due = missed = 0
+    if indication.due_slots > 0:
+        due, missed = min(indication.due_slots, _HUGE), min(max(indication.missed_slots, 0), _HUGE)
     # NumPy is slow to lend records as a buffer, and quick to lend the words that they are made of.
-    _pack_header(columns.headers.base, 0, slot, epoch, offset, slots, *lengths, count, False)
+    _pack_header(
+        columns.headers.base, 0, slot, epoch, offset, slots, *lengths, count, due, missed, 0
+    )
     for place, each in enumerate(capacity):
         columns.capacity[place] = min(max(each, -1), _HUGE_CAPACITY)
     if sounding and sounded:

@@ -8,6 +8,7 @@ from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import UINT32_RANGE
 from xapp.core.estimators import link
 from xapp.core.estimators.queue import queues
+from xapp.core.estimators.timeliness import lateness
 from xapp.core.intake import checks, faults, index
 
 # The row of a UE that is not attached, and whose value is no reason to attach it.
@@ -58,5 +59,6 @@ def apply(columns: Columns, ues: Records, cell: Record, sinr_curve: Floats, now:
         channel, size = columns.values[CHANNEL, place], columns.values[GRANT_BYTES, place]
         if row >= 0 and has_channel and _is_channel(header, channel):
             link.sound(ues[row], cell, sinr_curve, channel, header.sinrs > 0, now)
+            lateness.note_sounding(ues[row], cell, now)
         if row >= 0 and header.sizes and _is_size(size):
             queues.set_grant_bytes(ues[row], size, now)

@@ -6,8 +6,9 @@ from xapp.core.base.arrays import CellArrays, Records
 from xapp.core.base.columns import Columns
 from xapp.core.base.jit import call, kernel
 from xapp.core.estimators import uplink_slots
+from xapp.core.estimators.timeliness import savings
 from xapp.core.intake import faults, reports, soundings
-from xapp.core.scheduling import planning
+from xapp.core.scheduling import deadlines, planning
 
 
 @kernel
@@ -68,7 +69,11 @@ def decide(arrays: CellArrays, columns: Columns, most_grants: int) -> int:
     rules.slot, rules.now = header.slot, now
     soundings.apply(columns, arrays.ues, arrays.cells[0], arrays.sinr_curve, now)
     call(rules.apply, (arrays, columns.events, header.event_count))
+    if header.due_slots:
+        deadlines.note(arrays.cells[0], header.due_slots, header.missed_slots, now)
+    savings.pass_time(arrays.cells[0], now)
     for place in range(slots):
+        arrays.cells[0].tallied_capacity += columns.capacity[place]
         arrays.counts[place] = min(columns.capacity[place], rules.most_per_slot)
         if columns.capacity[place]:
             uplink_slots.note(arrays.cells[0], now + header.grant_offset + place)

@@ -18,6 +18,7 @@ from xapp.core.base.jit import entry_point, kernel
 from xapp.core.estimators import fairness, link, matching, reach, timestamps
 from xapp.core.estimators.flows import episodes
 from xapp.core.estimators.queue import queue_forecast
+from xapp.core.estimators.timeliness import lateness
 from xapp.core.scheduling import feedback
 
 _CLOSED = -1
@@ -101,6 +102,7 @@ def record_failure(ue: Record, cell: Record, slot: int) -> None:
     """Count a grant that was issued and not decoded."""
     reach.record_failure(ue, cell, slot)  # First, as it judges by the reliability until now.
     link.record_failure(ue, cell, slot)
+    lateness.count_block(ue, True, False)
 
 
 @kernel

@@ -8,6 +8,7 @@ from xapp.core.estimators import matching, rates, reach, registry, renewal, stat
 from xapp.core.estimators.flows import answers, episodes
 from xapp.core.estimators.period import periods, probes, tracker
 from xapp.core.estimators.queue import backlog, blocks, bsrs, queue_forecast, queues, requests
+from xapp.core.estimators.timeliness import lateness
 from xapp.core.scheduling import feedback, ledger
 
 _EMPTY = int(Outcome.EMPTY)
@@ -127,8 +128,11 @@ def _record(arrays: CellArrays, event: Record) -> None:
             ledger.record_failure(ue, cell, slot)
         return
 
-    statistics.sum_until(ue, cell, slot)
-    previous = ue.last_decode
+    # A block that was overdue already has needed HARQ, and has arrived only now.
+    was_resent = ue.has_queue and was_open and slot < cell.overdue_before
+    arrived = cell.overdue_before if was_resent else slot
+    statistics.sum_until(ue, cell, arrived)
+    previous, update, unchanged = ue.last_decode, lateness.newest_update(ue, cell), ue.packet_age
     forwarded = outcome != _EMPTY
     # A queue's data is new, whatever the gNB calls it.
     packet_id = slot ^ _OWN_IDS if ue.is_fifo and size > 0 else event.packet_id
@@ -147,6 +151,8 @@ def _record(arrays: CellArrays, event: Record) -> None:
         timestamps.redate(ue, decodes, ue.last_arrival)
     if not queues.is_estimator(ue, cell):
         _learn_rate(ue, arrays.rate_beliefs[row], previous, slot, evidence)
+    lateness.count_block(ue, False, was_resent)
+    lateness.note_update(ue, cell, slot, arrived, update, unchanged)
     ledger.forget_plan(ue)
     _count(ue, cell, forwarded, has_data, was_unasked)
 

@@ -1,12 +1,13 @@
 """Who is attached to a cell, and with which settings."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from xapp.core.base import settings
+from xapp.core.base import provenance, settings, units
 from xapp.core.base.config_columns import ConfigColumns, ConfigMap, Configs, columns_of, layered
 from xapp.core.base.messages import Problem, UeConfig
+from xapp.core.base.provenance import Provenance, Source
 from xapp.core.base.settings import Layer, Memory
 from xapp.core.intake import checks
 from xapp.core.ues.departed import Departed, Device
@@ -26,6 +27,8 @@ class Roster:
         self, table: UeTable, presets: Layer, overrides: Layer, memory: Memory, lessons: Lessons
     ) -> None:
         self.table = table
+        # It is given the ID of each named UE that is about to be detached.
+        self.on_departure: Callable[[int], None] | None = None
         # When each recent UE was detached: its last outcomes are still on their way.
         self.detached_in: dict[int, int] = {}
         # The UEs attached by the current indication, of which no estimate has been given yet.
@@ -130,6 +133,8 @@ class Roster:
         self._expired.pop(ue_id, None)
         self.displaced_in.pop(ue_id, None)
         if (declared := self._declared.pop(ue_id, None)) is not None:
+            if self.on_departure and ue_id in self.table.names:
+                self.on_departure(ue_id)
             if declared.name:
                 del self._holders[declared.name]
                 self._departed.add(declared.name, Device(declared, self.table.imprint(ue_id)))
@@ -158,6 +163,15 @@ class Roster:
         if config == _NOTHING:
             del self._overrides.devices[name]
         self._reconfigure(self.named(name))
+
+    def reconfigure_all(self) -> None:
+        """The length of a slot has changed, and with it what settings in ms come to."""
+        for ue_id in self._declared:
+            self._reconfigure(ue_id)
+
+    def provenance(self, ue_id: int) -> Provenance:
+        """Where the settings of an attached UE came from."""
+        return provenance.of_ue(self._layers(ue_id, self._declared[ue_id])[1])
 
     def named(self, name: str) -> int | None:
         """The attached UE that has this name, from the gNB or from the config file."""
@@ -192,12 +206,13 @@ class Roster:
         def found(layer: Layer) -> Iterator[ConfigColumns]:
             for listed, keys in ((layer.ues, ue_ids), (layer.devices, names)):
                 if listed and not listed.keys().isdisjoint(keys):
-                    yield columns_of([listed.get(key, _NOTHING) for key in keys])  # type: ignore[arg-type]
+                    configs = (listed.get(key, _NOTHING) for key in keys)  # type: ignore[arg-type]
+                    yield columns_of(list(map(self._in_slots, configs)))
 
         below, above = list(found(self._presets)), list(found(self._overrides))
         if not (self._has_defaults or below or above):
             return declared
-        defaults = columns_of([self._presets.every_ue])
+        defaults = columns_of([self._in_slots(self._presets.every_ue)])
         resolved = {name: values * len(ue_ids) for name, values in defaults.items()}
         for layer in (*below, declared, *above):
             resolved = layered(resolved, layer)
@@ -270,18 +285,35 @@ class Roster:
             )
         return None
 
-    def _resolve(self, ue_id: int, declared: UeConfig) -> UeConfig:
+    def _in_slots(self, config: UeConfig) -> UeConfig:
+        if not isinstance(config, units.TimedUeConfig):
+            return config
+        slot_seconds = float(self.table.cells[0]["slot_seconds"])
+        return units.in_slots(config, slot_seconds, self._budget.limits.max_period_slots)
+
+    def _layers(self, ue_id: int, declared: UeConfig) -> tuple[str, list[tuple[Source, UeConfig]]]:
+        """The UE's name, and the layers that speak of it, lowest first."""
         presets, overrides, name = self._presets, self._overrides, declared.name or ""
         listed = presets.ues.get(ue_id)
         if listed and listed.name and not name:
             # The list's name for an ID is a guess, and the gNB knows better where a device is.
             is_elsewhere = listed.name in self._holders or self._departed.get(listed.name)
             name = "" if is_elsewhere else listed.name
-        below = (listed, presets.devices.get(name))
-        above = (overrides.ues.get(ue_id), overrides.devices.get(name))
-        if not (self._has_defaults or any(below) or any(above)):
+        layers: tuple[tuple[Source, UeConfig | None], ...] = (
+            ("config", presets.every_ue if self._has_defaults else None),
+            ("config", listed),
+            ("config", presets.devices.get(name)),
+            ("gnb", declared),
+            ("override", overrides.ues.get(ue_id)),
+            ("device_override", overrides.devices.get(name)),
+        )
+        return name, [(source, self._in_slots(config)) for source, config in layers if config]
+
+    def _resolve(self, ue_id: int, declared: UeConfig) -> UeConfig:
+        name, layers = self._layers(ue_id, declared)
+        if len(layers) == 1:
             return declared
-        resolved = settings.resolve_ue(ue_id, presets.every_ue, *below, declared, *above)
+        resolved = settings.resolve_ue(ue_id, *(config for _, config in layers))
         return replace(resolved, name=name or None)
 
 

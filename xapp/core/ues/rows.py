@@ -13,6 +13,7 @@ from xapp.core.estimators import link, rates, registry, timestamps
 from xapp.core.estimators.flows import updates
 from xapp.core.estimators.period import periods
 from xapp.core.estimators.queue import queues
+from xapp.core.estimators.timeliness import lateness, over_target, targets
 from xapp.core.scheduling import ledger
 
 BLANKS = np.zeros(1, registry.UE)
@@ -28,10 +29,10 @@ _NUMBERS = (
     "queue",
     "request_period_slots",
     "min_update_bytes",
+    "max_age_ms",
 )
-_PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _REQUEST_PERIOD, _UPDATE = range(
-    len(_NUMBERS)
-)
+_PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _REQUEST_PERIOD = range(8)
+_UPDATE, _MAX_AGE = range(8, len(_NUMBERS))
 _HAS_PMF, SAVED_RATE, SAVED_PERIOD = range(len(_NUMBERS), len(_NUMBERS) + 3)
 
 
@@ -71,6 +72,11 @@ def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns
     queue, request_period = _given(values[_QUEUE], 0.0), _given(values[_REQUEST_PERIOD], 0.0)
     queues.configure(ue, curve, int(queue), int(request_period))
     updates.configure(ue, _given(values[_UPDATE], 0.0))
+    target = _given(values[_MAX_AGE], 0.0) / 1000
+    if target != ue.target_seconds:
+        targets.configure(ue, target)
+        over_target.start(ue)
+    lateness.configure(ue, period)
     ledger.forget_plan(ue)
     learns = learns and not values[_HAS_PMF] > 0.0
     periods.configure(ue, learns, period if learns else 0.0, _given(values[SAVED_PERIOD], 0.0))

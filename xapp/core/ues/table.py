@@ -95,7 +95,11 @@ class UeTable:
     def configure_cell(self, cell: settings.CellSettings, policy: Policy) -> None:
         """Put a cell's settings in force. Estimates carry over to another estimator."""
         record = self.cells[0]
-        record["mode"] = Mode[cell.mode.upper()]
+        if record["mode"] != Mode[cell.mode.upper()]:
+            record["mode"] = Mode[cell.mode.upper()]
+            for name in ("tallies", "tallied_packets", "tallied_slots"):
+                self.cells[name] = 0  # They are of another mode's grants.
+        record["holdout"] = cell.holdout
         record["slot_seconds"] = cell.slot_seconds
         record["frame_slots"] = max(1, round(_FRAME_US / cell.slot_duration_us))
         if record["declared_delay"] != cell.feedback_delay_slots:

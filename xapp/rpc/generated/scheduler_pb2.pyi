@@ -124,6 +124,8 @@ class Indication(_message.Message):
     PAUSES_FIELD_NUMBER: _builtins.int
     OWN_GRANTS_FIELD_NUMBER: _builtins.int
     DOWNLINK_FIELD_NUMBER: _builtins.int
+    DUE_SLOTS_FIELD_NUMBER: _builtins.int
+    MISSED_SLOTS_FIELD_NUMBER: _builtins.int
     cell_id: _builtins.str
     """A cell exists from its first indication on."""
     slot: _builtins.int
@@ -133,6 +135,11 @@ class Indication(_message.Message):
     grant_offset: _builtins.int
     """The first slot to plan is slot + grant_offset (K2, plus time for the round trip)."""
     want_estimates: _builtins.bool
+    due_slots: _builtins.int
+    """Since the gNB's client started: the slots for which the MAC looked for a decision, and those
+    of them that had none in time. Send both now and then. 0 due slots: not sent.
+    """
+    missed_slots: _builtins.int
     @_builtins.property
     def cell(self) -> Global___CellConfig:
         """Needed only when it changes, or after Decision.needs_config."""
@@ -191,10 +198,12 @@ class Indication(_message.Message):
         pauses: _abc.Iterable[Global___Pause] | None = ...,
         own_grants: _abc.Iterable[Global___Transfer] | None = ...,
         downlink: _abc.Iterable[Global___Transfer] | None = ...,
+        due_slots: _builtins.int = ...,
+        missed_slots: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cell", b"cell", "sounding", b"sounding"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "downlink", b"downlink", "epoch", b"epoch", "grant_offset", b"grant_offset", "own_grants", b"own_grants", "pauses", b"pauses", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attach", b"attach", "buffer_reports", b"buffer_reports", "capacity", b"capacity", "cell", b"cell", "cell_id", b"cell_id", "detach", b"detach", "downlink", b"downlink", "due_slots", b"due_slots", "epoch", b"epoch", "grant_offset", b"grant_offset", "missed_slots", b"missed_slots", "own_grants", b"own_grants", "pauses", b"pauses", "receptions", b"receptions", "slot", b"slot", "sounding", b"sounding", "want_estimates", b"want_estimates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -214,6 +223,7 @@ class CellConfig(_message.Message):
     PF_WINDOW_SLOTS_FIELD_NUMBER: _builtins.int
     MIN_DATA_PROBABILITY_FIELD_NUMBER: _builtins.int
     MODE_FIELD_NUMBER: _builtins.int
+    HOLDOUT_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
     """"mw-lc", "mw-auto", "mw-lc-exact", "mw-enf", "mw-o", "pf" or "rr".
     Default: "mw-lc" under MODE_STEER, and "mw-auto" under the other modes.
@@ -238,6 +248,10 @@ class CellConfig(_message.Message):
     """
     mode: Global___Mode.ValueType
     """How the MAC uses decisions. Default MODE_STEER."""
+    holdout: _builtins.float
+    """Under MODE_ASSIST, the share of predicted packets that are left to the MAC, chosen at
+    random, to measure what assisting gains. At most 0.5. Default 0.02.
+    """
     def __init__(
         self,
         *,
@@ -249,15 +263,18 @@ class CellConfig(_message.Message):
         pf_window_slots: _builtins.int | None = ...,
         min_data_probability: _builtins.float | None = ...,
         mode: Global___Mode.ValueType | None = ...,
+        holdout: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__feedback_delay_slots: _TypeAlias = _typing.Literal["feedback_delay_slots"]  # noqa: Y015
     _WhichOneofArgType__feedback_delay_slots: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots"]  # noqa: Y015
     _WhichOneofReturnType__grants_per_slot: _TypeAlias = _typing.Literal["grants_per_slot"]  # noqa: Y015
     _WhichOneofArgType__grants_per_slot: _TypeAlias = _typing.Literal["_grants_per_slot", b"_grants_per_slot"]  # noqa: Y015
+    _WhichOneofReturnType__holdout: _TypeAlias = _typing.Literal["holdout"]  # noqa: Y015
+    _WhichOneofArgType__holdout: _TypeAlias = _typing.Literal["_holdout", b"_holdout"]  # noqa: Y015
     _WhichOneofReturnType__min_data_probability: _TypeAlias = _typing.Literal["min_data_probability"]  # noqa: Y015
     _WhichOneofArgType__min_data_probability: _TypeAlias = _typing.Literal["_min_data_probability", b"_min_data_probability"]  # noqa: Y015
     _WhichOneofReturnType__mode: _TypeAlias = _typing.Literal["mode"]  # noqa: Y015
@@ -274,6 +291,8 @@ class CellConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__feedback_delay_slots) -> _WhichOneofReturnType__feedback_delay_slots | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__grants_per_slot) -> _WhichOneofReturnType__grants_per_slot | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__holdout) -> _WhichOneofReturnType__holdout | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_data_probability) -> _WhichOneofReturnType__min_data_probability | None: ...
     @_typing.overload
@@ -306,6 +325,7 @@ class UeConfig(_message.Message):
     QUEUE_FIELD_NUMBER: _builtins.int
     REQUEST_PERIOD_SLOTS_FIELD_NUMBER: _builtins.int
     NAME_FIELD_NUMBER: _builtins.int
+    MAX_AGE_MS_FIELD_NUMBER: _builtins.int
     MIN_UPDATE_BYTES_FIELD_NUMBER: _builtins.int
     ue_id: _builtins.int
     """An RNTI or any other number that is unique in the cell."""
@@ -328,6 +348,8 @@ class UeConfig(_message.Message):
     """Outlasts ue_id: a UE that attaches under a known name is the same device. It is shown
     in metrics and logs, so it should not be a SUPI. Empty: none.
     """
+    max_age_ms: _builtins.float
+    """The AoI that it should not exceed, up to a day. 0: no target."""
     min_update_bytes: _builtins.int
     """Smaller packets, such as acknowledgements, are served but are no updates. Default 0."""
     @_builtins.property
@@ -348,11 +370,12 @@ class UeConfig(_message.Message):
         queue: Global___Queue.ValueType | None = ...,
         request_period_slots: _builtins.int | None = ...,
         name: _builtins.str | None = ...,
+        max_age_ms: _builtins.float | None = ...,
         min_update_bytes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_max_age_ms", b"_max_age_ms", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "max_age_ms", b"max_age_ms", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_max_age_ms", b"_max_age_ms", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "max_age_ms", b"max_age_ms", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__beta: _TypeAlias = _typing.Literal["beta"]  # noqa: Y015
     _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
@@ -360,6 +383,8 @@ class UeConfig(_message.Message):
     _WhichOneofArgType__delivery_delay_slots: _TypeAlias = _typing.Literal["_delivery_delay_slots", b"_delivery_delay_slots"]  # noqa: Y015
     _WhichOneofReturnType__delivery_reliability: _TypeAlias = _typing.Literal["delivery_reliability"]  # noqa: Y015
     _WhichOneofArgType__delivery_reliability: _TypeAlias = _typing.Literal["_delivery_reliability", b"_delivery_reliability"]  # noqa: Y015
+    _WhichOneofReturnType__max_age_ms: _TypeAlias = _typing.Literal["max_age_ms"]  # noqa: Y015
+    _WhichOneofArgType__max_age_ms: _TypeAlias = _typing.Literal["_max_age_ms", b"_max_age_ms"]  # noqa: Y015
     _WhichOneofReturnType__min_update_bytes: _TypeAlias = _typing.Literal["min_update_bytes"]  # noqa: Y015
     _WhichOneofArgType__min_update_bytes: _TypeAlias = _typing.Literal["_min_update_bytes", b"_min_update_bytes"]  # noqa: Y015
     _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
@@ -380,6 +405,8 @@ class UeConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__delivery_delay_slots) -> _WhichOneofReturnType__delivery_delay_slots | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__delivery_reliability) -> _WhichOneofReturnType__delivery_reliability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_age_ms) -> _WhichOneofReturnType__max_age_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_update_bytes) -> _WhichOneofReturnType__min_update_bytes | None: ...
     @_typing.overload

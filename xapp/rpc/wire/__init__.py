@@ -123,6 +123,7 @@ def decode_indication(data: bytes, max_items: int = MAX_MESSAGE_BYTES) -> Indica
         indication.own_grants = [Transfer(item.ue_id, item.slot, item.bytes) for item in grants[:]]
     if blocks := message.downlink:
         indication.downlink = [Transfer(item.ue_id, item.slot, item.bytes) for item in blocks[:]]
+    indication.due_slots, indication.missed_slots = message.due_slots, message.missed_slots
     return indication
 
 
@@ -135,6 +136,8 @@ def encode_indication(indication: Indication) -> bytes:
         grant_offset=indication.grant_offset,
         want_estimates=indication.want_estimates,
     )
+    if indication.due_slots or indication.missed_slots:
+        message.due_slots, message.missed_slots = indication.due_slots, indication.missed_slots
     if indication.capacity:
         message.capacity.extend(indication.capacity)
     if indication.detach:

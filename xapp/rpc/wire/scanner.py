@@ -23,7 +23,8 @@ _NO = -1
 _VARINT, _DELIMITED = 0, 2
 _CELL_ID, _SLOT, _EPOCH, _SOUNDING, _GRANT_OFFSET, _CAPACITY = 1, 2, 3, 7, 9, 10
 _ITEM_LISTS = (8, 12, 13, 14, 15)  # By kind.
-_LAST_FIELD = max(_ITEM_LISTS)
+_DUE_SLOTS, _MISSED_SLOTS = 16, 17
+_MOST_SLOTS = 2**62
 _UE_IDS, _RELIABILITY, _SINR_DB, _GRANT_BYTES = 1, 2, 3, 4
 
 
@@ -50,8 +51,11 @@ def _field(data: bytes, at: int, end: int) -> tuple[int, int, int, int]:
     """Its number, its wire type, its value or length, and where the next field starts."""
     tag = _byte(data, at)
     number, wire_type = tag >> 3, tag & 7
-    value, after = _varint(data, at + 1, end)
-    if after < 0 or number > _LAST_FIELD:
+    is_long = tag >= 0x80  # The tags of fields 16 to 31 have a second byte, which is 1.
+    if is_long and not (at + 1 < end and data[at + 1] == 1):
+        return 0, 0, 0, _NO
+    value, after = _varint(data, at + 1 + is_long, end)
+    if after < 0:
         return 0, 0, 0, _NO
     if wire_type == _DELIMITED and 0 <= value <= end - after and after - at <= 5:
         return number, wire_type, value, after + value
@@ -147,7 +151,7 @@ def scan(columns: Columns, data: bytes, at: int, max_items: int) -> int:
     found = columns.headers[0]
     found.slot = found.epoch = found.grant_offset = found.plan_slots = found.item_count = 0
     found.sounded = found.reliabilities = found.sinrs = found.sizes = found.is_prepared = 0
-    cell_id = 0
+    cell_id = found.due_slots = found.missed_slots = 0
     while 0 <= at < len(data):
         number, wire_type, value, at = _field(data, at, len(data))
         if at < 0:
@@ -165,6 +169,10 @@ def scan(columns: Columns, data: bytes, at: int, max_items: int) -> int:
             found.epoch = value
         elif number == _GRANT_OFFSET and 0 <= value < UINT32_RANGE:
             found.grant_offset = value
+        elif number == _DUE_SLOTS and 0 <= value <= _MOST_SLOTS:
+            found.due_slots = value
+        elif number == _MISSED_SLOTS and 0 <= value <= _MOST_SLOTS:
+            found.missed_slots = value
         else:
             return 0
     is_short = max(found.item_count, found.sounded, found.plan_slots) <= max_items

@@ -6,10 +6,11 @@ from urllib.parse import unquote
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 from pydantic import BaseModel
+from pydantic_core import to_json
 
 from xapp import __version__
 from xapp.common.pacing import Pacer
-from xapp.config.overrides import CellOverrides, UeId, UeOverrides
+from xapp.config.overrides import RIVALS, CellOverrides, UeId, UeOverrides
 from xapp.servers.web.manager import Manager
 from xapp.servers.web.streaming import in_turns
 from xapp.servers.web.views import (
@@ -47,6 +48,9 @@ Name = Annotated[str, Depends(_name)]
 Ue = Annotated[UeId, Path(description="Decimal, or hex as in 0x4601.", examples=[17921])]
 Offset = Annotated[int, Query(ge=0, le=2**31)]
 Limit = Annotated[int, Query(ge=1, le=2**31)]
+Search = Annotated[
+    str, Query(max_length=1024, description="Only names that hold this, in any case.")
+]
 
 _FAILURES = {
     401: "No valid token.",
@@ -64,11 +68,11 @@ router = APIRouter(
 )
 
 
-def _listing(name: str, total: int, items: Iterable[BaseModel], pacer: Pacer) -> Response:
-    release = f'"version":"{__version__}",' if name == "cells" else ""
-
+def _listing(
+    name: str, total: int, items: Iterable[BaseModel], pacer: Pacer, **more: object
+) -> Response:
     def pieces() -> Iterator[str]:
-        yield f'{{"total":{total},{release}"{name}":['
+        yield f'{to_json({"total": total} | more).decode()[:-1]},"{name}":['
         for index, item in enumerate(items):
             yield ("," if index else "") + item.model_dump_json()
         yield "]}"
@@ -81,13 +85,14 @@ async def list_cells(manager: Managing, offset: Offset = 0, limit: Limit = 1000)
     """List the cells that this process schedules, and those that have overrides."""
     cell_ids = manager.cell_ids()
     cells = map(manager.cell, cell_ids[offset : offset + limit])
-    return _listing("cells", len(cell_ids), cells, manager.pacer)
+    more = {"version": __version__, "elsewhere": manager.elsewhere()}
+    return _listing("cells", len(cell_ids), cells, manager.pacer, **more)
 
 
 @router.get("/cells/{cell}")
 async def read_cell(manager: Managing, cell_id: CellId) -> CellView:
     """Read one cell."""
-    manager.require(cell_id)
+    await manager.require(cell_id)
     return manager.cell(cell_id)
 
 
@@ -97,7 +102,10 @@ async def override_cell(manager: Managing, cell_id: CellId, body: CellOverrides)
     await manager.change(
         Subject(OVERRIDE, cell_id), body.config(), body.model_dump(exclude_unset=True)
     )
-    return manager.cell(cell_id)
+    view = manager.cell(cell_id)
+    if view.state is None:
+        view.notice = _saved_but(await manager.lacking_cell(cell_id))
+    return view
 
 
 @router.get("/cells/{cell}/ues", response_model=UeList)
@@ -105,22 +113,26 @@ async def list_ues(
     manager: Managing,
     cell_id: CellId,
     sort: Annotated[
-        Literal["id", "aoi"], Query(description="`aoi` puts the stalest first.")
+        Literal["id", "aoi", "lateness"],
+        Query(description="`lateness` puts the latest first, and `aoi` the oldest."),
     ] = "id",
+    search: Search = "",
     offset: Offset = 0,
     limit: Limit = 1000,
 ) -> Response:
-    """List a cell's attached UEs, and then those that only have overrides."""
-    manager.require(cell_id)
-    return _listing(
-        "ues", *manager.ues(cell_id, sort, slice(offset, offset + limit)), manager.pacer
-    )
+    """List a cell's attached UEs, and then those that only have overrides.
+
+    By lateness, the devices that went missing from it come before them.
+    """
+    await manager.require(cell_id)
+    total, ues = await manager.ues(cell_id, sort, search, slice(offset, offset + limit))
+    return _listing("ues", total, ues, manager.pacer)
 
 
 @router.get("/cells/{cell}/ues/{ue}")
 async def read_ue(manager: Managing, cell_id: CellId, ue: Ue) -> UeView:
     """Read one UE."""
-    manager.require(cell_id)
+    await manager.require(cell_id)
     view = manager.ue(cell_id, ue)
     if view.state is None and not view.overrides:
         raise HTTPException(404, f"there is no UE {ue} in this cell")
@@ -131,14 +143,24 @@ async def read_ue(manager: Managing, cell_id: CellId, ue: Ue) -> UeView:
 async def override_ue(manager: Managing, cell_id: CellId, ue: Ue, body: UeOverrides) -> UeView:
     """Set or clear a UE's overrides. It need not be attached yet."""
     await manager.change(Subject(OVERRIDE, cell_id, ue), body.config(ue), _changes(body))
-    return manager.ue(cell_id, ue)
+    view = manager.ue(cell_id, ue)
+    if not manager.has_cell(cell_id):
+        view.notice = _saved_but(await manager.lacking_cell(cell_id))
+    elif view.state is None:
+        view.notice = _saved_but(f"there is no UE {ue} in this cell")
+    return view
 
 
 @router.get("/devices", response_model=DeviceList)
-async def list_devices(manager: Managing, offset: Offset = 0, limit: Limit = 1000) -> Response:
-    """List the named devices that are attached to this process, and those that have overrides."""
-    total, cells_of = await manager.device_names(slice(offset, offset + limit))
-    devices = (manager.device(name, cell_ids) for name, cell_ids in cells_of.items())
+async def list_devices(
+    manager: Managing,
+    sort: Literal["name", "lateness"] = "name",
+    search: Search = "",
+    offset: Offset = 0,
+    limit: Limit = 1000,
+) -> Response:
+    """List the named devices that are attached to this process, are missing, or have overrides."""
+    total, devices = await manager.devices(sort, search, slice(offset, offset + limit))
     return _listing("devices", total, devices, manager.pacer)
 
 
@@ -146,8 +168,8 @@ async def list_devices(manager: Managing, offset: Offset = 0, limit: Limit = 100
 async def read_device(manager: Managing, name: Name) -> DeviceView:
     """Read one device."""
     view = manager.device(name)
-    if view.state is None and not view.overrides:
-        raise HTTPException(404, f"there is no device {name[:200]!r}")
+    if not (view.state or view.missing or view.overrides):
+        raise HTTPException(404, await manager.lacking_device(name))
     return view
 
 
@@ -155,11 +177,25 @@ async def read_device(manager: Managing, name: Name) -> DeviceView:
 async def override_device(manager: Managing, name: Name, body: UeOverrides) -> DeviceView:
     """Set or clear overrides that follow a name into any cell, above those by UE ID."""
     await manager.change(Subject(DEVICE, name), body.config(0), _changes(body))
-    return manager.device(name)
+    view = manager.device(name)
+    if not (view.state or view.missing):
+        view.notice = _saved_but(await manager.lacking_device(name))
+    return view
+
+
+@router.delete("/devices/{name}/missing", status_code=204)
+async def dismiss_device(manager: Managing, name: Name) -> None:
+    """Stop listing a device as missing, and end its alert. Its overrides stay."""
+    manager.dismiss(name)
+
+
+def _saved_but(lack: str) -> str:
+    return f"saved, but for now {lack}"
 
 
 def _changes(body: UeOverrides) -> dict[str, Any]:
     changes = body.model_dump(mode="json", exclude_unset=True)
-    if body.period_slots or body.interval_pmf:  # Each replaces the other.
-        return {"period_slots": None, "interval_pmf": None} | changes
+    for rivals in RIVALS:
+        if any(changes.get(name) is not None for name in rivals):
+            changes = dict.fromkeys(rivals) | changes
     return changes

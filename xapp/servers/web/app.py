@@ -142,7 +142,9 @@ async def _explain_request(_: Request, failure: Any) -> Response:
     causes = []
     for error in failure.errors()[:5]:
         where, cause = explain(error)
-        if error["type"] == "json_invalid" or where == ("body",):
+        if error["type"] == "json_invalid" or (
+            where == ("body",) and error["type"] != "value_error"
+        ):
             where, cause = (), "the body must be a JSON object, sent as application/json"
         causes.append(": ".join(filter(None, (".".join(map(str, where[1:]))[:100], cause))))
     # Escaped to ASCII, as the input that is quoted need not be valid Unicode.

@@ -1,24 +1,41 @@
 """What the management API's routes do."""
 
-import heapq
 import itertools
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 from fastapi import HTTPException
 
 from xapp.common.pacing import Pacer
+from xapp.core.base.arrays import Records
 from xapp.core.base.limits import Limits
 from xapp.core.base.messages import CellConfig, UeConfig
+from xapp.core.cell.snapshot import Snapshot
 from xapp.core.intake import checks
 from xapp.host.cells import Cells
 from xapp.host.keeper import Keeper, TooManyOverridesError
-from xapp.servers.web import views
-from xapp.servers.web.views import CellView, DeviceView, UeState, UeView
+from xapp.servers.web import describe
+from xapp.servers.web.finding import Finder, matches
+from xapp.servers.web.views import CellView, DeviceView, HomeView, UeView
 from xapp.store.base import StoreError
 from xapp.store.saved import DEVICE, Subject
 
-_NAMES_PER_TURN = 512
+# A replica says where its cells are every 10 s.
+_HOME_SECONDS, _MOST_HOMES = 60.0, 100
+
+
+def _rows(snapshot: Snapshot, sort: str, search: str) -> Records:
+    ues = snapshot.ues
+    if sort == "lateness":  # Those whose limits are not known yet go by their ages.
+        order = np.lexsort((-snapshot.update_ages, -ues["lateness"]))
+    else:
+        order = (-snapshot.update_ages if sort == "aoi" else ues["id"]).argsort()
+    if not search:
+        return order
+    found = [ue_id for ue_id, name in snapshot.names.items() if matches(search, name)]
+    return order[np.isin(ues["id"][order], np.array(found, np.uint64))]
 
 
 class Manager:
@@ -31,79 +48,95 @@ class Manager:
         self._overrides = keeper.saved.overrides
         self._devices = keeper.saved.devices
         self._limits = limits
+        self._finder = Finder(cells, self._devices, pacer)
 
     def cell_ids(self) -> list[str]:
         """The cells that are here or have overrides."""
         return sorted(self._cells.hosted.keys() | self._overrides.keys())
 
-    def require(self, cell_id: str) -> None:
+    def elsewhere(self) -> list[HomeView]:
+        """Some of the cells that other replicas schedule."""
+        homes = ((cell_id, self._home_of(cell_id)) for cell_id in self._keeper.saved.homes)
+        found = (HomeView(cell_id=cell_id, replica=home) for cell_id, home in homes if home)
+        return list(itertools.islice(found, _MOST_HOMES))
+
+    async def require(self, cell_id: str) -> None:
         """Answer 404 for a cell that is unknown."""
         if cell_id not in self._cells.hosted and cell_id not in self._overrides:
-            raise HTTPException(404, f"there is no cell {cell_id[:200]!r}")
+            raise HTTPException(404, await self.lacking_cell(cell_id))
+
+    async def lacking_cell(self, cell_id: str) -> str:
+        """Say that it is not here, and what may be meant."""
+        if home := self._home_of(cell_id):
+            return f"there is no cell {cell_id[:200]!r} here; it is at the replica {home}"
+        known = [*self._cells.hosted, *filter(self._home_of, self._keeper.saved.homes)]
+        return f"there is no cell {cell_id[:200]!r}{await self._hint(cell_id, known)}"
+
+    async def lacking_device(self, name: str) -> str:
+        """Likewise."""
+        cells_of = await self._finder.cells_by_name()
+        known = (each for each in cells_of if cells_of[each] or self._cells.missing.get(each))
+        return f"there is no device {name[:200]!r}{await self._hint(name, known)}"
+
+    def has_cell(self, cell_id: str) -> bool:
+        """Whether this process schedules it."""
+        return cell_id in self._cells.hosted
 
     def cell(self, cell_id: str) -> CellView:
         """Describe a cell, known or not."""
         overrides = self._overrides.get(cell_id, {}).get(None)
-        return views.cell_view(
+        return describe.cell_view(
             cell_id, self._cells.hosted.get(cell_id), overrides, self._cells.clock()
         )
 
     def ue(self, cell_id: str, ue_id: int) -> UeView:
         """Describe a UE, known or not."""
-        state = config = None
-        if (hosted := self._cells.hosted.get(cell_id)) and (
-            config := hosted.cell.ue_settings(ue_id)
-        ):
-            cell = hosted.cell
-            state = views.ue_state(cell.view_ue(ue_id), config, cell.settings.slot_seconds)
-        return self._ue_view(cell_id, ue_id, state, config.name if config else None)
+        hosted = self._cells.hosted.get(cell_id)
+        if not (hosted and (config := hosted.cell.ue_settings(ue_id))):
+            return self._ue_view(cell_id, ue_id, describe.absent(None), None)
+        found = describe.attached(hosted.cell.view_ue(ue_id), hosted.cell)
+        return self._ue_view(cell_id, ue_id, found, config.name)
 
-    def ues(self, cell_id: str, sort: str, page: slice) -> tuple[int, Iterator[UeView]]:
-        """Count a cell's UEs, and describe a page of them lazily. The attached ones come first."""
-        hosted, overrides = self._cells.hosted.get(cell_id), dict(self._overrides.get(cell_id, {}))
+    async def ues(
+        self, cell_id: str, sort: str, search: str, page: slice
+    ) -> tuple[int, Iterator[UeView]]:
+        """Count a cell's UEs, and describe a page of them lazily.
+
+        By lateness, the missing come first. Those that only have overrides come last.
+        """
+        missing = await self._finder.missing(cell_id, search) if sort == "lateness" else []
+        hosted = self._cells.hosted.get(cell_id)
         waiting = sorted(
             ue_id
-            for ue_id in overrides
+            for ue_id in (() if search else self._overrides.get(cell_id, ()))
             if ue_id is not None and not (hosted and hosted.cell.ue_settings(ue_id))
         )
         snapshot = hosted.cell.snapshot() if hosted else None
-        attached = len(snapshot.ues) if snapshot else 0
+        rows = _rows(snapshot, sort, search) if snapshot else np.zeros(0, np.int64)
+
+        def after(count: int) -> slice:
+            return slice(max(0, page.start - count), max(0, page.stop - count))
 
         def described() -> Iterator[UeView]:
+            for name, absence in missing[page]:
+                found = describe.absent(absence)  # Its ID may be another UE's by now.
+                yield describe.ue_view(absence.ue_id, found, None, name, self._devices.get(name))
             if hosted and snapshot:
-                order = (-snapshot.update_ages if sort == "aoi" else snapshot.ues["id"]).argsort()
-                for record in map(snapshot.ues.__getitem__, order[page]):
-                    ue_id = int(record["id"])
-                    state = views.ue_state(
-                        record, hosted.cell.ue_settings(ue_id), snapshot.slot_seconds
-                    )
-                    yield self._ue_view(cell_id, ue_id, state, snapshot.names.get(ue_id))
-            for ue_id in waiting[max(0, page.start - attached) : max(0, page.stop - attached)]:
-                yield views.ue_view(ue_id, None, overrides[ue_id])
+                for record in map(snapshot.ues.__getitem__, rows[after(len(missing))]):
+                    ue_id, found = int(record["id"]), describe.attached(record, hosted.cell)
+                    yield self._ue_view(cell_id, ue_id, found, snapshot.names.get(ue_id))
+            for ue_id in waiting[after(len(missing) + len(rows))]:
+                yield self._ue_view(cell_id, ue_id, describe.absent(None), None)
 
-        return attached + len(waiting), described()
+        return len(missing) + len(rows) + len(waiting), described()
 
-    async def device_names(self, page: slice) -> tuple[int, dict[str, list[str]]]:
-        """Count the devices, and give a page of their names, each with the cells that it is in."""
-        cells_of: dict[str, list[str]] = {}
-        runs: list[list[str]] = []
-        sources = [("", list(self._devices))]
-        for cell_id, hosted in list(self._cells.hosted.items()):
-            await self.pacer.give_way()
-            sources.append((cell_id, hosted.cell.names()))
-        for place, names in sources:
-            for first in range(0, len(names), _NAMES_PER_TURN):
-                await self.pacer.give_way()
-                run = names[first : first + _NAMES_PER_TURN]
-                runs.append(sorted(name for name in run if name not in cells_of))
-                for name in run:
-                    cells_of.setdefault(name, []).extend([place] if place else ())
-        found = {}
-        for rank, name in enumerate(itertools.islice(heapq.merge(*runs), page.stop)):
-            await self.pacer.give_way()
-            if rank >= page.start:
-                found[name] = cells_of[name]
-        return len(cells_of), found
+    async def devices(
+        self, sort: str, search: str, page: slice
+    ) -> tuple[int, Iterator[DeviceView]]:
+        """Count the devices, and describe a page of them lazily."""
+        cells_of = await self._finder.cells_by_name(search)
+        names = await self._finder.in_order(cells_of, sort, page)
+        return len(cells_of), (self.device(name, cells_of[name]) for name in names)
 
     def device(self, name: str, cell_ids: list[str] | None = None) -> DeviceView:
         """Describe a device, known or not. One in two cells, as in a handover, is in the newer."""
@@ -113,10 +146,18 @@ class Manager:
             if (ue_id := cell.named(name)) is not None:
                 running = cell.view_ue(ue_id)["summed_slots"] * cell.settings.slot_seconds
                 places.append((running + now - hosted[cell_id].heard_at, cell_id, ue_id))
-        if not places:
-            return views.device_view(name, None, None, self._devices.get(name))
-        _, cell_id, ue_id = min(places)
-        return views.device_view(name, cell_id, self.ue(cell_id, ue_id), self._devices.get(name))
+        place, found = None, describe.absent(self._cells.missing.get(name))
+        if places:
+            _, cell_id, ue_id = min(places)
+            cell, place = hosted[cell_id].cell, (cell_id, ue_id)
+            found = describe.attached(cell.view_ue(ue_id), cell)
+        return describe.device_view(name, place, found, self._devices.get(name))
+
+    def dismiss(self, name: str) -> None:
+        """Stop listing a device as missing."""
+        if self.device(name).missing is None:
+            raise HTTPException(404, f"the device {name[:200]!r} is not missing")
+        self._cells.missing.clear([name])
 
     async def change(
         self, subject: Subject, config: CellConfig | UeConfig, changes: dict[str, Any]
@@ -133,6 +174,15 @@ class Manager:
         except StoreError as error:
             raise HTTPException(503, f"the change is not confirmed as saved: {error}") from error
 
-    def _ue_view(self, cell_id: str, ue_id: int, state: UeState | None, name: str | None) -> UeView:
+    def _home_of(self, cell_id: str) -> str | None:
+        replica, said_at = self._keeper.saved.homes.get(cell_id, ("", 0.0))
+        is_away = cell_id not in self._cells.hosted and replica != self._keeper.replica
+        return replica if is_away and time.time() - said_at < _HOME_SECONDS else None
+
+    async def _hint(self, name: str, known: Iterable[str]) -> str:
+        nearest = await self._finder.nearest(name[:200], known)
+        return f"; did you mean {nearest!r}?" if nearest else ""
+
+    def _ue_view(self, cell_id: str, ue_id: int, found: dict[str, Any], name: str | None) -> UeView:
         overrides = self._overrides.get(cell_id, {}).get(ue_id)
-        return views.ue_view(ue_id, state, overrides, name, self._devices.get(name or ""))
+        return describe.ue_view(ue_id, found, overrides, name, self._devices.get(name or ""))

@@ -5,16 +5,18 @@ So these series are written here, in pieces between which the slot path can run.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from prometheus_client import generate_latest
 from pydantic_core import to_json
 
 from xapp.core.base.arrays import Records
+from xapp.core.cell.diagnosis import CAUSES, is_unreachable
 from xapp.core.cell.snapshot import Snapshot
 from xapp.host.cells import Cells, HostedCell
 from xapp.host.telemetry import PREFIX, Telemetry
+from xapp.servers.web.describe import age_of
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _SERIES_PER_PIECE = 256
@@ -45,7 +47,40 @@ def _field(name: str) -> Callable[[_Scraped], Any]:
     return lambda cell: {"": cell.ues[name]}
 
 
+def _of_gain(name: str) -> Callable[[_Scraped], Any]:
+    return lambda cell: cell.snapshot.gain and float(getattr(cell.snapshot.gain, name))
+
+
+# A cell has no series where `read` gives None.
 _CELL_FAMILIES = (
+    _Family(
+        "cell_saved_seconds",
+        "How much sooner assisting brings the average packet.",
+        _of_gain("saved_seconds"),
+    ),
+    _Family("cell_saved_margin_seconds", "Its margin at 95%.", _of_gain("margin_seconds")),
+    _Family("cell_saved_is_forecast", "1 unless a holdout measures it.", _of_gain("is_forecast")),
+    _Family(
+        "cell_extra_grants_hertz",
+        "Roughly, the grants that it costs.",
+        _of_gain("extra_grants_per_second"),
+    ),
+    _Family(
+        "cell_due_slots_total",
+        "Slots for which the gNB looked for a decision.",
+        lambda cell: cell.snapshot.due_slots,
+    ),
+    _Family(
+        "cell_missed_slots_total",
+        "Those that had none in time.",
+        lambda cell: cell.snapshot.missed_slots,
+    ),
+    _Family("cell_late_ues", "Attached UEs that are late.", lambda cell: cell.snapshot.late_ues),
+    _Family(
+        "cell_mean_aoi_seconds",
+        "Mean estimated AoI with the priorities as weights, over all UEs but uploads.",
+        lambda cell: cell.snapshot.mean_aoi_seconds,
+    ),
     _Family(
         "cell_weighted_aoi_seconds",
         "Mean of priority times estimated AoI, over all UEs but uploads.",
@@ -69,7 +104,7 @@ _CELL_FAMILIES = (
     ),
     _Family(
         "cell_quiet_ues",
-        "UEs that are held to a fair share, as their sources seem to have stopped.",
+        "UEs whose sources seem to have stopped.",
         lambda cell: int(cell.snapshot.ues["is_quiet"].sum()),
     ),
     _Family(
@@ -163,6 +198,13 @@ def _named_ues(cell: _Scraped) -> Iterator[str]:
             yield f'ue="{ue_id}",name="{_escaped(names[ue_id])}"'
 
 
+def _late_ues(cell: _Scraped) -> Iterator[str]:
+    late = cell.ues[cell.ues["cause"] > 0]
+    for ue_id, cause in late[["id", "cause"]].tolist():
+        name = _escaped(cell.snapshot.names.get(ue_id, ""))
+        yield f'ue="{ue_id}",name="{name}",cause="{CAUSES[cause]}"'
+
+
 # Each `read` gives the further labels of series whose value is 1.
 _LABEL_FAMILIES = (
     _Family(
@@ -181,6 +223,33 @@ _LABEL_FAMILIES = (
         lambda cell: [f'reason="{warning.reason}"' for warning in cell.snapshot.warnings],
     ),
     _Family("ue_info", "The name of a UE that has one.", _named_ues),
+    _Family("ue_late", "It has lately been older than its limit, for this cause.", _late_ues),
+)
+_MISSING = _Family("device_missing_aoi_seconds", "The AoI of a named device that has left.", str)
+
+# These have series only for UEs with a target.
+_TARGET_FAMILIES = (
+    _Family("ue_target_seconds", "The AoI that it should not exceed.", _field("target_seconds")),
+    _Family(
+        "ue_over_target_ratio",
+        "The estimated share of the last minute above that.",
+        _field("over_target_share"),
+    ),
+    _Family(
+        "ue_over_target_seconds_total",
+        "The estimated time above its target.",
+        _field("over_target_seconds"),
+    ),
+    _Family(
+        "ue_targeted_seconds_total",
+        "The time in which it has had a target.",
+        _field("targeted_seconds"),
+    ),
+    _Family(
+        "ue_target_unreachable",
+        "1 if its source is too slow, or steering has failed to meet it.",
+        lambda cell: {"": is_unreachable(cell.ues).view("u1")},
+    ),
 )
 
 # Each `read` maps further labels to one value per UE.
@@ -201,6 +270,12 @@ _UE_FAMILIES = (
         "Highest estimated AoI of the last 30 to 60 seconds.",
         _field("peak_seconds"),
     ),
+    _Family(
+        "ue_lateness_ratio",
+        "Its recent peak AoI over its target, or over what is normal for it. 0: not known.",
+        _field("lateness"),
+    ),
+    _Family("ue_recent_failure_ratio", "Of its last blocks, those lost.", _field("failure_share")),
     _Family("ue_reliability_ratio", "Uplink reliability in use.", _field("reliability")),
     _Family(
         "ue_packet_rate_hertz",
@@ -267,6 +342,15 @@ class MetricsPage:
             room -= len(scraped[-1].ues)
             yield ""
         yield from _pieces(scraped)
+        yield _MISSING.header
+        missing = set(self._cells.missing.names())
+        for cell in scraped if missing else ():
+            missing.difference_update(cell.snapshot.names.values())
+            yield ""
+        for name in missing:
+            if absence := self._cells.missing.get(name):
+                labels = f'cell="{_escaped(absence.cell_id)}",name="{_escaped(name)}"'
+                yield f"{PREFIX}_{_MISSING.name}{{{labels}}} {age_of(absence)}\n"
 
     def _scrape(self, cell_id: str, hosted: HostedCell, room: int) -> _Scraped:
         snapshot = hosted.cell.snapshot()
@@ -284,8 +368,18 @@ def _pieces(cells: list[_Scraped]) -> Iterator[str]:
     for family in _CELL_FAMILIES:
         yield family.header
         for cell in cells:
-            yield f"{PREFIX}_{family.name}{{{cell.label}}} {family.read(cell)}\n"
-    for family in _UE_FAMILIES:
+            if (value := family.read(cell)) is not None:
+                yield f"{PREFIX}_{family.name}{{{cell.label}}} {value}\n"
+    yield from _ue_pieces(_UE_FAMILIES, cells)
+    with_targets = []
+    for cell in cells:
+        with_targets.append(replace(cell, ues=cell.ues[cell.ues["target_seconds"] > 0]))
+        yield ""
+    yield from _ue_pieces(_TARGET_FAMILIES, with_targets)
+
+
+def _ue_pieces(families: tuple[_Family, ...], cells: list[_Scraped]) -> Iterator[str]:
+    for family in families:
         yield family.header
         for cell in cells:
             start = f'{PREFIX}_{family.name}{{{cell.label},ue="'

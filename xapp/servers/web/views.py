@@ -1,24 +1,22 @@
 """What the management API says about cells and UEs."""
 
-from dataclasses import asdict
+from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
 from xapp import __version__
-from xapp.config.overrides import CellOverrides, UeOverrides
-from xapp.core.base.arrays import Record
-from xapp.core.base.messages import UeConfig
+from xapp.core.base.provenance import Source
 from xapp.core.base.settings import CellSettings
-from xapp.core.estimators.queue import bias
-from xapp.host.cells import HostedCell
+from xapp.core.cell.diagnosis import Cause, TargetState
 
-_Bias = Literal["counts_own_block", "never_zero"]
-_BIASES: dict[int, _Bias] = {
-    bias.COUNTS_OWN_BLOCK: "counts_own_block",
-    bias.NEVER_ZERO: "never_zero",
-}
+Bias = Literal["counts_own_block", "never_zero"]
 
+_SOURCES = Field(
+    description="Where each setting in force came from.", examples=[{"priority": "gnb"}]
+)
+_OVERRULED = Field(description="The config file's values that have lost to the gNB's.")
+_NOTICE = Field(None, description="After a PATCH: that its subject is not there, and what is.")
 _EMPTY_GRANT_RATIO = Field(
     description="Of the blocks decoded so far, those with no new data.", examples=[0.04]
 )
@@ -34,6 +32,15 @@ class WarningView(BaseModel):
     reason: str = Field(examples=["FEEDBACK_DELAY_TOO_SHORT"])
     message: str = Field(description="What was seen, and what to change.")
     ue_id: int | None
+
+
+class GainView(BaseModel):
+    """What assisting brings the average packet that is no upload's, over about two minutes."""
+
+    saved_seconds: float = Field(description="How much sooner it arrives.", examples=[0.0095])
+    margin_seconds: float = Field(description="Of that, either way, at 95%.", examples=[0.0008])
+    extra_grants_per_second: float = Field(description="Roughly, in the whole cell.", examples=[14])
+    is_forecast: bool = Field(description="It is from a model, and not measured by the holdout.")
 
 
 class CellState(BaseModel):
@@ -53,15 +60,21 @@ class CellState(BaseModel):
     unasked_hit_ratio: float | None = _UNASKED_HIT_RATIO
     refused_ues: int = Field(description="Backed off, as the gNB does not issue their grants.")
     paused_ues: int
-    quiet_ues: int = Field(
-        description="Held to a fair share, as their sources seem to have stopped."
-    )
+    quiet_ues: int = Field(description="Their sources seem to have stopped.")
     feedback_delay_slots: int = Field(description="In use: as declared, or longer if seen to be.")
     warnings: list[WarningView]
     grants: int = Field(description="Planned by the service so far.")
     own_grants: int = Field(description="Made by the MAC's own scheduler so far, if it says.")
     bulk_ues: int = Field(description="Uploads. They are left out of the cell's two ages.")
     answering_ues: int = Field(description="Known to answer downlink requests.")
+    mean_aoi_seconds: float = Field(description="The mean AoI, with the priorities as weights.")
+    late_ues: int = Field(description="Attached, with a `cause`.")
+    gain: GainView | None = Field(description="Null when steering, or under another than mw-auto.")
+    missed_slot_share: float | None = Field(
+        description="Of the last 30 to 60 s, the slots in which the gNB had no decision in time."
+    )
+    sources: dict[str, Source] = _SOURCES
+    overruled: dict[str, Any] = _OVERRULED
 
 
 class CellView(BaseModel):
@@ -70,6 +83,7 @@ class CellView(BaseModel):
     cell_id: str = Field(examples=["gnb-1/cell-0"])
     state: CellState | None = Field(description="Null unless its gNB is talking to this process.")
     overrides: dict[str, Any] = Field(examples=[{"policy": "mw-lc-exact"}])
+    notice: str | None = _NOTICE
 
 
 class FlowView(BaseModel):
@@ -114,7 +128,7 @@ class UeState(BaseModel):
     unasked_hit_ratio: float | None = _UNASKED_HIT_RATIO
     paused: bool = Field(description="The gNB has said that it cannot transmit now.")
     refused: bool = Field(description="Backed off, as the gNB does not issue its grants.")
-    quiet: bool = Field(description="Held to a fair share, as its source seems to have stopped.")
+    quiet: bool = Field(description="Its source seems to have stopped.")
     not_granted: int = Field(description="Grants that the gNB did not issue.")
     srs_overruled: bool = Field(description="Its decodes belie its SRS, which is ignored.")
     own_grants: int = Field(description="Made by the MAC's own scheduler, and not among `grants`.")
@@ -126,13 +140,48 @@ class UeState(BaseModel):
         description="From a downlink request to its answer, if it is known to give one."
     )
     min_update_bytes: int = Field(description="Smaller packets make nothing fresher.")
-    report_bias: _Bias | None = Field(
+    report_bias: Bias | None = Field(
         description="How its BSRs are known to be off. They are corrected for it."
     )
+    max_age_ms: float | None = Field(description="Its target.", examples=[45])
+    over_target_share: float | None = Field(description="Of the last minute.", examples=[0.001])
+    target_state: TargetState | None
+    age_limit_seconds: float | None = Field(
+        description="Its target or, once that is learned, the highest age that is normal for it."
+    )
+    recent_peak_aoi_seconds: float = Field(description="Over the last 5 to 10 seconds.")
+    recent_failure_share: float = Field(description="Of about its last 32 blocks, those lost.")
+    period_ms: float | None = Field(description="`period_slots`, in ms.")
+    packet_rate_hz: float
+    delivery_delay_ms: float
+    sources: dict[str, Source] = _SOURCES
+    overruled: dict[str, Any] = _OVERRULED
 
 
-class UeView(BaseModel):
-    """A UE that is attached, or that has overrides waiting."""
+class MissingView(BaseModel):
+    """When and where a named device was last seen."""
+
+    last_seen: datetime
+    cell_id: str
+    ue_id: int
+    aoi_seconds: float = Field(description="It keeps growing.")
+    age_limit_seconds: float | None
+
+
+class Verdict(BaseModel):
+    """Whether a UE or a device is late, and why."""
+
+    lateness: float | None = Field(
+        None, description="Its recent peak AoI over its limit. Above 1, it is late.", examples=[0.7]
+    )
+    cause: Cause | None = None
+    evidence: str | None = Field(None, description="One sentence on the cause.")
+    missing: MissingView | None = None
+    notice: str | None = _NOTICE
+
+
+class UeView(Verdict):
+    """A UE that is attached, has overrides waiting or, in a list by lateness, is missing."""
 
     ue_id: int = Field(examples=[17921])
     state: UeState | None = Field(description="Null unless it is attached.")
@@ -141,8 +190,8 @@ class UeView(BaseModel):
     device_overrides: dict[str, Any] = Field(description="Those of that name, which win.")
 
 
-class DeviceView(BaseModel):
-    """A named device that is attached to a cell of this process, or has overrides waiting."""
+class DeviceView(Verdict):
+    """A named device that is attached to a cell of this process, is missing, or has overrides."""
 
     name: str = Field(examples=["crane-3"])
     cell_id: str | None = Field(description="Null unless it is attached.")
@@ -152,10 +201,17 @@ class DeviceView(BaseModel):
 
 
 class DeviceList(BaseModel):
-    """Devices, in order of name."""
+    """One page of devices."""
 
     total: int
     devices: list[DeviceView]
+
+
+class HomeView(BaseModel):
+    """A cell that another replica has lately scheduled."""
+
+    cell_id: str
+    replica: str = Field(description="Its host's name, and its HTTP address there.")
 
 
 class CellList(BaseModel):
@@ -164,6 +220,7 @@ class CellList(BaseModel):
     total: int
     cells: list[CellView]
     version: str = Field(__version__, description="The service's release.")
+    elsewhere: list[HomeView] = Field([], description="Up to 100, if replicas share the store.")
 
 
 class UeList(BaseModel):
@@ -177,125 +234,3 @@ class Failure(BaseModel):
     """Why a request was refused."""
 
     detail: str = Field(examples=["priority: -1 is not allowed; it must be greater than 0"])
-
-
-def _stated(overrides: CellOverrides | UeOverrides | None) -> dict[str, Any]:
-    return overrides.model_dump(exclude_none=True) if overrides else {}
-
-
-def _ratio(part: int, whole: int) -> float | None:
-    return part / whole if whole else None
-
-
-def cell_view(
-    cell_id: str,
-    hosted: HostedCell | None,
-    overrides: CellOverrides | UeOverrides | None,
-    now: float,
-) -> CellView:
-    """Describe one cell."""
-    state = None
-    if hosted is not None:
-        snapshot = hosted.cell.snapshot()
-        state = CellState(
-            settings=snapshot.settings,
-            slot=snapshot.slot,
-            epoch=snapshot.epoch,
-            ues=len(snapshot.ues),
-            dark_ues=snapshot.ues["dark"].sum(),
-            weighted_aoi_seconds=snapshot.weighted_aoi_seconds,
-            max_aoi_seconds=snapshot.max_aoi_seconds,
-            silence_seconds=now - hosted.heard_at,
-            backlog_bytes=snapshot.backlog_bytes,
-            empty_grant_ratio=_ratio(snapshot.empty_blocks, snapshot.decoded_blocks),
-            periodic_ues=snapshot.periodic_ues,
-            unasked_hit_ratio=_ratio(snapshot.unasked_hits, snapshot.unasked_grants),
-            refused_ues=snapshot.ues["is_refused"].sum(),
-            quiet_ues=snapshot.ues["is_quiet"].sum(),
-            paused_ues=snapshot.ues["is_paused"].sum(),
-            feedback_delay_slots=snapshot.feedback_delay_slots,
-            warnings=[WarningView(**asdict(warning)) for warning in snapshot.warnings],
-            grants=snapshot.offered_grants - snapshot.unused_grants,
-            own_grants=snapshot.own_grants,
-            bulk_ues=snapshot.bulk_ues,
-            answering_ues=snapshot.answering_ues,
-        )
-    return CellView(cell_id=cell_id, state=state, overrides=_stated(overrides))
-
-
-def ue_state(record: Record, config: UeConfig | None, slot_seconds: float) -> UeState:
-    """Describe one row of a snapshot."""
-    ue = dict(zip(record.dtype.names, record.item(), strict=True))
-    without_data = ue["repeats"] + ue["paddings"]
-    return UeState(
-        aoi_seconds=ue["aoi"] * slot_seconds,
-        aoi_slots=ue["aoi"],
-        mean_aoi_seconds=ue["aoi_sum_seconds"] / ue["summed_slots"] if ue["summed_slots"] else None,
-        peak_aoi_seconds=ue["peak_seconds"],
-        system_time_slots=ue["system_time"],
-        reliability=ue["reliability"],
-        dark=ue["dark"],
-        priority=ue["priority"],
-        beta=ue["beta"],
-        packet_rate=ue["packet_rate"],
-        packet_rate_is_learned=ue["learns_rate"],
-        period_slots=config.period_slots if config else None,
-        delivery_reliability=ue["delivery_reliability"],
-        delivery_delay_slots=ue["delivery_delay"],
-        grants=ue["grants"],
-        new=ue["new_packets"],
-        repeated=ue["repeats"],
-        empty=ue["paddings"],
-        failed=ue["failures"],
-        empty_grant_ratio=_ratio(without_data, without_data + ue["new_packets"]),
-        queue="fifo" if ue["is_fifo"] else "newest",
-        backlog_bytes=ue["backlog_bytes"] if ue["has_queue"] else None,
-        grant_bytes=ue["grant_bytes"] or None,
-        request_period_slots=ue["request_period"] or None,
-        reports_doubted=ue["is_doubted"],
-        period_seconds=ue["period"] * slot_seconds or None,
-        learned_period_slots=ue["period"] if ue["follows_period"] else None,
-        unasked_hit_ratio=_ratio(ue["unasked_hits"], ue["unasked_grants"]),
-        paused=ue["is_paused"],
-        refused=ue["is_refused"],
-        quiet=ue["is_quiet"],
-        not_granted=ue["refusals"],
-        srs_overruled=ue["overrules_srs"],
-        own_grants=ue["own_grants"],
-        bulk=ue["is_bulk"],
-        flows=[
-            FlowView(period_seconds=period * slot_seconds, bytes=round(size) or None)
-            for period, size in sorted(zip(ue["flow_periods"], ue["flow_bytes"], strict=True))
-            if period
-        ],
-        answer_delay_seconds=ue["answer_delay"] * slot_seconds or None,
-        min_update_bytes=ue["min_update_bytes"],
-        report_bias=_BIASES.get(ue["report_bias"]),
-    )
-
-
-def ue_view(
-    ue_id: int,
-    state: UeState | None,
-    overrides: CellOverrides | UeOverrides | None,
-    name: str | None = None,
-    device_overrides: UeOverrides | None = None,
-) -> UeView:
-    """Describe one UE."""
-    return UeView(
-        ue_id=ue_id,
-        state=state,
-        overrides=_stated(overrides),
-        name=name,
-        device_overrides=_stated(device_overrides),
-    )
-
-
-def device_view(
-    name: str, cell_id: str | None, ue: UeView | None, overrides: UeOverrides | None
-) -> DeviceView:
-    """Describe one device, which is `ue` in `cell_id` if it is attached."""
-    ue_id, state = (ue.ue_id, ue.state) if ue else (None, None)
-    return DeviceView(
-        name=name, cell_id=cell_id, ue_id=ue_id, state=state, overrides=_stated(overrides)
-    )

@@ -205,4 +205,5 @@ def follow(ue: Record, history: Record, after: int, until: int, kind: int) -> No
     if comes * within > stray * (1.0 - within):
         flow.last_arrival, flow.took_stray = min(max(mean, start + 0.5), until), False
         tracker.mind_untested(flow, start, ue.answer_delay / 4)
+        flow.tick_period_covariance = flow.period_variance = 0.0
         _settle(ue, history, comes / (comes + (1.0 - comes) * stray))

@@ -40,12 +40,12 @@ def on_attach(ue: Record, slot: int) -> None:
 
 
 @kernel
-def expire(ue: Record, cell: Record, slot: int) -> None:
+def is_bulk_in(ue: Record, cell: Record, slot: int) -> bool:
     """An upload that has ended is one no more."""
     has_lapsed = (
         ue.backlog < ue.largest_block and slot - ue.last_deep > _LAPSE_FRAMES * cell.frame_slots
     )
-    ue.is_bulk &= ue.learns_rate and not has_lapsed
+    return bool(ue.is_bulk and ue.learns_rate and not has_lapsed)
 
 
 @kernel
@@ -61,7 +61,7 @@ def record_block(
     if ue.is_bulk:
         ue.bulk_service = max(ue.bulk_service, cell.bulk_clock - _most_lag(ue)) + size / ue.priority
         cell.bulk_clock = max(cell.bulk_clock, ue.bulk_service)
-        expire(ue, cell, slot)
+        ue.is_bulk = is_bulk_in(ue, cell, slot)
     if not kept:
         ue.stretch_from, ue.has_filled_fast = NEVER, False
         return

@@ -14,6 +14,7 @@ from xapp.core.estimators.flows import answers, attribution, updates
 from xapp.core.estimators.period import periods, strays, tick_forecast
 from xapp.core.estimators.period.periods import ANSWERS, FLOWS, TAIL
 from xapp.core.estimators.period.tracker import ARRIVAL, QUIET, UNKNOWN
+from xapp.core.estimators.timeliness import savings
 
 _LONGEST_FRAMES = 4
 
@@ -79,8 +80,18 @@ def pass_quiet(ue: Record, history: Record, cell: Record, until: int) -> None:
 
 
 @kernel
+def _newest_in(flow: Record, until: int, size: float) -> float:
+    """If `size` bytes are all the flow's, more ticks may have followed the one just taken."""
+    later = min(size / max(flow.bytes, 1.0) - 0.5, flow.count + 0.5) // 1.0 if flow.bytes else 0.0
+    arrival = flow.last_arrival + max(later, 0.0) * flow.period
+    return float(
+        min(arrival, until) if arrival < until + 2 * flow.spread + 1 else flow.last_arrival
+    )
+
+
+@kernel
 def _share_out(
-    ue: Record, history: Record, until: int, size: float, tail: int
+    ue: Record, history: Record, cell: Record, until: int, size: float, tail: int
 ) -> tuple[int, float]:
     """Give each flow its windows. Returns those that had packets, and the strays' bytes or -1."""
     after, first = ue.seen_until, ue.first_by
@@ -97,13 +108,17 @@ def _share_out(
             _tell(ue, history, place, after, until if size else first, QUIET)
             _tell(ue, history, place, until if size else first, until, tail)
             continue
+        tick, number = flow.tick, flow.locked_ticks
         _tell(ue, history, place, after, first if is_narrow else until, ARRIVAL)
         if not flow.took_stray:
-            taken, newest = taken | 1 << place, max(newest, flow.last_arrival)
+            if updates.are_updates(ue, flow) and (ue.emptied_in != NEVER or until > first):
+                savings.count_ticks(ue, cell, place, tick, number, after, until)
+            arrival = _newest_in(flow, until, size * is_alone * is_narrow)
+            taken, newest = taken | 1 << place, max(newest, arrival)
             if size and is_alone:
                 attribution.learn_size(flow, size)
             if updates.are_updates(ue, flow):
-                updates.note(ue, flow.last_arrival)
+                updates.note(ue, arrival)
         _tell(ue, history, place, first if is_narrow else until, until, tail)
     periods.date(ue, newest)
     return taken, size if not taken else rest if has_strays and chosen else -1.0
@@ -119,7 +134,8 @@ def _close(ue: Record, history: Record, cell: Record, until: int, is_whole: bool
     # More bytes than were asked for prove no arrival, as sizes vary. To count only the lack of them
     # would make the slots after each occasion look quiet, and any source periodic.
     tail = QUIET if ue.request_period == 1 and not ue.has_grown else UNKNOWN
-    taken, rest = _share_out(ue, history, until, size, tail)
+    taken, rest = _share_out(ue, history, cell, until, size, tail)
+    savings.count_episode(ue, cell, after, until, rest)
     end, is_sought = until if taken and size else ue.first_by, rest >= 0.0
     if is_sought:
         periods.date(ue, max(ue.last_arrival, (after + 1 + end) / 2))

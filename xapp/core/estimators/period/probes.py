@@ -9,7 +9,7 @@ A grant that is a whole TDD period too late still finds its packet, and so does 
 So now and then the uplink slot before it is tested too.
 """
 
-from xapp.core.base.arrays import ASSIST, Fields, Record
+from xapp.core.base.arrays import ASSIST, STEER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.estimators.period import periods, strays, tick_forecast, tracker
 from xapp.core.estimators.period.periods import FLOWS
@@ -96,10 +96,10 @@ def is_due(ue: Record, unseen_slots: float) -> bool:
 @kernel
 def record_block(ue: Record, cell: Record, was_unasked: bool) -> None:
     """Count a decoded block of a UE that asks, and start or end a spell."""
-    can_help = cell.mode == ASSIST and ue.has_free_flow and not ue.is_bulk
+    is_hidden = cell.mode != STEER and ue.has_free_flow and not ue.is_bulk and _is_hidden(ue)
     if ue.proven_losses > ue.losses_credited:  # It has shown that it is worth finding again.
         ue.probe_credit, ue.losses_credited = _PROBES_PER_SPELL, ue.proven_losses
-    needs_them = can_help and _is_hidden(ue)
+    needs_them = is_hidden and cell.mode == ASSIST
     if ue.is_probed:
         ue.probe_credit -= was_unasked
         ue.is_probed = needs_them and ue.probe_credit > 0.0
@@ -109,7 +109,7 @@ def record_block(ue: Record, cell: Record, was_unasked: bool) -> None:
         periods.forget_windows(ue)  # They say nothing, and searches now come often.
     elif ue.probe_credit < _PROBES_PER_SPELL:
         ue.probe_credit += 1.0 / _BLOCKS_PER_PROBE
-    ue.awaits_probes = needs_them and not ue.is_probed
+    ue.awaits_probes = is_hidden and not ue.is_probed
 
 
 @kernel

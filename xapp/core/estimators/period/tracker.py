@@ -48,6 +48,7 @@ _RELATIVE_PHASE_WANDER = 2e-4
 _RELATIVE_PERIOD_WANDER = 2e-6
 # Untested ticks until doubt grows. Each test that was needed doubles it, as it costs a grant.
 _FIRST_PATIENCE, _MOST_PATIENCE, _ENDLESS_PATIENCE = 4, 64, 2**30
+_DRIFT_SHARE = 0.25  # Of that doubt.
 _NEGLIGIBLE = 0.02  # Odds for which a second tick is not worth following.
 SURPRISING = 0.15  # Odds of a packet so early, below which the phase is more likely wrong.
 _MOST_RIVAL_ODDS = 0.97  # Below 1, so that wide windows make up for what skips cost them.
@@ -192,7 +193,11 @@ def mind_untested(flow: Record, start: float, most_spread: float) -> None:
             flow.patience = min(2 * flow.patience, _MOST_PATIENCE)
         flow.untested_ticks = 0
     elif flow.untested_ticks > flow.patience and flow.spread < most_spread:
-        flow.tick_variance += flow.tick_variance + 0.5
+        doubt = flow.tick_variance + 0.5
+        drift = _DRIFT_SHARE / flow.untested_ticks  # The period may be what is off.
+        flow.tick_variance += doubt
+        flow.tick_period_covariance += doubt * drift
+        flow.period_variance += doubt * drift**2
 
 
 @kernel

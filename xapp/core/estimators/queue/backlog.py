@@ -5,7 +5,7 @@ Only here do the bytes of a source that `is_foreseen` differ: they come together
 
 from xapp.core.base.arrays import Record
 from xapp.core.base.jit import kernel
-from xapp.core.estimators.flows import updates
+from xapp.core.estimators.flows import regularity, updates
 from xapp.core.estimators.queue import (
     arrival_curve,
     arrival_rate,
@@ -47,9 +47,14 @@ def _arrive(ue: Record, curve: Record, size: float, after: float, until: float) 
         arrival_curve.add_to_newest(curve, size)
         ue.backlog += size
         return size
-    if ue.backlog == 0.0:
+    is_growth = ue.backlog > 0.0
+    if not is_growth:
         ue.burst_from = (after + 1 + until) / 2
+        regularity.note_silence(ue, ue.burst_from - ue.burst_until)
     add(ue, curve, size, after, until)
+    if is_growth and regularity.is_regular(ue):
+        newest = max(ue.newest_arrival, until - 0.5 / ue.packet_rate)
+        ue.newest_arrival = arrival_curve.redate_newest(curve, newest)
     if ue.is_foreseen and ue.last_arrival == until:
         ue.newest_arrival = arrival_curve.redate_newest(curve, until)
     return size

@@ -17,6 +17,7 @@ from xapp.core.estimators.flows import updates
 from xapp.core.estimators.period import strays, tick_forecast
 from xapp.core.estimators.period.periods import FLOWS
 from xapp.core.estimators.queue import requests
+from xapp.core.estimators.timeliness import holdout
 
 # Of the round trip. A tick that is known no better than this gains more by a test than by a wait.
 _VAGUE_FROM = 0.25
@@ -113,6 +114,11 @@ def _flows_outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float, f
         if packets > _WORTH_ROOM:
             room += max(packets, 1.0) * size + _ROOM_SPREADS * math.sqrt(flow.byte_variance)
             is_wanted = updates.are_updates(ue, flow) and not flow.is_in_doubt
+            if holdout.applies_to(ue, cell):
+                ahead = max(0.0, (after - flow.tick) / flow.period + 0.5) // 1.0
+                if holdout.is_held(ue, cell, place, flow.locked_ticks + ahead):
+                    past_it = max(after, flow.tick + (ahead + 0.5) * flow.period)
+                    packets, gone_by, _ = tick_forecast.ticks(flow, quiet, past_it, slot, own)
             if is_wanted and gone_by >= _enough(flow, cell, slot):
                 odds = max(odds, min(packets, 1.0))
     others = ue.stray_rate * max(0.0, slot - after)

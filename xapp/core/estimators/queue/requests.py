@@ -12,6 +12,7 @@ _MOST_MUTE_ODDS = 0.99  # So that a few requests bring it back.
 _LEFT_BY_A_REQUEST = 0.25  # Of those odds. One may get through while most are lost.
 _REQUESTS_PER_ESTIMATE = 12  # Enough gaps that their divisor is seldom a multiple of the period.
 _LONGEST_PERIOD_FRAMES = 8  # TS 38.331 allows no more. A longer gap is the source's own.
+_NEAR_A_PERIOD = 0.9
 _DOUBTED_FROM, _MOST_DOUBT = 2, 4  # Broken promises. One may be a discard timer's doing.
 _FALSE_ALARMS_FORGIVEN = 2  # A repeated request, or signalling, gives a healthy UE as many.
 _LONGEST_HOLD_FRAMES = 16  # About a retransmission timer, which its data might wait for anyway.
@@ -69,7 +70,9 @@ def note_request(ue: Record, cell: Record, slot: int) -> None:
         ue.requests_counted += 1
         ue.longer_gaps += gap > ue.request_divisor
         if ue.requests_counted == _REQUESTS_PER_ESTIMATE:  # Afresh, as it may be reconfigured.
-            if 2 * ue.longer_gaps > ue.requests_counted:
+            # A locked source asks only for the ticks that were missed, some periods apart.
+            is_sources = ue.request_divisor > _NEAR_A_PERIOD * ue.period > 0.0
+            if 2 * ue.longer_gaps > ue.requests_counted and not is_sources:
                 ue.learned_request_period = cell.request_period = ue.request_divisor
                 ue.has_shown_period = True
             ue.request_divisor = ue.requests_counted = ue.longer_gaps = 0

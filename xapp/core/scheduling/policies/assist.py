@@ -14,6 +14,8 @@ from xapp.core.estimators.queue import queue_forecast
 
 # A lower `min_data_probability` spends spare grants, and beside a MAC there are none to spare.
 _LEAST_ODDS = 0.5
+# A UE with a target gets a second chance, where its packet was not yet there for the first.
+_LEAST_ODDS_FOR_A_TARGET = 0.15
 # Less than any packet's, so that a test takes only a grant that is left over.
 _TEST_GAIN = 1e-3
 
@@ -31,7 +33,8 @@ def _gain_by_queue(ue: Record, cell: Record, slot: int) -> float:
     if not (ue.planned_backlog or (ue.is_foreseen and slot >= ue.due_from)):
         return 0.0
     odds, newest, _ = queue_forecast.outlook(ue, cell, slot)
-    if odds < max(cell.min_data_probability, _LEAST_ODDS):
+    least = max(cell.min_data_probability, _LEAST_ODDS)
+    if odds < (_LEAST_ODDS_FOR_A_TARGET if ue.target_seconds else least):
         return 0.0
     return float(max(newest - ue.planned_stamp, odds * (slot - ue.planned_slot) / 2))
 

@@ -12,7 +12,8 @@ twice its share, which is when the second term wins. So the queues kept short ar
 most priority / r^2, and the rest are still served in turn. An upload can never be kept
 short, so it has only the first term, as `bulk` gives it.
 
-That is for steering. Beside a MAC's own scheduler, `assist` gives the gain.
+That is for steering. Beside a MAC's own scheduler, `assist` gives the gain. In both, a UE that is
+near its target goes first if a grant would help it, as `targets` has it.
 """
 
 import math
@@ -22,6 +23,7 @@ from xapp.core.base.jit import kernel
 from xapp.core.estimators import link, reach, timestamps
 from xapp.core.estimators.flows import bulk
 from xapp.core.estimators.queue import queue_forecast
+from xapp.core.estimators.timeliness import targets
 from xapp.core.scheduling.policies import assist, max_weight
 
 _PROBE_FRAMES = 100  # A UE that is never heard still gets a grant a second.
@@ -34,6 +36,8 @@ _MOST_RAISED = 0.8  # Of the way from the bar to the nearer of 0 and 1, so that 
 _LOAD_SLOTS = 32  # A few TDD periods, so that the bar follows a surge.
 # For up to so many packets x, exp(x) is below 1 + x + _CURVE x^2.
 _BOUNDED_PACKETS, _CURVE = 3.0, 1.8
+_LEAST_HELP = 0.25  # Of a target.
+_HOPELESS = 0.2  # A fade is better sat out.
 
 
 @kernel
@@ -117,6 +121,21 @@ def _had_better_wait(ue: Record, cell: Record, reliability: float) -> bool:
 
 
 @kernel
+def _weight_for_target(ue: Record, cell: Record, slot: int, is_planning: bool) -> float:
+    age = slot - ue.planned_stamp + ue.delivery_delay if ue.asks else timestamps.aoi(ue, slot)
+    if is_planning and cell.mode == STEER:
+        targets.judge(ue, cell, slot, age)
+    return targets.weight_if_pressed(ue, cell, slot, age)
+
+
+@kernel
+def _helps_target(ue: Record, cell: Record, gain: float, reliability: float) -> bool:
+    """One that never asks always has some gain, and would be polled in every slot."""
+    least = 0.0 if ue.asks else _LEAST_HELP * targets.slots_of(ue, cell)
+    return bool(gain > least and reliability > _HOPELESS)
+
+
+@kernel
 def weigh(
     ues: Records, cells: Records, models: Floats, weights: Floats, slot: int, wanted: int
 ) -> None:
@@ -132,6 +151,8 @@ def weigh(
         ue = ues[row]
         reliability = link.reliability(ue, slot, cell.frame_slots)
         scale = ue.beta * reliability * ue.delivery_reliability
+        has_target = ue.target_seconds > 0.0 and not ue.is_bulk
+        pressed = _weight_for_target(ue, cell, slot, wanted > 0) if has_target else 0.0
         if cell.mode != STEER:
             gain = assist.gain(ue, cell, models, slot)
         elif ue.is_bulk and ue.planned_backlog:
@@ -139,14 +160,17 @@ def weigh(
         elif ue.asks:
             if ue.planned_backlog > ue.block_bytes:
                 depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
-            may_win = scale * _most_gain(ue, slot, urgency) >= bar
+            may_win = pressed > 0.0 or scale * _most_gain(ue, slot, urgency) >= bar
             gain = _queue_gain(ue, cell, slot, reliability, urgency, least_odds) if may_win else 0.0
-        elif scale * max_weight.most_gain(ue, slot) < bar:
+        elif not pressed and scale * max_weight.most_gain(ue, slot) < bar:
             gain = 0.0
         else:
             waits = _had_better_wait(ue, cell, reliability)
             gain = 0.0 if waits else max(0.0, timestamps.predict(ue, models, slot)[0])
-        weight = weights[row] = scale * gain
+        pressed *= pressed > 0.0 and _helps_target(ue, cell, gain, reliability)
+        if has_target and wanted:
+            targets.note_pressed(ue, pressed > 0.0)
+        weight = weights[row] = pressed or scale * gain
         if wanted and weight > bar and not reach.is_barred(ue, cell, slot):
             bar = max_weight.admit(weights, len(ues), wanted, weight)
     if wanted and len(ues):
@@ -163,10 +187,12 @@ def size_grants(
     count: int,
     capacity: int,
 ) -> None:
-    """Say what each chosen UE should hold, and note how much of the slot went to those that ask."""
-    cell, asking = cells[0], 0
+    """Say what each chosen UE should hold, and note who had how much of the slot."""
+    cell, asking, pressed = cells[0], 0, 0
     for rank in range(count):
         ue = ues[rows[rank]]
         sizes[rank] = queue_forecast.expected_bytes(ue, cell, slot) if ue.asks else 0
         asking += ue.asks
+        pressed += ue.target_seconds > 0.0 and ue.is_pressed and not ue.is_bulk
+    targets.count_load(cell, pressed, capacity)
     cell.asking_load += (asking / capacity - cell.asking_load) / _LOAD_SLOTS

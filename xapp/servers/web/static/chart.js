@@ -1,10 +1,7 @@
-export const WINDOW_SECONDS = 120;
-const [LEFT, RIGHT, TOP, BOTTOM] = [64, 880, 10, 195];
+import { duration } from "./words.js";
 
-export function duration(seconds) {
-  if (seconds === null) return "–";
-  return seconds < 1 ? `${(seconds * 1000).toFixed(1)} ms` : `${seconds.toFixed(1)} s`;
-}
+const WINDOW_SECONDS = 120;
+const [LEFT, MARGIN, TOP, BOTTOM] = [64, 20, 10, 175];
 
 function shape(name, attributes, text = "") {
   const element = document.createElementNS("http://www.w3.org/2000/svg", name);
@@ -13,26 +10,45 @@ function shape(name, attributes, text = "") {
   return element;
 }
 
-// Draws samples of {time, weighted, stalest}, all in seconds, with the newest at the right.
-export function drawChart(svg, samples) {
-  const highest = Math.max(0.004, ...samples.flatMap((sample) => [sample.weighted, sample.stalest]));
-  const decade = 10 ** Math.floor(Math.log10(highest / 4));
-  const step = [1, 2, 5, 10].map((n) => n * decade).find((size) => size * 4 >= highest);
-  const x = (age) => RIGHT - ((RIGHT - LEFT) * age) / WINDOW_SECONDS;
-  const y = (seconds) => BOTTOM - ((BOTTOM - TOP) * seconds) / (step * 4);
+// Lines of ages over the last two minutes, with the newest at the right.
+export class Chart {
+  #samples = [];
 
-  const shapes = [];
-  for (let tick = 0; tick <= 4; tick++) {
-    const [level, age] = [y(tick * step), (tick * WINDOW_SECONDS) / 4];
-    shapes.push(
-      shape("line", { x1: LEFT, x2: RIGHT, y1: level, y2: level }),
-      shape("text", { x: LEFT - 6, y: level + 4, "text-anchor": "end" }, duration(tick * step).replace(".0 ", " ")),
-      shape("text", { x: x(age), y: BOTTOM + 18, "text-anchor": "middle" }, age ? `−${age} s` : "now"),
-    );
+  constructor(svg) {
+    this.svg = svg;
   }
-  for (const series of ["stalest", "weighted"]) {
-    const points = samples.map((sample) => `${x(samples.at(-1).time - sample.time)},${y(sample[series])}`);
-    shapes.push(shape("polyline", { class: series, points: points.join(" ") }));
+
+  clear() {
+    this.#samples = [];
   }
-  svg.replaceChildren(...shapes);
+
+  // `ages` has seconds, or null, by the class of each line.
+  add(ages) {
+    const now = performance.now() / 1000;
+    const samples = [...this.#samples.filter(({ time }) => now - time <= WINDOW_SECONDS), { time: now, ages }];
+    this.#samples = samples;
+    const highest = Math.max(0.004, ...samples.flatMap((sample) => Object.values(sample.ages)));
+    const decade = 10 ** Math.floor(Math.log10(highest / 4));
+    const step = [1, 2, 5, 10].map((n) => n * decade).find((size) => size * 4 >= highest);
+    const right = this.svg.clientWidth - MARGIN;
+    const x = (ago) => right - ((right - LEFT) * ago) / WINDOW_SECONDS;
+    const y = (seconds) => BOTTOM - ((BOTTOM - TOP) * seconds) / (step * 4);
+
+    const shapes = [];
+    for (let tick = 0; tick <= 4; tick++) {
+      const [level, ago] = [y(tick * step), (tick * WINDOW_SECONDS) / 4];
+      shapes.push(
+        shape("line", { x1: LEFT, x2: right, y1: level, y2: level }),
+        shape("text", { x: LEFT - 6, y: level + 4, "text-anchor": "end" }, duration(tick * step).replace(".0 ", " ")),
+        shape("text", { x: x(ago), y: BOTTOM + 18, "text-anchor": "middle" }, ago ? `−${ago} s` : "now"),
+      );
+    }
+    for (const line of Object.keys(ages)) {
+      const known = samples.filter((sample) => sample.ages[line] !== null);
+      const points = known.map((sample) => `${x(now - sample.time)},${y(sample.ages[line])}`);
+      if (line === "limit" && points.length) points.unshift(`${LEFT},${y(known[0].ages[line])}`);
+      shapes.push(shape("polyline", { class: line, points: points.join(" ") }));
+    }
+    this.svg.replaceChildren(...shapes);
+  }
 }

@@ -1,12 +1,17 @@
-// Everything from the service reaches the page through textContent, never as markup.
-import { WINDOW_SECONDS, drawChart, duration } from "./chart.js";
+// Polls the API, and acts on the forms.
+import { Chart } from "./chart.js";
+import { deviceChart, showDevice } from "./device.js";
+import { byId, fillList, fillTable, say } from "./elements.js";
+import { CAUSES, count, duration, gain, missedSlots, percent, ueId } from "./words.js";
 
 const POLL_MS = 1000;
-const byId = (id) => document.getElementById(id);
+const SILENT_SECONDS = 2;
 const cellPath = (cellId) => `v1/cells/${encodeURIComponent(cellId)}`;
-const percent = (ratio) => (ratio === null ? "-" : `${Math.round(100 * ratio)}%`);
+const devicePath = (name) => `v1/devices/${encodeURIComponent(name)}`;
+const cellChart = new Chart(byId("chart"));
 let chosen = null;
-let samples = [];
+let viewed = null; // The path of a UE or a device.
+let refreshes = 0;
 
 async function call(path, method = "GET", body = undefined) {
   const headers = { "content-type": "application/json" };
@@ -15,58 +20,17 @@ async function call(path, method = "GET", body = undefined) {
   const signal = AbortSignal.timeout(10_000);
   const response = await fetch(path, { method, headers, body: JSON.stringify(body), signal });
   // UE IDs have 64 bits, more than a JavaScript number holds.
-  const answer = JSON.parse((await response.text()).replace(/([{,]"ue_id":)(\d+)/g, '$1"$2"'));
+  const answer = JSON.parse((await response.text()).replace(/([{,]"ue_id":)(\d+)/g, '$1"$2"') || "{}");
   if (response.status === 401 || response.status === 403) byId("sign-in").hidden = false;
-  if (!response.ok) throw new Error(answer.detail);
+  if (!response.ok) throw Object.assign(new Error(answer.detail), { status: response.status });
   return answer;
-}
-
-function say(id, text, failed = false) {
-  byId(id).textContent = text;
-  byId(id).classList.toggle("failed", failed);
-}
-
-// Rows are updated in place, so that focus and clicks survive a refresh.
-function fill(body, rows) {
-  while (body.rows.length > rows.length) body.deleteRow(-1);
-  rows.forEach((values, index) => {
-    const row = body.rows[index] ?? body.insertRow();
-    values.forEach((value, column) => {
-      const cell = row.cells[column] ?? row.insertCell();
-      if (typeof value !== "object") {
-        cell.textContent = value;
-        return;
-      }
-      const button = cell.firstChild ?? cell.appendChild(document.createElement("button"));
-      button.textContent = value.label;
-      button.onclick = value.action;
-      button.setAttribute("aria-current", Boolean(value.current));
-    });
-  });
 }
 
 function choose(cellId) {
   chosen = cellId;
-  samples = [];
+  cellChart.clear();
   say("outcome", "");
   say("switched", "");
-}
-
-const BIASES = { counts_own_block: " (BSRs count their block)", never_zero: " (BSRs never say 0)" };
-
-function queueColumns(state) {
-  const doubt = BIASES[state.report_bias] ?? (state.reports_doubted ? " (BSRs doubted)" : "");
-  return [
-    state.backlog_bytes === null ? "-" : `${state.backlog_bytes.toLocaleString("en")} B${doubt}`,
-    percent(state.empty_grant_ratio),
-  ];
-}
-
-function rhythm({ flows, period_seconds: period, answer_delay_seconds: delay }) {
-  const parts = flows.length ? [`${flows.map((flow) => duration(flow.period_seconds)).join(", ")} (learned)`] : [];
-  if (period && !flows.length) parts.push(duration(period));
-  if (delay) parts.push(`answers in ${duration(delay)}`);
-  return parts.join("; ") || "-";
 }
 
 function cellRow({ cell_id: cellId, state, overrides }) {
@@ -74,81 +38,110 @@ function cellRow({ cell_id: cellId, state, overrides }) {
     choose(cellId);
     refresh();
   };
+  const isSilent = state.silence_seconds >= SILENT_SECONDS;
   return [
-    { label: cellId, action, current: cellId === chosen },
-    state.settings.mode + ("mode" in overrides ? " (override)" : ""),
-    state.settings.policy,
-    state.ues,
-    state.dark_ues,
-    state.refused_ues,
-    state.paused_ues,
-    duration(state.weighted_aoi_seconds),
-    duration(state.max_aoi_seconds),
-    ...queueColumns(state),
-    `${state.periodic_ues} / ${state.answering_ues} / ${state.bulk_ues}`,
-    percent(state.unasked_hit_ratio),
-    `${state.grants.toLocaleString("en")} / ${state.own_grants.toLocaleString("en")}`,
-    state.silence_seconds < 1 ? "now" : `${Math.round(state.silence_seconds)} s ago`,
-  ];
-}
-
-function showWarnings(cells) {
-  const lines = cells.flatMap(({ cell_id: cellId, state }) =>
-    state.warnings.map(({ reason, message }) => `${cellId}: ${reason}: ${message}`));
-  const list = byId("warnings");
-  while (list.children.length > lines.length) list.lastChild.remove();
-  lines.forEach((line, index) => {
-    const item = list.children[index] ?? list.appendChild(document.createElement("li"));
-    if (item.textContent !== line) item.textContent = line;
-  });
-}
-
-function link(state) {
-  const reason = ["paused", "refused", "dark", "quiet"].find((key) => state[key]);
-  return reason ?? state.reliability.toFixed(2) + (state.srs_overruled ? " (SRS ignored)" : "");
-}
-
-function ueRow({ ue_id: ueId, name, state, overrides, device_overrides: ofDevice }) {
-  const action = () => {
-    byId("by").value = name ? "name" : "ue";
-    byId("ue").value = name ?? ueId;
-    byId("priority").value = state.priority;
-    byId("priority").select();
-  };
-  return [
-    `${name ? `${name}: ` : ""}${ueId} (0x${BigInt(ueId).toString(16).padStart(4, "0")})`,
-    duration(state.aoi_seconds),
+    { text: cellId, action, current: cellId === chosen },
+    { text: state.settings.mode + ("mode" in overrides ? " (override)" : ""), detail: state.settings.policy },
+    `${state.late_ues} / ${state.ues}`,
     duration(state.mean_aoi_seconds),
-    duration(state.peak_aoi_seconds),
-    link(state),
-    state.packet_rate.toPrecision(2) + (state.packet_rate_is_learned ? " (learned)" : ""),
-    rhythm(state),
-    ...queueColumns(state),
-    state.priority + ("priority" in { ...overrides, ...ofDevice } ? " (override)" : ""),
-    { label: "Edit", action },
+    `${state.periodic_ues} / ${state.answering_ues} / ${state.bulk_ues}`,
+    `${state.dark_ues} / ${state.refused_ues} / ${state.paused_ues}`,
+    `${count(state.backlog_bytes)} B`,
+    percent(state.empty_grant_ratio),
+    `${count(state.grants)} / ${count(state.own_grants)}`,
+    { text: isSilent ? "silent" : "now", detail: isSilent ? `for ${duration(state.silence_seconds)}` : "", failed: isSilent },
   ];
+}
+
+function ueRow(ue) {
+  const { name, state, missing, cause } = ue;
+  const path = name ? devicePath(name) : `${cellPath(chosen)}/ues/${ue.ue_id}`;
+  const action = async () => {
+    const overrides = (name && ue.device_overrides) || ue.overrides;
+    viewed = path;
+    deviceChart.clear();
+    byId("by").value = name ? "name" : "ue";
+    byId("ue").value = name ?? ue.ue_id;
+    byId("target").value = overrides.max_age_ms ?? "";
+    byId("priority").value = overrides.priority ?? "";
+    say("outcome", "");
+    await refresh();
+    byId("device").scrollIntoView({ block: "nearest" });
+  };
+  const id = ue.ue_id === null ? "" : ueId(ue.ue_id);
+  const usual = !state ? "not attached" : state.bulk ? "an upload" : ue.lateness ? "on time" : "still learning";
+  return [
+    { text: name ?? id, detail: name ? [id, ue.cell_id].filter(Boolean).join(", ") : "", action, current: path === viewed },
+    { text: ue.lateness?.toFixed(ue.lateness < 10 ? 2 : 0) ?? "–", failed: cause },
+    { text: CAUSES[cause] ?? usual, detail: ue.evidence, failed: cause },
+    duration(state?.recent_peak_aoi_seconds ?? missing?.aoi_seconds),
+    duration((state ?? missing)?.age_limit_seconds),
+    percent(state?.over_target_share),
+    percent(state?.recent_failure_share),
+  ];
+}
+
+function showSummary({ cell_id: cellId, state }) {
+  say("chosen", cellId);
+  const [saved, basis] = gain(state);
+  const [missed, instead] = missedSlots(state);
+  say("gain", saved);
+  say("gain-detail", basis);
+  say("late", `${count(state.late_ues)} of ${count(state.ues)} UEs late`, state.late_ues > 0);
+  say("missed", missed, state.settings.mode !== "watch" && state.missed_slot_share > 0.05);
+  say("missed-detail", instead);
+  cellChart.add({ second: state.max_aoi_seconds, first: state.mean_aoi_seconds });
+}
+
+function warningsOf({ cell_id: cellId, state }) {
+  const lines = state.warnings.map(({ reason, message }) => `${cellId}: ${reason}: ${message}`);
+  if (state.silence_seconds >= SILENT_SECONDS) {
+    lines.unshift(`${cellId} is silent: its gNB has not called for ${duration(state.silence_seconds)}, so its figures stand still.`);
+  }
+  for (const [name, value] of Object.entries(state.overruled)) {
+    lines.push(`${cellId}: the config file sets ${name} to ${value}, and the gNB's ${state.settings[name]} is in force.`);
+  }
+  return lines;
+}
+
+async function listUes(search) {
+  if (search || chosen === null) {
+    return (await call(`v1/devices?sort=lateness&limit=10&search=${encodeURIComponent(search)}`)).devices;
+  }
+  const { ues } = await call(`${cellPath(chosen)}/ues?sort=lateness&limit=10`);
+  return ues.filter((ue) => ue.missing || (ue.state && !ue.state.bulk));
+}
+
+async function readViewed() {
+  try {
+    return viewed && (await call(viewed));
+  } catch (error) {
+    if (error.status !== 404) throw error;
+    return (viewed = null);
+  }
 }
 
 async function show() {
+  const turn = ++refreshes;
   const listed = await call("v1/cells");
   const cells = listed.cells.filter((cell) => cell.state);
+  if (!cells.some((cell) => cell.cell_id === chosen)) choose(cells[0]?.cell_id ?? null);
+  const search = byId("search").value;
+  const [ues, device] = await Promise.all([listUes(search), readViewed()]);
+  if (turn !== refreshes) return; // A click or a key has asked again meanwhile.
+
   byId("version").textContent = listed.version;
-  byId("empty").hidden = cells.length > 0;
-  byId("content").hidden = cells.length === 0;
-  if (cells.length === 0) return;
-  if (!cells.some((cell) => cell.cell_id === chosen)) choose(cells[0].cell_id);
-  const { cell_id: cellId, state } = cells.find((cell) => cell.cell_id === chosen);
-  showWarnings(cells);
-  fill(byId("cells"), cells.map(cellRow));
-  byId("chosen").textContent = cellId;
-
-  const time = performance.now() / 1000;
-  samples = samples.filter((sample) => time - sample.time <= WINDOW_SECONDS);
-  samples.push({ time, weighted: state.weighted_aoi_seconds, stalest: state.max_aoi_seconds });
-  drawChart(byId("chart"), samples);
-
-  const { ues } = await call(`${cellPath(cellId)}/ues?sort=aoi&limit=10`);
-  if (cellId === chosen) fill(byId("ues"), ues.filter((ue) => ue.state && !ue.state.bulk).map(ueRow));
+  byId("empty").hidden = cells.length + listed.elsewhere.length > 0;
+  byId("summary").hidden = byId("content").hidden = cells.length === 0;
+  byId("list").hidden = byId("edit").hidden = cells.length + ues.length + search.length === 0;
+  byId("none").hidden = ues.length > 0 || !search;
+  byId("device").hidden = !device;
+  fillList("elsewhere", listed.elsewhere.map((home) => `The cell ${home.cell_id} is at the replica ${home.replica}.`));
+  fillList("warnings", cells.flatMap(warningsOf));
+  fillTable("cells", cells.map(cellRow));
+  fillTable("ues", ues.map(ueRow));
+  if (cells.length) showSummary(cells.find((cell) => cell.cell_id === chosen));
+  if (device) showDevice(device);
 }
 
 async function refresh() {
@@ -160,33 +153,39 @@ async function refresh() {
   }
 }
 
-byId("edit").addEventListener("submit", async (event) => {
+async function change(output, path, method, body, done) {
+  try {
+    const { notice } = await call(path, method, body);
+    say(output, notice ? `It is ${notice}` : done, Boolean(notice));
+    refresh();
+  } catch (error) {
+    say(output, `Not saved: ${error.message}`, true);
+  }
+}
+
+byId("edit").addEventListener("submit", (event) => {
   event.preventDefault();
   const isName = byId("by").value === "name";
   const key = isName ? byId("ue").value : byId("ue").value.trim();
-  const [folder, who] = isName ? ["v1/devices", key] : [`${cellPath(chosen)}/ues`, `UE ${key}`];
-  if (!byId("ue").reportValidity()) return;
-  const priority = event.submitter === byId("clear") ? null : byId("priority").valueAsNumber;
-  try {
-    await call(`${folder}/${encodeURIComponent(key)}`, "PATCH", { priority });
-    say("outcome", priority === null ? `Cleared for ${who}.` : `Saved: ${who} has priority ${priority}.`);
-    refresh();
-  } catch (error) {
-    say("outcome", `Not saved: ${error.message}`, true);
-  }
+  const [path, who] = isName ? [devicePath(key), key] : [`${cellPath(chosen)}/ues/${encodeURIComponent(key)}`, `UE ${key}`];
+  if (event.submitter === byId("clear")) byId("target").value = byId("priority").value = "";
+  const given = (id) => (byId(id).value === "" ? null : byId(id).valueAsNumber);
+  const settings = { max_age_ms: given("target"), priority: given("priority") };
+  // An empty field leaves its override as it is, unless both are cleared.
+  const set = Object.entries(settings).filter(([, value]) => value !== null);
+  const isClearing = event.submitter === byId("clear");
+  if (!set.length && !isClearing) return say("outcome", "Give a target or a priority.", true);
+  change("outcome", path, "PATCH", isClearing ? settings : Object.fromEntries(set), `${isClearing ? "Cleared" : "Saved"} for ${who}.`);
 });
 
-byId("switch").addEventListener("submit", async (event) => {
+byId("switch").addEventListener("submit", (event) => {
   event.preventDefault();
   const mode = byId("mode").value || null;
-  try {
-    await call(cellPath(chosen), "PATCH", { mode });
-    say("switched", mode ? `Saved: ${chosen} is set to ${mode}.` : `Cleared for ${chosen}.`);
-    refresh();
-  } catch (error) {
-    say("switched", `Not saved: ${error.message}`, true);
-  }
+  change("switched", cellPath(chosen), "PATCH", { mode }, mode ? `Saved: ${chosen} is set to ${mode}.` : `Cleared for ${chosen}.`);
 });
+
+byId("dismiss").addEventListener("click", () => change("outcome", `${viewed}/missing`, "DELETE", undefined, "Dismissed."));
+byId("search").addEventListener("input", refresh);
 
 byId("sign-in").addEventListener("submit", (event) => {
   event.preventDefault();

@@ -1,0 +1,92 @@
+"""Why a UE is late, and what has become of its target, in words."""
+
+from typing import Any, Literal
+
+from xapp.core.base.settings import CellSettings
+from xapp.core.estimators.timeliness import lateness
+
+Cause = Literal["source_silent", "source_too_slow", "radio", "cell_full", "paused", "missing"]
+TargetState = Literal["met", "missed", "needs_steering", "unreachable"]
+
+CAUSES: dict[int, Cause] = {
+    lateness.SOURCE_SILENT: "source_silent",
+    lateness.SOURCE_TOO_SLOW: "source_too_slow",
+    lateness.RADIO: "radio",
+    lateness.CELL_FULL: "cell_full",
+    lateness.PAUSED: "paused",
+}
+_MET_BELOW = 0.01
+# Above this share, what is missed is more than HARQ's doing.
+_CHRONIC_FROM = 0.1
+
+
+def duration(seconds: float) -> str:
+    """In the unit that a person would use."""
+    for least, unit, name in ((7200, 3600, "h"), (120, 60, "min"), (1, 1, "s")):
+        if seconds >= least:
+            return f"{seconds / unit:.1f} {name}"
+    return f"{seconds * 1000:.0f} ms"
+
+
+def is_unreachable(ues: Any) -> Any:
+    """Whether the source is too slow for its target, or steering has failed to meet that."""
+    return (ues["cause"] == lateness.SOURCE_TOO_SLOW) | (ues["is_unreachable"] & (ues["cause"] > 0))
+
+
+def target_state(ue: dict[str, Any], settings: CellSettings) -> TargetState | None:
+    """For one `UE_VIEW`, by field."""
+    if not ue["target_seconds"] or ue["is_bulk"]:
+        return None
+    cause, share = ue["cause"], ue["over_target_share"]
+    if is_unreachable(ue):
+        return "unreachable"
+    if share < _MET_BELOW:
+        return "met"
+    is_waiting = cause == lateness.CELL_FULL and share >= _CHRONIC_FROM
+    return "needs_steering" if is_waiting and settings.mode == "assist" else "missed"
+
+
+def _of_radio(ue: dict[str, Any], slot_seconds: float) -> str:
+    if ue["unsounded_slots"]:
+        return f"The gNB has not heard it for {duration(ue['unsounded_slots'] * slot_seconds)}."
+    return (
+        f"Of its last blocks, {ue['failure_share']:.0%} were lost and {ue['resent_share']:.0%} "
+        f"had to be sent again, at a reported reliability of {ue['reliability']:.2f}."
+    )
+
+
+def _remedy(ue: dict[str, Any], settings: CellSettings) -> str:
+    if not ue["target_seconds"]:
+        return ""
+    if target_state(ue, settings) == "needs_steering":
+        return ", and only steering would put it first"
+    if settings.mode == "watch":
+        return ", and the service only watches"
+    return "" if settings.policy == "mw-auto" else f", and {settings.policy} ignores targets"
+
+
+def evidence(ue: dict[str, Any], settings: CellSettings) -> str | None:
+    """One sentence, for a `UE_VIEW` that has a cause."""
+
+    def time(slots: float) -> str:
+        return duration(slots * settings.slot_seconds)
+
+    usually = f"about every {time(ue['period'] or ue['usual_gap'] or 1 / ue['packet_rate'])}"
+    match ue["cause"]:
+        case lateness.SOURCE_SILENT:
+            return (
+                f"Its source sent no update for {time(ue['silence'])}, and usually does {usually}."
+            )
+        case lateness.SOURCE_TOO_SLOW:
+            target = duration(ue["target_seconds"])
+            return f"Its source sends {usually}, which is too seldom for a target of {target}."
+        case lateness.RADIO:
+            return _of_radio(ue, settings.slot_seconds)
+        case lateness.PAUSED if ue["is_refused"]:
+            return "The gNB does not issue its grants, as if it were asleep."
+        case lateness.PAUSED:
+            return f"The gNB has paused it for {time(ue['pause_slots'])}, as for DRX or a handover."
+        case lateness.CELL_FULL:
+            waited = time(max(0.0, ue["recent_peak"] - ue["silence"]))
+            return f"Its data waited up to {waited} for a grant{_remedy(ue, settings)}."
+    return None

@@ -1,0 +1,59 @@
+// The view of one UE or device.
+import { Chart } from "./chart.js";
+import { byId, fillFacts, say } from "./elements.js";
+import { CAUSES, SOURCES, TARGET_STATES, count, duration, percent, ueId } from "./words.js";
+
+const BIASES = { counts_own_block: ", and its BSRs count their block", never_zero: ", and its BSRs never say 0" };
+export const deviceChart = new Chart(byId("device-chart"));
+
+function origin({ sources, overruled }, name) {
+  return SOURCES[sources[name]] + (name in overruled ? `; the config file's ${overruled[name]} is not used` : "");
+}
+
+function rhythm({ flows, period_seconds: period, answer_delay_seconds: delay, bulk }) {
+  const parts = flows.length ? [`every ${flows.map((flow) => duration(flow.period_seconds)).join(", ")} (learned)`] : [];
+  if (period && !flows.length) parts.push(`every ${duration(period)}`);
+  if (delay) parts.push(`answers in ${duration(delay)}`);
+  return bulk ? "an upload" : parts.join("; ") || "none found";
+}
+
+function link(state) {
+  const reason = { paused: "paused", refused: "refused by the gNB", dark: "failing" };
+  const found = Object.keys(reason).find((key) => state[key]);
+  return found ? reason[found] : state.reliability.toFixed(2) + (state.srs_overruled ? " (SRS ignored)" : "");
+}
+
+function facts(state) {
+  const doubt = BIASES[state.report_bias] ?? (state.reports_doubted ? ", and its BSRs are doubted" : "");
+  const target = state.target_state ? `${state.max_age_ms} ms: ${TARGET_STATES[state.target_state]}` : "none";
+  return [
+    ["Age now", duration(state.aoi_seconds), "since its newest update that has arrived was made"],
+    ["Mean age", duration(state.mean_aoi_seconds), "since it attached"],
+    ["Target", target, `the age that it should not pass (${origin(state, "max_age_ms")})`],
+    ["Over target", percent(state.over_target_share), "of the last minute"],
+    ["Priority", state.priority, `how much its age counts (${origin(state, "priority")})`],
+    ["Rhythm", rhythm(state), "when its packets can be expected"],
+    ["Packets", `${Number(state.packet_rate_hz.toPrecision(3))} a second`, state.packet_rate_is_learned ? "learned" : "declared"],
+    ["Reliability", link(state), "the odds of a block, by the gNB's measurements"],
+    ["Lost", percent(state.recent_failure_share), "of its last blocks, in fact"],
+    ["Backlog", state.backlog_bytes === null ? "–" : `${count(state.backlog_bytes)} B`, `what it holds${doubt}`],
+    ["Empty", percent(state.empty_grant_ratio), "of its grants, those with no data"],
+  ];
+}
+
+export function showDevice({ name, ue_id: id, cell_id: cellId, state, missing, cause, evidence }) {
+  byId("device").hidden = false;
+  byId("dismiss").hidden = !missing;
+  say("device-title", [name, state && `UE ${ueId(id)}`, cellId].filter(Boolean).join(", "));
+  const usual = state ? "It is on time." : "It is not attached.";
+  say("verdict", cause ? `${CAUSES[cause]}. ${evidence}` : usual, Boolean(cause));
+  say("limit-name", state?.target_state ? "Target" : "Limit: the most that is normal for it");
+  const seen = missing && ["Last seen", new Date(missing.last_seen).toLocaleString(), `in ${missing.cell_id}`];
+  fillFacts("facts", state ? facts(state) : [seen].filter(Boolean));
+  const known = state ?? missing ?? {};
+  deviceChart.add({
+    limit: known.age_limit_seconds ?? null,
+    second: known.recent_peak_aoi_seconds ?? null,
+    first: known.aoi_seconds ?? null,
+  });
+}

@@ -1,0 +1,64 @@
+// How numbers and states are put into words.
+export const count = (number) => number.toLocaleString("en");
+
+export function duration(seconds) {
+  if (seconds === null || seconds === undefined) return "–";
+  const size = Math.abs(seconds);
+  if (size >= 7200) return `${(seconds / 3600).toFixed(1)} h`;
+  if (size >= 120) return `${(seconds / 60).toFixed(1)} min`;
+  return size < 1 ? `${(seconds * 1000).toFixed(1)} ms` : `${seconds.toFixed(1)} s`;
+}
+
+export function percent(ratio) {
+  if (ratio === null || ratio === undefined) return "–";
+  return `${(100 * ratio).toFixed(ratio > 0 && ratio < 0.1 ? 1 : 0)}%`;
+}
+
+export const ueId = (id) => `${id} (0x${BigInt(id).toString(16).padStart(4, "0")})`;
+
+export const CAUSES = {
+  source_silent: "Its source is silent",
+  source_too_slow: "Its source is too slow",
+  radio: "Poor radio",
+  cell_full: "It waits for grants",
+  paused: "Paused by the gNB",
+  missing: "Missing",
+};
+
+export const TARGET_STATES = {
+  met: "met",
+  missed: "missed",
+  needs_steering: "only steering would meet it",
+  unreachable: "cannot be met",
+};
+
+export const SOURCES = {
+  default: "the default",
+  config: "from the config file",
+  gnb: "from the gNB",
+  override: "override",
+  device_override: "override",
+};
+
+// A headline and a sentence.
+export function gain({ gain: found, settings }) {
+  if (settings.mode === "steer") return ["Steering", "The service makes every grant, so there is no scheduler to compare it with."];
+  if (settings.policy !== "mw-auto") return ["No figure", `Only mw-auto foresees packets, and the policy is ${settings.policy}.`];
+  if (!found) return ["Too early to say", "The cell has carried too few packets."];
+  const verb = settings.mode === "watch" ? "Assisting would save" : "Assisting saves";
+  const basis = found.is_forecast
+    ? "That is a forecast from the packets' rhythms."
+    : `That is measured against ${percent(settings.holdout)} of them, which are left to the MAC.`;
+  const grants = Math.round(found.extra_grants_per_second);
+  return [
+    `${verb} ${duration(found.saved_seconds)} ± ${duration(found.margin_seconds)}`,
+    `The average packet arrives that much sooner, for about ${Math.abs(grants)} ${grants < 0 ? "fewer" : "more"} grants a second. ${basis}`,
+  ];
+}
+
+export function missedSlots({ missed_slot_share: share, settings }) {
+  if (settings.mode === "watch") return ["No decisions are due", "The gNB does not look for any while the service watches."];
+  if (share === null) return ["Missed slots are not known", "This gNB's client does not count them."];
+  const instead = settings.mode === "steer" ? "It then grants in turn." : "It then schedules alone.";
+  return [`${percent(share)} of slots missed`, `In those, the gNB had no decision in time. ${instead}`];
+}
