@@ -18,6 +18,8 @@ cells:
         queue: fifo
         request_period_slots: 40
       - name: crane-3
+        max_age_ms: 60
+        period_ms: 20
         priority: 4
     ues_csv: ues.csv
   # Unlike other settings, a mode here can hold a gNB back: it may ask to assist, and is only watched.

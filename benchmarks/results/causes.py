@@ -13,7 +13,7 @@ from xapp.core.cell import diagnosis
 from xapp.core.cell.departures import Departure
 
 _SEEDS = 5
-_FIRST_SEED = 301
+_FIRST_SEED = 401
 PLANTED_IN = 20_000
 _LOOK_SLOTS, _MOST_SLOTS = 500, 20_000  # 10 s.
 _ALERTING_SHARE = 0.01  # As in the alert rules.

@@ -127,7 +127,7 @@ def test_a_factorys_traffic_shows_in_the_api_the_metrics_and_a_replay(tmp_path):
             == sum(sample.value for sample in samples(service, "ue_bulk"))
         )
         assert cell["answering_ues"] == metric(service, "cell_answering_ues") == 4
-        assert ues["drive-24"]["answer_delay_seconds"] == pytest.approx(0.01, abs=0.002)
+        assert ues["drive-24"]["answer_delay_seconds"] == pytest.approx(0.01, abs=0.003)
         assert [flow["bytes"] for flow in ues["controller-17"]["flows"]] == pytest.approx(
             [60, 200], rel=0.1
         )

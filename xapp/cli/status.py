@@ -97,7 +97,7 @@ def _queue_columns(state: dict[str, Any]) -> list[str]:
 
 def _link(state: dict[str, Any]) -> str:
     reasons = (key for key in ("paused", "refused", "dark", "quiet") if state.get(key))
-    lost = state.get("recent_failure_share", 0.0)
+    lost: float = state.get("recent_failure_share", 0.0)
     return next(reasons, f"{state['reliability']:.2f}") + f", {lost:.0%} lost" * (lost >= 0.005)
 
 

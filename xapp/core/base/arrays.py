@@ -128,8 +128,9 @@ class CellArrays(NamedTuple):
     sizes: Records
 
 
-# Sums over some of a cell's packets.
-TALLY = np.dtype([(name, "f8") for name in ("count", "slots", "squares", "grants")])
+# Sums over some of a cell's packets. In the last three, each counts for the run that it is in.
+_SUMS = ("count", "slots", "grants", "run_count", "run_slots", "run_squares")
+TALLY = np.dtype([(name, "f8") for name in _SUMS])
 
 # One record per cell.
 CELL = np.dtype(

@@ -27,7 +27,8 @@ def _mean(tally: Record) -> tuple[float, float, float]:
     """Of its slots, then the variance of that mean, and the mean of its grants."""
     count = float(tally["count"])
     mean = tally["slots"] / count
-    return mean, max(0.0, tally["squares"] / count - mean**2) / count, tally["grants"] / count
+    squares = tally["run_squares"] - 2 * mean * tally["run_slots"] + mean**2 * tally["run_count"]
+    return mean, max(0.0, squares) / count**2, tally["grants"] / count
 
 
 def _wait_for_uplink(cell: Record) -> float:

@@ -73,7 +73,7 @@ def cell_view(
             answering_ues=snapshot.answering_ues,
             mean_aoi_seconds=snapshot.mean_aoi_seconds,
             late_ues=snapshot.late_ues,
-            gain=snapshot.gain and GainView(**asdict(snapshot.gain)),
+            gain=GainView(**asdict(snapshot.gain)) if snapshot.gain else None,
             missed_slot_share=snapshot.missed_share,
             **provenance._asdict(),
         )

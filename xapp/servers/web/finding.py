@@ -82,7 +82,8 @@ class Finder:
 
     async def _ranks(self, cells_of: dict[str, list[str]]) -> dict[str, tuple[int, float]]:
         """The missing come first, and then those that are attached."""
-        ranks, missing = {}, self._cells.missing
+        ranks: dict[str, tuple[int, float]] = {}
+        missing = self._cells.missing
         async for run in self._in_runs(missing.names()):
             ranks |= {n: (0, -lateness_of(gone)) for n in run if (gone := missing.get(n))}
         for hosted in list(self._cells.hosted.values()):

@@ -108,18 +108,19 @@ def _share_out(
             _tell(ue, history, place, after, until if size else first, QUIET)
             _tell(ue, history, place, until if size else first, until, tail)
             continue
-        tick, number = flow.tick, flow.locked_ticks
-        _tell(ue, history, place, after, first if is_narrow else until, ARRIVAL)
+        was, first_by = (flow.tick, flow.locked_ticks), first if is_narrow else until
+        _tell(ue, history, place, after, first_by, ARRIVAL)
         if not flow.took_stray:
-            if updates.are_updates(ue, flow) and (ue.emptied_in != NEVER or until > first):
-                savings.count_ticks(ue, cell, place, tick, number, after, until)
             arrival = _newest_in(flow, until, size * is_alone * is_narrow)
             taken, newest = taken | 1 << place, max(newest, arrival)
             if size and is_alone:
                 attribution.learn_size(flow, size)
             if updates.are_updates(ue, flow):
                 updates.note(ue, arrival)
-        _tell(ue, history, place, first if is_narrow else until, until, tail)
+        _tell(ue, history, place, first_by, until, tail)
+        is_served = ue.emptied_in != NEVER or until > first
+        if taken >> place & 1 and is_served and updates.are_updates(ue, flow):
+            savings.count_ticks(ue, cell, place, was, (after, first_by, until))
     periods.date(ue, newest)
     return taken, size if not taken else rest if has_strays and chosen else -1.0
 

@@ -13,6 +13,7 @@ from xapp.core.base.jit import kernel
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _FLOW_BITS = 2
+_FAST_OCCASIONS, _FAST_FRAMES, _RUN_TICKS = 2, 4, 4
 
 
 @kernel
@@ -29,7 +30,14 @@ def applies_to(ue: Record, cell: Record) -> bool:
 
 
 @kernel
+def run_length(ue: Record, cell: Record, place: int) -> int:
+    """A MAC's grant may carry two packets of a fast source, which only a run of them shows."""
+    fast = max(_FAST_OCCASIONS * ue.request_period, _FAST_FRAMES * cell.frame_slots) - 1
+    return _RUN_TICKS if ue.flows[place].period < fast else 1
+
+
+@kernel
 def is_held(ue: Record, cell: Record, place: int, tick: float) -> bool:
     """Of the flow in `place`, by its count of ticks."""
-    number = np.uint64(int(tick) << _FLOW_BITS | place)
+    number = np.uint64(int(tick) // run_length(ue, cell, place) << _FLOW_BITS | place)
     return bool(_mixed(_mixed(ue.id + _STEP) + number * _STEP) < cell.holdout * 2.0**64)

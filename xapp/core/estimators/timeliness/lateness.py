@@ -23,6 +23,7 @@ _LEAST_GAPS, _DEVIATIONS, _RANDOM_DEVIATION = 2.5, 16.0, 0.74
 _FIRST_DOUBT = 1.5  # Over the gaps squared. A few of a random source's may be alike by chance.
 _MOST_GROWTH = 4.0  # An outage counts as so many normal silences at most.
 _WAIT_FRAMES = 10  # Beyond its next occasion, for HARQ or a BSR's timer.
+_SHORT_WAIT_FRAMES = 2
 _USUAL_DEVIATIONS, _TIGHT_SHARE = 3.0, 0.9
 _BLOCKS_AVERAGED = 32
 _LOSSY, _MOSTLY_RESENT = 0.2, 0.45
@@ -143,7 +144,11 @@ def note_update(
         silence = max(0.0, ue.burst_from - ue.updated_in)
         if ue.burst_from >= before + 1.0 and ue.burst_from != ue.gap_ended:
             ue.gap_ended = ue.burst_from
-            _learn_gap(ue, ue.burst_from - before)
+            # After a long wait, little is known of when the last update was made.
+            most_waited = max(
+                ue.usual_gap, ue.request_period + _SHORT_WAIT_FRAMES * cell.frame_slots
+            )
+            _learn_gap(ue, min(ue.burst_from - before, silence + most_waited))
     ue.updated_in = max(ue.updated_in, sent)
     window, age, peak = _window(cell, slot), slot - before + ue.delivery_delay, ue.window_peaks[0]
     if window > ue.late_window:
@@ -158,6 +163,8 @@ def note_update(
 @kernel
 def recent_peak(ue: Record, cell: Record, now: int, age: float) -> tuple[float, float, float]:
     """The `_PEAK` of the last 5 to 10 s, given its age now."""
+    # That age counts on grants in flight, which a UE that is late may well lose.
+    age = max(age, now - cell.feedback_delay - 1 - newest_update(ue, cell) + ue.delivery_delay)
     silence, resending = float(ue.packet_age), 0.0
     if queues.is_estimator(ue, cell):
         silence = max(0.0, (ue.burst_from if ue.backlog else now) - ue.updated_in)

@@ -9,6 +9,7 @@ blocks that it needs. When assisting, it has what the packet would have waited f
 
 from xapp.core.base.arrays import ASSIST, STEER, Fields, Record
 from xapp.core.base.jit import kernel
+from xapp.core.estimators.queue import bias
 from xapp.core.estimators.timeliness import holdout
 
 SERVED, HELD, MODELLED = range(3)
@@ -18,7 +19,7 @@ CROWDED_FROM, FULL = 0.7, 0.9
 
 _MEMORY_SECONDS = 120.0
 _MOST_TICKS = 4  # In one episode.
-_USUAL_FILL = 0.85  # Of the largest block, in a run of them.
+_LEAST_FILL = 0.7  # Of the largest block, in a run of them.
 _AVERAGED = 16
 # A source whose gaps and sizes together vary by less has a period that its requests hide.
 _STEADY = 0.2
@@ -42,8 +43,9 @@ def on_attach(ue: Record, slot: int) -> None:
 
 @kernel
 def on_decode(ue: Record, cell: Record, slot: int, has_data: bool) -> None:
-    """Each grant goes to the account of the next packets."""
-    ue.blocks_untallied = min(ue.blocks_untallied + 1, 2**20)
+    """Each grant goes to the account of the next packets, unless a modem's fault has wasted it."""
+    if has_data or bias.kind_of(ue) == bias.HONEST:
+        ue.blocks_untallied = min(ue.blocks_untallied + 1, 2**20)
     cell.tallied_blocks += 1.0
 
 
@@ -61,7 +63,8 @@ def pass_time(cell: Record, now: int) -> None:
     for place in range(MODELLED + 1):
         tally = cell.tallies[place]
         tally.count, tally.slots = kept * tally.count, kept * tally.slots
-        tally.squares, tally.grants = kept * tally.squares, kept * tally.grants
+        tally.grants, tally.run_count = kept * tally.grants, kept * tally.run_count
+        tally.run_slots, tally.run_squares = kept * tally.run_slots, kept * tally.run_squares
 
 
 @kernel
@@ -71,40 +74,51 @@ def is_crowded(cell: Record) -> bool:
 
 
 @kernel
-def _add(tally: Record, slots: float, grants: float) -> None:
+def _add(tally: Record, slots: float, grants: float, run: int) -> None:
     tally.count += 1.0
     tally.slots += slots
-    tally.squares += slots * slots
     tally.grants += grants
+    tally.run_count += run
+    tally.run_slots += run * slots
+    tally.run_squares += run * slots * slots
 
 
 @kernel
 def _model(ue: Record, cell: Record, delay: float, size: float, grants: float) -> None:
-    blocks = -(-size / (_USUAL_FILL * ue.block_bytes) // 1.0) if size > ue.block_bytes else 1.0
+    blocks = 1.0
+    if size > ue.block_bytes:
+        blocks = min(max(grants, 2.0), -(-size / (_LEAST_FILL * ue.block_bytes) // 1.0))
     if cell.mode == ASSIST:
         asked = (ue.request_period - 1) / 2 + ue.request_lag + cell.request_slots
-        _add(cell.tallies[MODELLED], asked - delay, grants - blocks)
+        _add(cell.tallies[MODELLED], asked - delay, grants - blocks, 1)
     else:
-        _add(cell.tallies[MODELLED], delay - (blocks - 1.0) * cell.mean_uplink_gap, blocks - grants)
+        sending = (blocks - 1.0) * cell.mean_uplink_gap
+        _add(cell.tallies[MODELLED], delay - sending, blocks - grants, 1)
 
 
 @kernel
 def count_ticks(
-    ue: Record, cell: Record, place: int, tick: float, number: float, after: int, until: int
+    ue: Record, cell: Record, place: int, was: tuple[float, float], window: tuple[int, int, int]
 ) -> None:
-    """The flow's packets from that `tick`, its `number`, to its next came after `after`."""
-    flow = ue.flows[place]
+    """Tally a flow's packets, from the tick that it `was` at, with that number, up to its next.
+
+    They came within `window`: after its start, the first by its middle, and all by its end.
+    """
+    flow, (tick, number), (after, first_by, until) = ue.flows[place], was, window
     if cell.mode == STEER or ue.is_bulk or not flow.period:
         return
     first = max(0.0, (after - tick) / flow.period + 0.5) // 1.0
     end = min(flow.locked_ticks - number, first + _MOST_TICKS)
+    if cell.mode != ASSIST and first_by < until:  # Requests alone let a tick stray in its window.
+        tick = (after + 1 + first_by) / 2 - first * flow.period
     for ahead in range(int(first), int(end)):
         delay = until - tick - ahead * flow.period
         grants = ue.blocks_untallied / (end - first)
         is_held = holdout.is_held(ue, cell, place, number + ahead)
         cell.tallied_packets += 1.0
         if holdout.applies_to(ue, cell):
-            _add(cell.tallies[HELD if is_held else SERVED], delay, grants)
+            tally = cell.tallies[HELD if is_held else SERVED]
+            _add(tally, delay, grants, holdout.run_length(ue, cell, place))
         if not (is_held and holdout.applies_to(ue, cell)):
             _model(ue, cell, delay, flow.bytes, grants)
     ue.blocks_untallied *= end <= first
