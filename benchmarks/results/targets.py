@@ -23,7 +23,7 @@ MODES = ("stock", "assist", "mw-auto")
 _MOST_OVER, _MOST_OTHERS = 0.005, 1.25
 _SHARE_ERROR, _SHARE_POINTS = 0.2, 0.01
 _SAVED_ERRORS, _MOST_SAVED_AT_RANDOM = {"assist": 0.2, "stock": 0.3}, 0.0005
-GAIN_CELLS = ("ocudu-sensors", "oai-sensors", "factory", "answers", "ocudu-events")
+GAIN_CELLS = ("ocudu-sensors", "oai-sensors", "factory", "answers", "ocudu-events", "oai-measured")
 
 
 class Seen(NamedTuple):
