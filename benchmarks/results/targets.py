@@ -16,7 +16,7 @@ from xapp.common.terminal import print_table
 from xapp.core.cell.snapshot import Snapshot
 
 _SEEDS = 5
-_FIRST_SEED = 401
+_FIRST_SEED = 501
 _SECONDS = 30  # All of which count.
 WHOLE = (f"slots={2000 * _SECONDS}", "warm_up_slots=0")
 MODES = ("stock", "assist", "mw-auto")

@@ -185,6 +185,7 @@ CELL = np.dtype(
         *((name, "f8") for name in ("tallied_packets", "tallied_slots", "request_slots")),
         *((name, "f8") for name in ("tallied_capacity", "tallied_blocks")),
         ("tallied_until", "i8"),
+        ("shortest_request_period", "i8"),  # of those that UEs have shown
         ("sounded_idle_in", "i8"),  # when a UE that was not transmitting was last sounded
         # Of `scheduling.deadlines`: the latest counts, and those of two earlier times.
         ("due_slots", "i8", (3,)),

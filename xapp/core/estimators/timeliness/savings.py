@@ -97,6 +97,15 @@ def _model(ue: Record, cell: Record, delay: float, size: float, grants: float) -
 
 
 @kernel
+def _asked_arrival(ue: Record, cell: Record, after: int, first_by: int) -> float:
+    """The middle of a request's window. A source can make its SR period seem a multiple of what it
+    is, which would promise too much, so the cell's shortest stands in unless it is declared."""
+    period = ue.declared_request_period or cell.shortest_request_period
+    start = max(after, first_by - period - ue.request_lag - 1) if period else after
+    return float(start + 1 + first_by) / 2
+
+
+@kernel
 def count_ticks(
     ue: Record, cell: Record, place: int, was: tuple[float, float], window: tuple[int, int, int]
 ) -> None:
@@ -110,7 +119,7 @@ def count_ticks(
     first = max(0.0, (after - tick) / flow.period + 0.5) // 1.0
     end = min(flow.locked_ticks - number, first + _MOST_TICKS)
     if cell.mode != ASSIST and first_by < until:  # Requests alone let a tick stray in its window.
-        tick = (after + 1 + first_by) / 2 - first * flow.period
+        tick = _asked_arrival(ue, cell, after, first_by) - first * flow.period
     for ahead in range(int(first), int(end)):
         delay = until - tick - ahead * flow.period
         grants = ue.blocks_untallied / (end - first)
@@ -137,12 +146,14 @@ def _is_steady(ue: Record, size: float) -> bool:
 @kernel
 def count_episode(ue: Record, cell: Record, after: int, until: int, others: float) -> None:
     """An episode has ended. It had `others` bytes that no flow explains, or a negative number."""
+    if ue.has_shown_period and not 0 < cell.shortest_request_period <= ue.request_period:
+        cell.shortest_request_period = ue.request_period
     if until > ue.first_by:
         cell.request_slots += (until - ue.first_by - cell.request_slots) / _AVERAGED
     if others >= 0.0 and cell.mode != STEER and not ue.is_bulk:
         packets = 1.0
         if _is_steady(ue, others) and cell.mode != ASSIST and not ue.is_foreseen:
-            delay = until - (after + 1 + ue.first_by) / 2
+            delay = until - _asked_arrival(ue, cell, after, ue.first_by)
             _model(ue, cell, delay, others, ue.blocks_untallied)
         elif ue.is_foreseen and ue.stray_bytes:
             packets = min(max(others / ue.stray_bytes, 1.0), _MOST_TICKS)
