@@ -242,7 +242,8 @@ def _copy(
         view.is_doubted = requests.is_doubted(ue) or view.report_bias != bias.HONEST
         view.learns_rate = ue.learns_rate
         view.dark = reach.is_dark(ue)
-        view.is_quiet = ue.is_quiet or view.cause == lateness.SOURCE_SILENT
+        is_silent = view.cause == lateness.SOURCE_SILENT and view.aoi > view.age_limit
+        view.is_quiet = ue.is_quiet or is_silent
         view.is_refused = ue.is_refused
         view.refusals = ue.refusals
         view.is_paused = reach.is_paused(ue, now)

@@ -16,6 +16,8 @@ from xapp.core.estimators.queue import queues
 from xapp.core.estimators.timeliness import lateness, over_target, targets
 from xapp.core.scheduling import ledger
 
+_SHORTEST_TARGET = 1e-6  # In seconds. An age over a shorter one could overflow.
+
 BLANKS = np.zeros(1, registry.UE)
 
 # The rows of `values`, in which NaN is a setting that is not given.
@@ -72,7 +74,7 @@ def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns
     queue, request_period = _given(values[_QUEUE], 0.0), _given(values[_REQUEST_PERIOD], 0.0)
     queues.configure(ue, curve, int(queue), int(request_period))
     updates.configure(ue, _given(values[_UPDATE], 0.0))
-    target = _given(values[_MAX_AGE], 0.0) / 1000
+    target = max(values[_MAX_AGE] / 1000, _SHORTEST_TARGET) if values[_MAX_AGE] > 0.0 else 0.0
     if target != ue.target_seconds:
         targets.configure(ue, target)
         over_target.start(ue)

@@ -11,6 +11,7 @@ import numpy as np
 
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
+from xapp.core.base.limits import LONGEST_GAP_SLOTS
 from xapp.core.estimators import reach
 from xapp.core.estimators.queue import queues
 from xapp.core.estimators.timeliness import savings, targets
@@ -92,7 +93,7 @@ def newest_update(ue: Record, cell: Record) -> float:
 def usual_gap(ue: Record) -> tuple[float, float]:
     """The mean and the deviation of the gaps between its updates. 0: not known yet."""
     if ue.gaps < _TRUSTED_GAPS and not ue.learns_rate:
-        gap = 1.0 / ue.packet_rate
+        gap = min(1.0 / ue.packet_rate, float(LONGEST_GAP_SLOTS))
         return gap, 0.0 if ue.stated_period else _RANDOM_DEVIATION * gap
     if ue.gaps < _FEWEST_GAPS:
         return 0.0, 0.0
