@@ -33,10 +33,10 @@ def _trace(names: Iterable[str], layers: Iterable[tuple[Source, dict[str, Any]]]
     return Provenance(sources, overruled)
 
 
-def of_ue(layers: Iterable[tuple[Source, UeConfig | None]]) -> Provenance:
+def of_ue(layers: Iterable[tuple[Source, UeConfig]]) -> Provenance:
     """From its layers, lowest first, and in slots."""
     names = [name for name in UeConfig.__slots__ if name not in ("ue_id", "name")]
-    said = [(source, stated(config)) for source, config in layers if config]
+    said = [(source, stated(config)) for source, config in layers]
     return _trace(names, [(s, {k: v for k, v in d.items() if v or k != "queue"}) for s, d in said])
 
 

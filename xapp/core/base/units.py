@@ -21,10 +21,8 @@ class TimedUeConfig(UeConfig):
     delivery_delay_ms: float | None = None
 
 
-def in_slots(config: UeConfig, slot_seconds: float, longest_period: int) -> UeConfig:
+def in_slots(config: TimedUeConfig, slot_seconds: float, longest_period: int) -> UeConfig:
     """A period beyond `longest_period`, for which there would be no model, becomes a rate."""
-    if not isinstance(config, TimedUeConfig):
-        return config
     values = {field.name: getattr(config, field.name) for field in fields(UeConfig)}
     slot_ms = 1000 * slot_seconds
     if config.packet_rate_hz is not None:
