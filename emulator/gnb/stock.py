@@ -43,6 +43,7 @@ class Stock:
 
     def __init__(self, scenario: Scenario, curve: ReliabilityCurve, world: World) -> None:
         self._stack = scenario.stack
+        self._starves = scenario.stack is not None and scenario.stack.starves_backlogs
         self._grant_bytes = scenario.cell.grant_bytes
         self._curve = curve
         self._ue_of = world.attendance.ue_of
@@ -100,7 +101,8 @@ class Stock:
                 continue  # A stack's own scheduler knows its DRX and gaps.
             need = self.need(rnti)
             is_starved = stack is not None and slot - ue.granted_in > stack.retx_bsr_slots
-            if need and is_starved and ue.requested_in is not None:  # Its timer has made it ask.
+            # Its timer has made it ask. OCUDU takes no notice, and so may never serve it again.
+            if need and is_starved and ue.requested_in is not None and not self._starves:
                 asking.append((ue.requested_in, rnti, need))
             elif need:
                 holding.append((-ue.reliability / (self._average(ue, slot) + 1e-30), rnti, need))

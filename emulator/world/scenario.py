@@ -206,6 +206,7 @@ class Stack(Strict):
     preparation_slots: Delay = 0
     request_lag_slots: Delay = 0
     carries_over: bool = False
+    starves_backlogs: bool = False
     reports_block_bytes: bool = True
     reports_own_grants: bool = True
 

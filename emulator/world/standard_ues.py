@@ -127,12 +127,13 @@ class StandardUes:
             ue
             for period, places in self._occasions.items()
             for ue in places.get(slot % period, ())
-            if self._wants_a_grant(slot, ue) and self._is_heard(block, slot, ue)
+            if self.asks(block, slot, ue)
         ]
 
-    def _wants_a_grant(self, slot: int, ue: int) -> bool:
+    def asks(self, block: Block, slot: int, ue: int) -> bool:
+        """Whether a request is heard of a UE that has an occasion in `slot`."""
         has_data = ue in self._attached_in and self.queues[ue].unsent_bytes > 0
-        return has_data and self._statuses[ue].asks(slot)
+        return has_data and self._statuses[ue].asks(slot) and self._is_heard(block, slot, ue)
 
     def _note_new_data(self, slot: int, ue: int) -> None:
         if not self.queues[ue].unsent_bytes:

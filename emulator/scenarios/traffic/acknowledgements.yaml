@@ -6,7 +6,7 @@ cell:
   numerology: 1
   tdd: DDDDDDSUUU
   harq_transmissions: 4
-  grant_bytes: 1500
+  grant_bytes: 4000  # One upload may have the whole slot.
 stack: {}
 timing: {k2: 4, lead_slots: 2, feedback_delay_slots: 3}
 channel: {kind: fixed, reliability: 0.92}

@@ -2,14 +2,16 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 
 from benchmarks.results.stacks import LIMITS, POLICIES, misses
-from emulator.runs.emulation import emulate
+from emulator.gnb.schedulers import Lockstep
+from emulator.runs.emulation import Emulation, Setup, emulate
 from emulator.world.buffer_status import ByTheStandard
 from emulator.world.scenario import Stack, load_scenario
 from tests.support import Wired, command, run_json
-from xapp import Mode
+from xapp import Cell, Mode
 
 SHORT = ("slots=12000", "warm_up_slots=6000")
 
@@ -127,3 +129,28 @@ def test_the_command_takes_a_mode():
         (["--policy", "oracle", "--target", "127.0.0.1:1"], "needs the emulator's truth"),
     ):
         assert cause in command("aoi-emulator", "run", *options, check=False).stderr
+
+
+@pytest.mark.parametrize(("plan_slots", "least_found"), [(5, 24), (10, 18)])
+def test_a_crowd_in_step_with_its_occasions_is_found_from_few_indications(plan_slots, least_found):
+    changes = [f"ues.{group}.fifo.request_period_slots=40" for group in range(4)]
+    scenario = load_scenario("ocudu-crowd", [*SHORT, f"timing.plan_slots={plan_slots}", *changes])
+    cell = Cell()
+    Emulation(scenario, Setup(policy="assist")).run(Lockstep(cell.schedule, lambda _: None))
+    periods = np.sort(cell.snapshot().ues, order="id")["period"][:24]
+    assert np.sum(abs(periods - 40) < 0.1) >= least_found
+
+
+def test_ocudu_as_it_is_starves_a_backlog_in_a_full_cell():
+    kind, as_it_is = (
+        run("full-cell", "stock", *SHORT, f"stack.starves_backlogs={starves}")
+        for starves in (False, True)
+    )
+    assert as_it_is.bytes_by_ue.count(0) > kind.bytes_by_ue.count(0) == 0
+
+
+def test_one_upload_takes_a_whole_slot_as_in_ocudu():
+    uploads = run("uploads", "stock", *SHORT)
+    sensors = run("uploads", "stock", *SHORT, "ues.4.traffic.from_slot=99999")
+    uplink_slots = 0.3 * 6000
+    assert uploads.grants_used - sensors.grants_used < 1.1 * uplink_slots

@@ -41,6 +41,8 @@ _MOST_QUIET_ODDS = 0.99  # So that one arrival in a narrow window cannot sink a 
 _NEWTON_STEPS = 4  # The rate only centres a wide search.
 # Windows and phases for each step, and slots between two, so that no slot is held up for long.
 _WORK_PER_STEP, REST_SLOTS = 8000, 3
+# Under TDD a plug-in indicates in a few slots in a row, and those between count as rest.
+_MOST_SLOTS_MADE_UP = 2 * REST_SLOTS
 _HALFWAY_WITHIN = 0.1  # Of a period.
 _ROWS_PER_LOOK = 32  # So that finding a UE to search for costs a large cell no more.
 
@@ -309,17 +311,31 @@ def _go_on(search: Record, ue: Record, history: Record) -> None:
 
 
 @kernel
-def _begin(search: Record, ues: Records, histories: Records) -> bool:
+def _find_row(search: Record, ues: Records) -> bool:
+    """Move on to a UE that is due. One that is probed goes first, as its spell is short, and only
+    a search within it can believe a period that is the SR period."""
+    first_due = -1
     for _ in range(min(_ROWS_PER_LOOK, len(ues))):
         search.row = search.row + 1 if search.row + 1 < len(ues) else 0
-        ue, history = ues[search.row], histories[search.row]
+        ue = ues[search.row]
         if periods.is_due_a_search(ue):
-            search.ue_id, search.is_hinted = ue.id, _has_hint(ue)
-            bands.choose(search, ue, history)
-            if not _prepare(search, ue, history):
-                _go_on(search, ue, history)
-            return True
-    return False
+            if ue.is_probed:
+                return True
+            first_due = search.row if first_due < 0 else first_due
+    search.row = search.row if first_due < 0 else first_due
+    return first_due >= 0
+
+
+@kernel
+def _begin(search: Record, ues: Records, histories: Records) -> bool:
+    if not _find_row(search, ues):
+        return False
+    ue, history = ues[search.row], histories[search.row]
+    search.ue_id, search.is_hinted = ue.id, _has_hint(ue)
+    bands.choose(search, ue, history)
+    if not _prepare(search, ue, history):
+        _go_on(search, ue, history)
+    return True
 
 
 @kernel
@@ -330,6 +346,7 @@ def step(ues: Records, histories: Records, searches: Records, now: int) -> bool:
         return False
     if not search.candidates:
         if not _begin(search, ues, histories):
+            search.resume_in = now + 1
             return False
     elif not (
         search.row < len(ues)
@@ -347,5 +364,5 @@ def step(ues: Records, histories: Records, searches: Records, now: int) -> bool:
         search.candidates = 0
         if not (search.frequency and _lock(search, ue, history)):
             _go_on(search, ue, history)
-    search.resume_in = now + REST_SLOTS
+    search.resume_in = max(search.resume_in, now - _MOST_SLOTS_MADE_UP) + REST_SLOTS
     return True
