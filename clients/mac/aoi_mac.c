@@ -17,6 +17,7 @@ enum {
   LONGEST_PLAN = 2 * AOI_MOST_FRAME_SLOTS,
   NEWS_KEPT = 16,
   NEWS_FRAMES = 10,
+  ROLL_CALL_FRAMES = 10,
   TOTALS_NEWS = 600, /* once a minute */
   /* Two bytes of BSR, three of power headroom, and the subheader of one SDU. */
   USUAL_HEADER_BYTES = 8,
@@ -39,6 +40,7 @@ typedef struct {
   unsigned groups; /* those that are queues */
   bool is_noted, is_described, has_asked;
   uint32_t asked_in;
+  aoi_pause pause; /* as the service was told */
   float sinr_db; /* NaN once it has been sent */
   aoi_harq harq;
 } ue;
@@ -56,8 +58,10 @@ struct aoi_mac {
   aoi_client *client;
   aoi_handover *events, *news;
   uint64_t epoch, added_grants, lost_items;
-  uint32_t frame_slots, modulus, lead_slots, now, planned_until, sounded_in, news_in;
-  bool is_described;
+  uint32_t frame_slots, modulus, lead_slots, now, planned_until, sounded_in, news_in, called_in;
+  int32_t longest_k2;
+  size_t called_count;
+  bool is_described, keeps_ues, has_new_ues;
 
   ue *ues;
   uint16_t place_of[UINT16_MAX + 1]; /* by RNTI: its place in `ues` plus 1, or 0 */
@@ -73,7 +77,8 @@ struct aoi_mac {
   uint32_t block_bytes[MOST_ITEMS];
   aoi_buffer_report reports[MOST_ITEMS];
   aoi_transfer own_grants[MOST_ITEMS], downlink[MOST_ITEMS];
-  size_t detach_count, reception_count, report_count, own_grant_count, downlink_count;
+  aoi_pause pauses[MOST_ITEMS];
+  size_t detach_count, reception_count, report_count, own_grant_count, downlink_count, pause_count;
 
   /* The logging thread's. */
   aoi_mac_news told;
@@ -90,6 +95,13 @@ void aoi_mac_hear_block(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned har
                         const uint8_t *pdu, size_t size, float sinr_db) {
   event heard = {.rnti = rnti, .slot = slot, .kind = FAILED, .harq_process = harq_process, .sinr_db = sinr_db};
   if (pdu) heard.kind = aoi_parse_pdu(pdu, size, &heard.pdu) ? DECODED : UNREADABLE;
+  aoi_handover_put(mac->events, &heard);
+}
+
+void aoi_mac_hear_scattered_block(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned harq_process,
+                                  aoi_byte_reader read, void *context, size_t size) {
+  event heard = {.rnti = rnti, .slot = slot, .harq_process = harq_process, .sinr_db = NAN};
+  heard.kind = aoi_parse_scattered_pdu(read, context, size, &heard.pdu) ? DECODED : UNREADABLE;
   aoi_handover_put(mac->events, &heard);
 }
 
@@ -175,6 +187,7 @@ static void retire_wishes(aoi_mac *mac) {
 
 static void forget_reports(aoi_mac *mac) {
   mac->detach_count = mac->reception_count = mac->report_count = mac->own_grant_count = mac->downlink_count = 0;
+  mac->pause_count = 0;
 }
 
 /* At first, and if the stack's clock has gone back. */
@@ -183,7 +196,7 @@ static void start_afresh(aoi_mac *mac, uint32_t slot) {
   mac->planned_until = mac->sounded_in = mac->news_in = slot;
   mac->is_described = false;
   while (mac->ue_count) mac->place_of[mac->ues[--mac->ue_count].noted.rnti] = 0;
-  mac->wish_count = 0;
+  mac->wish_count = mac->called_count = 0;
   forget_reports(mac);
 }
 
@@ -209,6 +222,7 @@ static void regroup(aoi_mac *mac, ue *who, unsigned groups) {
   }
   who->groups = groups;
   who->is_described = who->has_asked = false;
+  who->pause.slots = 0;
 }
 
 void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *noted) {
@@ -224,6 +238,35 @@ void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *noted) {
   const unsigned groups = aoi_queue_groups(&noted->bearers);
   if (groups != who->groups) regroup(mac, who, groups);
   who->is_noted = true;
+  mac->has_new_ues |= !who->is_described;
+}
+
+bool aoi_mac_keep_ues(aoi_mac *mac, size_t count) {
+  const bool is_recent = (uint32_t)abs(slots_until(mac, mac->called_in)) < ROLL_CALL_FRAMES * mac->frame_slots;
+  mac->keeps_ues = is_recent && count == mac->called_count;
+  if (!mac->keeps_ues) mac->called_in = mac->now;
+  mac->called_count = count;
+  return mac->keeps_ues;
+}
+
+void aoi_mac_note_sinr(aoi_mac *mac, uint16_t rnti, float sinr_db) {
+  ue *who = find(mac, rnti);
+  if (who) who->sinr_db = sinr_db;
+}
+
+void aoi_mac_note_sleep(aoi_mac *mac, uint16_t rnti, const aoi_sleep *sleep) {
+  ue *who = find(mac, rnti);
+  if (!who) return;
+  const aoi_span span = aoi_next_pause(sleep, mac->now, mac->cell.k2, mac->frame_slots);
+  const int32_t from = span.from > 0 ? span.from : 0, told_from = slots_until(mac, (uint32_t)who->pause.first_slot);
+  const int32_t told_until = who->pause.slots ? told_from + (int32_t)who->pause.slots : 0;
+  if (told_until <= 0) who->pause.slots = 0;
+  if (span.until ? span.until == told_until && from >= told_from : told_until <= 0) return;
+  who->pause = (aoi_pause){0, (mac->now + (uint32_t)from) % mac->modulus, (uint32_t)(span.until - from)};
+  AOI_FOR_GROUPS(group, who->groups) {
+    who->pause.ue_id = id_of(who, group);
+    if (has_room(mac, mac->pause_count)) mac->pauses[mac->pause_count++] = who->pause;
+  }
 }
 
 static wish *find_wish(aoi_mac *mac, uint32_t ue_id, uint32_t slot) {
@@ -268,7 +311,10 @@ size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, s
     size_t place = 0; /* A UE's queues share one block. */
     while (place < count && wishes[place].rnti != (uint16_t)each->ue_id) ++place;
     if (place == most) continue;
-    if (place == count) wishes[count++] = (aoi_mac_wish){(uint16_t)each->ue_id, 0};
+    const ue *who = find(mac, (uint16_t)each->ue_id);
+    if (!who) continue;
+    const unsigned group = each->ue_id >> 16 ? each->ue_id >> 16 : aoi_queue_of(&who->noted.bearers, 0);
+    if (place == count) wishes[count++] = (aoi_mac_wish){who->noted.rnti, 0, group};
     /* The service's bytes are a mean, and a block that is a little short costs a whole round trip. */
     wishes[place].bytes += each->bytes + each->bytes / 8 + 2 * USUAL_HEADER_BYTES;
   }
@@ -326,12 +372,12 @@ static void drop_departed(aoi_mac *mac) {
 }
 
 /* Offers the slots whose grants are needed a lead from now. Returns how many; most often none. */
-static size_t plan(aoi_mac *mac, uint32_t *capacity, uint32_t *offset) {
+static size_t plan(const aoi_mac *mac, uint32_t *capacity, uint32_t *offset) {
   const int32_t planned = slots_until(mac, mac->planned_until), lead = (int32_t)mac->lead_slots;
   const int32_t first = planned > lead ? planned : lead + 1;
   const bool is_offered = !mac->is_described || aoi_get_mode(mac->client) != AOI_MODE_STEER;
   size_t count = 0, start = 0;
-  for (size_t place = 0; place < LONGEST_PLAN && place < 2 * mac->frame_slots; ++place) {
+  for (size_t place = 0; place < LONGEST_PLAN && first + (int32_t)place <= lead + mac->longest_k2; ++place) {
     const int32_t ahead = first + (int32_t)place;
     const int32_t k2 = mac->cell.k2[(mac->now + (uint32_t)ahead) % mac->frame_slots];
     capacity[place] = k2 && is_offered ? mac->cell.grants_per_slot : 0;
@@ -339,10 +385,14 @@ static size_t plan(aoi_mac *mac, uint32_t *capacity, uint32_t *offset) {
     if (!k2 && start == place) ++start;
   }
   if (!count) return 0;
-  mac->planned_until = (mac->now + (uint32_t)first + (uint32_t)count) % mac->modulus;
   memmove(capacity, capacity + start, (count - start) * sizeof *capacity);
   *offset = (uint32_t)first + (uint32_t)start;
   return count - start;
+}
+
+bool aoi_mac_will_indicate(const aoi_mac *mac) {
+  uint32_t capacity[LONGEST_PLAN], offset;
+  return plan(mac, capacity, &offset) > 0;
 }
 
 /* No report shows the time in which a UE prepares a block (N2 of TS 38.214, 6.4), nor the slot in which
@@ -351,7 +401,9 @@ static uint32_t unseen_delay_slots(unsigned numerology) { return (numerology ? n
 
 static void describe_ues(aoi_mac *mac, aoi_indication *in) {
   const bool is_sounding = abs(slots_until(mac, mac->sounded_in)) >= (int32_t)mac->frame_slots;
+  if (!is_sounding && !mac->has_new_ues) return;
   if (is_sounding) mac->sounded_in = mac->now;
+  mac->has_new_ues = false;
   for (ue *who = mac->ues; who < mac->ues + mac->ue_count; ++who) {
     const uint32_t period = who->noted.request_period_slots;
     AOI_FOR_GROUPS(group, who->groups) {
@@ -382,23 +434,27 @@ static void submit(aoi_mac *mac, const uint32_t *capacity, size_t slots, uint32_
       .sounding = {.ue_ids = mac->sounded, .sinr_db = mac->sinrs_db},
       .receptions = mac->receptions, .reception_count = mac->reception_count,
       .grant_offset = offset, .capacity = capacity, .capacity_count = slots,
-      .buffer_reports = mac->reports, .buffer_report_count = mac->report_count};
+      .buffer_reports = mac->reports, .buffer_report_count = mac->report_count,
+      .pauses = mac->pauses, .pause_count = mac->pause_count};
   describe_ues(mac, &in);
   aoi_submit_with(mac->client, &in, &(aoi_extras){.mode = mac->mode, .block_bytes = mac->block_bytes,
                                                   .own_grants = mac->own_grants,
                                                   .own_grant_count = mac->own_grant_count,
                                                   .downlink = mac->downlink, .downlink_count = mac->downlink_count});
   mac->is_described = true;
+  mac->planned_until = (mac->now + offset + (uint32_t)slots) % mac->modulus;
   forget_reports(mac);
 }
 
 void aoi_mac_end_slot(aoi_mac *mac) {
-  drop_departed(mac);
+  if (!mac->keeps_ues) drop_departed(mac);
+  mac->keeps_ues = false;
   uint32_t capacity[LONGEST_PLAN], offset;
   /* Reports wait for the next plan, as nothing could come of them sooner. */
   const size_t slots = plan(mac, capacity, &offset);
   if (slots) submit(mac, capacity, slots, offset);
-  if (slots_until(mac, mac->news_in) > 0) return;
+  /* Until its first indication, the client does not know the mode. */
+  if (slots_until(mac, mac->news_in) > 0 || !mac->is_described) return;
   mac->news_in = (mac->now + NEWS_FRAMES * mac->frame_slots) % mac->modulus;
   aoi_handover_put(mac->news, &(aoi_mac_news){*aoi_get_stats(mac->client), aoi_get_mode(mac->client),
                                               mac->added_grants,
@@ -446,6 +502,9 @@ aoi_mac *aoi_mac_open(const aoi_mac_settings *settings, const aoi_mac_cell *cell
   mac->cell = *cell;
   mac->mode = settings->mode;
   mac->frame_slots = 10u << cell->numerology;
+  for (uint32_t slot = 0; slot < mac->frame_slots; ++slot) {
+    if (cell->k2[slot] > mac->longest_k2) mac->longest_k2 = cell->k2[slot];
+  }
   mac->modulus = FRAMES_PER_WRAP * mac->frame_slots;
   mac->lead_slots = ((settings->lead_us << cell->numerology) + 999) / 1000;
   return mac;

@@ -18,6 +18,7 @@ extern "C" {
 #endif
 
 #include "aoi_queues.h"
+#include "aoi_sleep.h"
 
 enum { AOI_MOST_FRAME_SLOTS = 160 };
 
@@ -39,6 +40,7 @@ typedef struct aoi_mac_ue {
 typedef struct aoi_mac_wish {
   uint16_t rnti;
   uint32_t bytes;
+  unsigned group; /* of logical channels: that of the best of its queues */
 } aoi_mac_wish;
 
 typedef struct aoi_mac aoi_mac;
@@ -52,10 +54,22 @@ void aoi_mac_close(aoi_mac *mac);
 void aoi_mac_hear_request(aoi_mac *mac, uint16_t rnti, uint32_t slot);
 void aoi_mac_hear_block(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned harq_process,
                         const uint8_t *pdu, size_t size, float sinr_db);
+/* A decoded block that lies in pieces: see aoi_parse_scattered_pdu. */
+void aoi_mac_hear_scattered_block(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned harq_process,
+                                  aoi_byte_reader read, void *context, size_t size);
+/* For a stack that has the SINR apart from the PDU. Call it on the scheduler's thread. */
+void aoi_mac_note_sinr(aoi_mac *mac, uint16_t rnti, float sinr_db);
 
 void aoi_mac_begin_slot(aoi_mac *mac, uint32_t slot);
 /* A UE that is not noted in a slot has left. */
 void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *ue);
+/* For a stack with too many UEs to note in each slot. True if they need not be noted in this one, as
+ * they are as many as before, and were all noted in the last 100 ms. */
+bool aoi_mac_keep_ues(aoi_mac *mac, size_t count);
+/* Whether end_slot will send an indication. */
+bool aoi_mac_will_indicate(const aoi_mac *mac);
+/* For each UE that has DRX or measurement gaps, at least in the slots that send an indication. */
+void aoi_mac_note_sleep(aoi_mac *mac, uint16_t rnti, const aoi_sleep *sleep);
 /* The grants to add in a coming slot, best first. With no decision there are none. */
 size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, size_t most);
 /* Every new transmission that the stack grants. It `is_own` unless only a wish brought it about. */

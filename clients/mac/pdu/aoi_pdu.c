@@ -71,20 +71,26 @@ static void read_bsr(aoi_pdu *pdu, unsigned lcid, const uint8_t *body, size_t si
   if (lcid == LONG_TRUNCATED_BSR && !pdu->bsr_bytes) pdu->bsr_bytes = 1;
 }
 
-static void read_sdu(aoi_pdu *pdu, unsigned lcid, const uint8_t *body, size_t size) {
+static void read_sdu(aoi_pdu *pdu, unsigned lcid, uint8_t first, size_t size) {
   pdu->sdu_bytes += (uint32_t)size;
   pdu->lcid_bytes[lcid] += (uint32_t)size;
   /* In acknowledged mode the first bit tells data from control (TS 38.322, 6.2.3.6). */
-  if (size && !(body[0] & 0x80)) {
+  if (size && !(first & 0x80)) {
     const size_t total = pdu->status_bytes[lcid] + size;
     pdu->status_bytes[lcid] = total < UINT16_MAX ? (uint16_t)total : UINT16_MAX;
   }
 }
 
+static uint8_t read_array(void *context, size_t offset) { return (*(const uint8_t **)context)[offset]; }
+
 bool aoi_parse_pdu(const uint8_t *bytes, size_t size, aoi_pdu *pdu) {
+  return aoi_parse_scattered_pdu(read_array, &bytes, size, pdu);
+}
+
+bool aoi_parse_scattered_pdu(aoi_byte_reader read, void *context, size_t size, aoi_pdu *pdu) {
   *pdu = (aoi_pdu){0};
   for (size_t at = 0; at < size;) {
-    const unsigned lcid = bytes[at] & 63, length_bytes = bytes[at] & 64 ? 2 : 1;
+    const unsigned subheader = read(context, at), lcid = subheader & 63, length_bytes = subheader & 64 ? 2 : 1;
     if (lcid == PADDING) {
       pdu->padding_bytes = (uint32_t)(size - at);
       break;
@@ -95,11 +101,16 @@ bool aoi_parse_pdu(const uint8_t *bytes, size_t size, aoi_pdu *pdu) {
     at += lcid == TWO_OCTET_ELCID ? 3 : 1;
     for (unsigned place = 0; fixed == VARIABLE && place < length_bytes; ++place) {
       if (at >= size) return false;
-      length = length << 8 | bytes[at++];
+      length = length << 8 | read(context, at++);
     }
     if (length > size - at) return false;
-    if (lcid >= AOI_FIRST_DATA_LCID && lcid <= AOI_LAST_LCID) read_sdu(pdu, lcid, bytes + at, length);
-    if (lcid >= SHORT_TRUNCATED_BSR) read_bsr(pdu, lcid, bytes + at, length);
+    if (lcid >= AOI_FIRST_DATA_LCID && lcid <= AOI_LAST_LCID) read_sdu(pdu, lcid, length ? read(context, at) : 0, length);
+    if (lcid >= SHORT_TRUNCATED_BSR) {
+      uint8_t body[1 + AOI_GROUPS]; /* the longest that a BSR can make use of */
+      const size_t used = length < sizeof body ? length : sizeof body;
+      for (size_t place = 0; place < used; ++place) body[place] = read(context, at + place);
+      read_bsr(pdu, lcid, body, used);
+    }
     at += length;
   }
   return true;

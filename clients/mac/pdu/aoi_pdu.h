@@ -22,6 +22,9 @@ typedef struct aoi_pdu {
 
 /* False if the bytes stop making sense. `pdu` then has what came before. */
 bool aoi_parse_pdu(const uint8_t *bytes, size_t size, aoi_pdu *pdu);
+/* The same for a PDU that lies in pieces. `read` is asked for a few offsets below `size`, in rising order. */
+typedef uint8_t (*aoi_byte_reader)(void *context, size_t offset);
+bool aoi_parse_scattered_pdu(aoi_byte_reader read, void *context, size_t size, aoi_pdu *pdu);
 /* The user's data of those `lcids`. In each mask, bit n stands for LCID n. */
 uint32_t aoi_pdu_data_bytes(const aoi_pdu *pdu, uint64_t lcids, uint64_t acknowledged_lcids);
 

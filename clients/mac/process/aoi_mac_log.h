@@ -7,6 +7,10 @@
 
 #include "aoi_client.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* How a cell's link stands, as the scheduler's thread last saw it. */
 typedef struct aoi_mac_news {
   aoi_stats stats;
@@ -20,5 +24,9 @@ bool aoi_mac_stay_stock(const char *format, ...) __attribute__((format(printf, 1
 /* Says what has changed. */
 void aoi_mac_tell(const char *cell_id, const aoi_mac_news *before, const aoi_mac_news *now);
 void aoi_mac_tell_totals(const char *cell_id, const aoi_mac_news *now);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -7,6 +7,10 @@
 
 #include "aoi_client.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct aoi_mac_settings {
   const char *socket_path; /* AOI_XAPP_SOCKET */
   const char *cell_id;     /* AOI_XAPP_CELL_ID */
@@ -16,5 +20,9 @@ typedef struct aoi_mac_settings {
 
 /* False if one is missing or makes no sense, which the log then says. The text stays the environment's. */
 bool aoi_mac_read_settings(aoi_mac_settings *settings, const char *default_cell_id);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

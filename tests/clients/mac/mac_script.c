@@ -37,7 +37,7 @@ static void hear_block(aoi_mac *mac, unsigned rnti, unsigned slot, unsigned proc
 }
 
 static void run(aoi_mac *mac, const char *verb) {
-  unsigned n[5];
+  unsigned n[8];
   for (unsigned index = 0, count = whole(); index < count; ++index) n[index] = whole();
   if (!strcmp(verb, "begin")) aoi_mac_begin_slot(mac, n[0]);
   if (!strcmp(verb, "ue")) aoi_mac_note_ue(mac, &(aoi_mac_ue){n[0], n[1], bearers});
@@ -47,12 +47,17 @@ static void run(aoi_mac *mac, const char *verb) {
   if (!strcmp(verb, "request")) aoi_mac_hear_request(mac, n[0], n[1]);
   if (!strcmp(verb, "block")) hear_block(mac, n[0], n[1], n[2]);
   if (!strcmp(verb, "grant")) aoi_mac_note_grant(mac, n[0], n[1], n[2], n[3], n[4]);
+  if (!strcmp(verb, "keep")) printf("%d", aoi_mac_keep_ues(mac, n[0]));
+  if (!strcmp(verb, "will")) printf("%d", aoi_mac_will_indicate(mac));
+  if (!strcmp(verb, "sinr")) aoi_mac_note_sinr(mac, n[0], n[1]);
+  if (!strcmp(verb, "sleep")) aoi_mac_note_sleep(mac, n[0], &(aoi_sleep){{n[1], n[2], n[3]}, {n[4], n[5], n[6]}, n[7]});
   if (!strcmp(verb, "end")) aoi_mac_end_slot(mac);
   if (!strcmp(verb, "news")) aoi_mac_log_news(mac);
   if (!strcmp(verb, "is")) printf("%d", aoi_program_has_build_id(word()));
   aoi_mac_wish wishes[4];
-  for (size_t rank = 0, count = strcmp(verb, "wishes") ? 0 : aoi_mac_wishes(mac, n[0], wishes, 4); rank < count; ++rank) {
-    printf("%u %u ", wishes[rank].rnti, wishes[rank].bytes);
+  const bool is_groups = !strcmp(verb, "groups"), is_wishes = is_groups || !strcmp(verb, "wishes");
+  for (size_t rank = 0, count = is_wishes ? aoi_mac_wishes(mac, n[0], wishes, 4) : 0; rank < count; ++rank) {
+    printf("%u %u ", wishes[rank].rnti, is_groups ? wishes[rank].group : wishes[rank].bytes);
   }
 }
 

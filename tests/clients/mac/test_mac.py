@@ -16,6 +16,7 @@ from xapp import (
     Decision,
     Mode,
     Outcome,
+    Pause,
     Reception,
     SlotGrants,
     Transfer,
@@ -24,7 +25,8 @@ from xapp.rpc import wire
 from xapp.rpc.wire.frames import PREFIX, framed
 
 pytestmark = pytest.mark.xdist_group("c")
-OAI = [0] * 7 + [6] * 3
+OAI, OCUDU = [0] * 7 + [6] * 3, [0] * 7 + [4] * 3
+NONE = (0, 0, 0)
 # 112 bytes of data, a BSR of 0, and 20 bytes of padding.
 PACKET = (b"\x04\x70" + b"\x80" * 112 + b"\x3d\x00\x3f" + bytes(19)).hex()
 
@@ -272,6 +274,81 @@ def test_it_learns_a_period_and_is_stock_again_when_the_service_goes(new_stack):
     assert re.fullmatch(
         "aoi-xapp: default: assisting\n.*runs as stock until it is back.*\n", stack.close()
     )
+
+
+def test_ues_that_are_as_many_as_before_need_noting_only_every_100_ms(new_stack):
+    stack, noted = new_stack(), []
+
+    def call_roll(slot, rntis):
+        if not stack.do("keep", len(rntis))[0]:
+            noted.append(slot)
+            for rnti in rntis:
+                stack.do("ue", rnti, 10)
+
+    stack.ues = []
+    for slot in range(450):
+        rntis = [7] if slot < 30 else [7, 8] if slot < 100 else [7, 9]
+        stack.slot(slot, lambda slot=slot, rntis=rntis: call_roll(slot, rntis))
+    assert noted == [0, 30, 230, 430]
+    assert [ue.ue_id for ue in stack.all("attach")][-2:] == [8, 9]
+    assert stack.all("detach") == [8]
+
+
+def test_it_knows_in_which_slots_it_will_indicate(new_stack):
+    stack = new_stack(k2=OCUDU)
+    foretold = [slot for slot in range(30) if stack.slot(slot, ("will",)) == [[1]]]
+    assert foretold == [each.slot for each in stack.seen] == [1, 2, 3, 11, 12, 13, 21, 22, 23]
+
+
+def test_an_sinr_that_comes_apart_from_its_block_is_sounded(new_stack):
+    stack = new_stack()
+    stack.slots(0, 5)
+    stack.slot(5, ("sinr", 7, 13), ("sinr", 99, 1))
+    stack.slots(6, 45)
+    soundings = [each.sounding for each in stack.seen if each.sounding]
+    assert [(list(each.ue_ids), list(each.sinr_db)) for each in soundings] == [([7], [13.0])]
+
+
+@pytest.mark.parametrize(
+    ("on_duration", "gap", "asleep", "expected"),
+    [
+        # Awake from 80, so the first DCI that it hears is in 83, for 87.
+        ((80, 0, 20), NONE, range(31, 80), [(31, 56), (80, 0)]),
+        # Its request wakes it early, and it falls asleep again.
+        (
+            (80, 0, 20),
+            NONE,
+            [*range(31, 51), *range(71, 80)],
+            [(31, 56), (51, 0), (71, 16), (80, 0)],
+        ),
+        # Deaf until 24, so the DCI for 27 is lost too. Each gap is told once the last is over.
+        (NONE, (80, 11, 13), (), [(11, 17), (91, 17)]),
+        # A gap that covers the start of the on-duration lengthens the sleep.
+        ((80, 0, 20), (160, 75, 13), range(31, 80), [(75, 22), (31, 66), (235, 22)]),
+        (NONE, NONE, (), []),
+    ],
+)
+def test_drx_and_gaps_are_pauses_until_a_dci_can_be_heard(
+    new_stack, on_duration, gap, asleep, expected
+):
+    stack = new_stack(k2=OCUDU)
+    for slot in range(100):
+        stack.slot(slot, ("sleep", 7, *on_duration, *gap, int(slot in asleep)))
+    told = list(dict.fromkeys(stack.all("pauses")))
+    assert told == [Pause(7, first, slots) for first, slots in expected]
+
+
+def test_a_wish_names_the_group_whose_buffer_is_to_be_raised(new_stack):
+    stack, camera = two_bearers(new_stack)
+    stack.plans = {27: SlotGrants(27, [camera], [1.0], [80]), 28: SlotGrants(28, [7], [1.0], [80])}
+    stack.slots(11, 22)
+    assert stack.slot(22, ("groups", 27), ("groups", 28)) == [[7, 2], [7, 1]]
+
+
+def test_a_slow_first_indication_is_not_taken_for_steering(new_stack):
+    stack = new_stack(k2=OCUDU)
+    stack.slots(0, 5)
+    assert stack.close() == "aoi-xapp: default: assisting\n"
 
 
 def test_a_flood_is_cut_off_and_told_of(new_stack):
