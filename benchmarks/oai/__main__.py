@@ -9,8 +9,8 @@ from statistics import fmean
 from benchmarks.oai.runs import DOWNLOAD, FAST, PING, RANDOM, SLOW, STREAM, UPLOAD, Round, Run, run
 from benchmarks.oai.testbed import Tree
 from benchmarks.oai.verdict import checks
+from benchmarks.verdict import print_checks
 from xapp.common.errors import UserError
-from xapp.common.terminal import print_table
 
 _CASES = {
     "20ms": FAST,
@@ -55,14 +55,10 @@ def _trial(arguments: argparse.Namespace) -> bool:
             print(f"Round {number + 1}, {kind}. Delays in ms: {'; '.join(delays)}.", flush=True)
 
     found = list(checks(results["stock"], results["assisted"]))
-    print_table(
-        "OpenAirInterface's gNB and UE, over its simulated radio",
-        ["case", "figure", "stock", "assisted", "result", "limit", ""],
-        [[*check[:-1], "met" if check.is_met else "MISSED"] for check in found],
-    )
+    is_met = print_checks("OpenAirInterface's gNB and UE, over its simulated radio", found)
     pace = fmean(each.pace for one in results["assisted"] for each in one.cases.values())
     print(f"Times are the air's, which ran at {pace:.2f} of real time.")
-    return all(check.is_met for check in found)
+    return is_met
 
 
 if __name__ == "__main__":

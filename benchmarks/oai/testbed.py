@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.namespaces import WITHOUT_PRIORITY, Namespace
 from benchmarks.oai.air import Air
-from benchmarks.oai.namespaces import Namespace
 from benchmarks.oai.traffic import Download, Flow, Ping
 from xapp.common.errors import UserError
 
@@ -24,8 +24,6 @@ _BUILD_FOLDERS = ("cmake_targets/ran_build/build", "build", ".")
 _PROGRAMS = ("nr-softmodem", "nr-uesoftmodem", "librfsimulator.so")
 _SAMPLE = "ci-scripts/conf_files/gnb.band78.106prb.rfsim.phytest-dora.conf"
 _WITHOUT_CORE = ("--do-ra", "--rfsim", "--noS1")
-# Real-time threads would starve the trial itself on a small machine.
-_WITHOUT_PRIORITY = ("setpriv", "--bounding-set", "-sys_nice", "--pdeathsig", "KILL")
 _RADIO = ("127.0.0.1", 4043)
 _GNB_ADDRESS, _UE_ADDRESS, _PORT = "10.0.1.1", "10.0.1.2", 5201
 _START_SECONDS = 60.0
@@ -118,7 +116,7 @@ def _program(
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("AOI_XAPP_")}
     with log.open("wb") as output, host.entered():
         process = subprocess.Popen(
-            [*_WITHOUT_PRIORITY, *command, *_WITHOUT_CORE],
+            [*WITHOUT_PRIORITY, *command, *_WITHOUT_CORE],
             cwd=log.parent,
             env=inherited | dict(environment),
             stdin=subprocess.DEVNULL,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from statistics import fmean
-from typing import NamedTuple
 
 from benchmarks.oai.runs import (
     BACK,
@@ -16,6 +15,7 @@ from benchmarks.oai.runs import (
     UPLOAD,
     Run,
 )
+from benchmarks.verdict import Check, at_least, at_most
 
 # The most that assisting may have of stock's delay, and of its grants.
 _MOST_DELAY = {FAST: 0.6, SLOW: 0.6, BACK: 0.6, RANDOM: 1.03, KILLED: 1.03}
@@ -32,34 +32,18 @@ _LEAST_THROUGHPUT = 0.97
 _LARGEST_ERROR = 0.1
 
 
-class Check(NamedTuple):
-    """One figure, and whether it is within its limit."""
-
-    case: str
-    figure: str
-    stock: str
-    assisted: str
-    result: str
-    limit: str
-    is_met: bool
-
-
 def _mean(runs: Sequence[Run], case: str, name: str) -> float:
     return fmean(getattr(run.cases[case], name) for run in runs)
 
 
 def _ratio(stock: Sequence[Run], assisted: Sequence[Run], case: str, name: str) -> Check:
     theirs, ours = _mean(stock, case, name), _mean(assisted, case, name)
-    ratio = ours / theirs if theirs else float("nan")
-    shown = [
-        f"{value * 1000:.2f} ms" if "delay" in name else f"{value:.0f}" for value in (theirs, ours)
-    ]
-    if name in ("packets", "downloaded"):
-        limit, is_met = f"at least {_LEAST_THROUGHPUT}x", ratio >= _LEAST_THROUGHPUT
-    else:
-        most = (_MOST_DELAY if "delay" in name else _MOST_GRANTS)[case]
-        limit, is_met = f"at most {most}x", ratio <= most
-    return Check(case, name.replace("_", " "), shown[0], shown[1], f"{ratio:.3f}x", limit, is_met)
+    figure = name.replace("_", " ")
+    if "delay" in name:
+        return at_most(case, f"{figure}, ms", 1000 * theirs, 1000 * ours, _MOST_DELAY[case])
+    if name == "grants":
+        return at_most(case, figure, theirs, ours, _MOST_GRANTS[case])
+    return at_least(case, figure, theirs, ours, _LEAST_THROUGHPUT)
 
 
 def _estimate(stock: Sequence[Run], assisted: Sequence[Run], case: str) -> Check:

@@ -15,6 +15,7 @@ enum {
   MOST_ITEMS = 1024, /* of each kind, between two indications */
   MOST_WISHES = 64,  /* for one slot */
   LONGEST_PLAN = 2 * AOI_MOST_FRAME_SLOTS,
+  LONGEST_RUN = 3,
   NEWS_KEPT = 16,
   NEWS_FRAMES = 10,
   ROLL_CALL_FRAMES = 10,
@@ -385,6 +386,11 @@ static size_t plan(const aoi_mac *mac, uint32_t *capacity, uint32_t *offset) {
     if (!k2 && start == place) ++start;
   }
   if (!count) return 0;
+  /* Under FDD a run has no end, and so takes a few slots at a time. */
+  for (; mac->cell.plans_whole_runs && count - start < LONGEST_RUN && count < LONGEST_PLAN; ++count) {
+    if (!mac->cell.k2[(mac->now + (uint32_t)first + (uint32_t)count) % mac->frame_slots]) break;
+    capacity[count] = capacity[count - 1];
+  }
   memmove(capacity, capacity + start, (count - start) * sizeof *capacity);
   *offset = (uint32_t)first + (uint32_t)start;
   return count - start;

@@ -28,6 +28,9 @@ typedef struct aoi_mac_cell {
   uint16_t k2[AOI_MOST_FRAME_SLOTS];
   uint32_t grants_per_slot, max_ues, harq_tries;
   uint32_t feedback_delay_slots; /* on the scheduler's clock, which runs ahead of the air */
+  /* One indication then plans each run of uplink slots, which costs the scheduler's thread less. The
+   * later slots of the run are planned on older news. */
+  bool plans_whole_runs;
 } aoi_mac_cell;
 
 typedef struct aoi_mac_ue {

@@ -11,9 +11,10 @@ DEFAULT_LEAD_US = 4000
 
 
 class Pacer:
-    """Holds each slot back until its time has come."""
+    """Holds each slot back until its time has come. One that `spins` keeps its core awake."""
 
-    def __init__(self, slot_us: int) -> None:
+    def __init__(self, slot_us: int, spins: bool = False) -> None:
+        self._spins = spins
         self.slipped_seconds = 0.0
         self._slot_seconds = slot_us / 1e6
         self._due = time.perf_counter()
@@ -22,7 +23,10 @@ class Pacer:
         """Sleep until the next slot."""
         self._due += self._slot_seconds
         early = self._due - time.perf_counter()
-        if early > 0:
+        if early > 0 and self._spins:
+            while time.perf_counter() < self._due:
+                pass
+        elif early > 0:
             time.sleep(early)
         elif early < -self._slot_seconds:
             # The emulator itself was held up. Racing to catch up would give the service less

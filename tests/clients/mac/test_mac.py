@@ -300,6 +300,16 @@ def test_it_knows_in_which_slots_it_will_indicate(new_stack):
     assert foretold == [each.slot for each in stack.seen] == [1, 2, 3, 11, 12, 13, 21, 22, 23]
 
 
+@pytest.mark.parametrize(
+    ("k2", "expected"), [(OCUDU, [1, 11, 21]), ([4], [0, 1, 4, 7, 10, 13, 16, 19, 22, 25, 28])]
+)
+def test_one_indication_can_plan_a_whole_run_of_uplink_slots(new_stack, k2, expected):
+    stack = new_stack(k2=k2, WHOLE_RUNS="1")
+    stack.slots(0, 30)
+    assert [each.slot for each in stack.seen] == expected
+    assert {(each.grant_offset, *each.capacity) for each in stack.seen[1:]} == {(6, 4, 4, 4)}
+
+
 def test_an_sinr_that_comes_apart_from_its_block_is_sounded(new_stack):
     stack = new_stack()
     stack.slots(0, 5)

@@ -56,7 +56,7 @@ def missed(case, lost_packets=0, stayed=True, **changes):
     ours = replace(stock, delay=0.02 if case == KILLED else 0.005, estimated_age=0.031)
     assisted = Run({case: replace(ours, **changes)}, lost_packets, stayed)
     found = checks([Run({case: stock}, 0, True)], [assisted])
-    return [check.figure for check in found if not check.is_met]
+    return [check.figure.removesuffix(", ms") for check in found if not check.is_met]
 
 
 def test_the_verdict_fails_each_figure_that_is_past_its_limit():

@@ -131,14 +131,13 @@ def test_the_command_takes_a_mode():
         assert cause in command("aoi-emulator", "run", *options, check=False).stderr
 
 
-@pytest.mark.parametrize(("plan_slots", "least_found"), [(5, 24), (10, 18)])
-def test_a_crowd_in_step_with_its_occasions_is_found_from_few_indications(plan_slots, least_found):
+def test_a_crowd_in_step_with_its_occasions_is_found_from_few_indications():
     changes = [f"ues.{group}.fifo.request_period_slots=40" for group in range(4)]
-    scenario = load_scenario("ocudu-crowd", [*SHORT, f"timing.plan_slots={plan_slots}", *changes])
+    scenario = load_scenario("ocudu-crowd", [*SHORT, "timing.plan_slots=10", *changes])
     cell = Cell()
     Emulation(scenario, Setup(policy="assist")).run(Lockstep(cell.schedule, lambda _: None))
     periods = np.sort(cell.snapshot().ues, order="id")["period"][:24]
-    assert np.sum(abs(periods - 40) < 0.1) >= least_found
+    assert periods.tolist() == pytest.approx([40] * 24, abs=0.1)
 
 
 def test_ocudu_as_it_is_starves_a_backlog_in_a_full_cell():

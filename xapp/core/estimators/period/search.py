@@ -41,7 +41,7 @@ _MOST_QUIET_ODDS = 0.99  # So that one arrival in a narrow window cannot sink a 
 _NEWTON_STEPS = 4  # The rate only centres a wide search.
 # Windows and phases for each step, and slots between two, so that no slot is held up for long.
 _WORK_PER_STEP, REST_SLOTS = 8000, 3
-# Under TDD a plug-in indicates in a few slots in a row, and those between count as rest.
+# A plug-in may indicate only once per TDD period. The slots between count as rest, up to this many.
 _MOST_SLOTS_MADE_UP = 2 * REST_SLOTS
 _HALFWAY_WITHIN = 0.1  # Of a period.
 _ROWS_PER_LOOK = 32  # So that finding a UE to search for costs a large cell no more.
@@ -339,16 +339,10 @@ def _begin(search: Record, ues: Records, histories: Records) -> bool:
 
 
 @kernel
-def step(ues: Records, histories: Records, searches: Records, now: int) -> bool:
-    """Do a bounded part of the cell's searching, unless it is resting. Returns whether it did."""
-    search = searches[0]
-    if now < search.resume_in:
-        return False
+def _advance(search: Record, ues: Records, histories: Records) -> bool:
     if not search.candidates:
-        if not _begin(search, ues, histories):
-            search.resume_in = now + 1
-            return False
-    elif not (
+        return _begin(search, ues, histories)
+    if not (
         search.row < len(ues)
         and ues[search.row].id == search.ue_id
         and periods.is_due_a_search(ues[search.row])
@@ -364,5 +358,17 @@ def step(ues: Records, histories: Records, searches: Records, now: int) -> bool:
         search.candidates = 0
         if not (search.frequency and _lock(search, ue, history)):
             _go_on(search, ue, history)
-    search.resume_in = max(search.resume_in, now - _MOST_SLOTS_MADE_UP) + REST_SLOTS
     return True
+
+
+@kernel
+def step(ues: Records, histories: Records, searches: Records, now: int) -> bool:
+    """Do a bounded part of the cell's searching, unless it is resting. Returns whether it did."""
+    search, has_worked = searches[0], False
+    search.resume_in = max(search.resume_in, now - _MOST_SLOTS_MADE_UP)
+    while search.resume_in <= now:
+        if not _advance(search, ues, histories):
+            search.resume_in = now + 1
+            break
+        search.resume_in, has_worked = search.resume_in + REST_SLOTS, True
+    return has_worked

@@ -10,6 +10,9 @@ from typing import Self
 
 from xapp.common.errors import UserError
 
+# Put before a stack's command. Real-time threads would starve the trial itself.
+WITHOUT_PRIORITY = ("setpriv", "--bounding-set", "-sys_nice", "--pdeathsig", "KILL")
+
 _CLONE_NEWNET = 0x40000000
 _OWN = "/proc/thread-self/ns/net"
 _libc = ctypes.CDLL(None, use_errno=True)
