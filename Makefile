@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo oai-plugin oai-trial ocudu-trial
+.PHONY: demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo oai-plugin oai-trial ocudu-trial rmr-trial
 .PRECIOUS: $(VENV)/.installed-%
 
 demo: $(VENV)/.installed-plot
@@ -67,6 +67,10 @@ oai-trial: oai-plugin $(VENV)/.installed-plot
 ocudu-trial: $(VENV)/.installed-plot
 	@test -n '$(TREE)' || { echo 'error: give an OCUDU tree that was built with the plug-in, as TREE=PATH' >&2; exit 1; }
 	$(BIN)/python -m benchmarks.ocudu '$(TREE)' $(ARGS)
+
+rmr-trial: $(VENV)/.installed-plot
+	@test -n '$(LIBRARY)' || { echo 'error: give a built librmr_si.so, as LIBRARY=PATH' >&2; exit 1; }
+	$(BIN)/python -m benchmarks.a1 '$(LIBRARY)' $(ARGS)
 
 soak: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks soak

@@ -5,6 +5,7 @@ import sys
 import time
 
 from benchmarks import soak
+from benchmarks.a1 import flood
 from benchmarks.common import stolen_seconds
 from benchmarks.results import causes, faults, headline, periods, stacks, targets, traffic
 from benchmarks.speed import cells, core, footprint, readers, realtime, recovery, traces, wire
@@ -26,6 +27,7 @@ BENCHMARKS = {
 }
 ON_REQUEST = {
     "faults": faults.faults,
+    "flood": flood.flood,
     "soak": soak.soak,
     "headline": headline.headline,
     "stacks": stacks.stacks,

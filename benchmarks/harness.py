@@ -45,14 +45,19 @@ def child(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[str]
                 os.killpg(process.pid, signal.SIGCONT)  # It may be paused.
 
 
-def fetch(service: LocalService, path: str, changes: object = None) -> bytes:
-    """GET a path, or PATCH it with `changes`."""
-    request = urllib.request.Request(f"http://{service.http}{path}")
-    if changes is not None:
-        request.method, request.data = "PATCH", json.dumps(changes).encode()
+def call(method: str, url: str, body: object = None) -> bytes:
+    """One HTTP request, with a body in JSON if it has one."""
+    request = urllib.request.Request(url, method=method)
+    if body is not None:
+        request.data = json.dumps(body).encode()
         request.add_header("content-type", "application/json")
     with _DIRECT.open(request, timeout=30) as answer:
         return bytes(answer.read())
+
+
+def fetch(service: LocalService, path: str, changes: object = None) -> bytes:
+    """GET a path, or PATCH it with `changes`."""
+    return call("GET" if changes is None else "PATCH", f"http://{service.http}{path}", changes)
 
 
 def samples(service: LocalService, name: str, **labels: str) -> list[Sample]:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import on_cores
 from benchmarks.harness import metric
-from benchmarks.ocudu.service import Service, on_cores, service
+from benchmarks.ocudu.service import CELL_CORES, Service, service
 from benchmarks.ocudu.simulator import Facts, RefusedError, Settings, Simulator, simulator
 from benchmarks.ocudu.ues import Ues
 from emulator.gnb.realtime import Pacer
@@ -81,7 +82,7 @@ def run(program: Path, scenario: Scenario, setups: Sequence[Setup], folder: Path
     with contextlib.ExitStack() as stack:
         services = [stack.enter_context(service(s.fault)) if s.mode else None for s in setups]
         if any(services):
-            stack.enter_context(on_cores(of_the_service=False))
+            stack.enter_context(on_cores(CELL_CORES))
         players = []
         for setup, helper in zip(setups, services, strict=True):
             variables = {"AOI_XAPP_MODE": setup.mode or ""}

@@ -1,7 +1,6 @@
 """The real service, and the three ways in which it is made to fail."""
 
 import contextlib
-import os
 import signal
 import subprocess
 import sys
@@ -10,6 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
+from benchmarks.common import first_and_other_cores, on_cores
 from benchmarks.harness import child, samples
 from emulator.runs.local_service import LocalService
 
@@ -17,22 +17,8 @@ KILLED, FROZEN, LATE = "killed", "frozen", "late"
 FAULTS = (KILLED, FROZEN, LATE)
 # Far past the plug-in's lead, and far short of the time after which it would hang up.
 _LATE_SECONDS = 0.005
-_CORES = sorted(os.sched_getaffinity(0))
-
-
-@contextlib.contextmanager
-def on_cores(of_the_service: bool) -> Iterator[None]:
-    """The service has the last core, and the cell the others, as beside a real gNB. Otherwise the
-    service would often be woken in the middle of a slot, on the scheduler's own core.
-
-    It holds for this thread, and for the processes that it starts meanwhile.
-    """
-    before = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, (_CORES[-1:] if of_the_service else _CORES[:-1]) or _CORES)
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, before)
+# As beside a real gNB. Otherwise the service would often be woken on the scheduler's own core.
+SERVICE_CORES, CELL_CORES = first_and_other_cores()
 
 
 class Service:
@@ -71,7 +57,7 @@ class Service:
         elif self._fault == FROZEN:
             self.running.process.send_signal(signal.SIGCONT)
         else:
-            with on_cores(of_the_service=True):
+            with on_cores(SERVICE_CORES):
                 self.running = LocalService(*self._arguments)
             self._stack.callback(self.running.stop)
             self._restart = self._starter.submit(self.running.__enter__)
@@ -90,6 +76,6 @@ class Service:
 def service(fault: str | None = None) -> Iterator[Service]:
     """One that is ready to suffer `fault`."""
     with contextlib.ExitStack() as stack:
-        with on_cores(of_the_service=True):
+        with on_cores(SERVICE_CORES):
             started = Service(stack, fault)
         yield started

@@ -1,7 +1,7 @@
 # Create the secret `aoi-xapp` first: docs/deployment.md has the command.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
-resources: [xapp.yaml, redis.yaml]
+resources: [xapp.yaml, redis.yaml, network-policy.yaml]
 images:
   - {name: aoi-xapp, newTag: 0.3.0} # Add newName for your registry.
 configMapGenerator:

@@ -20,9 +20,13 @@ tests:
         alertname: LateUe
         exp_alerts:
           - exp_labels: {severity: warning, cell: a, ue: "1", name: plc-7, cause: source_silent}
-            exp_annotations: {summary: "plc-7 (UE 1 in cell a) is late: source_silent"}
+            exp_annotations:
+              summary: "plc-7 (UE 1 in cell a) is late: source_silent"
+              runbook_url: docs/how-to/troubleshoot.md#lateue
           - exp_labels: {severity: warning, cell: a, ue: "2", cause: radio}
-            exp_annotations: {summary: "A UE (UE 2 in cell a) is late: radio"}
+            exp_annotations:
+              summary: "A UE (UE 2 in cell a) is late: radio"
+              runbook_url: docs/how-to/troubleshoot.md#lateue
 
   - name: a missing device alerts once, however many replicas know, and not in a handover
     interval: 10s
@@ -35,7 +39,9 @@ tests:
         alertname: MissingDevice
         exp_alerts:
           - exp_labels: {severity: warning, cause: missing, cell: a, name: crane}
-            exp_annotations: {summary: crane is missing from cell a}
+            exp_annotations:
+              summary: crane is missing from cell a
+              runbook_url: docs/how-to/troubleshoot.md#missingdevice
 
   - name: a UE is stale only if nothing is normal for it, its cell is alive, and it is no upload
     interval: 10s
@@ -56,7 +62,9 @@ tests:
         alertname: StaleUe
         exp_alerts:
           - exp_labels: {severity: warning, cell: a, ue: "1"}
-            exp_annotations: {summary: UE 1 in cell a has had no update for over 5 min}
+            exp_annotations:
+              summary: UE 1 in cell a has had no update for over 5 min
+              runbook_url: docs/how-to/troubleshoot.md#staleue
 
   - name: a gNB that misses 27% of its slots alerts, and one that misses 1% does not
     interval: 10s
@@ -70,7 +78,9 @@ tests:
         alertname: DecisionsMissed
         exp_alerts:
           - exp_labels: {severity: warning, cell: a}
-            exp_annotations: {summary: Cell a has no decision in time in over 5% of its slots}
+            exp_annotations:
+              summary: Cell a has no decision in time in over 5% of its slots
+              runbook_url: docs/how-to/troubleshoot.md#decisionsmissed
 
   - name: a cell is silent before and after it expires, but not when it has moved
     interval: 10s
@@ -84,7 +94,9 @@ tests:
         alertname: SilentCell
         exp_alerts: &gone
           - exp_labels: {severity: critical, cell: gone}
-            exp_annotations: {summary: Cell gone has stopped sending indications}
+            exp_annotations:
+              summary: Cell gone has stopped sending indications
+              runbook_url: docs/how-to/troubleshoot.md#silentcell
       - {eval_time: 15m, alertname: SilentCell, exp_alerts: *gone}
 
   - name: a gNB is miswired while its warning lasts and it is still talking
@@ -100,7 +112,9 @@ tests:
         alertname: MiswiredGnb
         exp_alerts:
           - exp_labels: {severity: warning, cell: a, reason: OUTCOMES_MISSING}
-            exp_annotations: {summary: "Cell a has OUTCOMES_MISSING; `aoi-xapp status` says what to change"}
+            exp_annotations:
+              summary: "Cell a has OUTCOMES_MISSING; `aoi-xapp status` says what to change"
+              runbook_url: docs/how-to/troubleshoot.md#miswiredgnb
 
   - name: decisions are slow where 5% take over 1 ms, and not where 0.5% do
     interval: 10s
@@ -116,7 +130,9 @@ tests:
         alertname: SlowDecisions
         exp_alerts:
           - exp_labels: {severity: warning, instance: slow}
-            exp_annotations: {summary: Over 1% of the decisions on slow take longer than 1 ms}
+            exp_annotations:
+              summary: Over 1% of the decisions on slow take longer than 1 ms
+              runbook_url: docs/how-to/troubleshoot.md#slowdecisions
 
   - name: the store and the service are down
     interval: 10s
@@ -130,12 +146,16 @@ tests:
         alertname: StoreDown
         exp_alerts:
           - exp_labels: {severity: warning, instance: x}
-            exp_annotations: {summary: x cannot save settings; scheduling goes on}
+            exp_annotations:
+              summary: x cannot save settings; scheduling goes on
+              runbook_url: docs/how-to/troubleshoot.md#storedown
       - eval_time: 100s
         alertname: ServiceDown
         exp_alerts:
           - exp_labels: {severity: critical, job: aoi-xapp, instance: "y"}
-            exp_annotations: {summary: y does not answer scrapes}
+            exp_annotations:
+              summary: y does not answer scrapes
+              runbook_url: docs/how-to/troubleshoot.md#servicedown
 
   - name: in a RIC, only our pods are down, and one is not registered
     interval: 10s
@@ -151,11 +171,32 @@ tests:
         alertname: ServiceDown
         exp_alerts:
           - exp_labels: {severity: critical, job: pods, app: ricxapp-aoi-xapp, instance: never}
-            exp_annotations: {summary: never does not answer scrapes}
+            exp_annotations:
+              summary: never does not answer scrapes
+              runbook_url: docs/how-to/troubleshoot.md#servicedown
           - exp_labels: {severity: critical, job: pods, instance: renamed}
-            exp_annotations: {summary: renamed does not answer scrapes}
+            exp_annotations:
+              summary: renamed does not answer scrapes
+              runbook_url: docs/how-to/troubleshoot.md#servicedown
       - eval_time: 6m
         alertname: NotRegistered
         exp_alerts:
           - exp_labels: {severity: warning, instance: x}
-            exp_annotations: {summary: x is not registered with the RIC; scheduling goes on}
+            exp_annotations:
+              summary: x is not registered with the RIC; scheduling goes on
+              runbook_url: docs/how-to/troubleshoot.md#notregistered
+
+  - name: policies alert only once the mediator has been out of reach for a while
+    interval: 1m
+    input_series:
+      - {series: 'aoi_xapp_a1_in_step{instance="x"}', values: 0x7}
+      - {series: 'aoi_xapp_a1_in_step{instance="y"}', values: 0 0 1x5}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: PoliciesOutOfStep}
+      - eval_time: 6m
+        alertname: PoliciesOutOfStep
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: x}
+            exp_annotations:
+              summary: x cannot ask the A1 mediator for its policies; the saved ones stay in force
+              runbook_url: docs/how-to/troubleshoot.md#policiesoutofstep

@@ -1,3 +1,4 @@
+# Each runbook_url is a path in the source tree. Put the address of your copy before it.
 groups:
   - name: aoi-xapp
     rules:
@@ -10,6 +11,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ or $labels.name `A UE` }} (UE {{ $labels.ue }} in cell {{ $labels.cell }}) is late: {{ $labels.cause }}"
+          runbook_url: docs/how-to/troubleshoot.md#lateue
 
       # Replicas that share a store all report it.
       - alert: MissingDevice
@@ -18,6 +20,7 @@ groups:
         labels: {severity: warning, cause: missing}
         annotations:
           summary: "{{ $labels.name }} is missing from cell {{ $labels.cell }}"
+          runbook_url: docs/how-to/troubleshoot.md#missingdevice
 
       # For a UE that has sent too little for anything to be normal for it. Set the threshold from
       # your slowest source's period.
@@ -32,6 +35,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "UE {{ $labels.ue }} in cell {{ $labels.cell }} has had no update for over 5 min"
+          runbook_url: docs/how-to/troubleshoot.md#staleue
 
       - alert: DecisionsMissed
         expr: rate(aoi_xapp_cell_missed_slots_total[2m]) / rate(aoi_xapp_cell_due_slots_total[2m]) > 0.05
@@ -39,6 +43,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Cell {{ $labels.cell }} has no decision in time in over 5% of its slots"
+          runbook_url: docs/how-to/troubleshoot.md#decisionsmissed
 
       # A cell that moved is still silent on its old replica. One that expired has no series left.
       - alert: SilentCell
@@ -52,6 +57,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Cell {{ $labels.cell }} has stopped sending indications"
+          runbook_url: docs/how-to/troubleshoot.md#silentcell
 
       - alert: MiswiredGnb
         expr: aoi_xapp_cell_warning and ignoring (reason) aoi_xapp_cell_silence_seconds < 10
@@ -59,6 +65,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Cell {{ $labels.cell }} has {{ $labels.reason }}; `aoi-xapp status` says what to change"
+          runbook_url: docs/how-to/troubleshoot.md#miswiredgnb
 
       - alert: SlowDecisions
         expr: histogram_quantile(0.99, sum by (instance, le) (rate(aoi_xapp_decision_seconds_bucket[2m]))) > 0.001
@@ -66,6 +73,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Over 1% of the decisions on {{ $labels.instance }} take longer than 1 ms"
+          runbook_url: docs/how-to/troubleshoot.md#slowdecisions
 
       - alert: StoreDown
         expr: aoi_xapp_store_up == 0
@@ -73,6 +81,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot save settings; scheduling goes on"
+          runbook_url: docs/how-to/troubleshoot.md#storedown
 
       - alert: NotRegistered
         expr: aoi_xapp_registered == 0
@@ -80,6 +89,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is not registered with the RIC; scheduling goes on"
+          runbook_url: docs/how-to/troubleshoot.md#notregistered
+
+      - alert: PoliciesOutOfStep
+        expr: aoi_xapp_a1_in_step == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot ask the A1 mediator for its policies; the saved ones stay in force"
+          runbook_url: docs/how-to/troubleshoot.md#policiesoutofstep
 
       # A RIC scrapes all pods under one job, so a target is also known by its pod or its metrics.
       - alert: ServiceDown
@@ -94,3 +112,4 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} does not answer scrapes"
+          runbook_url: docs/how-to/troubleshoot.md#servicedown

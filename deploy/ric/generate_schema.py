@@ -2,28 +2,16 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from xapp.config.options import Config
+from xapp.files.schema import json_schema
 
 SCHEMA_FILE = Path(__file__).with_name("schema.json")
 
 
-def _inlined(node: Any, definitions: dict[str, Any]) -> Any:
-    if isinstance(node, list):
-        return [_inlined(item, definitions) for item in node]
-    if not isinstance(node, dict):
-        return node
-    rest = {key: _inlined(value, definitions) for key, value in node.items() if key != "$ref"}
-    return _inlined(definitions[node["$ref"]], definitions) | rest if "$ref" in node else rest
-
-
 def schema_text() -> str:
-    """The config file's JSON schema. It has no `$ref`, as the onboarder nests it in its own."""
-    schema = Config.model_json_schema(ref_template="{model}")
-    definitions = schema.pop("$defs")
-    draft = {"$schema": "http://json-schema.org/draft-07/schema#"}
-    return json.dumps(draft | _inlined(schema, definitions), indent=2) + "\n"
+    """The config file's JSON schema."""
+    return json.dumps(json_schema(Config), indent=2) + "\n"
 
 
 if __name__ == "__main__":

@@ -20,10 +20,10 @@ class LocalService:
     """`aoi-xapp serve` with `arguments`, on free ports unless they say otherwise."""
 
     def __init__(self, *arguments: str, environment: Mapping[str, str] | None = None) -> None:
-        self.grpc = self.http = self.socket = ""
+        self.grpc = self.http = self.socket = self.rmr = ""
         self.log: deque[str] = deque(maxlen=_LINES_KEPT)
-        # The caller's own AOI_XAPP_* variables describe another service.
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("AOI_XAPP_")}
+        # The caller's own variables describe another service.
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(("AOI_XAPP_", "RMR_"))}
         defaults = {
             "AOI_XAPP_GRPC": "127.0.0.1:0",
             "AOI_XAPP_HTTP": "127.0.0.1:0",
@@ -72,5 +72,6 @@ class LocalService:
                 if line.startswith("{") and (entry := json.loads(line))["event"] == "ready":
                     self.grpc, self.http = entry["grpc"], entry["http"]
                     self.socket = f"socket:{entry['socket']}" if "socket" in entry else ""
+                    self.rmr = entry.get("rmr", "")
                     self._settled.set()
         self._settled.set()

@@ -10,9 +10,11 @@ import pytest
 import yaml
 
 from emulator.runs.local_service import LocalService
-from tests.support import ROOT, command, need
+from tests.a1.policies import BAD, GOOD
+from tests.support import ROOT, command, http, need
 from xapp import __version__
 from xapp.config.options import load_config
+from xapp.servers.registration import MESSAGES
 
 KUBERNETES, RIC, SIDECAR = (ROOT / "deploy" / name for name in ("kubernetes", "ric", "sidecar"))
 
@@ -57,11 +59,34 @@ def test_the_descriptor_fits_its_schema_and_configures_the_service():
 def test_the_descriptor_has_what_the_rics_chart_and_prometheus_need():
     descriptor = json.loads((RIC / "config-file.json").read_text())
     ports = {port["name"]: port["port"] for port in descriptor["messaging"]["ports"]}
-    assert ports["rmrdata"] == 4560
+    assert (ports["rmrdata"], ports["rmrroute"]) == (4560, 4561)
+    assert any(port.items() >= MESSAGES.items() for port in descriptor["messaging"]["ports"])
     assert descriptor["annotations"]["prometheus.io/port"] == str(ports["http"])
     config = load_config(RIC / "config-file.json", {})
     assert (config.http, config.grpc) == (f"0.0.0.0:{ports['http']}", f"0.0.0.0:{ports['grpc']}")
     assert config.appmgr
+
+
+@pytest.mark.parametrize("folder", [KUBERNETES, RIC])
+def test_only_the_platform_is_admitted_to_rmr(folder):
+    policy = yaml.safe_load((folder / "network-policy.yaml").read_text())
+    kubernetes_validate.validate(policy, "1.31", strict=True)
+    sources = {
+        port["port"]: rule.get("from")
+        for rule in policy["spec"]["ingress"]
+        for port in rule["ports"]
+    }
+    platform = [{"namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": "ricplt"}}}]
+    assert sources == {50051: None, 8080: None, 4560: platform, 4561: platform}
+
+
+def test_the_policy_types_schema_and_the_service_agree():
+    printed = json.loads(command("aoi-xapp", "policy-type").stdout)
+    assert printed.keys() == {"name", "description", "policy_type_id", "create_schema"}
+    jsonschema.Draft7Validator.check_schema(printed["create_schema"])
+    schema = jsonschema.Draft7Validator(printed["create_schema"])
+    assert [policy for policy in GOOD if not schema.is_valid(policy)] == []
+    assert [policy for policy, _, is_seen in BAD if schema.is_valid(policy) == is_seen] == []
 
 
 def test_the_sidecar_pod_is_valid_and_its_two_commands_work_together(tmp_path_factory):
@@ -69,7 +94,9 @@ def test_the_sidecar_pod_is_valid_and_its_two_commands_work_together(tmp_path_fa
     kubernetes_validate.validate(yaml.safe_load(text), "1.31", strict=True)
     here = text.replace("/run/aoi-xapp", str(tmp_path_factory.mktemp("s"))).replace(":50051", ":0")
     pod = yaml.safe_load(here)["spec"]
-    with LocalService(*pod["initContainers"][0]["args"][2:]):
+    with LocalService(*pod["initContainers"][0]["args"][2:]) as service:
+        probe = pod["initContainers"][0]["startupProbe"]["httpGet"]["path"]
+        assert (probe.endswith("/ready"), http(service, "GET", probe).status_code) == (True, 200)
         done = command(*pod["containers"][0]["args"], "--slots", 1000, "--json")
     counts = json.loads(done.stdout)["realtime"]
     assert counts["fallback_slots"] < counts["uplink_slots"]

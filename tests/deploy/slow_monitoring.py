@@ -24,7 +24,7 @@ def test_the_rules_pass_their_unit_tests():
 
 @pytest.fixture
 def service():
-    with LocalService("--appmgr", f"127.0.0.1:{free_port()}") as running:
+    with LocalService("--rmr", "127.0.0.1:0", "--appmgr", f"127.0.0.1:{free_port()}") as running:
         yield running
 
 

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from benchmarks.harness import free_port, metric
+from benchmarks.harness import free_port, is_listening, metric
 from emulator.runs.local_service import LocalService
 from tests.support import eventually, refused_start
 from xapp import Indication
@@ -54,7 +54,7 @@ def test_it_retries_registers_again_when_forgotten_and_says_goodbye(manager):
         "AOI_XAPP_STATE": f"redis://:sesame@127.0.0.1:{free_port()}",
         "AOI_XAPP_APPMGR": f"http://127.0.0.1:{manager.server_port}/",
     }
-    with LocalService("--public-metrics", environment=variables) as service:
+    with LocalService("--public-metrics", "--rmr", "127.0.0.1:0", environment=variables) as service:
         eventually(lambda: metric(service, "registered"))
         request = manager.xapps.pop("my-aoi")
         eventually(lambda: manager.xapps)
@@ -62,7 +62,8 @@ def test_it_retries_registers_again_when_forgotten_and_says_goodbye(manager):
     assert request.items() >= names.items()
     port = service.http.rpartition(":")[2]
     assert request["httpEndpoint"] == f"service-ric-apps-my-aoi-http.ric-apps:{port}"
-    assert request["rmrEndpoint"] == "service-ric-apps-my-aoi-rmr.ric-apps:4560"
+    assert request["rmrEndpoint"] == service.rmr.replace("127.0.0.1", variables["RMR_SRC_ID"])
+    assert json.loads(request["config"])["messaging"]["ports"][0]["policies"] == [20100]
     assert json.loads(request["config"])["controls"]["public_metrics"] is True
     assert not [secret for secret in ("sesame", "barley") if secret in json.dumps(request)]
     assert manager.calls[4:] == [("/ric/v1/deregister", names)]
@@ -72,6 +73,8 @@ def test_it_retries_registers_again_when_forgotten_and_says_goodbye(manager):
 def test_a_manager_that_never_answers_stops_nothing():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         with LocalService("--appmgr", f"127.0.0.1:{mute.getsockname()[1]}") as service:
+            assert service.rmr == "127.0.0.1:4560"
+            assert is_listening(4561)
             with Client(service.grpc) as gnb:
                 assert gnb.schedule(Indication("a", 3)).slot == 3
             assert metric(service, "registered") == 0
@@ -79,6 +82,6 @@ def test_a_manager_that_never_answers_stops_nothing():
 
 
 def test_a_bad_address_is_refused_without_being_shown():
-    message = refused_start("--appmgr", "http://me:sesame@127.0.0.1:1")
+    message = refused_start("--rmr", "127.0.0.1:0", "--appmgr", "http://me:sesame@127.0.0.1:1")
     assert "--appmgr must be HOST:PORT, or a URL" in message
     assert "sesame" not in message

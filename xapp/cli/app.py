@@ -49,6 +49,13 @@ def serve(
     appmgr: Annotated[
         str | None, _setting("appmgr", "Register with the RIC's application manager at this URL.")
     ] = None,
+    rmr: Annotated[
+        str | None,
+        _setting("rmr", "Take A1 policies over RMR at HOST:PORT, and routes at the next port."),
+    ] = None,
+    a1_sync_seconds: Annotated[
+        float | None, _setting("a1-sync-seconds", "How long the A1 mediator has to answer a query.")
+    ] = None,
     socket: Annotated[
         Path | None, _setting("socket", "Also serve gNBs on this Unix socket.")
     ] = None,
@@ -88,15 +95,23 @@ def serve(
     insecure: Annotated[
         bool | None, _setting("insecure", "Listen beyond loopback with no authentication.")
     ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Validate the configuration and its files, and exit.")
+    ] = False,
 ) -> None:
     """Run the scheduler until SIGTERM or Ctrl-C."""
     from xapp.servers import service
 
-    options = {name: value for name, value in context.params.items() if name != "config"}
+    options = {k: value for k, value in context.params.items() if k not in ("config", "check")}
     group: Any = context.parent and context.parent.command
     known = [each.name for command in group.commands.values() for each in command.params]
-    notes = list(unknown_variables(os.environ, [*known, "json"]))
-    service.serve(load_config(config, options, os.environ), notes)
+    notes = list(unknown_variables(os.environ, {*known, "json"} - {"check"}))
+    loaded = load_config(config, options, os.environ)
+    if check:
+        service.check(loaded, notes)
+        typer.echo("The configuration is valid.")
+    else:
+        service.serve(loaded, notes)
 
 
 @app.command()
@@ -143,6 +158,14 @@ def replay(
     else:
         replay.print_findings(findings)
     raise typer.Exit(int(findings.different > 0 and policy is None))
+
+
+@app.command()
+def policy_type() -> None:
+    """Print the A1 policy type, as JSON for the mediator."""
+    from xapp.config import a1_policies
+
+    typer.echo(json.dumps(a1_policies.policy_type(), indent=2))
 
 
 def main() -> None:

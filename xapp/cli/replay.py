@@ -16,7 +16,7 @@ from xapp.common.terminal import print_table
 from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.base.limits import Budget, Limits
 from xapp.core.base.messages import CellConfig, Decision, SlotGrants, UeConfig
-from xapp.core.base.settings import Layer, Memory, stated, ue_config
+from xapp.core.base.settings import Intent, Intents, Layer, Memory, stated, ue_config
 from xapp.core.base.units import TimedUeConfig
 from xapp.core.cell.cell import Cell
 from xapp.core.scheduling.policies import POLICIES
@@ -87,6 +87,9 @@ class _Replay:
                 findings.overrides += 1
                 for each in self._cells.values():
                     each.override_device(fields["name"], _ue(fields["settings"]))
+            case "intents":
+                findings.overrides += 1
+                self._intend(fields["cell"], fields["subject"], fields["intents"])
             case "ues_expired" if cell:
                 cell.expire([ue_id for ue_id in fields["ue_ids"] if cell.ue_settings(ue_id)])
             case "cell_expired" if cell:
@@ -117,6 +120,11 @@ class _Replay:
             if len(findings.differences) < self._most_listed:
                 findings.differences.append(difference)
 
+    def _intend(self, cell_id: str, subject: int | str | None, plain: list[Any]) -> None:
+        for each, cell in self._cells.items():
+            if each == cell_id or isinstance(subject, str):
+                cell.intend(subject, _ranked(plain))
+
     def _add(self, fields: dict[str, Any]) -> None:
         overrides = _layer(fields["overrides"])
         overrides.cell = self._forced(overrides.cell)
@@ -125,6 +133,7 @@ class _Replay:
             curve=self._curve,
             presets=_layer(fields["presets"]),
             overrides=overrides,
+            intents=_intents(fields.get("intents", {})),
             memory=fields["memory"] and _load(Memory, fields["memory"]),
         )
 
@@ -149,6 +158,22 @@ def _load(kind: Any, plain: object) -> Any:
 
 def _ue(plain: object) -> UeConfig:
     return ue_config(**stated(_load(TimedUeConfig, plain)))
+
+
+def _ranked(plain: list[Any]) -> tuple[Intent[Any], ...]:
+    return tuple(
+        Intent(each["rank"], _ue(said) if "ue_id" in said else _load(CellConfig, said))
+        for each in plain
+        for said in [each["settings"]]
+    )
+
+
+def _intents(plain: dict[str, Any]) -> Intents:
+    return Intents(
+        _ranked(plain.get("cell", [])),
+        {int(ue_id): _ranked(listed) for ue_id, listed in plain.get("ues", {}).items()},
+        {name: _ranked(listed) for name, listed in plain.get("devices", {}).items()},
+    )
 
 
 def _layer(plain: dict[str, Any]) -> Layer:

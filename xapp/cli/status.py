@@ -26,7 +26,8 @@ class Api:
         self._connection = self._address.connection(_TIMEOUT_SECONDS, tls)
 
     def get(self, path: str, key: str) -> Any:
-        """Return one field of the answer, or an empty list for a cell that has just gone."""
+        """Return one field of the answer. A cell that has just gone, or an older service that
+        has no policies, gives an empty list."""
         try:
             self._connection.request("GET", self._address.prefix + path, headers=self._headers)
             response = self._connection.getresponse()
@@ -41,7 +42,7 @@ class Api:
                 self.version = answer.get("version", self.version)
                 self.elsewhere = answer.get("elsewhere", self.elsewhere)
                 return found
-            if response.status == http.client.NOT_FOUND and key == "ues":
+            if response.status == http.client.NOT_FOUND and key in ("ues", "policies"):
                 return []
             raise UserError(f"the service at {self._address} refused: {answer['detail']}")
         except OSError as error:
@@ -83,6 +84,7 @@ def read_status(api: Api, stalest: int) -> dict[str, Any]:
         "latest_ues": latest[:stalest],
         "missing_devices": missing,
         "elsewhere": api.elsewhere or [],
+        "policies": api.get("/v1/policies", "policies"),
     }
 
 
@@ -166,6 +168,22 @@ def _print_ues(ues: list[dict[str, Any]]) -> None:
     print_table("UEs, the latest first", headings, rows)
 
 
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _print_policies(policies: list[dict[str, Any]]) -> None:
+    saved = [each for each in policies if each["settings"]]
+    if saved:
+        here = sum(each["cell_id"] is not None for each in saved)
+        print(f"A1 policies: {len(saved)}, of which {here} apply here.")
+    for each in policies:
+        if each["refusal"]:
+            print(f"refused: policy {quoted(each['instance_id'])}: {_printable(each['refusal'])}")
+        elif each["target_met"] is False:
+            print(f"not met: policy {quoted(each['instance_id'])}: {each['target_state']}")
+
+
 def print_status(status: dict[str, Any]) -> None:
     """Print what `read_status` found."""
     if status["version"]:
@@ -180,8 +198,8 @@ def print_status(status: dict[str, Any]) -> None:
     for ue in (*status["missing_devices"], *status["latest_ues"]):
         if ue.get("cause"):
             who = quoted(ue["name"]) if ue["name"] else f"UE {ue['ue_id']}"
-            evidence = "".join(letter if letter.isprintable() else "?" for letter in ue["evidence"])
-            print(f"late: {who}: {ue['cause']}: {evidence}")
+            print(f"late: {who}: {ue['cause']}: {_printable(ue['evidence'])}")
+    _print_policies(status["policies"])
     for cell in status["cells"]:
         for warning in cell["state"].get("warnings", ()):
             print(f"warning: {quoted(cell['cell_id'])}: {warning['reason']}: {warning['message']}")

@@ -15,12 +15,16 @@ _MOST_CHARGED_SECONDS = 0.01
 class Pacer:
     """Gives tasks short turns, one at a time and in order, with rests in between.
 
-    While `has_slots()`, all its tasks together get `SHARE` of the time, however many they are.
+    While `has_slots()`, all its tasks together get its `share` of the time, however many they are.
+    Up to `credit_seconds` of work that they have not used can be made up at once.
     `asyncio.sleep(0)` would not do: each of many tasks would run between two steps of a slot, and
     a loop that never sleeps keeps its core from gRPC's threads.
     """
 
-    def __init__(self, has_slots: Callable[[], bool]) -> None:
+    def __init__(
+        self, has_slots: Callable[[], bool], share: float = SHARE, credit_seconds: float = 0.0
+    ) -> None:
+        self._share, self._credit_rest = share, credit_seconds / share
         self._has_slots = has_slots
         self._queue = asyncio.Lock()
         self._turn: tuple[float, float] | None = None  # Its start, in real time and in CPU time.
@@ -43,4 +47,4 @@ class Pacer:
         if turn and self._has_slots():
             # CPU time, so that a pause of the whole machine is not charged for.
             used = min(time.thread_time() - turn[1], _MOST_CHARGED_SECONDS)
-            self._rest_ends = max(self._rest_ends, turn[0]) + used / SHARE
+            self._rest_ends = max(self._rest_ends, turn[0] - self._credit_rest) + used / self._share

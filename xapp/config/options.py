@@ -23,6 +23,7 @@ from xapp.files.schema import REAL, FilePath, Strict, explain
 from xapp.files.yaml_file import load_yaml
 
 Seconds = Annotated[float, Field(gt=0, le=1e9), REAL]
+RntiBase = Literal["hex", "decimal"]
 
 _DEFAULT_PREFIX = "AOI_XAPP_DEFAULT_"
 _CELL_OPTIONS = ("policy", "mode")  # These stand for keys of `defaults`.
@@ -44,6 +45,9 @@ class ServiceLimits(create_model("CellLimits", __base__=Strict, **_cell_limits))
     max_items_per_list: Count = 32_768
     max_http_body_bytes: Count = 64 * 2**10
     max_overrides: Count = 100_000
+    max_a1_policies: Count = 10_000
+    max_rmr_frame_bytes: Count = 2**20
+    max_rmr_connections: Count = 64
     max_missing_devices: Count = 10_000
     max_ues_in_metrics: Count = 10_000
 
@@ -76,6 +80,7 @@ class ListedCell(CellOverrides):
 
     ues: list[ListedUe] = []
     ues_csv: FilePath | None = None
+    rnti_base: RntiBase | None = None
 
 
 class Config(Strict):
@@ -86,6 +91,8 @@ class Config(Strict):
     http_prefix: str = ""
     address_file: FilePath | None = None
     appmgr: str | None = None
+    rmr: str | None = None
+    a1_sync_seconds: Seconds = 5.0
     socket: FilePath | None = None
     socket_mode: str = "660"
     state: Annotated[str, Field(min_length=1)] = "aoi-xapp.db"
@@ -117,6 +124,11 @@ class Config(Strict):
     def source(self) -> str:
         """The file that this came from, for messages."""
         return self._source
+
+    @property
+    def has_rmr(self) -> bool:
+        """A RIC's routing manager stalls on an xApp that has registered and does not listen."""
+        return bool(self.rmr or self.appmgr)
 
     @field_validator("socket_mode")
     @classmethod

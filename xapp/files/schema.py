@@ -13,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationInfo,
     model_validator,
 )
@@ -117,3 +118,20 @@ def explain(error: ErrorDetails) -> tuple[tuple[int | str, ...], str]:
     return where, f"{given!r:.60} is not allowed; {cause}" if isinstance(
         given, str | int | float
     ) else cause
+
+
+def _inlined(node: Any, definitions: dict[str, Any]) -> Any:
+    if isinstance(node, list):
+        return [_inlined(item, definitions) for item in node]
+    if not isinstance(node, dict):
+        return node
+    rest = {key: _inlined(value, definitions) for key, value in node.items() if key != "$ref"}
+    return _inlined(definitions[node["$ref"]], definitions) | rest if "$ref" in node else rest
+
+
+def json_schema(kind: Any) -> dict[str, Any]:
+    """That of a model, in draft 7. It has no `$ref`, as the RIC nests such a schema in its own."""
+    schema = TypeAdapter(kind).json_schema(ref_template="{model}")
+    definitions = schema.pop("$defs")
+    draft = {"$schema": "http://json-schema.org/draft-07/schema#"}
+    return draft | dict(_inlined(schema, definitions))

@@ -11,6 +11,7 @@ from typing import Any
 
 from xapp import __version__
 from xapp.common.logs import RateLimitedLog
+from xapp.config.a1_policies import Scope
 from xapp.config.options import Config
 from xapp.config.presets import Presets
 from xapp.core.base.calibration import DEFAULT_CURVE
@@ -154,6 +155,20 @@ class Cells:
             if self.recorder:
                 self.recorder.event("override", subject.owner, settings=config)
 
+    def intend(self, scope: Scope) -> None:
+        """Put the saved A1 policies of one scope in force, in the cells here that they are for."""
+        intents = self._saved.policies.intents(scope)
+        if scope.device:
+            cells = [h for h in self.hosted.values() if h.cell.named(scope.device) is not None]
+        elif scope.cell in self.hosted:
+            cells = [self.hosted[scope.cell]]
+        else:
+            return
+        for hosted in cells:
+            hosted.to_change().intend(scope.subject, intents)
+        if self.recorder:
+            self.recorder.event("intents", scope.cell or "", subject=scope.subject, intents=intents)
+
     def find_missing(self, cell_id: str) -> None:
         """Devices in this cell are missing no more, unless it is silent. Run it often."""
         hosted = self.hosted[cell_id]
@@ -209,6 +224,7 @@ class Cells:
         return {
             "presets": self._presets.of(cell_id),
             "overrides": self._saved.overrides_of(cell_id),
+            "intents": self._saved.policies.intents_of(cell_id),
             "memory": self._saved.memory_of(cell_id),
         }
 

@@ -5,7 +5,7 @@ import contextlib
 import json
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -68,7 +68,7 @@ class Keeper:
         self.replica = ""  # How other replicas name this one to an operator.
         self._cells = cells
         self._pacer = pacer
-        self._follower = follower = Follower(store, saved, cells.override, pacer)
+        self._follower = follower = Follower(store, saved, cells.override, cells.intend, pacer)
         self._max_overrides = max_overrides
         self._turn = asyncio.Lock()
         self._repairs = 0
@@ -86,20 +86,41 @@ class Keeper:
 
     async def change_overrides(self, subject: Subject, changes: dict[str, Any]) -> None:
         """Set some fields and clear those that are `None`. Raises `StoreError` if not saved."""
-        try:
-            await asyncio.wait_for(self._turn.acquire(), _WAIT_SECONDS)
-        except TimeoutError:
-            raise StoreUnavailableError(self._follower.failure or "the store is too slow") from None
-        try:
-            while not await self._try_change(key_of(*subject), changes):
-                pass  # Another replica wrote the same key in between, or Redis failed over.
-        finally:
-            self._turn.release()
+
+        def changed(value: str | None) -> str | None:
+            before = json.loads(value or "{}")
+            merged = before | json.loads(json.dumps(changes))  # As it will be read back.
+            after = {name: value for name, value in merged.items() if value is not None}
+            if after and not before and self.saved.override_count >= self._max_overrides:
+                raise TooManyOverridesError(f"the limit max_overrides is {self._max_overrides}")
+            return None if after == before else json.dumps(after)
+
+        await self.change(key_of(*subject), changed)
         kind, owner, ue_id = subject
         whose: dict[str, Any] = (
             {"device": owner} if kind == DEVICE else {"cell": owner, "ue": ue_id}
         )
         logs.event("overrides_changed", **whose, changes=json.dumps(changes)[:300])
+
+    async def change(self, key: str, changed: Callable[[str | None], str | None]) -> None:
+        """Write what `changed` makes of a key's latest value, unless that is `None`.
+
+        It may be called again. Raises `StoreError` if the value is not confirmed as saved.
+        """
+        try:
+            await asyncio.wait_for(self._turn.acquire(), _WAIT_SECONDS)
+        except TimeoutError:
+            raise StoreUnavailableError(self.failure or "the store is too slow") from None
+        try:
+            while not await self._try_change(key, changed):
+                pass  # Another replica wrote the same key in between, or Redis failed over.
+        finally:
+            self._turn.release()
+
+    @property
+    def failure(self) -> str | None:
+        """Why the store is down, if it is."""
+        return self._follower.failure
 
     async def follow(self) -> None:
         """Pick up other replicas' writes, for ever."""
@@ -127,18 +148,13 @@ class Keeper:
         await self._save_all(float("inf"))
         await self._follower.close()
 
-    async def _try_change(self, key: str, changes: dict[str, Any]) -> bool:
+    async def _try_change(self, key: str, changed: Callable[[str | None], str | None]) -> bool:
         await self._follower.settle()
         entry = self.saved.entries.get(key)
-        before = json.loads(entry.value) if entry else {}
-        merged = before | json.loads(json.dumps(changes))  # As it will be read back.
-        after = {name: value for name, value in merged.items() if value is not None}
-        if after and not before and self.saved.override_count >= self._max_overrides:
-            raise TooManyOverridesError(f"the limit max_overrides is {self._max_overrides}")
-        if after == before:
+        if (value := changed(entry.value if entry else None)) is None:
             return True
         repairs = self._follower.repairs
-        if not await self._follower.write(key, json.dumps(after), entry.revision if entry else 0):
+        if not await self._follower.write(key, value, entry.revision if entry else 0):
             return False
         await self._follower.catch_up()
         return self._follower.repairs == repairs

@@ -13,12 +13,20 @@ from typing import Any
 
 from xapp.common import logs
 from xapp.common.addresses import Address, WebAddress
+from xapp.config.a1_policies import POLICY_TYPE
 from xapp.config.options import Config
 from xapp.host.telemetry import Telemetry
 
 NAME = "aoi-xapp"
 
-_RMR_PORT = 4560  # The manager wants one, though nothing listens there.
+# The manager passes these on to the routing manager, which makes our routes from them.
+MESSAGES = {
+    "name": "rmrdata",
+    "rxMessages": ["A1_POLICY_REQ", "RIC_HEALTH_CHECK_REQ"],
+    "txMessages": ["A1_POLICY_RESP", "A1_POLICY_QUERY", "RIC_HEALTH_CHECK_RESP"],
+    "policies": [POLICY_TYPE],
+}
+
 _CHART_SERVICE = re.compile(r"service-(?P<namespace>[\w-]+)-(?P<name>[\w-]+)-rmr\.(?P=namespace)")
 _TIMEOUT_SECONDS = 3.0
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.5, 30.0
@@ -29,25 +37,31 @@ _MOST_ANSWER_BYTES = 2**20
 def descriptor(config: Config) -> dict[str, Any]:
     """The xApp's descriptor as it is in force, without secrets."""
     controls = config.model_dump(mode="json", exclude_none=True)
-    return {"name": NAME, "version": version(NAME), "controls": controls}
+    described = {"name": NAME, "version": version(NAME), "controls": controls}
+    return described | ({"messaging": {"ports": [MESSAGES]}} if config.has_rmr else {})
 
 
-def _identity(listening: Address) -> tuple[str, str, str]:
-    """The xApp's name, and its hosts for HTTP and RMR. In the RIC's chart, each is a Service."""
-    rmr_host = os.environ.get("RMR_SRC_ID", "")
-    if chart := _CHART_SERVICE.fullmatch(rmr_host):
+def _identity(listening: Address) -> tuple[str, str]:
+    """The xApp's name, and its host for HTTP. In the RIC's chart, that is a Service."""
+    if chart := _CHART_SERVICE.fullmatch(os.environ.get("RMR_SRC_ID", "")):
         namespace, name = chart["namespace"], chart["name"]
-        return name, f"service-{namespace}-{name}-http.{namespace}", rmr_host
-    host = socket.gethostname() if listening.is_wildcard else listening.host
-    return NAME, host, host
+        return name, f"service-{namespace}-{name}-http.{namespace}"
+    return NAME, socket.gethostname() if listening.is_wildcard else listening.host
+
+
+def instance_name(listening: Address) -> str:
+    """The name by which the platform knows this xApp."""
+    return _identity(listening)[0]
 
 
 class Registration:
     """It works in a thread of its own, so that no manager can hold up a slot or a stop."""
 
-    def __init__(self, url: str, config: Config, listening: Address, telemetry: Telemetry) -> None:
+    def __init__(
+        self, url: str, config: Config, listening: Address, rmr_name: str, telemetry: Telemetry
+    ) -> None:
         self._manager = WebAddress.parse(url, "--appmgr")
-        self._name, http_host, rmr_host = _identity(listening)
+        self._name, http_host = _identity(listening)
         # The manager makes the name of the RMR Service from the instance's, so the two are one.
         self._names = {"appName": self._name, "appInstanceName": self._name}
         self._request = json.dumps(
@@ -55,7 +69,7 @@ class Registration:
             | {
                 "appVersion": version(NAME),
                 "httpEndpoint": str(Address(http_host, listening.port)),
-                "rmrEndpoint": str(Address(rmr_host, _RMR_PORT)),
+                "rmrEndpoint": rmr_name,
                 "config": json.dumps(descriptor(config)),
             }
         )

@@ -9,7 +9,8 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +18,25 @@ import uvloop
 
 from xapp import __version__
 from xapp.common import logs
-from xapp.common.addresses import Address
+from xapp.common.addresses import Address, WebAddress
 from xapp.common.errors import UserError
 from xapp.common.pacing import Pacer
 from xapp.config.access import Access
 from xapp.config.options import Config
 from xapp.files.text import write_file
+from xapp.host.a1_keeper import A1Keeper
 from xapp.host.cells import Cells
 from xapp.host.decider import Decider
 from xapp.host.keeper import Keeper
 from xapp.host.telemetry import Telemetry
 from xapp.host.warm_up import warm_up
 from xapp.recording.recorder import Recorder
+from xapp.rmr.node import Node
+from xapp.rmr.routes import Routes
+from xapp.rmr.settings import Settings, read_seed, read_settings
+from xapp.servers.a1.mediator import POLICY_QUERY, MediatorLink
 from xapp.servers.grpc_server import GrpcServer
-from xapp.servers.registration import Registration
+from xapp.servers.registration import Registration, instance_name
 from xapp.servers.socket_server import SocketServer
 from xapp.servers.web.app import create_app, warm_up_routes
 from xapp.servers.web.guard import Guard
@@ -57,28 +63,56 @@ def serve(config: Config, unknown_variables: Sequence[str] = ()) -> None:
         os._exit(0)  # LLVM can be neither interrupted nor left running while Python shuts down.
 
 
+def check(config: Config, unknown_variables: Sequence[str] = ()) -> None:
+    """Raise what `serve` would for its settings and files. No port or store is opened."""
+    for message in unknown_variables:
+        logging.warning("%s", message)
+    http_address, _, _ = _guarded_addresses(config)
+    Cells(config, Saved())
+    open_store(config.state)
+    if config.appmgr:
+        WebAddress.parse(config.appmgr, "--appmgr")
+    if config.has_rmr and (seed := _rmr_settings(config, http_address).seed_table):
+        read_seed(seed, Routes([POLICY_QUERY], set()))
+
+
+def _guarded_addresses(config: Config) -> tuple[Address, Address, Access]:
+    http, grpc = Address.parse(config.http, "--http"), Address.parse(config.grpc, "--grpc")
+    access = Access(config)
+    access.check_exposure(grpc, http)
+    return http, grpc, access
+
+
 async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.ExitStack) -> None:
     ready, stopping = asyncio.Event(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
 
-    http_address = Address.parse(config.http, "--http")
-    grpc_address = Address.parse(config.grpc, "--grpc")
-    access = Access(config)
-    access.check_exposure(grpc_address, http_address)
+    http_address, grpc_address, access = _guarded_addresses(config)
     telemetry, saved = Telemetry(), Saved()
     cells = Cells(config, saved)
     # Each has a share of its own, so that no crowd of readers holds up saving or a health probe.
     requests, probes, upkeep = (Pacer(cells.has_slots) for _ in range(3))
     limits = config.limits
     keeper = Keeper(open_store(config.state), saved, cells, telemetry, limits.max_overrides, upkeep)
-    app = create_app(config, cells, keeper, telemetry, access, ready, requests)
+    policies = A1Keeper(keeper, limits, telemetry, upkeep)
+    app = create_app(config, cells, keeper, policies, telemetry, access, ready, requests)
     guard = Guard(
         app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests, probes
     )
     http = HttpServer(http_address, also_under(config.http_prefix, guard), access.tls)
     keeper.replica = f"{socket.gethostname()}, on {http.address}"
-    registration = config.appmgr and Registration(config.appmgr, config, http.address, telemetry)
+    node, registration = None, None
+    work: list[Callable[[], Coroutine[Any, Any, None]]] = [
+        partial(_expire, cells, config, upkeep),
+        keeper.follow,
+        keeper.save_cells,
+    ]
+    if config.has_rmr:
+        node, name = _open_rmr(config, http_address, cells), instance_name(http.address)
+        work.append(MediatorLink(node, policies, keeper, config, name, telemetry).run)
+    if node and config.appmgr:
+        registration = Registration(config.appmgr, config, http.address, node.name, telemetry)
     decider = Decider(cells, telemetry, limits)
     grpc = GrpcServer(grpc_address, decider, access, limits)
     mode = int(config.socket_mode, 8)
@@ -108,14 +142,12 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
             await local.start()
         await grpc.start()
         async with asyncio.TaskGroup() as tasks:
-            chores = [
-                tasks.create_task(chore)
-                for chore in (_expire(cells, config, upkeep), keeper.follow(), keeper.save_cells())
-            ]
+            chores = [tasks.create_task(chore()) for chore in work]
             ready.set()
             where: dict[str, Any] = {"socket": config.socket} if local else {}
+            where |= {"rmr": node.address} if node else {}
             logs.event("ready", grpc=grpc.address, http=http.address, **where)
-            async with _registered(registration or None):
+            async with _registered(registration):
                 await stopping.wait()
                 ready.clear()
             if local:
@@ -125,6 +157,18 @@ async def _run(config: Config, compiler: threading.Thread, cleanup: contextlib.E
                 chore.cancel()
     await http.stop()
     await keeper.close()
+
+
+def _rmr_settings(config: Config, http: Address) -> Settings:
+    return read_settings(config.rmr, "127.0.0.1" if http.port is None else http.host, os.environ)
+
+
+def _open_rmr(config: Config, http: Address, cells: Cells) -> Node:
+    most = config.limits.max_rmr_frame_bytes, config.limits.max_rmr_connections
+    node = Node(_rmr_settings(config, http), [POLICY_QUERY], cells.has_slots, *most)
+    if not node.address.is_local:  # RMR has none to offer, so only the network can guard it.
+        logs.event("exposed", logging.WARNING, address=node.address, without="authentication")
+    return node
 
 
 def _announce(file: Path | None, address: Address) -> None:

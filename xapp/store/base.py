@@ -10,7 +10,9 @@ from xapp.common.errors import UserError
 
 FIRST_FORMAT, _WITH_DEVICES, FORMAT_VERSION = 1, 2, 3
 DEVICE_KEYS = '["device"'
-OVERRIDE_KEYS = ('["override"', DEVICE_KEYS)
+POLICY_KEYS = '["a1_policy"'
+# What people have set, and no process could learn again.
+OVERRIDE_KEYS = ('["override"', DEVICE_KEYS, POLICY_KEYS)
 _SETTINGS_OF_FORMAT_3 = ('"mode"', '"holdout"', '"min_update_bytes"', '_ms"', '_hz"')
 
 
@@ -67,10 +69,13 @@ class Store(Protocol):
 def format_for(key: str, value: str = "") -> int:
     """The format that a store has once it holds this entry.
 
-    Format 2 only adds devices, which an older release would delete as stale. Format 3 only adds
-    settings to overrides, which an older release would take for damage. Until the first such entry
-    is written, a store keeps its format, and an older release can share it or be rolled back to.
+    Format 2 only adds devices, which an older release would delete as stale. Format 3 only adds A1
+    policies, likewise, and settings of overrides that an older release would take for damage. Until
+    the first such entry is written, a store keeps its format, and an older release can share it or
+    be rolled back to.
     """
+    if key.startswith(POLICY_KEYS):
+        return FORMAT_VERSION
     if key.startswith(OVERRIDE_KEYS) and any(name in value for name in _SETTINGS_OF_FORMAT_3):
         return FORMAT_VERSION
     return _WITH_DEVICES if key.startswith(DEVICE_KEYS) else FIRST_FORMAT

@@ -10,22 +10,33 @@ from typing import Any, TypeVar
 
 from xapp.common import logs
 from xapp.common.pacing import Pacer
+from xapp.config.a1_policies import Scope
 from xapp.core.base.messages import CellConfig, UeConfig
-from xapp.store.base import OVERRIDE_KEYS, Entry, Page, Store, StoreError, StoreUnavailableError
+from xapp.store.base import (
+    OVERRIDE_KEYS,
+    POLICY_KEYS,
+    Entry,
+    Page,
+    Store,
+    StoreError,
+    StoreUnavailableError,
+)
 from xapp.store.saved import MISSING, Saved, Subject, key_of
 
 Answer = TypeVar("Answer")
 
 _ENTRIES_PER_READ = 32
 _PROBE_KEY = key_of("probe", "")
-_MISSING_KEYS = f'["{MISSING}"'
+# These are kept until they are cleared.
+_CLEARED_KEYS = (f'["{MISSING}"', POLICY_KEYS)
 _KEEP_CELLS_SECONDS = 7 * 86_400
 _MOST_CELL_ENTRIES = 20_000
 _SETTLE_SECONDS = 0.8
 
 
 class Follower:
-    """`failure` says why the store is down. `on_override` gets each override that is read.
+    """`failure` says why the store is down. `on_override` gets each override that is read, and
+    `on_policy` each scope whose A1 policies have changed.
 
     `repairs` counts the times that the store may have lost entries, and was gone through anew.
     """
@@ -35,12 +46,14 @@ class Follower:
         store: Store,
         saved: Saved,
         on_override: Callable[[Subject, CellConfig | UeConfig], None],
+        on_policy: Callable[[Scope], None],
         pacer: Pacer,
     ) -> None:
         self.failure: str | None = None
         self._store = store
         self._saved = saved
         self._on_override = on_override
+        self._on_policy = on_policy
         self._pacer = pacer
         self._thread = ThreadPoolExecutor(1, "store")
         self._revision = 0
@@ -83,13 +96,14 @@ class Follower:
         return await self._call(self._store.write, key, value, known_revision)
 
     async def forget_old_cells(self, in_use: set[str]) -> None:
-        """Drop what is saved of cells that are long gone. Overrides and missing devices stay."""
+        """Drop what is saved of cells long gone. Overrides, policies and missing devices stay."""
         oldest = (time.time() - _KEEP_CELLS_SECONDS) * 1e6
         entries = []
         for entry in list(self._saved.entries.values()):
             await self._pacer.give_way()
-            is_missing = entry.key.startswith(_MISSING_KEYS) and entry.value != "{}"
-            if not (is_missing or entry.key.startswith(OVERRIDE_KEYS)):
+            if entry.key.startswith(_CLEARED_KEYS):
+                entries += [entry] if entry.value == "{}" else []
+            elif not entry.key.startswith(OVERRIDE_KEYS):
                 entries.append(entry)
         entries.sort(key=lambda entry: -entry.revision)
         for rank, entry in enumerate(entries):
@@ -144,13 +158,19 @@ class Follower:
         return keys
 
     def _apply(self, entry: Entry, thoroughly: bool) -> None:
+        override, scopes = None, []
         try:
-            override = self._saved.take_in(entry, thoroughly)
+            if entry.key.startswith(POLICY_KEYS):
+                scopes = self._saved.take_in_policy(entry)
+            else:
+                override = self._saved.take_in(entry, thoroughly)
         except (ValueError, TypeError) as error:
             cause = f"{self._store.name} is damaged at the entry {entry.key!s:.200}"
             raise self._failed(StoreError(cause)) from error
         if override:
             self._on_override(*override)
+        for scope in scopes:
+            self._on_policy(scope)
 
     async def _call(self, method: Callable[..., Answer], *arguments: Any) -> Answer:
         try:

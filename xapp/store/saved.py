@@ -5,13 +5,17 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
     ["override", CELL, null]   the operator's settings for the cell; {} once cleared
     ["override", CELL, UE]     the same for one UE
     ["device", NAME, null]     the same for a named device, in any cell; from format 2 on
+    ["a1_policy", ID, null]    {"since", "policy"}: when it last changed, in microseconds, and its
+                               scope and settings; {} once deleted; from format 3 on
     ["gnb", CELL, null]        {"epoch", "cell", "ues"}: what the gNB declared
     ["rates", CELL, null]      {"epoch", "rates", "periods"}: pairs of a UE ID and what was learned,
                                in packets per slot and in slots. "periods" may be missing.
     ["home", CELL, null]       {"replica"}: the process that last scheduled the cell
     ["missing", NAME, null]    the fields of an `Absence`; {} once the device is back or dismissed
+    ["a1_query", "", null]     {}: a policy whose revision is lower has not been sent again since
+                               the mediator was last asked for all
 
-A release that does not know the last two ignores them, so they need no format of their own.
+A release that does not know the last three ignores them, so they need no format of their own.
 """
 
 import itertools
@@ -24,13 +28,15 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field, TypeAdapter
 
 from xapp.common import logs
+from xapp.config.a1_policies import Scope
 from xapp.config.overrides import CellOverrides, UeId, UeOverrides
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.base.settings import Layer, Memory, stated
+from xapp.store.a1_policies import SavedPolicies
 from xapp.store.base import Entry
 
 OVERRIDE, DEVICE, GNB, RATES = "override", "device", "gnb", "rates"
-HOME, MISSING = "home", "missing"
+HOME, MISSING, A1_POLICY, A1_QUERY = "home", "missing", "a1_policy", "a1_query"
 _UES_PER_PIECE = 8
 
 _Key = TypeAdapter(tuple[str, str, UeId | None])
@@ -116,6 +122,7 @@ class Saved:
         self.devices: dict[str, UeOverrides] = {}
         self._device_configs: dict[str, UeConfig] = {}  # One copy, which every cell reads.
         self.override_count = 0
+        self.policies = SavedPolicies()
         self.missing: dict[str, Absence] = {}
         self.homes: dict[str, tuple[str, float]] = {}  # Each cell's replica, and when it said so.
 
@@ -155,6 +162,12 @@ class Saved:
         return subject, overrides.config() if isinstance(
             overrides, CellOverrides
         ) else overrides.config(ue_id or 0)
+
+    def take_in_policy(self, entry: Entry) -> list[Scope]:
+        """The same for an `a1_policy` entry. Returns the scopes whose intents have changed."""
+        changed = self.policies.take_in(_Key.validate_json(entry.key)[1], entry.value)
+        self.entries[entry.key] = entry
+        return changed
 
     def _take_in_device(self, entry: Entry, name: str) -> UeConfig:
         overrides = UeOverrides.model_validate_json(entry.value)

@@ -8,7 +8,9 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
+from benchmarks.a1.stand_in import Mediator
 from emulator.runs.local_service import LocalService
+from tests.a1.policies import of_cell, of_device
 from tests.support import command, eventually, http, need, run_json
 from xapp import BufferReport, CellConfig, Indication, Outcome, Reception, UeConfig
 from xapp.rpc import Client, Credentials
@@ -184,3 +186,23 @@ def test_an_operator_finds_who_is_late_on_a_phone_too(browser):
             assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
         finally:
             browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def test_a1_policies_are_listed_with_their_states(browser):
+    with LocalService("--rmr", "127.0.0.1:0") as service, Mediator() as mediator:
+        with Client(service.grpc) as gnb:
+            gnb.schedule(Indication("cell-1", 0, attach=[UeConfig(ue_id=1, name="crane-3")]))
+        mediator.put(service.rmr, MARKUP, of_device(max_age_ms=45))
+        mediator.put(service.rmr, "mode", of_cell(mode="assist"))
+        mediator.put(service.rmr, "typo", of_device(prioriti=1))
+        mediator.put(service.rmr, "waits", of_device("crane-4", priority=2))
+        browser.get(f"http://{service.http}/")
+        eventually(lambda: "waits" in text(browser, "policies"))
+        rows = [row.text for row in browser.find_elements(By.CSS_SELECTOR, "#policies tr")]
+        assert "assist (A1 policy)" in text(browser, "cells")
+    expected = [(MARKUP, "Its target: met"), ("mode assist", "In force")]
+    expected += [("Refused", "did you mean 'priority'?"), ("device crane-4", "Waiting")]
+    assert [
+        [part for part in parts if part in row] for parts, row in zip(expected, rows, strict=True)
+    ] == [*map(list, expected)]
+    assert browser.title == "aoi-xapp"

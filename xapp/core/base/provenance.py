@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from xapp.core.base.messages import CellConfig, Mode, UeConfig
 from xapp.core.base.settings import TRAFFIC_FIELDS, CellSettings, stated
 
-Source = Literal["default", "config", "gnb", "override", "device_override"]
+Source = Literal["default", "config", "gnb", "a1_policy", "override", "device_override"]
 
 
 class Provenance(NamedTuple):
@@ -40,7 +40,9 @@ def of_ue(layers: Iterable[tuple[Source, UeConfig]]) -> Provenance:
     return _trace(names, [(s, {k: v for k, v in d.items() if v or k != "queue"}) for s, d in said])
 
 
-def of_cell(presets: CellConfig, declared: CellConfig, overrides: CellConfig) -> Provenance:
+def of_cell(
+    presets: CellConfig, declared: CellConfig, intended: CellConfig, overrides: CellConfig
+) -> Provenance:
     """Of the file's mode and the gNB's, the one that does less holds."""
     from_gnb = stated(declared)
     if (presets.mode or 0) > (declared.mode or 0):
@@ -48,6 +50,7 @@ def of_cell(presets: CellConfig, declared: CellConfig, overrides: CellConfig) ->
     layers: list[tuple[Source, dict[str, Any]]] = [
         ("config", stated(presets)),
         ("gnb", from_gnb),
+        ("a1_policy", stated(intended)),
         ("override", stated(overrides)),
     ]
     found = _trace(CellSettings.__slots__, layers)

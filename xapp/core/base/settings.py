@@ -1,7 +1,8 @@
-"""How settings combine: defaults < presets < what the gNB sends < overrides."""
+"""How settings combine: defaults < presets < what the gNB sends < intents < overrides."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -49,6 +50,49 @@ class Layer:
     ues: dict[int, UeConfig] = field(default_factory=dict)
     every_ue: UeConfig = field(default_factory=lambda: UeConfig(ue_id=0))
     devices: dict[str, UeConfig] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Intent(Generic[Config]):
+    """The settings of one A1 policy. Of two that speak of the same, the higher `rank` wins."""
+
+    rank: int
+    settings: Config
+
+
+@dataclass(slots=True)
+class Intents:
+    """Those of a cell, and of its UEs by ID and by name, attached or not."""
+
+    cell: tuple[Intent[CellConfig], ...] = ()
+    ues: dict[int, tuple[Intent[UeConfig], ...]] = field(default_factory=dict)
+    devices: dict[str, tuple[Intent[UeConfig], ...]] = field(default_factory=dict)
+
+    def of_cell(self) -> CellConfig:
+        """What they set together."""
+        values: dict[str, Any] = {}
+        for settings in _by_rank(self.cell):
+            values |= stated(settings)
+        return CellConfig(**values)
+
+    def for_ue(self, ue_id: int, name: str | None) -> tuple[Intent[UeConfig], ...]:
+        """Those that speak of one UE."""
+        return self.ues.get(ue_id, ()) + self.devices.get(name or "", ())
+
+    def of_ue(self, ue_id: int, name: str | None) -> UeConfig | None:
+        """What those set together, if there are any."""
+        found = self.for_ue(ue_id, name)
+        return resolve_ue(ue_id, *_by_rank(found)) if found else None
+
+
+def _by_rank(intents: Iterable[Intent[Config]]) -> list[Config]:
+    return [each.settings for each in sorted(intents, key=lambda each: each.rank)]
+
+
+def settled_by(names: Iterable[str]) -> set[str]:
+    """The settings that a layer with these leaves no say in to those below it."""
+    given = set(names) - {"ue_id"}
+    return given.union(*(group for group in _GROUPS if not given.isdisjoint(group)))
 
 
 @dataclass(slots=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from xapp.core.base.messages import (
     SlotGrants,
     UeConfig,
 )
-from xapp.core.base.settings import Layer, Memory
+from xapp.core.base.settings import Intent, Intents, Layer, Memory
 from xapp.core.cell import departures, gain, planner, snapshot
 from xapp.core.cell.departures import Departure
 from xapp.core.cell.warnings import Watch
@@ -54,6 +55,7 @@ class Cell:
         overrides: Layer | None = None,
         memory: Memory | None = None,
         on_departures: Callable[[list[Departure]], None] | None = None,
+        intents: Intents | None = None,
     ) -> None:
         self._on_departures = on_departures
         self._budget = budget or Budget()
@@ -61,6 +63,7 @@ class Cell:
         self._curve = curve
         self._presets = presets or Layer()
         self._overrides = overrides or Layer()
+        self.intents = intents or Intents()
         self._memory = memory
         self._declared = CellConfig()
         self._latest: tuple[Indication, Decision] | None = None
@@ -135,6 +138,24 @@ class Cell:
         """The same for a named device, above any overrides of its UE ID."""
         self._roster.override_device(name, config)
 
+    def intend(self, subject: int | str | None, intents: tuple[Intent[Any], ...]) -> None:
+        """Replace the intents for a UE by its ID, for a device by its name, or for the cell."""
+        if subject is None:
+            self.intents.cell = intents
+            self._apply_settings()
+            return
+        listed: dict[Any, Any] = (
+            self.intents.ues if isinstance(subject, int) else self.intents.devices
+        )
+        listed[subject] = intents
+        if not intents:
+            del listed[subject]
+        self._roster.reconfigure(subject if isinstance(subject, int) else self.named(subject))
+
+    def name_of(self, ue_id: int) -> str | None:
+        """The name of an attached UE, if it has one."""
+        return self._table.names.get(ue_id)
+
     def named(self, name: str) -> int | None:
         """The ID of the attached UE that has this name."""
         return self._roster.named(name)
@@ -151,7 +172,8 @@ class Cell:
         """Where the settings of the cell, or of an attached UE, came from."""
         if ue_id is not None:
             return self._roster.provenance(ue_id)
-        return provenance.of_cell(self._presets.cell, self._declared, self._overrides.cell)
+        above = self.intents.of_cell(), self._overrides.cell
+        return provenance.of_cell(self._presets.cell, self._declared, *above)
 
     def close(self) -> None:
         """Give the cell's share of the budget back. It must not be used afterwards."""
@@ -300,18 +322,24 @@ class Cell:
         self._table = table = UeTable(self._budget, self._curve)
         self._rules = table.rules[0]
         self._rules["slot"], self._rules["epoch"] = slot, memory.epoch % UINT64_RANGE
-        self._roster = Roster(table, self._presets, self._overrides, memory, lessons)
+        self._roster = Roster(table, self._presets, self.intents, self._overrides, memory, lessons)
         if self._on_departures:
             self._roster.on_departure = self._tell_departures
         self._watch = Watch(self._roster)
         self._apply_settings()
 
     def _resolve(self, declared: CellConfig) -> settings.CellSettings:
-        return settings.resolve_cell(self._presets.cell, declared, self._overrides.cell)
+        return settings.resolve_cell(self._presets.cell, declared, self._above_the_gnb())
+
+    def _above_the_gnb(self) -> CellConfig:
+        overrides = self._overrides.cell
+        return (
+            settings.updated(self.intents.of_cell(), overrides) if self.intents.cell else overrides
+        )
 
     def _apply_settings(self) -> None:
         self.settings = self._resolve(self._declared)
-        overrides, mode = self._overrides.cell, Mode[self.settings.mode.upper()]
+        overrides, mode = self._above_the_gnb(), Mode[self.settings.mode.upper()]
         is_operators = overrides.mode or mode != (self._declared.mode or Mode.STEER)
         rules, most = self._rules, overrides.grants_per_slot or UINT32_RANGE
         rules["told_mode"] = self.told_mode = mode if is_operators else Mode.UNSPECIFIED

@@ -8,7 +8,7 @@ from xapp.core.base import provenance, settings, units
 from xapp.core.base.config_columns import ConfigColumns, ConfigMap, Configs, columns_of, layered
 from xapp.core.base.messages import Problem, UeConfig
 from xapp.core.base.provenance import Provenance, Source
-from xapp.core.base.settings import Layer, Memory
+from xapp.core.base.settings import Intents, Layer, Memory
 from xapp.core.intake import checks
 from xapp.core.ues.departed import Departed, Device
 from xapp.core.ues.table import Lesson, UeTable
@@ -24,7 +24,13 @@ class Roster:
     """Attaches, reconfigures and detaches the UEs of one `UeTable`."""
 
     def __init__(
-        self, table: UeTable, presets: Layer, overrides: Layer, memory: Memory, lessons: Lessons
+        self,
+        table: UeTable,
+        presets: Layer,
+        intents: Intents,
+        overrides: Layer,
+        memory: Memory,
+        lessons: Lessons,
     ) -> None:
         self.table = table
         # It is given the ID of each named UE that is about to be detached.
@@ -46,6 +52,7 @@ class Roster:
         self._memory = memory
         self._presets = presets
         self._has_defaults = presets.every_ue != _NOTHING
+        self._intents = intents
         self._overrides = overrides
         self._declared = ConfigMap()
 
@@ -155,19 +162,24 @@ class Roster:
         self._overrides.ues[ue_id] = config
         if config == UeConfig(ue_id=ue_id):
             del self._overrides.ues[ue_id]
-        self._reconfigure(ue_id)
+        self.reconfigure(ue_id)
 
     def override_device(self, name: str, config: UeConfig) -> None:
         """Replace the operator's overrides for the device of that name, attached or not."""
         self._overrides.devices[name] = config
         if config == _NOTHING:
             del self._overrides.devices[name]
-        self._reconfigure(self.named(name))
+        self.reconfigure(self.named(name))
+
+    def reconfigure(self, ue_id: int | None) -> None:
+        """One of the layers may have changed for this UE, if it is attached."""
+        if ue_id is not None and ue_id in self._declared:
+            self.table.configure(self._resolve(ue_id, self._declared[ue_id]))
 
     def reconfigure_all(self) -> None:
         """The length of a slot has changed, and with it what settings in ms come to."""
         for ue_id in self._declared:
-            self._reconfigure(ue_id)
+            self.reconfigure(ue_id)
 
     def provenance(self, ue_id: int) -> Provenance:
         """Where the settings of an attached UE came from."""
@@ -210,6 +222,9 @@ class Roster:
                     yield columns_of(list(map(self._in_slots, configs)))
 
         below, above = list(found(self._presets)), list(found(self._overrides))
+        if self._intents.ues or self._intents.devices:
+            intended = map(self._intents.of_ue, ue_ids, names)
+            above.insert(0, columns_of([self._in_slots(each or _NOTHING) for each in intended]))
         if not (self._has_defaults or below or above):
             return declared
         defaults = columns_of([self._in_slots(self._presets.every_ue)])
@@ -261,11 +276,7 @@ class Roster:
         # The name may come some time after the attach. A packet since then is the better evidence.
         if device and not self.table.ues["new_packets"][self.table.rows[ue_id]]:
             self.table.restore(ue_id, device.imprint, slot)
-        self._reconfigure(self._listed_ids.get(name))
-
-    def _reconfigure(self, ue_id: int | None) -> None:
-        if ue_id is not None and ue_id in self._declared:
-            self.table.configure(self._resolve(ue_id, self._declared[ue_id]))
+        self.reconfigure(self._listed_ids.get(name))
 
     def _check_model_room(self, resolved: UeConfig) -> Problem | None:
         budget, ue_id = self._budget, resolved.ue_id
@@ -304,6 +315,7 @@ class Roster:
             ("config", listed),
             ("config", presets.devices.get(name)),
             ("gnb", declared),
+            ("a1_policy", self._intents.of_ue(ue_id, name)),
             ("override", overrides.ues.get(ue_id)),
             ("device_override", overrides.devices.get(name)),
         )

@@ -55,22 +55,23 @@ Search = Annotated[
 _FAILURES = {
     401: "No valid token.",
     403: "Not allowed for this role or origin.",
-    404: "Unknown cell, UE or device.",
+    404: "Unknown cell, UE, device or policy.",
     409: "Too many overrides.",
     413: "The body is too large.",
     422: "A value is not allowed.",
     503: "The store is down.",
 }
-router = APIRouter(
-    prefix="/v1",
-    tags=["management"],
-    responses={code: {"model": Failure, "description": text} for code, text in _FAILURES.items()},
-)
+FAILURES: dict[int | str, dict[str, Any]] = {
+    code: {"model": Failure, "description": text} for code, text in _FAILURES.items()
+}
+router = APIRouter(prefix="/v1", tags=["management"], responses=FAILURES)
 
 
-def _listing(
+def listing(
     name: str, total: int, items: Iterable[BaseModel], pacer: Pacer, **more: object
 ) -> Response:
+    """A JSON object with `items` under `name`, which are described in turns."""
+
     def pieces() -> Iterator[str]:
         yield f'{to_json({"total": total} | more).decode()[:-1]},"{name}":['
         for index, item in enumerate(items):
@@ -86,7 +87,7 @@ async def list_cells(manager: Managing, offset: Offset = 0, limit: Limit = 1000)
     cell_ids = manager.cell_ids()
     cells = map(manager.cell, cell_ids[offset : offset + limit])
     more = {"version": __version__, "elsewhere": manager.elsewhere()}
-    return _listing("cells", len(cell_ids), cells, manager.pacer, **more)
+    return listing("cells", len(cell_ids), cells, manager.pacer, **more)
 
 
 @router.get("/cells/{cell}")
@@ -126,7 +127,7 @@ async def list_ues(
     """
     await manager.require(cell_id)
     total, ues = await manager.ues(cell_id, sort, search, slice(offset, offset + limit))
-    return _listing("ues", total, ues, manager.pacer)
+    return listing("ues", total, ues, manager.pacer)
 
 
 @router.get("/cells/{cell}/ues/{ue}")
@@ -161,7 +162,7 @@ async def list_devices(
 ) -> Response:
     """List the named devices that are attached to this process, are missing, or have overrides."""
     total, devices = await manager.devices(sort, search, slice(offset, offset + limit))
-    return _listing("devices", total, devices, manager.pacer)
+    return listing("devices", total, devices, manager.pacer)
 
 
 @router.get("/devices/{name}")

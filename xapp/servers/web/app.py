@@ -18,9 +18,11 @@ from xapp.common.pacing import Pacer
 from xapp.config.access import Access
 from xapp.config.options import Config
 from xapp.files.schema import explain
+from xapp.host.a1_keeper import A1Keeper
 from xapp.host.cells import Cells
 from xapp.host.keeper import Keeper
 from xapp.host.telemetry import Telemetry
+from xapp.servers.a1.api import policy_routes
 from xapp.servers.registration import NAME, descriptor
 from xapp.servers.web import api
 from xapp.servers.web.guard import ALIVE_PATH, METRICS_PATHS, READY_PATH
@@ -35,6 +37,7 @@ def create_app(
     config: Config,
     cells: Cells,
     keeper: Keeper,
+    policies: A1Keeper,
     telemetry: Telemetry,
     access: Access,
     ready: asyncio.Event,
@@ -51,10 +54,11 @@ def create_app(
         redirect_slashes=False,
         exception_handlers={RequestValidationError: _explain_request},
     )
-    app.state.manager = Manager(cells, keeper, config.limits.of_cell(), pacer)
+    app.state.manager = manager = Manager(cells, keeper, config.limits.of_cell(), pacer)
     # The guard checks tokens; this only tells /docs to offer a field for one.
     bearer = [Depends(HTTPBearer(auto_error=False))] if access.http_needs_token else []
     app.include_router(api.router, dependencies=bearer)
+    app.include_router(policy_routes(policies, cells, manager, pacer), dependencies=bearer)
     metrics = MetricsPage(cells, telemetry, config.limits.max_ues_in_metrics)
     app.include_router(_platform_routes(config, metrics, ready, pacer), dependencies=bearer)
     _add_pages(app)
@@ -71,7 +75,8 @@ async def warm_up_routes(app: ASGIApp) -> None:
     async def send(_: Message) -> None:
         pass
 
-    for path in ("/metrics", "/v1/cells", "/v1/cells/-/ues", "/v1/devices", "/static/page.css"):
+    lists = ("/v1/cells", "/v1/cells/-/ues", "/v1/devices", "/v1/policies")
+    for path in ("/metrics", *lists, "/static/page.css"):
         scope: Scope = {
             "type": "http",
             "method": "GET",

@@ -138,19 +138,22 @@ class Manager:
         names = await self._finder.in_order(cells_of, sort, page)
         return len(cells_of), (self.device(name, cells_of[name]) for name in names)
 
-    def device(self, name: str, cell_ids: list[str] | None = None) -> DeviceView:
-        """Describe a device, known or not. One in two cells, as in a handover, is in the newer."""
+    def place_of(self, name: str, cell_ids: list[str] | None = None) -> tuple[str, int] | None:
+        """A device's cell and UE ID. One in two cells, as in a handover, is in the newer."""
         hosted, now, places = self._cells.hosted, self._cells.clock(), []
         for cell_id in hosted if cell_ids is None else filter(hosted.__contains__, cell_ids):
             cell = hosted[cell_id].cell
             if (ue_id := cell.named(name)) is not None:
                 running = cell.view_ue(ue_id)["summed_slots"] * cell.settings.slot_seconds
                 places.append((running + now - hosted[cell_id].heard_at, cell_id, ue_id))
-        place, found = None, describe.absent(self._cells.missing.get(name))
-        if places:
-            _, cell_id, ue_id = min(places)
-            cell, place = hosted[cell_id].cell, (cell_id, ue_id)
-            found = describe.attached(cell.view_ue(ue_id), cell)
+        return min(places)[1:] if places else None
+
+    def device(self, name: str, cell_ids: list[str] | None = None) -> DeviceView:
+        """Describe a device, known or not."""
+        found = describe.absent(self._cells.missing.get(name))
+        if place := self.place_of(name, cell_ids):
+            cell = self._cells.hosted[place[0]].cell
+            found = describe.attached(cell.view_ue(place[1]), cell)
         return describe.device_view(name, place, found, self._devices.get(name))
 
     def dismiss(self, name: str) -> None:

@@ -2,7 +2,7 @@
 import { Chart } from "./chart.js";
 import { deviceChart, showDevice } from "./device.js";
 import { byId, fillList, fillTable, say } from "./elements.js";
-import { CAUSES, count, duration, gain, missedSlots, percent, ueId } from "./words.js";
+import { CAUSES, count, duration, gain, missedSlots, pairs, percent, policyState, ueId } from "./words.js";
 
 const POLL_MS = 1000;
 const SILENT_SECONDS = 2;
@@ -33,7 +33,7 @@ function choose(cellId) {
   say("switched", "");
 }
 
-function cellRow({ cell_id: cellId, state, overrides }) {
+function cellRow({ cell_id: cellId, state }) {
   const action = () => {
     choose(cellId);
     refresh();
@@ -41,7 +41,7 @@ function cellRow({ cell_id: cellId, state, overrides }) {
   const isSilent = state.silence_seconds >= SILENT_SECONDS;
   return [
     { text: cellId, action, current: cellId === chosen },
-    { text: state.settings.mode + ("mode" in overrides ? " (override)" : ""), detail: state.settings.policy },
+    { text: state.settings.mode + ({ override: " (override)", a1_policy: " (A1 policy)" }[state.sources.mode] ?? ""), detail: state.settings.policy },
     `${state.late_ues} / ${state.ues}`,
     duration(state.mean_aoi_seconds),
     `${state.periodic_ues} / ${state.answering_ues} / ${state.bulk_ues}`,
@@ -78,6 +78,15 @@ function ueRow(ue) {
     duration((state ?? missing)?.age_limit_seconds),
     percent(state?.over_target_share),
     percent(state?.recent_failure_share),
+  ];
+}
+
+function policyRow(policy) {
+  const [text, detail] = policyState(policy);
+  return [
+    { text: policy.instance_id, detail: pairs(policy.scope) },
+    pairs(policy.settings),
+    { text, detail, failed: policy.refusal || policy.target_met === false },
   ];
 }
 
@@ -127,7 +136,7 @@ async function show() {
   const cells = listed.cells.filter((cell) => cell.state);
   if (!cells.some((cell) => cell.cell_id === chosen)) choose(cells[0]?.cell_id ?? null);
   const search = byId("search").value;
-  const [ues, device] = await Promise.all([listUes(search), readViewed()]);
+  const [ues, device, a1] = await Promise.all([listUes(search), readViewed(), call("v1/policies?limit=20")]);
   if (turn !== refreshes) return; // A click or a key has asked again meanwhile.
 
   byId("version").textContent = listed.version;
@@ -140,6 +149,9 @@ async function show() {
   fillList("warnings", cells.flatMap(warningsOf));
   fillTable("cells", cells.map(cellRow));
   fillTable("ues", ues.map(ueRow));
+  byId("a1").hidden = a1.total === 0;
+  fillTable("policies", a1.policies.map(policyRow));
+  say("more-policies", a1.total > a1.policies.length ? `The API lists all ${count(a1.total)}.` : "");
   if (cells.length) showSummary(cells.find((cell) => cell.cell_id === chosen));
   if (device) showDevice(device);
 }

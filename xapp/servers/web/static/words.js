@@ -36,6 +36,7 @@ export const SOURCES = {
   default: "the default",
   config: "from the config file",
   gnb: "from the gNB",
+  a1_policy: "from an A1 policy",
   override: "override",
   device_override: "override",
 };
@@ -61,4 +62,15 @@ export function missedSlots({ missed_slot_share: share, settings }) {
   if (share === null) return ["Missed slots are not known", "This gNB's client does not count them."];
   const instead = settings.mode === "steer" ? "It then grants in turn." : "It then schedules alone.";
   return [`${percent(share)} of slots missed`, `In those, the gNB had no decision in time. ${instead}`];
+}
+
+export const pairs = (fields) =>
+  Object.entries(fields ?? {}).map(([name, value]) => `${name} ${String(value).slice(0, 40)}`).join(", ");
+
+export function policyState({ refusal, settings, cell_id: cellId, outranked, target_state: target }) {
+  if (refusal) return [settings ? "Its update was refused" : "Refused", refusal];
+  if (cellId === null) return ["Waiting", "Its subject is not at this process."];
+  const lost = outranked.length ? `An override or a newer policy has won for ${outranked.join(", ")}.` : "";
+  if (outranked.length === Object.keys(settings).length) return ["Outranked", lost];
+  return [target ? `Its target: ${TARGET_STATES[target]}` : "In force", lost];
 }

@@ -1,0 +1,135 @@
+"""The A1 policies in the REST API: each with where it holds, and whether its target is met."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any
+from urllib.parse import unquote
+
+from fastapi import APIRouter, HTTPException, Path, Response
+from pydantic import BaseModel, Field
+
+from xapp.common.pacing import Pacer
+from xapp.config.a1_policies import Scope, plain
+from xapp.core.base.settings import settled_by, stated
+from xapp.core.base.units import IN_SLOTS
+from xapp.core.cell.cell import Cell
+from xapp.core.cell.diagnosis import TargetState
+from xapp.host.a1_keeper import A1Keeper
+from xapp.host.cells import Cells
+from xapp.servers.web.api import FAILURES, Limit, Offset, listing
+from xapp.servers.web.manager import Manager
+from xapp.store.a1_policies import SavedPolicy
+from xapp.store.base import StoreError
+
+_InstanceId = Annotated[str, Path(description="Percent-encoded.", examples=["crane-3-target"])]
+
+
+class PolicyView(BaseModel):
+    """An A1 policy that is saved, or that this process has lately refused."""
+
+    instance_id: str = Field(examples=["crane-3-target"])
+    refusal: str | None = Field(
+        default=None, description="Why its latest version was refused, if it was."
+    )
+    scope: dict[str, Any] | None = Field(
+        default=None, description="Null if no version was taken.", examples=[{"device": "crane-3"}]
+    )
+    settings: dict[str, Any] | None = Field(default=None, examples=[{"max_age_ms": 45}])
+    since: datetime | None = Field(
+        default=None, description="When it last changed. The newest wins."
+    )
+    cell_id: str | None = Field(
+        default=None, description="Null unless its subject is at this process."
+    )
+    ue_id: int | None = None
+    outranked: list[str] = Field(
+        default=[],
+        description="Its settings that have lost there, to an override or a newer policy.",
+    )
+    target_met: bool | None = Field(
+        default=None, description="Null unless its `max_age_ms` is in force for a UE that is here."
+    )
+    target_state: TargetState | None = None
+    over_target_share: float | None = Field(default=None, description="Of the last minute.")
+
+
+class PolicyList(BaseModel):
+    """One page of A1 policies, in order of ID."""
+
+    total: int
+    policies: list[PolicyView]
+
+
+def _outranked(saved: SavedPolicy, cell: Cell, ue_id: int | None) -> list[str]:
+    rivals = cell.intents.cell if ue_id is None else cell.intents.for_ue(ue_id, cell.name_of(ue_id))
+    newer = [stated(each.settings) for each in rivals if each.rank > saved.intent.rank]
+    lost = settled_by(name for names in newer for name in names)
+    sources = cell.provenance(ue_id).sources
+    return [
+        name
+        for name in plain(saved.policy)["settings"]
+        if name in lost or sources.get(IN_SLOTS.get(name, name)) != "a1_policy"
+    ]
+
+
+class _Describer:
+    def __init__(self, policies: A1Keeper, cells: Cells, manager: Manager) -> None:
+        self._policies, self._cells, self._manager = policies, cells, manager
+
+    def view(self, instance_id: str) -> PolicyView:
+        view = PolicyView(instance_id=instance_id, refusal=self._policies.refusals.get(instance_id))
+        if (saved := self._policies.saved.by_id.get(instance_id)) is None:
+            return view
+        view.scope, view.settings = plain(saved.policy).values()
+        view.since = datetime.fromtimestamp(saved.intent.rank / 1e6, UTC)
+        view.cell_id, view.ue_id = self._place(saved.scope)
+        if view.cell_id is None:
+            return view
+        view.outranked = _outranked(saved, self._cells.hosted[view.cell_id].cell, view.ue_id)
+        has_target = view.settings.get("max_age_ms") and "max_age_ms" not in view.outranked
+        if has_target and view.ue_id is not None:
+            state = self._manager.ue(view.cell_id, view.ue_id).state
+            if state and state.target_state:
+                view.target_state, view.target_met = state.target_state, state.target_state == "met"
+                view.over_target_share = state.over_target_share
+        return view
+
+    def _place(self, scope: Scope) -> tuple[str | None, int | None]:
+        if scope.device:
+            return self._manager.place_of(scope.device) or (None, None)
+        hosted = self._cells.hosted.get(scope.cell or "")
+        if hosted and (scope.ue_id is None or hosted.cell.ue_settings(scope.ue_id)):
+            return scope.cell, scope.ue_id
+        return None, None
+
+
+def policy_routes(policies: A1Keeper, cells: Cells, manager: Manager, pacer: Pacer) -> APIRouter:
+    """Policies are made through the mediator, and can only be read or dropped here."""
+    router = APIRouter(prefix="/v1", tags=["A1 policies"], responses=FAILURES)
+    describer = _Describer(policies, cells, manager)
+
+    def known(instance: str) -> str:
+        instance_id = unquote(instance)
+        if instance_id not in policies.saved.by_id and instance_id not in policies.refusals:
+            raise HTTPException(404, f"there is no policy {instance_id[:200]!r}")
+        return instance_id
+
+    @router.get("/policies", response_model=PolicyList)
+    async def list_policies(offset: Offset = 0, limit: Limit = 1000) -> Response:
+        """List the A1 policies, and the last 100 that this process has refused."""
+        ids = sorted(policies.saved.by_id.keys() | policies.refusals.keys())
+        return listing("policies", len(ids), map(describer.view, ids[offset:][:limit]), pacer)
+
+    @router.get("/policies/{instance}")
+    async def read_policy(instance: _InstanceId) -> PolicyView:
+        """Read one."""
+        return describer.view(known(instance))
+
+    @router.delete("/policies/{instance}", status_code=204)
+    async def drop_policy(instance: _InstanceId) -> None:
+        """Drop one whose mediator is gone. One that a mediator has is back at the next start."""
+        try:
+            await policies.delete(known(instance), "the operator has dropped it")
+        except StoreError as error:
+            raise HTTPException(503, f"the change is not confirmed as saved: {error}") from error
+
+    return router
