@@ -26,9 +26,12 @@ spec:
       resources:
         requests: {cpu: "1", memory: 512Mi}
         limits: {memory: 512Mi}
+      startupProbe: # The gNB's container starts only once this has passed.
+        httpGet: {path: /ric/v1/health/ready, port: http}
+        periodSeconds: 1
+        failureThreshold: 90
       livenessProbe:
         httpGet: {path: /ric/v1/health/alive, port: http}
-        initialDelaySeconds: 10
         timeoutSeconds: 3
       securityContext: &locked-down
         runAsNonRoot: true

@@ -9,6 +9,7 @@ import socketserver
 import threading
 
 import pytest
+import redis
 
 from benchmarks.harness import child, free_port, is_listening, metric
 from benchmarks.redis_group import MASTER, RedisGroup
@@ -16,6 +17,7 @@ from emulator.runs.local_service import LocalService
 from tests.support import eventually, http, need, refused_start
 from xapp import Indication, UeConfig
 from xapp.rpc import Client
+from xapp.store.redis_servers import connector
 
 
 class Relay(socketserver.ThreadingTCPServer):
@@ -163,6 +165,32 @@ def test_a_sentinel_with_a_password_gets_it(group):
     message = refused_start("--state", group.url.replace("sesame", "barley"))
     assert "refuses the password" in message
     assert "barley" not in message
+
+
+@pytest.mark.parametrize(
+    ("user", "query"), [("default", ""), ("watch", "sentinel_username=watch&")]
+)
+def test_sentinels_may_have_a_login_of_their_own(group, user, query):
+    for port in group.sentinels:
+        with redis.Redis("127.0.0.1", port) as sentinel:
+            sentinel.execute_command("ACL", "SETUSER", user, "on", "resetpass", ">b&rley", "+@all")
+            if user != "default":
+                sentinel.execute_command("ACL", "SETUSER", "default", "resetpass", ">unknown")
+    with LocalService("--state", f"{group.url}?{query}sentinel_password=b%26rley") as service:
+        assert patch(service, 1, priority=2)
+    assert "rley" not in "".join(service.log)
+    assert "?sentinel_password=" in refused_start("--state", group.url)
+
+
+def test_a_sentinel_that_names_a_replica_is_passed_over(group):
+    for port in group.sentinels:
+        group.ask(port, "SENTINEL", "REMOVE", MASTER)
+    group.ask(group.sentinels[0], "SENTINEL", "MONITOR", MASTER, "127.0.0.1", group.servers[1], 2)
+    with pytest.raises(redis.ConnectionError, match="role is slave"):
+        connector(group.url)()
+    group.ask(group.sentinels[2], "SENTINEL", "MONITOR", MASTER, "127.0.0.1", group.servers[0], 2)
+    with connector(group.url)() as server:
+        assert server.info()["tcp_port"] == group.servers[0]
 
 
 def test_redis_cluster_is_refused(tmp_path):

@@ -19,7 +19,7 @@ from xapp.store.base import (
     check_format,
     format_for,
 )
-from xapp.store.redis_servers import NAMESPACE, connector
+from xapp.store.redis_servers import NAMESPACE, SentinelLoginError, connector
 
 # The braces are the mark of a namespace in the O-RAN SC's shared data layer.
 _KEYS = [f"{{{NAMESPACE}}},{name}" for name in ("format", "values", "revisions", "restores")]
@@ -139,6 +139,8 @@ class RedisStore:
             raise self._explained(error) from error
 
     def _explained(self, error: Exception) -> StoreError:
+        if isinstance(error, SentinelLoginError):
+            return StoreError(str(error))
         if isinstance(error, redis.AuthenticationError):
             return StoreError(f"{self.name} refuses the password in --state")
         if isinstance(error, TypeError):
