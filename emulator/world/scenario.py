@@ -1,6 +1,7 @@
 """What a scenario file can say."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -323,7 +324,9 @@ def load_scenario(name: str, changes: Sequence[str] = ()) -> Scenario:
     if name in bundled_names():
         return load_yaml(_BUNDLED[name], Scenario, changes)
     path = Path(name)
-    if name.replace("-", "").isalnum() and len(name) < 100 and not path.exists():
-        hint = suggestion(name, bundled_names())
+    stem = re.sub(r"\.ya?ml$", "", name).replace("_", "-")
+    is_a_name = stem in bundled_names() or re.fullmatch(r"[\w -]{1,99}", name)
+    if is_a_name and not path.exists():
+        hint = suggestion(stem, bundled_names())
         raise UserError(f"{name!r} is neither a file nor a bundled scenario; {hint}")
     return load_yaml(path, Scenario, changes)

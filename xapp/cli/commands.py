@@ -1,5 +1,6 @@
 """What the two command lines share."""
 
+import io
 import logging
 import os
 import sys
@@ -46,6 +47,7 @@ def new_app(meaning: str) -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
     flag = typer.Option(
         "--version", help="Print the version.", callback=_print_version, is_eager=True
@@ -62,6 +64,8 @@ def run(app: typer.Typer) -> None:
     """Run a command, and print a user's mistake without a traceback."""
     # gRPC's core writes unstructured lines of its own, even for errors that are handled.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A locale may lack a letter of a device's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="warning: %(message)s")
     warnings.showwarning = lambda message, *_, **__: logging.warning("%s", message)
     try:

@@ -2,44 +2,18 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-
-from pydantic import ValidationError
 
 from xapp.common.errors import UserError
-from xapp.config.options import Config, ListedCell, ListedUe
+from xapp.config.options import Config, ListedCell
+from xapp.config.ue_list import read_ues
 from xapp.core.base import settings
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.base.settings import Layer
-from xapp.core.base.units import IN_SLOTS
 from xapp.core.intake import checks
-from xapp.files.csv_file import read_table
-from xapp.files.schema import explain
-
-_REAL_COLUMNS = ("priority", "packet_rate", "delivery_reliability", "beta", "max_age_ms", *IN_SLOTS)
-_COLUMNS: dict[str, tuple[str, ...]] = {name: (name,) for name in ListedUe.model_fields}
-_COLUMNS["ue_id"] = ("ue_id", "rnti", "c_rnti", "ue")
-_COLUMNS["name"] = ("name", "device", "device_name")
+from xapp.files.text import as_typed
 
 _log = logging.getLogger(__name__)
-
-
-def _read_ues(path: Path) -> Iterator[tuple[str, ListedUe]]:
-    for row in read_table(
-        path, _COLUMNS, required=[("ue_id", "name")], ignore_others=False, notes=["name"]
-    ):
-        values: dict[str, object] = dict(row.cells)
-        values |= {name: row.real(name) for name in _REAL_COLUMNS if name in values}
-        if "interval_pmf" in values:
-            values["interval_pmf"] = row.cells["interval_pmf"].split()
-        try:
-            yield f"{path}, line {row.line}", ListedUe.model_validate(values)
-        except ValidationError as failure:
-            error = failure.errors()[0]
-            where, cause = explain(error)
-            raise row.error(cause, str(where[0]) if where else "") from failure
 
 
 class Presets:
@@ -48,6 +22,7 @@ class Presets:
     def __init__(self, config: Config) -> None:
         self._limits = config.limits.of_cell()
         self._file = config.source
+        self._respelt: set[str] = set()  # These give way to an entry that is spelt just so.
         cell, every_ue = config.defaults.config(), config.defaults.ue.config(0)
         self._check(cell, f"{self._file}: defaults")
         self._check(every_ue, f"{self._file}: defaults.ue")
@@ -57,6 +32,7 @@ class Presets:
                 self._default.devices, name, device.config(0), f"{self._file}: devices"
             )
         self._listed = {name: self._layer(name, listed) for name, listed in config.cells.items()}
+        self._listed = {as_typed(name): cell for name, cell in self._listed.items()} | self._listed
 
     def of(self, cell_id: str) -> Layer:
         """The presets for one cell."""
@@ -66,12 +42,14 @@ class Presets:
         place = f"{self._file}: cells.{cell_id}"
         self._check(listed.config(), place)
         entries = [(f"{place}.ues.{index}", ue) for index, ue in enumerate(listed.ues)]
-        entries += _read_ues(listed.ues_csv) if listed.ues_csv else ()
+        entries += read_ues(listed.ues_csv, listed.rnti_base) if listed.ues_csv else ()
         ues: dict[int, UeConfig] = {}
         devices: dict[str, UeConfig] = {}
-        ids_of = Counter(name for name, _ in {(ue.name, ue.ue_id) for _, ue in entries})
+        ids_of = Counter(
+            name for name, _ in {(as_typed(ue.name or ""), ue.ue_id) for _, ue in entries}
+        )
         for where, ue in entries:
-            name = ue.name or None
+            name = as_typed(ue.name or "") or None
             if ue.ue_id is not None:
                 self._check(config := ue.config(ue.ue_id), where)
                 if name and (ids_of[name] > 1 or checks.check_name(name, self._limits)):
@@ -85,7 +63,7 @@ class Presets:
                         f"{where}: UE {ue.ue_id} is listed twice, with different settings"
                     )
             if name:
-                self._add_device(devices, name, ue.config(0), where)
+                self._add_device(devices, ue.name or name, ue.config(0), where)
         default = self._default
         for name, config in devices.items():
             devices[name] = settings.resolve_ue(0, default.devices.get(name), config)
@@ -100,8 +78,14 @@ class Presets:
         if not name:
             raise UserError(f"{place}: a device's name cannot be empty")
         self._check(replace(config, name=name), f"{place}: {name[:40]!r}")
-        if devices.setdefault(name, config) != config:
+        # A gNB may send it either way.
+        if devices.get(name, config) != config and name not in self._respelt:
             raise UserError(f"{place}: {name!r} is listed twice, with different settings")
+        self._respelt.discard(name)
+        devices[name] = config
+        if (typed := as_typed(name)) and typed not in devices:
+            self._respelt.add(typed)
+            devices[typed] = config
 
     def _check(self, config: CellConfig | UeConfig, place: str) -> None:
         if problem := checks.check_settings(config, self._limits):

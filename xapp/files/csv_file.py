@@ -20,6 +20,11 @@ HEADER_WITHIN_ROWS = 50
 NO_VALUE = frozenset(
     {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "null", "none"}
 )
+_FENCE = re.compile(r"\s*(```|~~~)")
+# Markdown's rule under a header, and the frames and the footer that database shells print.
+_DECORATION = re.compile(
+    r"[-=+|:\s\u2500-\u257f]*([-=]{3}|\u2500)[-=+|:\s\u2500-\u257f]*|\(\d+ rows?\)"
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _log = logging.getLogger(__name__)
@@ -39,6 +44,7 @@ class Row:
     line: int
     cells: dict[str, str]
     decimal_comma: bool
+    headings: Mapping[str, str]  # As the file spells them.
 
     def error(self, cause: str, column: str = "") -> UserError:
         """An error that points at this row."""
@@ -71,11 +77,26 @@ def _records(
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in map(cleaned, reader):
+            if _DECORATION.fullmatch("|".join(cells).strip("|")[:1000]):
+                continue
             # A bare # would also match a spreadsheet's #DIV/0!, and lose that row in silence.
             if any(cells) and (with_comments or not f"{cells[0]} ".startswith("# ")):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise UserError(f"{path}, line {reader.line_num}: not valid CSV: {error}") from error
+
+
+def _inside_fence(text: str) -> str:
+    """Blank a Markdown fence and the prose around it. Every line keeps its number."""
+    lines = text.split("\n")
+    fences = [number for number, line in enumerate(lines) if _FENCE.match(line)]
+    if not fences:
+        return text
+    inside = range(fences[0] + 1, fences[-1]) if len(fences) > 1 else range(len(lines))
+    return "\n".join(
+        line if number in inside and not _FENCE.match(line) else ""
+        for number, line in enumerate(lines)
+    )
 
 
 def _locate(headings: list[str], columns: Columns) -> dict[str, int]:
@@ -178,7 +199,7 @@ def read_table(
 
     Of a tuple in `required`, any one will do. No heading is a misspelling of one of `notes`.
     """
-    text = read_text(path)
+    text = _inside_fence(read_text(path))
     header = find_header(path, text, columns)
     headings, places = header.headings, header.places
     for names in ((name,) if isinstance(name, str) else name for name in required):
@@ -188,12 +209,13 @@ def read_table(
         if not ignore_others:
             _mind_unknown(header, heading, (name for name in columns if name not in notes))
 
+    spelt = {name: headings[place] for name, place in places.items()}
     for line, cells in _records(path, text, header.delimiter):
         if line <= header.line or cells == headings:
             continue
         values = {name: cells[place] for name, place in places.items() if place < len(cells)}
         values = {name: value for name, value in values.items() if value.lower() not in NO_VALUE}
-        row = Row(path, line, values, header.delimiter != ",")
+        row = Row(path, line, values, header.delimiter != ",", spelt)
         if any(cells[len(headings) :]):
             raise row.error(header.misfit(len(cells)))
         yield row

@@ -2,7 +2,9 @@
 
 import codecs
 import logging
+import re
 import tempfile
+import unicodedata
 from pathlib import Path
 
 from xapp.common.errors import UserError
@@ -70,6 +72,15 @@ def encoding_of(data: bytes) -> str:
     if even and even.count(0) > len(even) * 0.7 and 0 not in odd:
         return "utf-16-be"
     return "utf-8"
+
+
+def as_typed(name: str) -> str:
+    """A name as a keyboard gives it, without the look-alikes that pasting brings."""
+    if name.isascii():
+        return name
+    name = re.sub("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]", "", name)
+    name = re.sub("[\u00a0\u2000-\u200a\u202f\u205f]", " ", name)
+    return unicodedata.normalize("NFC", re.sub("[\u2010\u2011]", "-", name)).strip(" ")
 
 
 def check_writable(folder: Path) -> None:

@@ -104,13 +104,13 @@ def _syntax_cause(error: yaml.MarkedYAMLError, lines: list[str]) -> str:
 
 
 def _assign(data: Any, change: str) -> Where:
-    """Apply `a.b.0.c=value` to `data`, and return where that is."""
+    """Apply `a.b.0.c=value`, or `a.b[0].c=value`, to `data`, and return where that is."""
     dotted, equals, text = change.partition("=")
     if not equals or not dotted:
         raise UserError(f"--set {change}: expected KEY=VALUE, such as timing.k2=4")
     where: list[int | str] = []
     parent = data
-    for key in dotted.split("."):
+    for key in re.sub(r"\[\s*([^]]*?)\s*]", r".\1", dotted.strip()).split("."):
         if where:
             if isinstance(parent, dict) and parent.get(where[-1]) is None:
                 parent[where[-1]] = {}

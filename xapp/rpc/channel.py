@@ -1,5 +1,6 @@
 """How a client reaches the service: addresses, credentials and channel options."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from xapp.rpc.wire import ACCEPTED_HEADER, SERVICE
 
 STREAM_METHOD = f"/{SERVICE}/ScheduleStream"
 
+_FORMS = "HOST:PORT, unix:PATH or socket:PATH"
 _OPTIONS = (
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     # gRPC's own back-off grows to two minutes, all of which a MAC would spend on its fallback.
@@ -81,6 +83,19 @@ class Credentials:
             raise UserError("the token must be printable ASCII without spaces")
 
 
+def _check_form(target: str) -> None:
+    """gRPC would look each of these up as a host's name. Its own schemes, such as dns:, pass."""
+    if re.match(r"(https?|grpcs?|tcp|wss?)://", target, re.IGNORECASE):
+        found, advice = "a URL", "gRPC is on port 50051 by default, and needs no scheme"
+    elif target.startswith(("/", "./")):
+        found, advice = "a bare path", "put socket: before that of --socket"
+    elif target.isdecimal():
+        found, advice = "a bare port", f"try 127.0.0.1:{target}"
+    else:
+        return
+    raise UserError(f"the service's address is {found}; it must be {_FORMS}; {advice}")
+
+
 class Dialer:
     """Opens streams to one of several addresses, given as `a:50051,b:50051`."""
 
@@ -88,9 +103,9 @@ class Dialer:
         credentials = credentials or Credentials()
         self.targets = [part.strip() for part in target.split(",") if part.strip()]
         if not self.targets:
-            raise UserError(
-                "the service's address is empty; it must be HOST:PORT, unix:PATH or socket:PATH"
-            )
+            raise UserError(f"the service's address is empty; it must be {_FORMS}")
+        for each in self.targets:
+            _check_form(each)
         token = credentials.token
         self._metadata = (("authorization", f"Bearer {token}"),) if token else None
         self._tls = None
