@@ -3,8 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo oai-plugin oai-trial ocudu-trial rmr-trial
+.PHONY: install demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo oai-plugin oai-trial ocudu-trial rmr-trial
 .PRECIOUS: $(VENV)/.installed-%
+
+install: $(VENV)/.installed-plot
 
 demo: $(VENV)/.installed-plot
 	$(BIN)/aoi-emulator demo

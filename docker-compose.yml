@@ -9,7 +9,7 @@ services:
   xapp:
     <<: *locked-down
     build: .
-    # Only these containers and this machine can reach it. For anything more, see docs/access.md.
+    # Only these containers and this machine can reach it. For more, see docs/how-to/deploy.md.
     command: [aoi-xapp, serve, --insecure]
     ports: ["127.0.0.1:50051:50051", "127.0.0.1:8080:8080"]
     volumes: ["xapp-state:/var/lib/aoi-xapp"]

@@ -1,1 +1,1 @@
-"""Timed measurements. `make bench` runs them all, and docs/performance.md holds the figures."""
+"""Timed measurements. `make bench` runs them, and docs/reference holds the figures."""

@@ -6,19 +6,31 @@ import sys
 from collections import Counter
 
 import pytest
+import yaml
 
 import xapp
 import xapp.rpc
+from emulator.runs.local_service import LocalService
 from emulator.world.channel.config import Fading, Trace
+from emulator.world.scenario import load_scenario
 from tests.support import ROOT, http, need
 from xapp import Indication, UeConfig
-from xapp.config.options import Config, ServiceLimits
+from xapp.config.options import Config, ServiceLimits, load_config
+from xapp.config.overrides import CellOverrides, UeOverrides
+from xapp.config.presets import Presets
+from xapp.config.ue_list import read_ues
 
-PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*/*.md")]
 
 
 def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text()
+    return next(file for file in PAGES if file.stem == name).read_text()
+
+
+def rows(text):
+    """The second cell of each table's row, by each name in its first."""
+    found = re.findall(r"^\| (`.*?) \| ([^|]*?) ?\|", text, re.MULTILINE)
+    return {name: value for names, value in found for name in re.findall("`(.*?)`", names)}
 
 
 @pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
@@ -32,7 +44,7 @@ def test_links_lead_somewhere(file):
 
 
 def test_the_python_examples_run(service):
-    examples = re.findall(r"```python\n(.*?)```", page("python") + page("gnb"), re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", page("interfaces") + page("own-gnb"), re.DOTALL)
     script = "\n".join(examples).replace("127.0.0.1:50051", service.grpc)
     lines = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
     assert len(lines) == len(examples) == 3
@@ -41,29 +53,71 @@ def test_the_python_examples_run(service):
 
 def test_every_public_name_is_documented():
     assert [
-        name for name in xapp.__all__ + xapp.rpc.__all__ if f"`{name}" not in page("python")
+        name for name in xapp.__all__ + xapp.rpc.__all__ if f"`{name}" not in page("interfaces")
     ] == []
 
 
-def test_every_limit_is_documented():
-    assert set(re.findall(r"^\| `(max_\w+)`", page("limits"), re.MULTILINE)) == set(
-        ServiceLimits.model_fields
-    )
+def test_the_table_of_limits_has_the_real_defaults():
+    units = {"": 1, "KiB": 2**10, "MiB": 2**20}
+    documented = {
+        name: int(number.replace(",", "")) * units[unit]
+        for name, value in rows(page("configuration").partition("## Limits")[2]).items()
+        if name.startswith("max_")
+        for number, _, unit in [value.partition(" ")]
+    }
+    assert documented == ServiceLimits().model_dump()
 
 
-def test_every_metric_is_documented(service, cell_id):
-    with xapp.rpc.Client(service.grpc) as gnb:
-        gnb.schedule(Indication(cell_id, 0, attach=[UeConfig(ue_id=1)]))
-    names = re.findall(
-        r"^# TYPE aoi_xapp_(?!process_)(\w+)", http(service, "GET", "/metrics").text, re.MULTILINE
-    )
-    assert len(names) > 20
-    assert [name for name in names if f"`{name}`" not in page("monitoring")] == []
+def test_the_table_of_options_has_the_real_defaults():
+    real = Config().model_dump(exclude={"limits", "defaults", "cells", "devices"})
+    shown = {k: f"{v:g}" if isinstance(v, float) else str(v).lower() for k, v in real.items()}
+    documented = rows(page("configuration").partition("## Cells and UEs")[0])
+    assert {k: v.strip("`") for k, v in documented.items()} == {
+        key: value or "none" for key, value in shown.items()
+    }
+
+
+def test_the_tables_of_metrics_have_just_the_real_ones(tmp_path):
+    options = ("--rmr", "127.0.0.1:0", "--record", str(tmp_path / "run.rec"))
+    with LocalService(*options) as service, xapp.rpc.Client(service.grpc) as gnb:
+        gnb.schedule(Indication("c", 0, attach=[UeConfig(ue_id=1)]))
+        text = http(service, "GET", "/metrics").text
+    real = set(re.findall(r"^# TYPE aoi_xapp_(?!process_)(\w+)", text, re.MULTILINE))
+    assert rows(page("metrics")).keys() == real | {"process_*", "registered"}
+
+
+def test_every_route_is_documented(service):
+    paths = http(service, "GET", "/openapi.json").json()["paths"]
+    routes = [re.sub(r"{\w+}", "{}", path) for path in paths]
+    manual = re.sub(r"{\w+}", "{}", page("interfaces"))
+    assert [route for route in routes if f"{route}`" not in manual] == []
+
+
+def test_every_alert_links_to_an_entry_of_its_own():
+    (group,) = yaml.safe_load((ROOT / "deploy" / "prometheus" / "alerts.yml").read_text())["groups"]
+    for rule in group["rules"]:
+        path, anchor = rule["annotations"]["runbook_url"].split("#")
+        assert anchor == rule["alert"].lower()
+        assert f"\n### {rule['alert']}\n" in (ROOT / path).read_text()
+
+
+def test_the_examples_of_files_load(tmp_path):
+    def example(name, language):
+        (file := tmp_path / f"{name}.{language}").write_text(
+            re.search(f"```{language}\n(.*?)```", page(name), re.DOTALL)[1]
+        )
+        return file
+
+    assert load_scenario(str(example("scenarios", "yaml"))).ues[0].count == 10
+    assert 17921 in Presets(load_config(example("configuration", "yaml"), {})).of("cell-1").ues
+    assert [ue.ue_id for _, ue in read_ues(example("configuration", "csv"), None)] == [17921, 17922]
 
 
 def test_the_c_example_builds_and_is_served(service, tmp_path):
     need("cc")
-    (source := tmp_path / "mac.c").write_text(re.findall(r"```c\n(.*?)```", page("gnb"), re.S)[0])
+    (source := tmp_path / "mac.c").write_text(
+        re.findall(r"```c\n(.*?)```", page("own-gnb"), re.S)[0]
+    )
     client, program = ROOT / "clients" / "c", tmp_path / "mac"
     options = ["-Wall", "-Wextra", "-Werror", f"-I{client}", "-o", program]
     subprocess.run(["cc", *options, source, *client.glob("*.c")], check=True)
@@ -71,7 +125,11 @@ def test_the_c_example_builds_and_is_served(service, tmp_path):
     assert int(said.split()[0]) < 1000
 
 
-@pytest.mark.parametrize(("model", "name"), [(Config, "configuration"), (Trace, "traces")])
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [(model, "configuration") for model in (Config, CellOverrides, UeOverrides)]
+    + [(Trace, "scenarios")],
+)
 def test_every_key_is_documented(model, name):
     keys = model.model_fields.keys() - Fading.model_fields.keys() - {"kind"}
     assert [key for key in keys if f"`{key}" not in page(name)] == []

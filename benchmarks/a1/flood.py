@@ -22,6 +22,7 @@ from xapp.common.terminal import print_table
 from xapp.rpc import Client
 
 _TURNS, _SLOTS_PER_TURN, _SLOT_SECONDS = 10, 2000, 0.0005
+_LEAD_IN_SLOTS = 300
 _MOST_RATIO = 1.5
 _QUIET = "none"
 
@@ -44,21 +45,29 @@ class _Case:
                     stack.enter_context(child(*command, stdin=subprocess.PIPE)).pid
                 )
         stack.callback(self.signal, signal.SIGCONT)
-        self.take_turn()  # It uses up the credit that a flood starts with.
-        self.seconds.clear()
+        self.signal(signal.SIGSTOP)
 
     def signal(self, number: int) -> None:
         for pid in self._processes:
             os.kill(pid, number)
 
-    def take_turn(self) -> None:
-        self.signal(signal.SIGCONT)
-        self.seconds.append([])
-        for _ in range(_SLOTS_PER_TURN):
+    def _decide(self, slots: int) -> list[float]:
+        seconds = []
+        for _ in range(slots):
             indication, started = next(self._slots), time.perf_counter()
             self._gnb.schedule(indication)
-            self.seconds[-1].append(time.perf_counter() - started)
+            seconds.append(time.perf_counter() - started)
             time.sleep(max(0.0, started + _SLOT_SECONDS - time.perf_counter()))
+        return seconds
+
+    def _resume(self) -> None:
+        """A stopped service earns credit for junk, which one under a steady flood never has."""
+        self.signal(signal.SIGCONT)
+        self._decide(_LEAD_IN_SLOTS)
+
+    def take_turn(self) -> None:
+        self._resume()
+        self.seconds.append(self._decide(_SLOTS_PER_TURN))
         self.signal(signal.SIGSTOP)
 
     def percentile(self, percent: float) -> float:
@@ -66,7 +75,7 @@ class _Case:
 
     def policy_seconds(self) -> float:
         """How long a good policy takes, on a new connection, while slots and junk go on."""
-        self.signal(signal.SIGCONT)
+        self._resume()
         with Mediator() as mediator, ThreadPoolExecutor(1) as pool:
             policy, started = (
                 {"scope": {"device": "d"}, "settings": {"priority": 2}},
@@ -81,7 +90,7 @@ class _Case:
 
 def flood() -> None:
     """The cases take turns of a second. It fails if junk raises the 99th percentile too far."""
-    indications = workload(40, (_TURNS + 3) * _SLOTS_PER_TURN)
+    indications = workload(40, (_TURNS + 2) * (_SLOTS_PER_TURN + _LEAD_IN_SLOTS))
     with contextlib.ExitStack() as stack:
         cases = {kind: _Case(stack, kind, iter(indications)) for kind in (_QUIET, *KINDS)}
         with on_cores(first_and_other_cores()[0]):

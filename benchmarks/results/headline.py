@@ -1,4 +1,4 @@
-"""Draws the README's plot from the README's first table, so that the two cannot differ."""
+"""Draws the plot of the stacks' cells from their table in the manual."""
 
 import re
 from pathlib import Path
@@ -6,14 +6,15 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 _ROW = re.compile(
-    r"^\| ([^|]+?) \|[^|]*\| \**([\d.]+)x\** \| ([\d.]+)x \| ([\d.]+)x \|", re.MULTILINE
+    r"^\| `([\w-]+)` \|(?:[^|]*\|){2} ([\d.]+) / ([\d.]+) / ([\d.]+) \|", re.MULTILINE
 )
 _ROOT = Path(__file__).parents[2]
 
 
 def headline() -> None:
     """Write docs/images/stock.png."""
-    cells, ages, delays, grants = zip(*_ROW.findall((_ROOT / "README.md").read_text()), strict=True)
+    rows = _ROW.findall((_ROOT / "docs" / "reference" / "results.md").read_text())
+    cells, ages, delays, grants = zip(*rows, strict=True)
     figure = Figure(figsize=(10, 3), dpi=100, layout="constrained")
     panels = (("AoI", ages, "#D55E00"), ("Delay", delays, "#E69F00"), ("Grants", grants, "#999999"))
     for axes, (title, ratios, colour) in zip(

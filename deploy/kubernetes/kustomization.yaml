@@ -1,4 +1,4 @@
-# Create the secret `aoi-xapp` first: docs/deployment.md has the command.
+# Create the secret `aoi-xapp` first: docs/how-to/deploy.md has the command.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources: [xapp.yaml, redis.yaml, network-policy.yaml]

@@ -152,7 +152,7 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
             "rnti,priorty\n1,2",
             "line 1: unknown column 'priorty'; did you mean 'priority'?",
         ),
-        (read_ues, "rnti,priority\n46E1,2", "line 2: ue_id: '46E1' is not a UE ID"),
+        (read_ues, "ue_id,priority\n46E1,2", "line 2: ue_id: '46E1' is not a UE ID"),
         (read_ues, "rnti,priority\n1,2,5", "line 2: 3 values under 2 headings"),
         (read_ues, 'rnti,priority\n1,"2,500"', "line 2: priority: '2,500' could be 2500 or 2.500"),
         (read_ues, "rnti,priority\n1,2\n\n0x1,3", "line 4: UE 1 is listed twice"),

@@ -98,3 +98,9 @@ def test_two_spellings_with_settings_of_their_own_keep_them(read, order):
     rows = ["a\u00a0b,2", "a b,3"][::order]
     layer = read("\n".join(["name,priority", *rows]))
     assert {name: ue.priority for name, ue in layer.devices.items()} == {"a\u00a0b": 2, "a b": 3}
+
+
+@pytest.mark.parametrize(("priority", "target"), [("2,5", 1200), ("2.5", 1.2)])
+def test_a_point_groups_thousands_only_beside_decimal_commas(read, caplog, priority, target):
+    assert read(f"name;priority;max_age_ms\na;{priority};1.200").devices["a"].max_age_ms == target
+    assert ("1.200 is read as 1200" in caplog.text) == (target == 1200)

@@ -29,7 +29,7 @@ def own_service():
 @pytest.fixture
 def proxy(nginx, own_service):
     """With the settings that the manual gives."""
-    manual = (ROOT / "docs" / "deployment.md").read_text()
+    manual = (ROOT / "docs" / "how-to" / "deploy.md").read_text()
     location = re.search(r"```nginx\n(location / .*?)```", manual, re.DOTALL)[1]
     return nginx(location.replace("aoi-xapp:50051", own_service.grpc), "http2")
 

@@ -25,6 +25,8 @@ _FENCE = re.compile(r"\s*(```|~~~)")
 _DECORATION = re.compile(
     r"[-=+|:\s\u2500-\u257f]*([-=]{3}|\u2500)[-=+|:\s\u2500-\u257f]*|\(\d+ rows?\)"
 )
+_GROUPED = re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
+_DECIMAL_COMMA = re.compile(r'(^|[;\t|])[ "]?-?\d+,\d{1,2}[ "]?($|[;\t|])', re.MULTILINE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _log = logging.getLogger(__name__)
@@ -45,6 +47,7 @@ class Row:
     cells: dict[str, str]
     decimal_comma: bool
     headings: Mapping[str, str]  # As the file spells them.
+    points_group_thousands: bool
 
     def error(self, cause: str, column: str = "") -> UserError:
         """An error that points at this row."""
@@ -54,8 +57,13 @@ class Row:
         """The number in `column`, which must have one."""
         if column not in self.cells:
             raise self.error("the value is missing", column)
+        text = self.cells[column]
+        if self.points_group_thousands and _GROUPED.fullmatch(text):
+            text = text.replace(".", "")
+            message = "%s, line %d: %s is read as %s, because the file has decimal commas"
+            _log.warning(message, self.path, self.line, self.cells[column], text)
         try:
-            return parse_real(self.cells[column], decimal_comma=self.decimal_comma)
+            return parse_real(text, decimal_comma=self.decimal_comma)
         except ValueError as error:
             raise self.error(str(error), column) from error
 
@@ -209,13 +217,14 @@ def read_table(
         if not ignore_others:
             _mind_unknown(header, heading, (name for name in columns if name not in notes))
 
+    has_commas = header.delimiter != "," and bool(_DECIMAL_COMMA.search(text))
     spelt = {name: headings[place] for name, place in places.items()}
     for line, cells in _records(path, text, header.delimiter):
         if line <= header.line or cells == headings:
             continue
         values = {name: cells[place] for name, place in places.items() if place < len(cells)}
         values = {name: value for name, value in values.items() if value.lower() not in NO_VALUE}
-        row = Row(path, line, values, header.delimiter != ",", spelt)
+        row = Row(path, line, values, header.delimiter != ",", spelt, has_commas)
         if any(cells[len(headings) :]):
             raise row.error(header.misfit(len(cells)))
         yield row
