@@ -1,5 +1,6 @@
 """Shares one uplink slot among the MAC's own scheduler and the service's grants."""
 
+import math
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -66,6 +67,8 @@ class Allocator:
             if stack:
                 # A request gets a set number of PRBs, which hold less in a special slot.
                 wanted = max(need, _with_margin(wished.get(rnti, 0))) or share * stock.request_bytes
+                if stack.prb_bytes > 1:
+                    wanted = math.ceil(wanted / stack.prb_bytes) * stack.prb_bytes
                 room = max(_LEAST_BYTES, int(min(share * room, free, wanted)))
                 free -= room
             rooms[rnti] = room

@@ -208,6 +208,7 @@ class Stack(Strict):
     request_lag_slots: Delay = 0
     carries_over: bool = False
     starves_backlogs: bool = False
+    prb_bytes: Annotated[int, Field(ge=1, le=10**6), WHOLE] = 1
     reports_block_bytes: bool = True
     reports_own_grants: bool = True
 

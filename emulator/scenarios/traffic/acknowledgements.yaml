@@ -7,7 +7,7 @@ cell:
   tdd: DDDDDDSUUU
   harq_transmissions: 4
   grant_bytes: 4000  # One upload may have the whole slot.
-stack: {request_grant_bytes: 590}  # OCUDU rounds its 512 up to whole PRBs, which matters to this traffic.
+stack: {prb_bytes: 118}  # Packets often come while a grant is on its way, so its spare room matters.
 timing: {k2: 4, lead_slots: 2, feedback_delay_slots: 3}
 channel: {kind: fixed, reliability: 0.92}
 ues:

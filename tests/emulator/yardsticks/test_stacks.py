@@ -153,3 +153,16 @@ def test_one_upload_takes_a_whole_slot_as_in_ocudu():
     sensors = run("uploads", "stock", *SHORT, "ues.4.traffic.from_slot=99999")
     uplink_slots = 0.3 * 6000
     assert uploads.grants_used - sensors.grants_used < 1.1 * uplink_slots
+
+
+@pytest.mark.parametrize(("prb_bytes", "size"), [(1, 512), (118, 590)])
+def test_a_grant_is_rounded_up_to_whole_prbs(prb_bytes, size):
+    scenario = load_scenario("ocudu-sensors", [*SHORT, f"stack.prb_bytes={prb_bytes}"])
+    cell, sizes = Cell(), []
+
+    def decide(indication):
+        sizes.extend(grant.bytes for grant in indication.own_grants)
+        return cell.schedule(indication)
+
+    Emulation(scenario, Setup(policy="stock")).run(Lockstep(decide, lambda _: None))
+    assert max(sizes) == np.median(sizes) == size
