@@ -92,8 +92,10 @@ class AoiEstimator:
         self._event[0] = (0, elapsed, number, Outcome.DECODED, 0, queues.NO_BSR, 0, False, 0)
         self._table.kernels.run("apply", self._event, 1)
         # No slot is waiting here, so a search runs to its end, on a clock of its own.
-        while self._table.learns_periods and self._table.kernels.run("search", self._search_clock):
+        is_searching = self._table.learns_periods
+        while is_searching:
             self._search_clock += search.REST_SLOTS
+            is_searching = bool(self._table.kernels.run("search", self._search_clock))
         self._earliest_estimate = max(self._earliest_estimate, elapsed + 1)
 
     def estimate(self, slot: int) -> Estimate:
