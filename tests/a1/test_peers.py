@@ -81,6 +81,7 @@ def test_a_peer_that_is_not_rmr_is_hung_up_on(service):
     assert dropped(service, "not_rmr") == 1
 
 
+@pytest.mark.slow
 def test_peers_that_stall_are_hung_up_on_and_hold_up_nobody(service):
     with Peer.to(service.rmr) as silent, Peer.to(service.rmr) as deaf, Peer.to(service.rmr) as idle:
         silent.socket.sendall(REAL["policy"][:100])
@@ -104,6 +105,7 @@ def test_a_crowd_of_connections_does_not_push_out_the_mediators(service):
         peer.socket.close()
 
 
+@pytest.mark.slow
 def test_it_asks_a_named_manager_for_a_table_from_its_route_port():
     with Mediator() as manager:
         variables = {"RMR_RTG_SVC": manager.address}
@@ -116,6 +118,7 @@ def test_it_asks_a_named_manager_for_a_table_from_its_route_port():
             assert manager.queries.get(timeout=30).type == 20012
 
 
+@pytest.mark.slow
 def test_a_route_port_that_is_taken_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

@@ -139,6 +139,7 @@ def test_a_bad_policy_is_refused_whole_and_the_api_says_why(service, mediator, p
     assert listed(service)["p"]["refusal"] is None
 
 
+@pytest.mark.slow
 def test_a_policy_changes_a_running_cell_survives_a_kill_and_is_undone(mediator, tmp_path):
     state, local = tmp_path / "state.db", ("--socket", tmp_path / "s")
     cell = ("run", "factory", "--mode", "watch", "--realtime", "--set", "timing.plan_slots=5")
@@ -174,6 +175,7 @@ def test_a_policy_changes_a_running_cell_survives_a_kill_and_is_undone(mediator,
             assert mode(second) == ("watch", "gnb")
 
 
+@pytest.mark.slow
 def test_one_that_was_deleted_meanwhile_goes_but_only_if_the_mediator_can_be_asked(tmp_path):
     state = tmp_path / "state.db"
     with Mediator() as gone, start(state) as first:
@@ -194,6 +196,7 @@ def test_one_that_was_deleted_meanwhile_goes_but_only_if_the_mediator_can_be_ask
     assert after["spoilt"]["since"] == before["spoilt"]["since"]
 
 
+@pytest.mark.slow
 def test_a_mediator_that_was_only_mute_is_asked_again(mediator, tmp_path):
     (seed := tmp_path / "seed.rt").write_text(mediator.table)
     options = ("--rmr", "127.0.0.1:0", "--a1-sync-seconds", "0.05")
@@ -232,6 +235,7 @@ def test_a_policy_reaches_the_replica_that_holds_the_cell_and_outlives_redis(
         eventually(lambda: priority(holder, "cell-1") == (4, "a1_policy"))
 
 
+@pytest.mark.slow
 def test_there_is_a_limit_and_junk_does_not_count_towards_it(mediator, tmp_path):
     (config := tmp_path / "config.yaml").write_text("limits: {max_a1_policies: 1}")
     with start("memory", "--config", config) as service:
@@ -241,6 +245,7 @@ def test_there_is_a_limit_and_junk_does_not_count_towards_it(mediator, tmp_path)
         assert "max_a1_policies is 1" in listed(service)["b"]["refusal"]
 
 
+@pytest.mark.slow
 def test_a_recording_with_policies_replays_exactly(mediator, tmp_path):
     ues = [UeConfig(ue_id=n, name=f"ue-{n}", packet_rate=0.5) for n in range(4)]
     changes = {
@@ -260,6 +265,7 @@ def test_a_recording_with_policies_replays_exactly(mediator, tmp_path):
 
 
 @pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.slow
 def test_a_released_store_keeps_its_format_until_it_has_a_policy(mediator, tmp_path, version):
     def read(query):
         with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as store:

@@ -80,6 +80,7 @@ def test_an_index_may_stand_in_brackets():
     assert dotted == bracketed != load_scenario("paper")
 
 
+@pytest.mark.slow
 def test_check_reads_every_file_and_opens_no_port_or_store(service, tmp_path):
     (config := tmp_path / "config.yaml").write_text("cells: {a: {ues_csv: ues.csv}}\nstate: s.db")
     (ues := tmp_path / "ues.csv").write_text("rnti,priority\n4601,2\n")

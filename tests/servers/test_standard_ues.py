@@ -11,6 +11,7 @@ from xapp import BufferReport, CellConfig, Indication, Reception, UeConfig
 from xapp.rpc import Client
 
 
+@pytest.mark.slow
 def test_a_watched_cell_shows_its_queues_and_is_granted_nothing(service):
     load = ["nr-events", "--policy", "stock", "--slots", 1500, "--set", "ues.0.traffic.rate=0.3"]
     run_json(*load, "--target", service.grpc, "--cell-id", "only-watched")

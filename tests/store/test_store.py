@@ -171,6 +171,7 @@ def assert_degraded(service, gnb, slot):
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+@pytest.mark.slow
 def test_scheduling_goes_on_with_the_disk_full(tmp_path):
     with (
         LocalService("--state", str(tmp_path / "state.db")) as service,

@@ -79,6 +79,7 @@ def test_nothing_is_declared_in_the_truth_either():
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_each_fault_can_be_brought_about_and_mended(fault):
     def is_answered(path, seconds):
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as gnb:
