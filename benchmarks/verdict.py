@@ -1,8 +1,10 @@
 """Figures of a trial in a real stack, against their limits."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import sys
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, NoReturn
 
+from xapp.common.errors import UserError
 from xapp.common.terminal import print_table
 
 
@@ -47,3 +49,11 @@ def print_checks(title: str, checks: Sequence[Check], other: str = "assisted") -
     rows = [[*check[:-1], "met" if check.is_met else "MISSED"] for check in checks]
     print_table(title, ["case", "figure", "stock", other, "result", "limit", ""], rows)
     return all(check.is_met for check in checks)
+
+
+def exit_with(trial: Callable[[], bool]) -> NoReturn:
+    """Run a trial, which returns whether all its limits are met, and end the program by that."""
+    try:
+        sys.exit(0 if trial() else "A limit was missed.")
+    except UserError as error:
+        sys.exit(f"error: {error}")

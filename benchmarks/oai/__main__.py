@@ -1,7 +1,6 @@
 """`python -m benchmarks.oai TREE PLUG_IN`, which `make oai-trial` calls."""
 
 import argparse
-import sys
 import tempfile
 from pathlib import Path
 from statistics import fmean
@@ -9,7 +8,7 @@ from statistics import fmean
 from benchmarks.oai.runs import DOWNLOAD, FAST, PING, RANDOM, SLOW, STREAM, UPLOAD, Round, Run, run
 from benchmarks.oai.testbed import Tree
 from benchmarks.oai.verdict import checks
-from benchmarks.verdict import print_checks
+from benchmarks.verdict import exit_with, print_checks
 from xapp.common.errors import UserError
 
 _CASES = {
@@ -62,7 +61,4 @@ def _trial(arguments: argparse.Namespace) -> bool:
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(0 if _trial(_arguments()) else "A limit was missed.")
-    except UserError as error:
-        sys.exit(f"error: {error}")
+    exit_with(lambda: _trial(_arguments()))

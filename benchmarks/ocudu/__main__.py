@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,7 +16,7 @@ from benchmarks.ocudu.simulator import Settings
 from benchmarks.ocudu.tree import Tree
 from benchmarks.ocudu.verdict import CROWD, DRX, FACTORY, GAPS, RANDOM, SENSORS
 from benchmarks.ocudu.whole_gnb import whole_gnb
-from benchmarks.verdict import Check, print_checks
+from benchmarks.verdict import Check, exit_with, print_checks
 from xapp.common.errors import UserError
 
 _PARTS = ("cells", "sleep", "faults", "remedies", "emulator", "gnb")
@@ -103,7 +102,4 @@ def _trial(arguments: argparse.Namespace) -> bool:
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(0 if _trial(_arguments()) else "A limit was missed.")
-    except UserError as error:
-        sys.exit(f"error: {error}")
+    exit_with(lambda: _trial(_arguments()))
