@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 from xapp.common.errors import UserError
 from xapp.config.options import Config, ListedCell
@@ -16,13 +17,19 @@ from xapp.files.text import as_typed
 _log = logging.getLogger(__name__)
 
 
+def _add_typed_spellings(by_name: dict[str, Any]) -> None:
+    """A gNB may send a pasted name either way. An entry that is spelt just so keeps its place."""
+    for name, value in list(by_name.items()):
+        if typed := as_typed(name):
+            by_name.setdefault(typed, value)
+
+
 class Presets:
     """Reads the UE lists, and checks everything against the limits, when made."""
 
     def __init__(self, config: Config) -> None:
         self._limits = config.limits.of_cell()
         self._file = config.source
-        self._respelt: set[str] = set()  # These give way to an entry that is spelt just so.
         cell, every_ue = config.defaults.config(), config.defaults.ue.config(0)
         self._check(cell, f"{self._file}: defaults")
         self._check(every_ue, f"{self._file}: defaults.ue")
@@ -31,8 +38,9 @@ class Presets:
             self._add_device(
                 self._default.devices, name, device.config(0), f"{self._file}: devices"
             )
+        _add_typed_spellings(self._default.devices)
         self._listed = {name: self._layer(name, listed) for name, listed in config.cells.items()}
-        self._listed = {as_typed(name): cell for name, cell in self._listed.items()} | self._listed
+        _add_typed_spellings(self._listed)
 
     def of(self, cell_id: str) -> Layer:
         """The presets for one cell."""
@@ -64,6 +72,7 @@ class Presets:
                     )
             if name:
                 self._add_device(devices, ue.name or name, ue.config(0), where)
+        _add_typed_spellings(devices)
         default = self._default
         for name, config in devices.items():
             devices[name] = settings.resolve_ue(0, default.devices.get(name), config)
@@ -78,14 +87,8 @@ class Presets:
         if not name:
             raise UserError(f"{place}: a device's name cannot be empty")
         self._check(replace(config, name=name), f"{place}: {name[:40]!r}")
-        # A gNB may send it either way.
-        if devices.get(name, config) != config and name not in self._respelt:
+        if devices.setdefault(name, config) != config:
             raise UserError(f"{place}: {name!r} is listed twice, with different settings")
-        self._respelt.discard(name)
-        devices[name] = config
-        if (typed := as_typed(name)) and typed not in devices:
-            self._respelt.add(typed)
-            devices[typed] = config
 
     def _check(self, config: CellConfig | UeConfig, place: str) -> None:
         if problem := checks.check_settings(config, self._limits):
