@@ -32,9 +32,13 @@ _log = logging.getLogger(__name__)
 def _is_summary(row: Row, above: Sequence[Row]) -> bool:
     """A device may be called "total", but its ID is then no sum or count of the others."""
     ue_id, name = row.cells.get("ue_id", ""), row.cells.get("name", "")
+    if _SUMMARY.fullmatch(ue_id):
+        return True
+    if not _SUMMARY.fullmatch(name):
+        return False
     ids = [each.cells.get("ue_id", "") for each in above]
     summed = {"", str(len(above)), str(sum(int(i) for i in ids if i.isdecimal() and len(i) < 21))}
-    return bool(_SUMMARY.fullmatch(ue_id) or (_SUMMARY.fullmatch(name) and ue_id in summed))
+    return ue_id in summed
 
 
 def _without_summaries(rows: list[Row]) -> list[Row]:
