@@ -7,8 +7,19 @@ import time
 from benchmarks import soak
 from benchmarks.a1 import flood
 from benchmarks.common import stolen_seconds
-from benchmarks.results import causes, faults, headline, periods, stacks, targets, traffic
-from benchmarks.speed import cells, core, footprint, readers, realtime, recovery, traces, wire
+from benchmarks.results import causes, devices, faults, headline, periods, stacks, targets, traffic
+from benchmarks.speed import (
+    captures,
+    cells,
+    core,
+    footprint,
+    readers,
+    realtime,
+    recovery,
+    traces,
+    wire,
+)
+from xapp.common.errors import UserError
 
 BENCHMARKS = {
     "core": core.one_slot,
@@ -26,12 +37,14 @@ BENCHMARKS = {
     "traces": traces.traces,
 }
 ON_REQUEST = {
+    "captures": captures.captures,
     "faults": faults.faults,
     "flood": flood.flood,
     "soak": soak.soak,
     "headline": headline.headline,
     "stacks": stacks.stacks,
     "traffic": traffic.traffic,
+    "devices": devices.devices,
     "targets": targets.targets,
     "gains": targets.gains,
     "causes": causes.causes,
@@ -49,7 +62,10 @@ def main() -> None:
         sys.exit(f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(known)}")
     for name in sys.argv[1:] or BENCHMARKS:
         started, stolen = time.monotonic(), stolen_seconds()
-        known[name]()
+        try:
+            known[name]()
+        except UserError as error:
+            sys.exit(f"error: {error}")
         share = (stolen_seconds() - stolen) / (time.monotonic() - started) / (os.cpu_count() or 1)
         print(f"The hypervisor took {share:.1%} of the cores meanwhile.\n")
 

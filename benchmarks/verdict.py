@@ -1,8 +1,10 @@
 """Figures of a trial in a real stack, against their limits."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, NoReturn
+
+import numpy as np
 
 from xapp.common.errors import UserError
 from xapp.common.terminal import print_table
@@ -44,11 +46,37 @@ def within(case: str, figure: str, error: float, largest: float) -> Check:
     return Check(case, figure, "", "", f"{error:+.1%}", f"within {largest:.0%}", is_met)
 
 
-def print_checks(title: str, checks: Sequence[Check], other: str = "assisted") -> bool:
+def print_checks(
+    title: str, checks: Sequence[Check], other: str = "assisted", first: str = "stock"
+) -> bool:
     """Returns whether all are met."""
     rows = [[*check[:-1], "met" if check.is_met else "MISSED"] for check in checks]
-    print_table(title, ["case", "figure", "stock", other, "result", "limit", ""], rows)
+    print_table(title, ["case", "figure", first, other, "result", "limit", ""], rows)
     return all(check.is_met for check in checks)
+
+
+class Tail(NamedTuple):
+    """The delays of one arm in one case, in ms and of all rounds, and its grants a second."""
+
+    case: str
+    arm: str
+    delays: Sequence[float]
+    lost: int
+    grants_per_second: float
+
+    @property
+    def row(self) -> list[str]:
+        """As it is printed."""
+        figures = np.mean(self.delays), np.percentile(self.delays, 99, method="inverted_cdf")
+        times = [f"{each:.1f}" for each in figures]
+        counts = f"{len(self.delays):,}", f"{self.lost:,}"
+        return [self.case, self.arm, *counts, *times, f"{self.grants_per_second:.0f}"]
+
+
+def print_tails(title: str, tails: Iterable[Tail]) -> None:
+    """These have no limits."""
+    headings = ["case", "arm", "packets", "lost", "mean, ms", "p99, ms", "grants/s"]
+    print_table(title, headings, [tail.row for tail in tails if len(tail.delays)])
 
 
 def exit_with(trial: Callable[[], bool]) -> NoReturn:

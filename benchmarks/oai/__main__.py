@@ -2,13 +2,29 @@
 
 import argparse
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.oai.runs import DOWNLOAD, FAST, PING, RANDOM, SLOW, STREAM, UPLOAD, Round, Run, run
+from benchmarks import sources
+from benchmarks.oai.runs import (
+    ASSISTED,
+    DOWNLOAD,
+    FAST,
+    FLAG,
+    PING,
+    RANDOM,
+    SLOW,
+    STOCK,
+    STREAM,
+    UPLOAD,
+    Round,
+    Run,
+    run,
+)
 from benchmarks.oai.testbed import Tree
-from benchmarks.oai.verdict import checks
-from benchmarks.verdict import exit_with, print_checks
+from benchmarks.oai.verdict import checks, tails
+from benchmarks.verdict import Check, exit_with, print_checks, print_tails
 from xapp.common.errors import UserError
 
 _CASES = {
@@ -20,6 +36,7 @@ _CASES = {
     "download": DOWNLOAD,
     "upload": UPLOAD,
 }
+_FOLDERS = {STOCK: "stock", FLAG: "flag", ASSISTED: "assisted"}
 
 
 def _arguments() -> argparse.Namespace:
@@ -28,7 +45,10 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("plug_in", type=Path, help="libaoi_oai.so, compiled for that tree")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 21), metavar="N")
     parser.add_argument("--seed", type=int, default=1, help="that of the first round")
-    parser.add_argument("--only", nargs="+", choices=_CASES, default=list(_CASES))
+    parser.add_argument(
+        "--only", nargs="+", choices=_CASES, help="default: all, or only the sources"
+    )
+    parser.add_argument("--source", nargs="+", default=[], help=sources.HELP)
     parser.add_argument("--pace", type=float, default=0.5, help="the air's speed; 1 is real time")
     return parser.parse_args()
 
@@ -39,25 +59,36 @@ def _trial(arguments: argparse.Namespace) -> bool:
         raise UserError(f"there is no plug-in at {plug_in}")
     if not 0.01 <= arguments.pace <= 1:
         raise UserError(f"--pace is {arguments.pace}; it must be from 0.01 to 1")
+    sources.check(arguments.source, arguments.seed)
     folder = Path(tempfile.mkdtemp(prefix="oai-trial-"))
     print(f"Logs and recordings go to {folder}.", flush=True)
-    only = [_CASES[name] for name in arguments.only]
-    results: dict[str, list[Run]] = {"stock": [], "assisted": []}
-    for number in range(arguments.rounds):
-        seed, phase = arguments.seed + number, (number + 0.5) / arguments.rounds
-        for kind, runs in results.items():
-            used = plug_in if kind == "assisted" else None
-            runs.append(
-                run(tree, used, folder / f"{kind}-{seed}", Round(only, seed, phase, arguments.pace))
-            )
+    cases = arguments.only or ([] if arguments.source else list(_CASES))
+    only = [_CASES[name] for name in cases]
+    seeds = range(arguments.seed, arguments.seed + arguments.rounds)
+    results: dict[str, list[Run]] = {arm: [] for arm in _FOLDERS}
+    for number, seed in enumerate(seeds):
+        tracks = {sources.name_of(each): sources.track_of(each, seed) for each in arguments.source}
+        setup = Round(only, seed, (number + 0.5) / len(seeds), arguments.pace, tracks)
+        for arm, runs in results.items():
+            runs.append(run(tree, plug_in, arm, folder / f"{_FOLDERS[arm]}-{seed}", setup))
             delays = (f"{name}: {each.delay * 1000:.1f}" for name, each in runs[-1].cases.items())
-            print(f"Round {number + 1}, {kind}. Delays in ms: {'; '.join(delays)}.", flush=True)
+            print(f"Round {number + 1}, {arm}. Delays in ms: {'; '.join(delays)}.", flush=True)
 
-    found = list(checks(results["stock"], results["assisted"]))
-    is_met = print_checks("OpenAirInterface's gNB and UE, over its simulated radio", found)
-    pace = fmean(each.pace for one in results["assisted"] for each in one.cases.values())
+    print_tails("OpenAirInterface's gNB and UE, over its simulated radio", tails(results))
+    is_met = print_checks("Against the limits", list(checks(results[STOCK], results[ASSISTED])))
+    if found := [check for each in arguments.source for check in _forecast(each, seeds, results)]:
+        is_met &= print_checks("The forecast, beside it", found, "forecast", "real")
+    pace = fmean(each.pace for one in results[ASSISTED] for each in one.cases.values())
     print(f"Times are the air's, which ran at {pace:.2f} of real time.")
     return is_met
+
+
+def _forecast(source: str, seeds: range, results: dict[str, list[Run]]) -> Iterator[Check]:
+    real = {
+        arm: 1000 * fmean(each.cases[sources.name_of(source)].delay for each in results[ours])
+        for arm, ours in (("stock", STOCK), ("assist", ASSISTED))
+    }
+    return sources.forecast_checks("oai", source, seeds, real)
 
 
 if __name__ == "__main__":

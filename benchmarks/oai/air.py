@@ -21,6 +21,7 @@ _HEADER = struct.Struct("<IIQIIQ")
 _SAMPLE_BYTES = 4
 _LARGEST_BLOCK = 2**24
 _STALL_SECONDS = 20.0
+_PATIENCE_SECONDS = 0.5
 
 
 class _Direction:
@@ -46,6 +47,12 @@ class _Direction:
             self._fill(_HEADER.size, self._length)
             self.start = int(start)
         return self.start
+
+    def is_coming(self) -> bool:
+        """Whether a block is in hand, or comes soon."""
+        return self.start is not None or any(
+            select.select([self.source], [], [], _PATIENCE_SECONDS)
+        )
 
     def release(self) -> None:
         self._sink.sendall(self._buffer[: self._length])
@@ -87,11 +94,14 @@ class Air:
         down, up = self._down, self._up
         # After running freely either end may be ahead, and then sends no more until it has heard
         # the other. The UE's blocks start a little early, by the timing advance.
-        while up.passed <= down.passed - SLOT_SAMPLES // 2:
+        # A block that loses the race for the UE's write lock waits there for the next one, which
+        # needs more of the downlink. So the UE is not waited for without end.
+        while up.passed <= down.passed - SLOT_SAMPLES // 2 and up.is_coming():
             up.read()
             up.release()
         start = down.read()
-        up_too = up.passed <= start - SLOT_SAMPLES // 2 and up.read() <= start + SLOT_SAMPLES // 2
+        is_due = up.passed <= start - SLOT_SAMPLES // 2 and up.is_coming()
+        up_too = is_due and up.read() <= start + SLOT_SAMPLES // 2
         self.slot = start // SLOT_SAMPLES
         before(self.slot)
         # A slot that is late stays late: a real radio does not race to catch up.

@@ -1,4 +1,4 @@
-"""One run of a gNB, stock or assisted, through every case in turn."""
+"""One run of a gNB, in one of three arms, through every case in turn."""
 
 import contextlib
 import itertools
@@ -6,25 +6,34 @@ import math
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks.harness import samples
 from benchmarks.oai import traffic
 from benchmarks.oai.air import SLOT_SECONDS
 from benchmarks.oai.testbed import FRAME_SLOTS, LOG_SLOTS, Testbed, Tree, testbed
 from emulator.runs.local_service import LocalService
+from emulator.world.sources.packet_tables import Track
+from emulator.world.sources.replay import Replay
 
 FAST, SLOW, RANDOM, UPLOAD = "every 20 ms", "every 33.3 ms", "random", "upload"
 PING, STREAM, DOWNLOAD = "ping", "33.3 ms, beside a stream", "33.3 ms, beside a download"
 KILLED, BACK = "20 ms, service killed", "20 ms, service back"
+STOCK, FLAG, ASSISTED = "stock", "the stack's flag", "assisted"
+# The stack's own remedy: it takes every UE for idle, and grants it three times a frame.
+_FLAG_OPTIONS = ("--MACRLCs.[0].ulsch_max_frame_inactivity", "0")
 
 _LEARNING_SLOTS = 3 * LOG_SLOTS
 # In units of `LOG_SLOTS`, or 1.28 s. A random source takes longest to give a steady mean.
 _MEASURED = {FAST: 4, KILLED: 2, BACK: 2, SLOW: 4, RANDOM: 16, UPLOAD: 3, PING: 10}
 _MEASURED |= {STREAM: 6, DOWNLOAD: 6}
+# A habit or a trace is learned for 10 s, as in a forecast, and then measured for 17 s.
+_SOURCE_LEARNING_SLOTS, _SOURCE_MEASURED = 8 * LOG_SLOTS, 13
 _TDD_SLOTS = 10
 # The service would have a core of its own. Here it shares two with two software radios.
 _SERVICE_NICENESS = -10
@@ -32,12 +41,13 @@ _SERVICE_NICENESS = -10
 
 @dataclass(frozen=True)
 class Round:
-    """What a stock run and an assisted one share."""
+    """What the runs of all arms share. `sources` are further cases, by their names."""
 
     cases: list[str]
     seed: int
     phase: float  # Of the periodic sources in the TDD period, from 0 to 1.
     pace: float
+    sources: Mapping[str, Track] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,10 @@ class Figures:
     median_delay: float = 0.0
     downloaded: int = 0  # Bytes.
     is_bulk: bool = False
+    seconds: float = 0.0
+    lost: int = 0
+    delays: Sequence[float] = field(default=(), repr=False)
+    unheld_delays: Sequence[float] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -126,12 +140,20 @@ class _Cases:
             start = self._next_log()
             self._flow(name).use(source(start))
             self._bed.run_until(start + _LEARNING_SLOTS)
-            self._measure(name)
+            self._measure(name, self._flow(name), _MEASURED[name])
             if name == FAST:
                 self._lose_the_service()
             self._flow(name).use(iter([math.inf]))
             self._bed.download.use(iter([math.inf]))
             self._bed.run_until(self._bed.air.slot + 50 * FRAME_SLOTS)
+
+    def play(self, name: str, track: Track) -> None:
+        bed, start = self._bed, self._next_log()
+        events = Replay.of(track, 0.0).events(np.random.default_rng(self._seed), math.inf)
+        bed.replayed.play(events, start + self._phase)
+        bed.run_until(start + _SOURCE_LEARNING_SLOTS)
+        self._measure(name, bed.replayed, _SOURCE_MEASURED)
+        bed.replayed.play(iter(()), 0.0)
 
     def _flow(self, name: str) -> traffic.Flow:
         return self._bed.ping if name == PING else self._bed.flow
@@ -154,12 +176,12 @@ class _Cases:
         first_packet = bed.flow.sent
         if service:
             service.kill()
-        self._measure(KILLED)
+        self._measure(KILLED, bed.flow, _MEASURED[KILLED])
         if service:
             self._meanwhile(service.start)
         bed.run_until(self._next_log() + _LEARNING_SLOTS)
         last_packet = bed.flow.sent
-        self._measure(BACK)
+        self._measure(BACK, bed.flow, _MEASURED[BACK])
         self.lost_packets = bed.flow.lost(first_packet, last_packet)
 
     def _look(self, slot: int) -> tuple[int, tuple[float, float] | None]:
@@ -168,17 +190,17 @@ class _Cases:
         self.states.add((counts.rnti, counts.is_in_sync))
         return counts.grants, self._service.age_sums() if self._service else None
 
-    def _measure(self, name: str) -> None:
-        bed, slots, started = self._bed, _MEASURED[name] * LOG_SLOTS, time.monotonic()
-        start, downloaded = bed.air.slot, bed.download.received_bytes
+    def _measure(self, name: str, flow: traffic.Flow, logs: int) -> None:
+        bed, slots, started = self._bed, logs * LOG_SLOTS, time.monotonic()
+        start, downloaded, first_packet = bed.air.slot, bed.download.received_bytes, flow.sent
         (grants, sums), (later_grants, later_sums) = self._look(start), self._look(start + slots)
         end, seconds = start + slots, time.monotonic() - started
-        downloaded = bed.download.received_bytes - downloaded
-        bed.run_until(end + 10 * FRAME_SLOTS)  # For the last packets to arrive.
+        downloaded, end_packet = bed.download.received_bytes - downloaded, flow.sent
+        bed.run_until(end + 20 * FRAME_SLOTS)  # For the last packets, which PDCP may hold back.
         estimate = None
         if sums and later_sums and later_sums[1] > sums[1]:
             estimate = (later_sums[0] - sums[0]) / (later_sums[1] - sums[1])
-        deliveries = self._flow(name).deliveries
+        deliveries = flow.deliveries
         self.figures[name] = Figures(
             deliveries.mean_delay(start, end) * SLOT_SECONDS,
             deliveries.mean_age(start, end) * SLOT_SECONDS,
@@ -189,22 +211,42 @@ class _Cases:
             deliveries.median_delay(start, end) * SLOT_SECONDS,
             downloaded,
             bool(self._service and self._service.has_bulk()),
+            slots * SLOT_SECONDS,
+            flow.lost(first_packet, end_packet),
+            [delay * SLOT_SECONDS for delay in deliveries.delays(start, end)],
+            [delay * SLOT_SECONDS for delay in deliveries.unheld_delays(start, end)],
         )
 
 
-def run(tree: Tree, plug_in: Path | None, folder: Path, setup: Round) -> Run:
-    """Without a `plug_in`, the gNB is stock."""
+@contextlib.contextmanager
+def _started(tree: Tree, plug_in: Path, arm: str, folder: Path, setup: Round) -> Iterator[_Cases]:
     with contextlib.ExitStack() as stack:
         service, environment = None, {}
-        if plug_in:
+        if arm == ASSISTED:
             # A socket's path must be short.
             path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "aoi.sock"
             service = _Service(path, folder)
             stack.callback(service.kill)
             service.start()
             environment = {"LD_PRELOAD": str(plug_in), "AOI_XAPP_SOCKET": str(path)}
-        bed = stack.enter_context(testbed(tree, folder, environment, setup.pace))
-        cases = _Cases(bed, service, setup)
-        cases.run(setup.cases)
-        stayed = len(cases.states) == 1 and all(in_sync for _, in_sync in cases.states)
-        return Run(cases.figures, cases.lost_packets, stayed)
+        options = _FLAG_OPTIONS if arm == FLAG else ()
+        bed = stack.enter_context(testbed(tree, folder, environment, setup.pace, options))
+        yield _Cases(bed, service, setup)
+
+
+def run(tree: Tree, plug_in: Path, arm: str, folder: Path, setup: Round) -> Run:
+    """Each source gets a gNB and a service of its own, as it is another device."""
+    done = []
+    if setup.cases:
+        with _started(tree, plug_in, arm, folder, setup) as cases:
+            cases.run(setup.cases)
+        done.append(cases)
+    for number, (name, track) in enumerate(setup.sources.items(), start=1):
+        with _started(tree, plug_in, arm, Path(f"{folder}-source-{number}"), setup) as cases:
+            cases.play(name, track)
+        done.append(cases)
+    return Run(
+        {name: figures for cases in done for name, figures in cases.figures.items()},
+        sum(cases.lost_packets for cases in done),
+        all([in_sync for _, in_sync in cases.states] == [True] for cases in done),
+    )

@@ -6,14 +6,14 @@ import re
 import socket
 import subprocess
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.namespaces import WITHOUT_PRIORITY, Namespace
 from benchmarks.oai.air import Air
-from benchmarks.oai.traffic import Download, Flow, Ping
+from benchmarks.oai.traffic import Download, Flow, Ping, Replayed
 from xapp.common.errors import UserError
 
 FRAME_SLOTS = 20
@@ -83,6 +83,7 @@ class Testbed:
 
     air: Air
     flow: Flow
+    replayed: Replayed
     ping: Ping
     download: Download
     gnb_log: Path
@@ -94,11 +95,13 @@ class Testbed:
 
     def _send(self, slot: int) -> None:
         self.flow.send(slot)
+        self.replayed.send(slot)
         self.ping.send(slot)
         self.download.step(slot)
 
     def _receive(self, slot: int) -> None:
         self.flow.receive(slot)
+        self.replayed.receive(slot)
         self.ping.receive(slot)
 
     def counts(self, slot: int) -> Counts:
@@ -171,9 +174,16 @@ def _download(
 
 @contextlib.contextmanager
 def testbed(
-    tree: Tree, folder: Path, gnb_environment: Mapping[str, str], pace: float
+    tree: Tree,
+    folder: Path,
+    gnb_environment: Mapping[str, str],
+    pace: float,
+    options: Sequence[str],
 ) -> Iterator[Testbed]:
-    """Start both, with their files in `folder`, and wait for the UE to attach."""
+    """Start both, with their files in `folder`, and wait for the UE to attach.
+
+    `options` are further ones of the gNB's.
+    """
     folder.mkdir(parents=True)
     (folder / "gnb.conf").write_text(tree.config)
     gnb_log, ue_log = folder / "gnb.log", folder / "ue.log"
@@ -188,7 +198,7 @@ def testbed(
         listener.listen()
         listener.settimeout(_START_SECONDS)
 
-        gnb = [str(tree.build / "nr-softmodem"), "-O", "gnb.conf"]
+        gnb = [str(tree.build / "nr-softmodem"), "-O", "gnb.conf", *options]
         keep(_program(gnb_host, gnb, gnb_log, gnb_environment))
 
         def is_listening() -> bool:
@@ -210,11 +220,15 @@ def testbed(
             return bool(counts and counts.is_in_sync and counts.grants > 1)
 
         _wait_for("the UE did not attach", ue_log, is_attached, air.run_freely)
-        receiver = keep(_roomy(gnb_host.socket(socket.SOCK_DGRAM)))
-        receiver.bind((_GNB_ADDRESS, _PORT))
-        sender = keep(ue_host.socket(socket.SOCK_DGRAM))
-        sender.bind((_UE_ADDRESS, 0))
-        sender.connect((_GNB_ADDRESS, _PORT))
+
+        def udp_ends(port: int) -> tuple[socket.socket, socket.socket]:
+            receiver = keep(_roomy(gnb_host.socket(socket.SOCK_DGRAM)))
+            receiver.bind((_GNB_ADDRESS, port))
+            sender = keep(ue_host.socket(socket.SOCK_DGRAM))
+            sender.bind((_UE_ADDRESS, 0))
+            sender.connect((_GNB_ADDRESS, port))
+            return sender, receiver
+
         pinger = keep(gnb_host.socket(socket.SOCK_RAW, socket.IPPROTO_ICMP))
         pinger.connect((_UE_ADDRESS, 0))
         download = _download(
@@ -222,4 +236,5 @@ def testbed(
             keep(ue_host.socket(socket.SOCK_STREAM)),
             stack,
         )
-        yield Testbed(air, Flow(sender, receiver), Ping(pinger, pinger), download, gnb_log)
+        flow, replayed = Flow(*udp_ends(_PORT)), Replayed(*udp_ends(_PORT + 1))
+        yield Testbed(air, flow, replayed, Ping(pinger, pinger), download, gnb_log)

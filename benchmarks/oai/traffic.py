@@ -10,6 +10,9 @@ import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from benchmarks.oai.air import SLOT_SECONDS
+from emulator.world.sources.timeline import Event
+
 _STAMP = struct.Struct("<Qd")
 SENSOR_BYTES = 80
 _UPLOAD_BYTES = 1400
@@ -18,6 +21,7 @@ _UPLOAD_WINDOW = 64
 # Type, code, checksum, and the identifier with the sequence number. `ping` sends as much data.
 _ICMP, _ECHO_REQUEST, _PING_BYTES, _IP_HEADER_BYTES = struct.Struct("!BBHI"), 8, 56, 20
 _CHUNK = bytes(2**16)
+_UDP_AND_IP_BYTES, _LARGEST_DATAGRAM = 28, 65_507
 
 
 def periodic(start: float, period: float) -> Iterator[float]:
@@ -41,22 +45,33 @@ def uniform(start: float, least_gap: int, most_gap: int, seed: int) -> Iterator[
 
 @dataclass
 class Deliveries:
-    """When each packet was generated and received, in the order of receipt."""
+    """When each packet was generated and received, in the order of receipt.
+
+    `gaps_ended` has the slots in which PDCP gave a lost packet up, and passed on those behind it.
+    """
 
     generated: list[float] = field(default_factory=list)
     received: list[float] = field(default_factory=list)
+    gaps_ended: set[float] = field(default_factory=set)
 
     def mean_delay(self, start: float, end: float) -> float:
         """Of the packets generated in that stretch."""
-        return statistics.fmean(self._delays(start, end))
+        return statistics.fmean(self.delays(start, end) or [math.inf])
 
     def median_delay(self, start: float, end: float) -> float:
         """Likewise."""
-        return statistics.median(self._delays(start, end))
+        return statistics.median(self.delays(start, end) or [math.inf])
 
-    def _delays(self, start: float, end: float) -> list[float]:
+    def delays(self, start: float, end: float) -> list[float]:
+        """All of those."""
         pairs = zip(self.generated, self.received, strict=True)
-        return [got - sent for sent, got in pairs if start <= sent < end] or [math.inf]
+        return [got - sent for sent, got in pairs if start <= sent < end]
+
+    def unheld_delays(self, start: float, end: float) -> list[float]:
+        """Those of the packets that did not wait behind a lost one."""
+        pairs = zip(self.generated, self.received, strict=True)
+        kept = ((sent, got) for sent, got in pairs if got not in self.gaps_ended)
+        return [got - sent for sent, got in kept if start <= sent < end]
 
     def count(self, start: float, end: float) -> int:
         """The packets received in that stretch."""
@@ -114,6 +129,8 @@ class Flow:
                 return
             number, generated = _STAMP.unpack_from(data, self._stamp_at)
             self._seen.add(number)
+            if number > self._newest + 1:
+                self.deliveries.gaps_ended.add(slot)
             self._newest = max(self._newest, number)
             self.deliveries.generated.append(generated)
             self.deliveries.received.append(slot)
@@ -124,6 +141,32 @@ class Flow:
 
     def _packet(self, stamp: bytes, size: int) -> bytes:
         return stamp.ljust(size, b"\0")
+
+
+class Replayed(Flow):
+    """Sends a habit's or a trace's packets, each way and in their own sizes."""
+
+    def __init__(self, sender: socket.socket, receiver: socket.socket) -> None:
+        super().__init__(sender, receiver)
+        self.play(iter(()), 0.0)
+
+    def play(self, events: Iterator[Event], start: float) -> None:
+        """Change the source. Its time starts in the slot `start`."""
+        self._events, self._start = events, start
+        self._coming = next(events, None)
+
+    def send(self, slot: int) -> None:
+        """See `Flow`. Nobody reads the polls, and the UE's kernel drops those that pile up."""
+        while (event := self._coming) and (due := self._slot_of(event)) <= slot:
+            size = min(max(0, event.size - _UDP_AND_IP_BYTES), _LARGEST_DATAGRAM)
+            if event.is_downlink:
+                self._receiver.sendto(bytes(size), self._sender.getsockname())
+            else:
+                self._send(due, size)
+            self._coming = next(self._events, None)
+
+    def _slot_of(self, event: Event) -> float:
+        return self._start + event.ms / 1000 / SLOT_SECONDS
 
 
 class Ping(Flow):

@@ -1,6 +1,6 @@
 """The trial's figures against their limits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
 from benchmarks.oai.runs import (
@@ -15,7 +15,7 @@ from benchmarks.oai.runs import (
     UPLOAD,
     Run,
 )
-from benchmarks.verdict import Check, at_least, at_most
+from benchmarks.verdict import Check, Tail, at_least, at_most
 
 # The most that assisting may have of stock's delay, and of its grants.
 _MOST_DELAY = {FAST: 0.6, SLOW: 0.6, BACK: 0.6, RANDOM: 1.03, KILLED: 1.03}
@@ -28,6 +28,7 @@ _FIGURES = {
     STREAM: ("delay", "grants"),
     DOWNLOAD: ("delay", "grants", "downloaded"),
 }
+_NO_WORSE = 1.03  # For a habit or a trace, whose grants have no limit.
 _LEAST_THROUGHPUT = 0.97
 _LARGEST_ERROR = 0.1
 
@@ -40,7 +41,9 @@ def _ratio(stock: Sequence[Run], assisted: Sequence[Run], case: str, name: str) 
     theirs, ours = _mean(stock, case, name), _mean(assisted, case, name)
     figure = name.replace("_", " ")
     if "delay" in name:
-        return at_most(case, f"{figure}, ms", 1000 * theirs, 1000 * ours, _MOST_DELAY[case])
+        return at_most(
+            case, f"{figure}, ms", 1000 * theirs, 1000 * ours, _MOST_DELAY.get(case, _NO_WORSE)
+        )
     if name == "grants":
         return at_most(case, figure, theirs, ours, _MOST_GRANTS[case])
     return at_least(case, figure, theirs, ours, _LEAST_THROUGHPUT)
@@ -64,10 +67,27 @@ def _estimate(stock: Sequence[Run], assisted: Sequence[Run], case: str) -> Check
     )
 
 
+def tails(arms: Mapping[str, Sequence[Run]]) -> Iterator[Tail]:
+    """Of every case that has delays.
+
+    The software UE's RLC UM drops a packet whenever a block has room for just two bytes of it. That
+    may strike any arm, so one that lost packets is also given without those that PDCP held back.
+    """
+    for case in next(iter(arms.values()))[0].cases:
+        for arm, runs in arms.items() if case != UPLOAD else ():
+            figures = [run.cases[case] for run in runs]
+            grants = _mean(runs, case, "grants") / _mean(runs, case, "seconds")
+            lost = sum(each.lost for each in figures)
+            yield Tail(case, arm, [1000 * d for each in figures for d in each.delays], lost, grants)
+            if lost:
+                unheld = [1000 * delay for each in figures for delay in each.unheld_delays]
+                yield Tail(case, f"{arm}, but for those held", unheld, lost, grants)
+
+
 def checks(stock: Sequence[Run], assisted: Sequence[Run]) -> Iterator[Check]:
     """Ratios are of means over the runs."""
     for case in assisted[0].cases:
-        for name in _FIGURES.get(case, ("delay", "grants")):
+        for name in _FIGURES.get(case, ("delay", "grants") if case in _MOST_GRANTS else ("delay",)):
             yield _ratio(stock, assisted, case, name)
         if case not in (KILLED, *_FIGURES):  # There is no estimate, or no true age to hold it to.
             yield _estimate(stock, assisted, case)

@@ -6,7 +6,9 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 
+from benchmarks import sources
 from benchmarks.ocudu import verdict
 from benchmarks.ocudu.likeness import likeness
 from benchmarks.ocudu.remedies import compare_remedies
@@ -16,10 +18,11 @@ from benchmarks.ocudu.simulator import Settings
 from benchmarks.ocudu.tree import Tree
 from benchmarks.ocudu.verdict import CROWD, DRX, FACTORY, GAPS, RANDOM, SENSORS
 from benchmarks.ocudu.whole_gnb import whole_gnb
-from benchmarks.verdict import Check, exit_with, print_checks
+from benchmarks.verdict import Check, Tail, exit_with, print_checks, print_tails
 from xapp.common.errors import UserError
 
 _PARTS = ("cells", "sleep", "faults", "remedies", "emulator", "gnb")
+_SOURCE_UES = 16
 _SLEEPS = {
     DRX: Settings({"drx": {"long_cycle": 40, "on_duration_timer": 10, "inactivity_timer": 10}}),
     GAPS: Settings(options=["--gaps"]),
@@ -31,7 +34,10 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("tree", type=Path, help="an OCUDU tree that was built with the plug-in")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 21), metavar="N")
     parser.add_argument("--seed", type=int, default=1, help="that of the first round")
-    parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
+    parser.add_argument(
+        "--only", nargs="+", choices=_PARTS, help="default: all, or only the sources"
+    )
+    parser.add_argument("--source", nargs="+", default=[], help=sources.HELP)
     return parser.parse_args()
 
 
@@ -42,21 +48,31 @@ class _Runs:
         self._tree, self._seeds, self._folder = tree, seeds, folder
         self._numbers = itertools.count(1)
         self._done: dict[tuple[str, int, str], Run] = {}
+        self.tails: list[Tail] = []
 
     def __call__(self, cell: str, setup: Setup) -> list[Run]:
         return [self._together(cell, seed, setup)[0] for seed in self._seeds]
 
-    def pair(self, cell: str, setup: Setup) -> tuple[list[Run], list[Run]]:
-        """Stock and assisted."""
+    def pair(self, cell: str, setup: Setup, case: str = "") -> tuple[list[Run], list[Run]]:
+        """Stock and assisted. Their delays are kept under the name of the case, or of the cell."""
         assisted = replace(setup, mode="assist")
         pairs = [self._together(cell, seed, assisted, setup) for seed in self._seeds]
-        return [pair[1] for pair in pairs], [pair[0] for pair in pairs]
+        arms = {"stock": [pair[1] for pair in pairs], "assisted": [pair[0] for pair in pairs]}
+        for arm, runs in arms.items():
+            delays = [delay for each in runs for delay in each.delays]
+            grants = fmean(each.grants / each.seconds for each in runs)
+            lost = sum(each.lost_packets for each in runs)
+            self.tails.append(Tail(case or cell, arm, delays, lost, grants))
+        return arms["stock"], arms["assisted"]
 
     def _together(self, cell: str, seed: int, *setups: Setup) -> list[Run]:
         keys = [(cell, seed, repr(setup)) for setup in setups]
         if not all(key in self._done for key in keys):
             folder = self._folder / f"{next(self._numbers)}-{cell}-{seed}"
-            scenario = scenario_of(cell, seed, setups[0].fault is not None)
+            if source := setups[0].source:
+                scenario = sources.cell_of(source, f"seed={seed}", f"ues.0.count={_SOURCE_UES}")
+            else:
+                scenario = scenario_of(cell, seed, setups[0].fault is not None)
             runs = run(self._tree.cell, scenario, setups, folder)
             self._done |= zip(keys, runs, strict=True)
             if setups[0].mode:
@@ -72,24 +88,36 @@ def _simulated(runs: _Runs, parts: Sequence[str]) -> Iterator[Check]:
         if cell == CROWD:
             yield verdict.cost_check(cell, *pair)
     for case, settings in _SLEEPS.items() if "sleep" in parts else ():
-        yield from verdict.checks(case, *runs.pair(SENSORS, Setup(settings=settings)))
+        yield from verdict.checks(case, *runs.pair(SENSORS, Setup(settings=settings), case))
     for fault in FAULTS if "faults" in parts else ():
-        pair = runs.pair(CROWD, Setup(fault=fault))
-        yield from verdict.fault_checks(f"the service {fault}", *pair)
+        case = f"the service {fault}"
+        yield from verdict.fault_checks(case, *runs.pair(CROWD, Setup(fault=fault), case))
+
+
+def _played(runs: _Runs, source: str, seeds: range) -> tuple[list[Check], list[Check]]:
+    """The checks of assisting, and those of the forecast."""
+    name = sources.name_of(source)
+    stock, assisted = runs.pair(name, Setup(source=source))
+    real = {"stock": fmean(r.delay for r in stock), "assist": fmean(r.delay for r in assisted)}
+    forecast = sources.forecast_checks("ocudu", source, seeds, real)
+    return list(verdict.checks(name, stock, assisted)), list(forecast)
 
 
 def _trial(arguments: argparse.Namespace) -> bool:
-    tree, parts = Tree.at(arguments.tree), arguments.only
-    if arguments.seed < 0:
-        raise UserError(f"--seed is {arguments.seed}; it must not be negative")
+    tree, parts = Tree.at(arguments.tree), arguments.only or (() if arguments.source else _PARTS)
+    sources.check(arguments.source, arguments.seed)
     if "gnb" in parts and not tree.gnb.is_file():
         raise UserError(f"there is no {tree.gnb}; without it, leave gnb out of --only")
     folder = Path(tempfile.mkdtemp(prefix="ocudu-trial-"))
     print(f"Configurations and logs go to {folder}.", flush=True)
     seeds = range(arguments.seed, arguments.seed + arguments.rounds)
     runs, is_met = _Runs(tree, seeds, folder), True
-    if found := list(_simulated(runs, parts)):
-        is_met &= print_checks("OCUDU's scheduler, around the emulator's UEs", found)
+    played = [_played(runs, source, seeds) for source in arguments.source]
+    if found := [*_simulated(runs, parts), *(check for own, _ in played for check in own)]:
+        print_tails("OCUDU's scheduler, around the emulator's UEs", runs.tails)
+        is_met &= print_checks("Against the limits", found)
+    if found := [check for _, forecast in played for check in forecast]:
+        is_met &= print_checks("The forecast, beside it", found, "forecast", "real")
     if "remedies" in parts:
         compare_remedies(runs)
     if "emulator" in parts:

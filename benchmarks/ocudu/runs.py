@@ -32,6 +32,7 @@ class Setup:
     mode: str | None = None
     settings: Settings = field(default_factory=Settings)
     fault: str | None = None
+    source: str | None = None  # A habit or a trace, which all UEs then have.
 
 
 @dataclass
@@ -43,6 +44,8 @@ class Run:
     deliveries: Floats = field(repr=False)
     seconds: float = 0.0
     delay: float = 0.0
+    delays: Sequence[float] = field(default=(), repr=False)
+    lost_packets: int = 0
     foreseeable_delay: float | None = None
     delay_by_ue: list[float | None] = field(default_factory=list, repr=False)
     packets_by_ue: list[int] = field(default_factory=list, repr=False)
@@ -168,6 +171,8 @@ class _Player:
         result.age_by_ue = (truth.mean_aoi_by_ue * ms).tolist()
         result.age = float(np.mean([result.age_by_ue[ue] for ue in self._scored]))
         result.delay = (uplink.delays.mean or 0.0) * ms
+        result.delays = [delay * ms for delay in uplink.delays.counts.elements()]
+        result.lost_packets = sum(uplink.lost_by_ue)
         if foreseeable := uplink.foreseeable_delays.mean:
             result.foreseeable_delay = foreseeable * ms
         result.delay_by_ue = [each.mean and each.mean * ms for each in uplink.delays_by_ue]

@@ -19,7 +19,7 @@ class Ues:
 
     def __init__(self, scenario: Scenario, cell: Simulator) -> None:
         world = World(scenario)
-        self.destinations = Destinations(scenario.scored_priorities, False, scenario.target_slots)
+        self.destinations = Destinations(scenario)
         self.uplink = Uplink(scenario, world, self.destinations)
         # All is drawn at once, so that no slot is held up by it.
         self.uplink.block = world.draw(-(-scenario.slots // scenario.cell.frame_slots))
@@ -34,7 +34,7 @@ class Ues:
     def step(self, slot: int) -> Slot:
         """Run one slot."""
         standard, block = self.uplink.standard, self.uplink.block
-        standard.arrive(block, slot)
+        self.uplink.begin_slot(slot)
         result = self._cell.run_slot(self._downlink.get(slot, ()))
         sent = [self._send(slot, pusch) for pusch in result.puschs]
         self._cell.answer(sent, [ue for ue in result.occasions if standard.asks(block, slot, ue)])

@@ -20,6 +20,7 @@ _MOST: dict[str, dict[str, float]] = {
     DRX: {"delay": 1.02, "grants": 1.5},
     GAPS: {"delay": 1.02, "grants": 1.5},
 }
+_OF_A_SOURCE = {"delay": 1.02}
 _LEAST_UPLOAD, _WORST_UE, _DURING_A_FAULT, _LARGEST_ERROR = 0.97, 1.03, 1.02, 0.15
 # With fewer, one failed block more or less moves a UE's mean delay by more than its limit.
 _LEAST_PACKETS = 100
@@ -52,7 +53,7 @@ def _worst_ue(case: str, stock: Runs, assisted: Runs) -> Iterator[Check]:
 
 def checks(case: str, stock: Runs, assisted: Runs) -> Iterator[Check]:
     """Of a case with no fault."""
-    for name, most in _MOST[case].items():
+    for name, most in _MOST.get(case, _OF_A_SOURCE).items():
         figure = {"prbs": "PRBs", "grants": "grants"}.get(name, name.replace("_", " ") + ", ms")
         yield at_most(case, figure, _mean(stock, name), _mean(assisted, name), most)
     if case == FACTORY:

@@ -35,9 +35,13 @@ def _write(path: Path, size: int, opener: Callable[..., Any]) -> Path:
 
 
 def _run(path: Path) -> list[str]:
+    return timed_emulator("run", "--slots", 10, "--traces", path)
+
+
+def timed_emulator(*arguments: object) -> list[str]:
+    """Its outcome, its seconds and its peak MB. It must print less than a pipe holds."""
     started = time.monotonic()
-    command = (sys.executable, "-m", "emulator", "run", "--slots", 10, "--traces", path)
-    with child(*command, stderr=DEVNULL) as process:
+    with child(sys.executable, "-m", "emulator", *arguments, stderr=DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     seconds = time.monotonic() - started
     return ["refused" if status else "read", f"{seconds:.1f}", f"{usage.ru_maxrss / 976.6:.0f}"]

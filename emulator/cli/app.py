@@ -59,6 +59,53 @@ def _load(
 
 
 @app.command()
+def forecast(
+    captures: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="CAPTURE...", help="pcap or pcapng files, Wireshark's CSV exports, or traces."
+        ),
+    ],
+    devices: Annotated[
+        list[str] | None,
+        option(
+            "device",
+            "A host that will be a UE. Default: the likely ones.",
+            metavar="ADDRESS[=NAME]",
+        ),
+    ] = None,
+    stack: Annotated[
+        str | None,
+        option("stack", "ocudu (the default) or oai, in its usual cell.", metavar="STACK"),
+    ] = None,
+    gnb: Annotated[
+        list[Path] | None,
+        option("gnb", "Take the cell from this configuration of either stack.", metavar="FILE"),
+    ] = None,
+    changes: Changes = None,
+    seconds: Annotated[
+        float | None,
+        option("seconds", "The length of a run. Default: what the devices need."),
+    ] = None,
+    runs: Annotated[
+        int | None, option("runs", "Runs, each at another phase. Default: 2 to 9.", min=1, max=1000)
+    ] = None,
+    seed: Annotated[int | None, option("seed", "Picks the blocks that fail.", min=0)] = None,
+    out: Annotated[
+        Path | None, option("out", "Also write a page with plots.", metavar="FILE.html")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what the devices of a capture would gain, and what that would cost."""
+    from emulator.cli.forecast import run_forecast
+    from emulator.forecast.cells import model_cell
+
+    seeded = [*(changes or ()), *([] if seed is None else [f"seed={seed}"])]
+    cell = model_cell(stack, gnb or (), seeded)
+    run_forecast(captures, devices or (), cell, seconds, runs, out, as_json)
+
+
+@app.command()
 def demo(
     slots: Annotated[int, option("slots", "Slots per policy.", min=1, max=MOST_SLOTS)] = 5000,
     live: Annotated[
@@ -81,7 +128,7 @@ def run(
     ] = None,
     policy: Annotated[
         str | None,
-        option("policy", "A policy, stock, oracle or genie. Default: the mode's own."),
+        option("policy", "A policy, stock, blind, oracle or genie. Default: the mode's own."),
     ] = None,
     mode: Annotated[
         str | None, option("mode", "steer (the default), assist or watch.", metavar="MODE")
@@ -106,7 +153,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run one scenario under one policy. Ctrl-C ends it early, with the result so far."""
-    from emulator.cli.tables import print_results
+    from emulator.cli.tables import print_groups, print_results
     from emulator.runs.emulation import Emulation, Setup
     from xapp.common.progress import progress_bar
     from xapp.core.base.settings import DEFAULT_POLICIES
@@ -148,6 +195,7 @@ def run(
         print_results(
             f"{scenario}: {result.ues} UEs, {result.slots:,} slots, seed {result.seed}", [result]
         )
+        print_groups(result)
 
 
 @app.command()
@@ -175,9 +223,10 @@ def compare(
     if as_json:
         typer.echo(json.dumps(result.summary()))
     else:
-        report.show(result.sections()[0])
+        for section in result.sections():
+            report.show(section)
     if out:
-        report.write(out, f"Policies on {scenario}", result.sections())
+        report.write(out, f"Policies on {scenario}", result.sections(), result.tables())
 
 
 @app.command()

@@ -73,7 +73,7 @@ class Reporter:
         self._told: dict[int, range] = {}  # Each RNTI's latest pause.
         self._groups = scenario.groups
         self._priorities = scenario.priorities
-        self._outages = [(ue, group.dark) for ue, group in enumerate(self._groups) if group.dark]
+        self._outages = world.outages
         self._stuck_db = np.array([group.stuck_sinr_db for group in self._groups], np.float32)
         self._has_stuck_srs = not np.isnan(self._stuck_db).all()
         self._attach: dict[int, UeConfig] = {}
@@ -146,7 +146,7 @@ class Reporter:
                 np.array(list(ue_of.values()), np.int64),
             )
         rntis, ues = self._roll_call
-        if dark := [ue for ue, out in self._outages if out.from_slot <= slot < out.until_slot]:
+        if dark := [ue for ue in self._outages.ues if self._outages.is_dark(ue, slot)]:
             heard = ~np.isin(ues, dark)
             rntis, ues = rntis[heard], ues[heard]
         self._sounding = Sounding(rntis)

@@ -67,7 +67,7 @@ class Gnb:
         if slot >= self._attendance.next_change:
             self._churn(slot)
         if self._has_standard_ues:
-            self._uplink.standard.arrive(self._uplink.block, slot)
+            self._uplink.begin_slot(slot)
         if slot % self._frame_slots == 0:
             block = self._uplink.block
             sounding = reporter.sound(slot, block.frames, (slot - block.start) // self._frame_slots)
@@ -118,9 +118,9 @@ class Gnb:
         if self._allocator is None:
             self._granted[due] = [Grant(rnti, self._grant_bytes) for rnti in planned.ue_ids[:dcis]]
             return
-        busy = {each.rnti: each.block.room for each in self._retransmissions.get(due, ())}
+        busy = {each.rnti: each.block.cost for each in self._retransmissions.get(due, ())}
         self._granted[due] = self._allocator.share(now, mode, planned, dcis, busy)
-        for rnti, room, is_own in self._granted[due]:
+        for rnti, room, is_own, _ in self._granted[due]:
             if is_own:
                 self._reporter.own_grant(rnti, due, room)
 
@@ -161,19 +161,19 @@ class Gnb:
         for rnti, block, _ in self._retransmissions.pop(slot, ()):
             busy.append(rnti)
             self._transmit(slot, rnti, block)
-        for rnti, room, _ in self._granted.pop(slot, ()):
+        for rnti, room, _, cost in self._granted.pop(slot, ()):
             ue = self._attendance.ue_of.get(rnti)
             if rnti in busy or not room:
                 self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
             elif ue is not None:
-                self._grant(slot, rnti, ue, room)
+                self._grant(slot, rnti, ue, room, cost or room)
 
-    def _grant(self, slot: int, rnti: int, ue: int, room: int) -> None:
+    def _grant(self, slot: int, rnti: int, ue: int, room: int, cost: int) -> None:
         sleep = self._sleepers.in_slot(ue, slot)
         if sleep is None:
-            self._transmit(slot, rnti, self._uplink.fill(slot, ue, room))
+            self._transmit(slot, rnti, self._uplink.fill(slot, ue, room, cost))
         elif sleep.gnb == "unaware":
-            self._uplink.miss()
+            self._uplink.miss(ue, cost)
             self._reporter.outcome(slot, rnti, slot, 0, _FAILED)
         else:
             self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)

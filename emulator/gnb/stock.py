@@ -29,6 +29,7 @@ Wish = tuple[int, int]
 class _Ue:
     is_polled: bool
     granted_in: int
+    idle_from: int
     reliability: float = 1.0
     reported_bytes: int = 0
     reported_in: int = -1
@@ -45,6 +46,8 @@ class Stock:
         self._stack = scenario.stack
         self._starves = scenario.stack is not None and scenario.stack.starves_backlogs
         self._grant_bytes = scenario.cell.grant_bytes
+        self._frame_slots = scenario.cell.frame_slots
+        self._first_uplink_slot = scenario.cell.tdd.index("U")
         self._curve = curve
         self._ue_of = world.attendance.ue_of
         self._sleepers = world.sleepers
@@ -53,7 +56,7 @@ class Stock:
 
     def attach(self, slot: int, rnti: int, ue: int) -> None:
         """Start serving a UE."""
-        self._ues[rnti] = _Ue(self._is_polled[ue], slot)
+        self._ues[rnti] = _Ue(self._is_polled[ue], slot, slot)
 
     def detach(self, rnti: int) -> None:
         """Stop serving one."""
@@ -93,12 +96,11 @@ class Stock:
         stack, asking, holding = self._stack, [], []
         idle_before = slot - stack.idle_grant_slots if stack and stack.idle_grant_slots else -1
         for rnti, ue in self._ues.items():
-            is_idle = ue.granted_in <= idle_before
+            is_idle = ue.idle_from <= idle_before
             if not (ue.reported_bytes or ue.is_polled or ue.requested_in is not None or is_idle):
                 continue
-            sleep = self._sleepers.in_slot(self._ue_of[rnti], slot)
-            if sleep and sleep.gnb != "unaware":
-                continue  # A stack's own scheduler knows its DRX and gaps.
+            if not self.is_awake(rnti, slot):
+                continue
             need = self.need(rnti)
             is_starved = stack is not None and slot - ue.granted_in > stack.retx_bsr_slots
             # Its timer has made it ask. OCUDU takes no notice, and so may never serve it again.
@@ -112,6 +114,11 @@ class Stock:
             elif is_idle:
                 asking.append((slot, rnti, 0))
         return [wish[1:] for wish in sorted(asking)], [wish[1:] for wish in sorted(holding)]
+
+    def is_awake(self, rnti: int, slot: int) -> bool:
+        """As far as it knows. A stack's own scheduler knows its DRX and gaps."""
+        sleep = self._sleepers.in_slot(self._ue_of[rnti], slot)
+        return sleep is None or sleep.gnb == "unaware"
 
     @property
     def request_bytes(self) -> int:
@@ -131,7 +138,9 @@ class Stock:
         ue = self._ues[rnti]
         ue.in_flight[slot] = room
         ue.served_rate = self._average(ue, slot) + _AVERAGING * room / self._grant_bytes
-        ue.granted_in = slot
+        ue.granted_in = ue.idle_from = slot
+        if self._stack and self._stack.idle_from_frame:
+            ue.idle_from += self._first_uplink_slot - slot % self._frame_slots
         if self._stack:
             ue.requested_in = None
 

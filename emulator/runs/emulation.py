@@ -17,10 +17,12 @@ from emulator.gnb.realtime import DEFAULT_LEAD_US, Pacer, TimedMac
 from emulator.gnb.schedulers import Chooser, Lockstep, Scheduler, Steering
 from emulator.gnb.stock import Stock
 from emulator.runs.estimates import EstimateLog
+from emulator.runs.tallies import Tally, tally_groups
 from emulator.world.destinations import Destinations
 from emulator.world.draws import World
 from emulator.world.scenario import Scenario
 from emulator.world.uplink import Uplink
+from emulator.yardsticks.blind import BLIND, Blind
 from emulator.yardsticks.genie import GENIE, Genie, without_delays
 from emulator.yardsticks.oracle import ORACLE, Oracle
 from xapp.common.errors import UserError
@@ -37,9 +39,10 @@ from xapp.rpc import Client, Credentials, MacClient
 STOCK, ASSIST = "stock", "assist"
 ALL_POLICIES = (*POLICIES, STOCK, GENIE)
 # Those that need standard UEs to be of any use.
-ASSISTING_POLICIES = (ASSIST, ORACLE)
+ASSISTING_POLICIES = (ASSIST, ORACLE, BLIND)
 # The names that stand for a mode, under its default policy.
 _MODES = {STOCK: Mode.WATCH, ASSIST: Mode.ASSIST, ORACLE: Mode.ASSIST, GENIE: Mode.STEER}
+_MODES[BLIND] = Mode.WATCH
 
 # Estimates are asked for in one indication of this many: a prime, to beat against no pattern.
 _ESTIMATE_EVERY = 13
@@ -63,7 +66,7 @@ class Setup:
 
 @dataclass(kw_only=True)
 class Result:
-    """What a run measured. Times are in slots, and true unless it is called estimated."""
+    """What a run measured. Times are in slots, and true unless called estimated."""
 
     policy: str
     mode: str
@@ -87,6 +90,7 @@ class Result:
     round_trip_us: dict[str, float] | None
     realtime: dict[str, Any] | None
     warnings: dict[str, str]
+    groups: list[Tally] = field(repr=False)
     mean_aoi_by_ue: Floats = field(repr=False)
     over_target_by_ue: Floats = field(repr=False)
     delay_by_ue: list[float | None] = field(repr=False)
@@ -94,9 +98,15 @@ class Result:
     aoi_paths: NDArray[np.int32] | None = field(repr=False)
     estimated_paths: list[list[float]] | None = field(repr=False)
 
+    @property
+    def all(self) -> Tally:
+        """Its groups together."""
+        return Tally.of_groups(self.groups)
+
     def summary(self) -> dict[str, Any]:
         """The fields that `--json` prints."""
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        plain = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        return plain | {"all": self.all.figures(), "groups": [g.figures() for g in self.groups]}
 
 
 def check_policy(policy: str) -> None:
@@ -138,9 +148,7 @@ class Emulation:
         self.client: MacClient | None = None
         self._setup = setup
         self._mode = _mode_of(setup)
-        self._destinations = Destinations(
-            scenario.scored_priorities, setup.keep_paths, scenario.target_slots
-        )
+        self._destinations = Destinations(scenario, setup.keep_paths)
         self.uplink = Uplink(scenario, self.world, self._destinations)
         self._estimates = EstimateLog(
             scenario.scored_priorities, self.world.attendance, setup.keep_paths
@@ -165,7 +173,8 @@ class Emulation:
         reporter = Reporter(scenario, self.world, policy, self.cell_id, time.time_ns(), self._mode)
         # A service's operator may change the mode at any time.
         needs_stock = scenario.stack or setup.target or self._mode != Mode.STEER
-        stock = Stock(scenario, setup.curve, self.world) if needs_stock else None
+        kind = Blind if setup.policy == BLIND else Stock
+        stock = kind(scenario, setup.curve, self.world) if needs_stock else None
         every = 1 if setup.keep_paths and not setup.realtime else _ESTIMATE_EVERY
         block = self.world.draw(frames)
         with contextlib.nullcontext(scheduler) if scheduler else self._connect() as connected:
@@ -226,7 +235,8 @@ class Emulation:
         sent = zip(uplink.ues, uplink.bytes_by_ue, strict=True)
         uploads = [size for ue, size in sent if ue.is_bulk]
         unscored = self.scenario.warm_up_slots
-        scored_us = (slots - unscored * (slots > unscored)) * self.scenario.cell.slot_us
+        scored = slots - unscored * (slots > unscored)
+        scored_us = scored * self.scenario.cell.slot_us
         realtime: dict[str, Any] | None = None
         if pacer:
             realtime = {"slipped_seconds": pacer.slipped_seconds}
@@ -265,6 +275,7 @@ class Emulation:
             round_trip_us=self._round_trips.microseconds(),
             realtime=realtime,
             warnings=self._estimates.warnings,
+            groups=tally_groups(self.scenario, uplink, self._destinations, scored),
             mean_aoi_by_ue=self._destinations.mean_aoi_by_ue,
             delay_by_ue=[delays.mean for delays in uplink.delays_by_ue],
             bytes_by_ue=uplink.bytes_by_ue,

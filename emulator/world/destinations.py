@@ -3,22 +3,27 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.world.delays import LONGEST_COUNTED, added, percentile, pooled
+from emulator.world.scenario import Scenario
 from xapp.core.base.arrays import Floats
 
 _AWAY = -(2**62)
-# Percentiles are exact up to here, and stop at it.
-_LONGEST_COUNTED = 2**22
 
 
 class Destinations:
     """Collects deliveries as they happen, and scores the slots a block at a time.
 
-    A UE of priority 0 is not scored.
+    A UE that uploads is not scored. A trip is each time that an age passes its target.
     """
 
-    def __init__(self, priorities: list[float], keep_paths: bool, targets: list[float]) -> None:
+    def __init__(self, scenario: Scenario, keep_paths: bool = False) -> None:
+        priorities = scenario.scored_priorities
         count = len(priorities)
-        self._targets = np.array(targets)
+        self.trips_by_ue = np.zeros(count, np.int64)
+        self.ages_by_group = [np.zeros(1, np.int64) for _ in scenario.ues]
+        self._members = scenario.members
+        self._targets = np.array(scenario.target_slots)
+        self._was_over = np.zeros(count, bool)
         self._slots_over = np.zeros(count, np.int64)
         self._priorities = np.array(priorities)
         self._timestamps = np.full(count, _AWAY)
@@ -28,7 +33,6 @@ class Destinations:
         self._scored_until = 0
         self._aoi_sums = np.zeros(count)
         self._slots = np.zeros(count, np.int64)
-        self._histogram = np.zeros(0, np.int64)
         self._paths: list[NDArray[np.int32]] | None = [] if keep_paths else None
 
     def deliver(self, slot: int, ue: int, generated: int) -> None:
@@ -72,20 +76,27 @@ class Destinations:
 
         self._aoi_sums += aoi.sum(axis=0)
         if np.isfinite(self._targets).any():
-            self._slots_over += (aoi > self._targets).sum(axis=0)
-        counts = np.bincount(
-            np.minimum(aoi, _LONGEST_COUNTED).ravel(), minlength=len(self._histogram)
-        )
-        counts[: len(self._histogram)] += self._histogram
-        counts[0] = 0  # An attached UE's AoI is at least 1.
-        self._histogram = counts
+            is_over = np.vstack([self._was_over, aoi > self._targets])
+            self._slots_over += is_over[1:].sum(axis=0)
+            self.trips_by_ue += (is_over[1:] > is_over[:-1]).sum(axis=0)
+            self._was_over = is_over[-1]
+        self._count_ages(np.minimum(aoi, LONGEST_COUNTED))
         if self._paths is not None:
             self._paths.append(aoi.astype(np.int32))
+
+    def _count_ages(self, aoi: NDArray[np.int64]) -> None:
+        for group, members in enumerate(self._members):
+            ages = aoi[:, members].ravel()
+            least = int(ages.min())
+            counts = added(self.ages_by_group[group], np.bincount(ages - least), least)
+            counts[0] = 0  # An attached UE's AoI is at least 1.
+            self.ages_by_group[group] = counts
 
     def start_over(self, slot: int) -> None:
         """Leave the slots before `slot` out of the score."""
         self.score_until(slot)
-        for total in (self._aoi_sums, self._slots, self._slots_over, self._histogram):
+        totals = (self._aoi_sums, self._slots, self._slots_over, self.trips_by_ue, self._was_over)
+        for total in (*totals, *self.ages_by_group):
             total[:] = 0
 
     @property
@@ -111,8 +122,7 @@ class Destinations:
 
     def percentile(self, percent: float) -> int:
         """A percentile of the unweighted AoI, over slots and UEs."""
-        below = np.cumsum(self._histogram)
-        return int(np.searchsorted(below, below[-1] * percent / 100)) if len(below) else 0
+        return percentile(pooled(self.ages_by_group), percent)
 
     @property
     def paths(self) -> NDArray[np.int32] | None:

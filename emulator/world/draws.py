@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.world.channel.models import Frames, new_channel
+from emulator.world.channel.outages import Outages
 from emulator.world.churn import Attendance
 from emulator.world.scenario import Scenario
 from emulator.world.sleep import Sleepers
@@ -41,7 +42,8 @@ class World:
     """One realisation of a scenario."""
 
     def __init__(self, scenario: Scenario) -> None:
-        *streams, moves, phases, self._rooms, flows = np.random.default_rng(scenario.seed).spawn(11)
+        seeded = np.random.default_rng(scenario.seed)
+        *streams, moves, phases, self._rooms, flows, fades = seeded.spawn(12)
         traffic, channel, churn, self._decodes, self._deliveries, self._reports, self._sizes = (
             streams
         )
@@ -50,10 +52,13 @@ class World:
         self.channel = new_channel(scenario.channel, self.count, channel)
         self.attendance = Attendance(scenario, churn, moves)
         self.sleepers = Sleepers(scenario, phases)
+        self.outages = Outages(scenario, fades)
         self._sources = Sources([group.traffic for group in groups], traffic)
         self._flows = Flows(scenario, flows)
         self._frame_slots = scenario.cell.frame_slots
-        self._may_lose_reports = any(group.fifo and group.fifo.report_loss for group in groups)
+        self._may_lose_reports = any(
+            group.fifo and (group.fifo.report_loss or group.fifo.request_loss) for group in groups
+        )
         self._sizes_vary = any(group.fifo and group.fifo.largest_packet_bytes for group in groups)
         self._rooms_vary = scenario.cell.least_grant_bytes is not None
         self._slot = 0

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from emulator.world.scenario import Fifo
 
@@ -14,6 +15,8 @@ class Queued:
     undecoded_bytes: int
     is_update: bool
     is_foreseeable: bool
+    was_sent: bool = False  # In part, at least.
+    is_delivered: bool = False
 
 
 @dataclass(slots=True)
@@ -24,14 +27,17 @@ class Load:
     bytes: int = 0
     report: int | None = None
     room: int = 0  # For data, beside the BSR.
+    slot: int = 0  # That of its first transmission.
 
 
 class FifoQueue:
     """Bytes leave `unsent_bytes` with a block, and come back if HARQ gives that block up."""
 
-    def __init__(self, config: Fifo, min_update_bytes: int = 0) -> None:
+    def __init__(self, config: Fifo, min_update_bytes: int = 0, header_bytes: int = 0) -> None:
         self.config = config
         self._min_update_bytes = min_update_bytes
+        self._header_bytes = header_bytes
+        self.lost_packets = 0  # For want of room, or given up by PDCP.
         self.clear(0)
 
     def clear(self, slot: int) -> None:
@@ -47,6 +53,8 @@ class FifoQueue:
         size = size or self.config.packet_bytes
         if self.unsent_bytes + size <= self.config.buffer_bytes:
             self._append(Queued(slot, size, size >= self._min_update_bytes, is_foreseeable))
+        else:
+            self.lost_packets += 1
 
     def top_up(self, slot: int, size: int, queued_bytes: int) -> None:
         """Take in packets of an upload, whose own window bounds the queue."""
@@ -54,6 +62,7 @@ class FifoQueue:
             self._append(Queued(slot, size, False, False))
 
     def _append(self, packet: Queued) -> None:
+        packet.undecoded_bytes += self._header_bytes
         self._unsent.append((packet, packet.undecoded_bytes))
         self._undelivered.append(packet)
         self.unsent_bytes += packet.undecoded_bytes
@@ -63,6 +72,7 @@ class FifoQueue:
         load = Load(room=room)
         while self._unsent and load.bytes < room:
             packet, size = self._unsent.popleft()
+            packet.was_sent = True
             if (rest := load.bytes + size - room) > 0:
                 self._unsent.appendleft((packet, rest))
                 size -= rest
@@ -85,11 +95,28 @@ class FifoQueue:
         for packet, size in load.parts:
             packet.undecoded_bytes -= size
         self.delivered.clear()
-        generated = None
+        self._deliver_in_order()
+        return self._newest_delivered if self.delivered else None
+
+    def newest_held(self) -> Queued | None:
+        """The newest packet that is decoded, and waits for an earlier one."""
+        sent = takewhile(lambda packet: packet.was_sent, self._undelivered)
+        return next((each for each in reversed([*sent]) if not each.undecoded_bytes), None)
+
+    def skip_gaps_before(self, held: Queued) -> list[Queued]:
+        """Give up the packets that `held` waits for. Returns those that this frees."""
+        self.delivered.clear()
+        while not held.is_delivered:
+            self._undelivered.popleft()
+            self.lost_packets += 1
+            self._deliver_in_order()
+        return self.delivered
+
+    def _deliver_in_order(self) -> None:
         while self._undelivered and self._undelivered[0].undecoded_bytes == 0:
-            generated = self._newest_delivered = self._undelivered[0].generated
-            self.delivered.append(self._undelivered.popleft())
-        return generated
+            packet = self._undelivered.popleft()
+            packet.is_delivered, self._newest_delivered = True, packet.generated
+            self.delivered.append(packet)
 
     def gain(self, room: int) -> float:
         """The age that `room` bytes would remove. Part of a packet earns its part of that."""

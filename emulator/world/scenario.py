@@ -1,5 +1,6 @@
 """What a scenario file can say."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -24,6 +25,8 @@ from emulator.world.sources.config import (
     Traffic,
     Upload,
 )
+from emulator.world.sources.habits import Ms, MsOrZero
+from emulator.world.sources.timeline import Timeline
 from xapp.common.errors import UserError
 from xapp.core.base.limits import LARGEST_HOLDOUT, LONGEST_TARGET_MS
 from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict, suggestion
@@ -33,7 +36,7 @@ _BUNDLED = {file.stem: file for file in Path(__file__).parents[1].glob("scenario
 
 
 class Fifo(Strict):
-    """A standard UE: packets wait in order, and it asks for grants. The last five are faults."""
+    """A standard UE: packets wait in order, and it asks for grants. The last six are faults."""
 
     packet_bytes: Bytes = 60
     largest_packet_bytes: Bytes | None = None
@@ -43,6 +46,7 @@ class Fifo(Strict):
     )
     declare: bool = False
     report_loss: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
+    request_loss: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
     report_delay_slots: Delay = 0
     mute_from_slot: Slot = MOST_SLOTS
     least_report_bytes: Bytes | None = None
@@ -101,6 +105,20 @@ class Gaps(Sleep):
         return self.gap_slots
 
 
+class Fades(Strict):
+    """Short stretches in which nothing of a UE is heard, with exponential gaps between them."""
+
+    mean_gap_ms: Ms
+    min_ms: Ms = 40.0
+    max_ms: Ms = 150.0
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min_ms > self.max_ms:
+            raise ValueError("min_ms must not exceed max_ms")
+        return self
+
+
 class UeGroup(Strict):
     """UEs that are alike. A list of priorities is dealt out in turn."""
 
@@ -112,6 +130,7 @@ class UeGroup(Strict):
     delivery_delay_slots: Annotated[int, Field(ge=0, le=100_000), WHOLE] = 0
     padding: bool = False
     dark: Outage | None = None
+    fades: Fades | None = None
     fifo: Fifo | None = None
     drx: Drx | None = None
     gaps: Gaps | None = None
@@ -127,11 +146,13 @@ class UeGroup(Strict):
     @model_validator(mode="after")
     def _check_queue(self) -> Self:
         if self.fifo is None:
-            if self.also or self.min_update_bytes or isinstance(self.traffic, Answers | Upload):
-                raise ValueError("also, min_update_bytes, answers and uploads need a fifo")
+            needs_one = isinstance(self.traffic, Answers | Upload | Timeline)
+            if self.also or self.min_update_bytes or needs_one:
+                raise ValueError(
+                    "habits, traces, also, min_update_bytes, answers and uploads need a fifo"
+                )
         elif self.min_update_bytes and not any(
-            (flow.largest_packet_bytes or flow.packet_bytes) >= self.min_update_bytes
-            for flow in self.flows
+            flow.most_bytes >= self.min_update_bytes for flow in self.flows
         ):
             raise ValueError("min_update_bytes is above every packet, so none would be an update")
         return self
@@ -187,9 +208,22 @@ class Radio(Strict):
         return 1000 >> self.numerology
 
     @property
+    def slot_ms(self) -> float:
+        """The same in ms."""
+        return self.slot_us / 1000
+
+    @property
     def frame_slots(self) -> int:
         """The slots in 10 ms."""
         return 10 << self.numerology
+
+
+class Recovery(Strict):
+    """The timers of RLC AM and of PDCP. The defaults are OCUDU's for 5QI 9."""
+
+    poll_retransmit_ms: Ms = 100.0
+    reassembly_ms: MsOrZero = 20.0
+    reordering_ms: MsOrZero = 220.0
 
 
 class Stack(Strict):
@@ -201,6 +235,7 @@ class Stack(Strict):
     slot_bytes: Annotated[int, Field(ge=16, le=10**9), WHOLE] = 4000
     request_grant_bytes: Annotated[int, Field(ge=2, le=10**7), WHOLE] = 512
     idle_grant_slots: Timer | None = None
+    idle_from_frame: bool = False
     periodic_bsr_slots: Timer = 20
     retx_bsr_slots: Timer = 160
     special_slot_share: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
@@ -209,8 +244,19 @@ class Stack(Strict):
     carries_over: bool = False
     starves_backlogs: bool = False
     prb_bytes: Annotated[int, Field(ge=1, le=10**6), WHOLE] = 1
+    least_prbs: Annotated[int, Field(ge=1, le=275), WHOLE] = 1
+    lowers_quiet_mcs: bool = False
+    header_bytes: Annotated[int, Field(ge=0, le=1000), WHOLE] = 0
     reports_block_bytes: bool = True
     reports_own_grants: bool = True
+    recovery: Recovery | None = None
+
+
+class Beat(Strict):
+    """The grants that the yardstick `blind` adds for each UE."""
+
+    every_ms: Ms = 10.0
+    bytes: Bytes = 256
 
 
 class Timing(Strict):
@@ -243,6 +289,7 @@ class Scenario(Strict):
     timing: Timing = Timing()
     channel: ChannelConfig = UrbanMacro()
     churn: Churn | None = None
+    blind: Beat = Beat()
     ues: Annotated[list[UeGroup], Field(min_length=1)]
 
     @field_validator("ues")
@@ -295,6 +342,12 @@ class Scenario(Strict):
         return [group for group in self.ues for _ in range(group.count)]
 
     @property
+    def members(self) -> list[slice]:
+        """Each group's UEs."""
+        ends = itertools.accumulate((group.count for group in self.ues), initial=0)
+        return list(itertools.starmap(slice, itertools.pairwise(ends)))
+
+    @property
     def priorities(self) -> list[float]:
         """Each UE's priority."""
         return [g.priority[index % len(g.priority)] for g in self.ues for index in range(g.count)]
@@ -323,7 +376,7 @@ def bundled_names() -> list[str]:
 def load_scenario(name: str, changes: Sequence[str] = ()) -> Scenario:
     """Load a bundled scenario or a YAML file, with `changes` such as `timing.k2=4`."""
     if name in bundled_names():
-        return load_yaml(_BUNDLED[name], Scenario, changes)
+        return load_yaml(_BUNDLED[name], Scenario, changes, folder=Path())
     path = Path(name)
     stem = re.sub(r"\.ya?ml$", "", name).replace("_", "-")
     is_a_name = stem in bundled_names() or re.fullmatch(r"[\w -]{1,99}", name)

@@ -2,12 +2,15 @@
 
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from emulator.world.buffer_status import BufferStatus, ByTheStandard, InEveryBlock
+from emulator.world.channel.outages import Outages
 from emulator.world.draws import Block
 from emulator.world.fifo import FifoQueue, Load, Queued
+from emulator.world.recovery import AcknowledgedMode
 from emulator.world.scenario import Scenario
 from emulator.world.sources.config import Upload
 from emulator.world.sources.flows import Packet, is_foreseeable
@@ -21,10 +24,11 @@ _ASKS_AGAIN_FRAMES = 8
 class StandardUes:
     """The UEs of a scenario that have a FIFO, by their numbers."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, outages: Outages) -> None:
         groups, cell = scenario.groups, scenario.cell
+        header_bytes = scenario.stack.header_bytes if scenario.stack else 0
         self.queues = {
-            ue: FifoQueue(group.fifo, group.min_update_bytes or 0)
+            ue: FifoQueue(group.fifo, group.min_update_bytes or 0, header_bytes)
             for ue, group in enumerate(groups)
             if group.fifo
         }
@@ -35,9 +39,12 @@ class StandardUes:
             for flow in flows
             if isinstance(flow.traffic, Upload)
         ]
-        self._outages = {ue: group.dark for ue, group in enumerate(groups) if group.dark}
+        self._outages = outages
         self._stack = scenario.stack
         self._preparation = scenario.preparation_slots
+        self._slot_ms = cell.slot_ms
+        self._recoveries: dict[int, AcknowledgedMode] = {}
+        self.recovering: dict[int, AcknowledgedMode] = {}  # Those with a timer running.
         self._statuses: dict[int, BufferStatus] = {}
         self._levels = _LEVELS[cell.bsr_table]
         self._asks_again_after = _ASKS_AGAIN_FRAMES * cell.frame_slots
@@ -59,6 +66,8 @@ class StandardUes:
             self.queues[ue].clear(slot)
             self.queues[ue].arrive(slot)
             self.reestablish(slot, ue)
+            if self._stack and (timers := self._stack.recovery):
+                self._recoveries[ue] = AcknowledgedMode(timers, self._slot_ms, self.queues[ue])
 
     def reestablish(self, slot: int, ue: int) -> None:
         """A UE's MAC starts afresh, and has to ask for whatever it holds."""
@@ -68,6 +77,7 @@ class StandardUes:
     def detach(self, ue: int) -> None:
         """A UE leaves, and its queue is lost."""
         self._attached_in.pop(ue, None)
+        self.recovering.pop(ue, None)
 
     def arrive(self, block: Block, slot: int) -> None:
         """Queue the packets that can first be sent in `slot`."""
@@ -101,7 +111,10 @@ class StandardUes:
         queue = self.queues[ue]
         has_bsr, room = self._statuses[ue].on_grant(slot, room, queue.unsent_bytes)
         load = queue.fill(room)
-        if has_bsr and self._is_heard(block, slot, ue):
+        load.slot = slot
+        if load.bytes and (recovery := self._recoveries.get(ue)):
+            recovery.on_send(load)
+        if has_bsr and self._is_reported(block, slot, ue):
             left = queue.unsent_bytes + load.bytes * queue.config.counts_own_block
             left = max(left, queue.config.least_report_bytes or 0)
             level = bisect_left(self._levels, left)
@@ -113,10 +126,31 @@ class StandardUes:
         if load.report is not None:
             self._statuses[ue].on_decode(slot, load.report)
         self.queues[ue].acknowledge(slot, load)
+        if load.bytes and (recovery := self._recoveries.get(ue)):
+            recovery.on_decode(slot, load)
+            if not recovery.is_idle:
+                self.recovering[ue] = recovery
         return self.queues[ue].delivered
 
-    def put_back(self, slot: int, ue: int, load: Load) -> None:
-        """HARQ has given a block up, and the RLC sends its bytes again."""
+    def give_up(self, ue: int, load: Load) -> None:
+        """HARQ has given a block up. Without timers, the RLC knows that at once."""
+        if load.bytes and (recovery := self._recoveries.get(ue)):
+            recovery.on_give_up(load)
+            self.recovering[ue] = recovery
+        else:
+            self._put_back(load.slot, ue, load)
+
+    def recover(self, slot: int) -> Iterator[tuple[int, list[Queued]]]:
+        """Run the timers of RLC and PDCP. Yields each UE whose packets are no longer held back."""
+        for ue, recovery in list(self.recovering.items()):
+            for load in recovery.take_resent(slot):
+                self._put_back(slot, ue, load)
+            if released := recovery.take_released(slot):
+                yield ue, released
+            if recovery.is_idle:
+                del self.recovering[ue]
+
+    def _put_back(self, slot: int, ue: int, load: Load) -> None:
         if load.bytes:
             self._note_new_data(slot, ue)
         self.queues[ue].put_back(load)
@@ -133,17 +167,20 @@ class StandardUes:
     def asks(self, block: Block, slot: int, ue: int) -> bool:
         """Whether a request is heard of a UE that has an occasion in `slot`."""
         has_data = ue in self._attached_in and self.queues[ue].unsent_bytes > 0
-        return has_data and self._statuses[ue].asks(slot) and self._is_heard(block, slot, ue)
+        return (
+            has_data
+            and self._statuses[ue].asks(slot)
+            and not self._outages.is_dark(ue, slot)
+            and self._is_reported(block, slot, ue, self.queues[ue].config.request_loss)
+        )
 
     def _note_new_data(self, slot: int, ue: int) -> None:
         if not self.queues[ue].unsent_bytes:
             self._statuses[ue].trigger(slot)
 
-    def _is_heard(self, block: Block, slot: int, ue: int) -> bool:
-        config, outage = self.queues[ue].config, self._outages.get(ue)
-        if slot >= config.mute_from_slot or (
-            outage and outage.from_slot <= slot < outage.until_slot
-        ):
+    def _is_reported(self, block: Block, slot: int, ue: int, further_loss: float = 0.0) -> bool:
+        config = self.queues[ue].config
+        if slot >= config.mute_from_slot:
             return False
-        loss = config.report_loss
+        loss = config.report_loss + (1 - config.report_loss) * further_loss
         return not loss or block.report_draws.item(slot - block.start, ue) >= loss

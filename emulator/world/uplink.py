@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from emulator.world.delays import Delays
 from emulator.world.destinations import Destinations
 from emulator.world.draws import Block, World
 from emulator.world.fifo import Load, Queued
@@ -21,7 +22,6 @@ class Ue:
     pads: bool
     delivery_reliability: float
     delivery_delay: int
-    dark: range
     is_bulk: bool
     attached_in: int = 0
     sent: int = _NOTHING_YET
@@ -40,25 +40,7 @@ class TransportBlock:
     packet_id: int
     failed_sinrs_db: tuple[float, ...] = ()
     load: Load | None = None  # From a standard UE, in place of `generated`.
-    room: int = 0  # Its grant's, in bytes.
-
-
-@dataclass(slots=True)
-class Delays:
-    """Of some packets that have reached their destinations, in slots."""
-
-    count: int = 0
-    total: int = 0
-
-    def add(self, delay: int) -> None:
-        """Count one more."""
-        self.count += 1
-        self.total += delay
-
-    @property
-    def mean(self) -> float | None:
-        """None without any."""
-        return self.total / self.count if self.count else None
+    cost: int = 0  # What its grant takes of a slot's bytes.
 
 
 class Uplink:
@@ -72,12 +54,12 @@ class Uplink:
                 group.padding,
                 group.delivery_reliability,
                 group.delivery_delay_slots,
-                range(group.dark.from_slot, group.dark.until_slot) if group.dark else range(0),
                 group.is_bulk,
             )
             for group in scenario.groups
         ]
-        self.standard = StandardUes(scenario)
+        self.outages = world.outages
+        self.standard = StandardUes(scenario, world.outages)
         self.start_over()
         self.sleepers = world.sleepers
         self._channel = world.channel
@@ -86,10 +68,32 @@ class Uplink:
 
     def start_over(self) -> None:
         """Leave all that has happened out of the counts."""
-        self.transmissions = self.repeats = self.failures = 0
+        self.repeats = self.failures = 0
         self.delays, self.foreseeable_delays = Delays(), Delays()
         self.delays_by_ue = [Delays() for _ in self.ues]
         self.bytes_by_ue = [0] * len(self.ues)
+        self.grants_by_ue = [0] * len(self.ues)  # With retransmissions, as is their cost.
+        self.cost_by_ue = [0] * len(self.ues)
+        for queue in self.standard.queues.values():
+            queue.lost_packets = 0
+
+    @property
+    def transmissions(self) -> int:
+        """The grants of all UEs."""
+        return sum(self.grants_by_ue)
+
+    @property
+    def lost_by_ue(self) -> list[int]:
+        """The packets that found their queue full, or that PDCP gave up."""
+        queues = self.standard.queues
+        return [queues[ue].lost_packets if ue in queues else 0 for ue in range(len(self.ues))]
+
+    def begin_slot(self, slot: int) -> None:
+        """Queue the standard UEs' new packets, and run their timers."""
+        self.standard.arrive(self.block, slot)
+        if self.standard.recovering:
+            for index, packets in self.standard.recover(slot):
+                self._forward(slot, index, packets)
 
     def attach(self, slot: int, index: int) -> None:
         """A UE arrives with a packet generated in this slot."""
@@ -110,22 +114,23 @@ class Uplink:
         if index in self.standard.queues:
             self.standard.reestablish(slot, index)
 
-    def miss(self) -> None:
+    def miss(self, index: int, cost: int) -> None:
         """A grant goes to a UE that is not listening."""
-        self.transmissions += 1
+        self.grants_by_ue[index] += 1
+        self.cost_by_ue[index] += cost
         self.failures += 1
 
-    def fill(self, slot: int, index: int, room: int) -> TransportBlock:
+    def fill(self, slot: int, index: int, room: int, cost: int = 0) -> TransportBlock:
         """What a UE puts into a new grant. One of the paper's fits its packet into any."""
         ue = self.ues[index]
         if index in self.standard.queues:
             load = self.standard.fill(self.block, slot, index, room)
             ue.packet_id += load.bytes > 0
-            return TransportBlock(index, slot, _PADDING, ue.packet_id, load=load, room=room)
+            return TransportBlock(index, slot, _PADDING, ue.packet_id, load=load, cost=cost)
         generated = max(self.block.stored.item(slot - self.block.start, index), ue.attached_in)
         if generated == ue.sent:
             return TransportBlock(index, slot, _PADDING if ue.pads else generated, ue.packet_id)
-        if slot not in ue.dark:
+        if not self.outages.is_dark(index, slot):
             ue.sent = generated
         ue.packet_id += 1
         return TransportBlock(index, slot, generated, ue.packet_id)
@@ -135,15 +140,17 @@ class Uplink:
         block, index = self.block, sent.ue
         ue, offset = self.ues[index], slot - block.start
         frame = offset // self._frame_slots
-        self.transmissions += 1
+        self.grants_by_ue[index] += 1
+        self.cost_by_ue[index] += sent.cost
+        is_dark = self.outages.is_dark(index, slot)
         if sent.failed_sinrs_db:
             sinrs_db = [*sent.failed_sinrs_db, block.frames.sinr_db.item(frame, index)]
             odds = self._channel.combined_odds(index, sinrs_db)
         else:
             odds = block.frames.decode_odds.item(frame, index)
-        if block.decode_draws.item(offset, index) >= odds or slot in ue.dark:
+        if block.decode_draws.item(offset, index) >= odds or is_dark:
             self.failures += 1
-            sinr_db = -300.0 if slot in ue.dark else block.frames.sinr_db.item(frame, index)
+            sinr_db = -300.0 if is_dark else block.frames.sinr_db.item(frame, index)
             sent.failed_sinrs_db += (sinr_db,)
             return None
 
@@ -160,21 +167,21 @@ class Uplink:
     def give_up(self, sent: TransportBlock) -> None:
         """HARQ has failed. A standard UE's RLC takes the bytes back, to send them again."""
         if sent.load is not None:
-            self.standard.put_back(sent.first_slot, sent.ue, sent.load)
+            self.standard.give_up(sent.ue, sent.load)
 
     def _take_in(self, slot: int, index: int, load: Load) -> int:
         if not self.standard.queues[index].unsent_bytes:
             self.sleepers.awakened.discard(index)
         self.bytes_by_ue[index] += load.bytes
         packets = self.standard.acknowledge(slot, index, load)
-        if packets and not self.ues[index].is_bulk:
+        if packets:
             self._forward(slot, index, packets)
         self.repeats += load.bytes == 0
         return _DECODED if load.bytes else _EMPTY
 
     def _forward(self, slot: int, index: int, packets: list[Queued]) -> None:
         ue = self.ues[index]
-        if (
+        if ue.is_bulk or (
             self.block.delivery_draws.item(slot - self.block.start, index)
             >= ue.delivery_reliability
         ):

@@ -49,7 +49,8 @@ class Genie:
             self._uplink.ues, self._attendance.rnti_of, stored, self._scale.tolist(), strict=True
         )
         for index, (ue, rnti, generated, scale) in enumerate(rows):
-            if rnti is None or slot in ue.dark or self._uplink.sleepers.in_slot(index, slot):
+            is_dark = self._uplink.outages.is_dark(index, slot)
+            if rnti is None or is_dark or self._uplink.sleepers.in_slot(index, slot):
                 continue
             gain: float
             if index in queues:

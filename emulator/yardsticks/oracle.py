@@ -1,7 +1,8 @@
 """The best that assisting could do: a grant at the first chance after each foreseeable packet.
 
-A periodic source's packets are foreseeable, jitter and all, and so are answers to requests. Its
-events are not, nor is any other source. The MAC's own scheduler does the rest, as under `stock`.
+A periodic source's packets are foreseeable, jitter and all, and so are answers to requests and
+every packet of a habit or a trace. Events are not, nor is any other source. The MAC's own scheduler
+does the rest, as under `stock`.
 """
 
 from collections import deque
@@ -14,6 +15,7 @@ from emulator.world.fifo import FifoQueue
 from emulator.world.scenario import Scenario
 from emulator.world.sources.config import Periodic
 from emulator.world.sources.flows import Packet
+from emulator.world.sources.timeline import Timeline
 from xapp.core.base.messages import Indication, Mode, Outcome, SlotGrants
 
 ORACLE = "oracle"
@@ -50,7 +52,11 @@ class Oracle:
             for group in scenario.groups
         ]
         self._is_foreseen = np.array(self._bytes) > 0
-        self._mixed = {ue: queues[ue] for ue, group in enumerate(scenario.groups) if group.also}
+        self._mixed = {
+            ue: queues[ue]
+            for ue, group in enumerate(scenario.groups)
+            if group.also or isinstance(group.traffic, Timeline)
+        }
         self._packets = deque(self._block.packets)
         self._recent: deque[Packet] = deque()  # Those that may not be in their queues yet.
         self._k2 = scenario.timing.k2
@@ -98,7 +104,7 @@ class Oracle:
             self._recent.popleft()
 
     def _most_bytes(self, ue: int) -> int:
-        """Where flows share a queue, there is room for whatever is ahead of the packet too."""
+        """Where packets may pile up, there is room for whatever is ahead of the packet too."""
         if ue not in self._mixed:
             return self._bytes[ue]
         coming = sum(packet.size for packet in self._recent if packet.ue == ue)

@@ -25,7 +25,11 @@ def test_the_demo_prints_what_the_same_runs_score_in_process():
     for place, (policy, true, estimated) in enumerate(rows):
         cell, slots = (["factory", "warm_up_slots=400"], 800) if place < 2 else (["paper"], 400)
         result = run_bundled(*cell, policy=policy, slots=slots)
-        assert (true, estimated) == (f"{result.ewsaoi:.1f}", f"{result.estimated_ewsaoi:.1f}")
+        ms = result.slot_us / 1000
+        assert (true, estimated) == (
+            f"{result.ewsaoi * ms:.1f}",
+            f"{result.estimated_ewsaoi * ms:.1f}",
+        )
 
 
 @pytest.mark.slow

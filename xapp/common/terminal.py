@@ -12,15 +12,20 @@ errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_w
 
 
 def print_table(
-    title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], note: str = ""
+    title: str,
+    headings: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    note: str = "",
+    is_words: bool = False,
 ) -> None:
-    """Print a table on standard output: the first column to the left, the rest to the right."""
+    """Print a table on standard output: its first column to the left, and figures to the right."""
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = _WIDTH_WHEN_PIPED
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
     for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index else "left", overflow="fold")
+        is_figure = index and not is_words
+        table.add_column(heading, justify="right" if is_figure else "left", overflow="fold")
     for row in rows:
         table.add_row(*row)
     console.print(title, style="bold")

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from xapp.common.errors import UserError
@@ -17,6 +17,7 @@ from xapp.files.text import read_text
 
 _DELIMITERS = ",;\t|"
 HEADER_WITHIN_ROWS = 50
+_START_LINES = 5000
 NO_VALUE = frozenset(
     {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "null", "none"}
 )
@@ -80,9 +81,9 @@ def cleaned(record: Iterable[str]) -> list[str]:
 
 
 def _records(
-    path: Path, text: str, delimiter: str, with_comments: bool = False
+    path: Path, lines: Iterable[str], delimiter: str, with_comments: bool = False
 ) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in map(cleaned, reader):
             if _DECORATION.fullmatch("|".join(cells).strip("|")[:1000]):
@@ -167,7 +168,7 @@ def find_header(path: Path, text: str, columns: Columns) -> Header:
 def _best_header(path: Path, text: str, columns: Columns, with_comments: bool) -> Header:
     best, header = (-1, 0), Header(path, 0, ",", [], {})
     for delimiter in _DELIMITERS:
-        records = _records(path, text, delimiter, with_comments)
+        records = _records(path, io.StringIO(text), delimiter, with_comments)
         for line, cells in islice(records, HEADER_WITHIN_ROWS):
             score = (len(places := _locate(cells, columns)), len(cells))
             is_rival = score[0] > best[0] or delimiter != header.delimiter or not score[0]
@@ -202,12 +203,14 @@ def read_table(
     ignore_others: bool = True,
     notes: Sequence[str] = (),
     advice: str = "",
+    lines: Iterator[str] | None = None,
 ) -> Iterator[Row]:
     """Yield the rows below the header. `columns` maps each name to its headings, best first.
 
     Of a tuple in `required`, any one will do. No heading is a misspelling of one of `notes`.
+    A file that is too large to hold comes as `lines`, and its first ones settle its form.
     """
-    text = _inside_fence(read_text(path))
+    text = _inside_fence(read_text(path) if lines is None else "".join(islice(lines, _START_LINES)))
     header = find_header(path, text, columns)
     headings, places = header.headings, header.places
     for names in ((name,) if isinstance(name, str) else name for name in required):
@@ -219,7 +222,7 @@ def read_table(
 
     has_commas = header.delimiter != "," and bool(_DECIMAL_COMMA.search(text))
     spelt = {name: headings[place] for name, place in places.items()}
-    for line, cells in _records(path, text, header.delimiter):
+    for line, cells in _records(path, chain(io.StringIO(text), lines or ()), header.delimiter):
         if line <= header.line or cells == headings:
             continue
         values = {name: cells[place] for name, place in places.items() if place < len(cells)}

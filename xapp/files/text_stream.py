@@ -18,7 +18,7 @@ from xapp.files.text import END_PADDING, NotTextError, encoding_of
 MAX_STREAM_BYTES = 2**30
 
 _PIECE = 2**18
-_GZIP_MARK = b"\x1f\x8b"
+GZIP_MARK = b"\x1f\x8b"
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ def open_lines(
     """Yield the lines, as `read_text` would give them. `on_read` hears how far the file is read."""
     try:
         with path.open("rb") as file:
-            source: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP_MARK else file
+            source: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == GZIP_MARK else file
             if file.seekable():
                 _check_size(path, file, source, most_bytes)
 

@@ -143,17 +143,29 @@ def _as_written(where: tuple[Any, ...], data: Any) -> Where:
     return tuple(written)
 
 
+def parse_yaml(text: str, name: str) -> Any:
+    """Another program's file as plain data, in which every scalar is text."""
+    return _Document(text, name).data
+
+
 def load_yaml(
-    path: Path, model: type[Model], changes: Sequence[str] = (), section: str = ""
+    path: Path,
+    model: type[Model],
+    changes: Sequence[str] = (),
+    section: str = "",
+    folder: Path | None = None,
 ) -> Model:
-    """Read `path`, or its `section` if it has one, after applying `key.key=value` changes."""
+    """Read `path`, or its `section` if it has one, after applying `key.key=value` changes.
+
+    The paths that it gives start from `folder`, which is by default its own.
+    """
     document = _Document(read_text(path, MAX_YAML_BYTES), str(path))
     data = {} if document.data is None else document.data
     changed = [_assign(data, change) for change in changes]
     root = (section,) if section and isinstance(data, dict) and section in data else ()
     try:
         return model.model_validate(
-            data[section] if root else data, context={"folder": path.parent}
+            data[section] if root else data, context={"folder": folder or path.parent}
         )
     except ValidationError as failure:
         messages = []

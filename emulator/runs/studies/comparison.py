@@ -1,5 +1,6 @@
 """Policies side by side on one scenario."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
@@ -16,6 +17,7 @@ from emulator.runs.emulation import (
 )
 from emulator.runs.studies.batch import Mean, run_seeds
 from emulator.runs.studies.sections import Line, Panel, Section, Value
+from emulator.runs.tallies import HEADINGS, Tally
 from emulator.world.scenario import Scenario
 from emulator.yardsticks.bound import lower_bound
 from xapp.common.errors import UserError
@@ -48,6 +50,45 @@ _HEADINGS = {
     "estimated_ewsaoi": "estimated",
     "packet_delay": "delay",
 }
+_SHOWN = (
+    {key: _HEADINGS[key] for key in ("policy", "ewsaoi", "ewsaoi_interval", "change_percent")}
+    | {"estimated_ewsaoi": "estimated"}
+    | {key: name for key, name in HEADINGS.items() if key not in ("packets", "aoi_mean_ms")}
+    | {key: _HEADINGS[key] for key in ("grants_change_percent", "grants_repeated_percent")}
+)
+
+
+def _of_bound(bound: Mean) -> dict[str, Any]:
+    return {"policy": LOWER_BOUND, "ewsaoi": bound.value, "ewsaoi_interval": bound.half_width}
+
+
+def _telling(headings: Mapping[str, str], rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Trips are left out where no UE has a target, and losses where there were none."""
+    has = {
+        "trips": any(row.get("trips") is not None for row in rows),
+        "lost_packets": any(row.get("lost_packets") for row in rows),
+    }
+    return [key for key in headings if has.get(key, True)]
+
+
+def _group_figures(runs: Sequence[Result]) -> list[dict[str, Any]]:
+    groups = zip(*(run.groups for run in runs), strict=True)
+    return [Tally.of_runs(group).figures() for group in groups]
+
+
+def by_group(results: Mapping[str, Sequence[Result]]) -> Section:
+    """A row for each group of UEs under each policy."""
+    policies = [[f | {"policy": p} for f in _group_figures(runs)] for p, runs in results.items()]
+    figures = [row for group in zip(*policies, strict=True) for row in group]
+    headings = {"name": "group", "policy": "policy", "ues": "UEs"} | HEADINGS
+    keys = _telling(headings, figures)
+    return Section(
+        "groups",
+        "By group of UEs",
+        [headings[key] for key in keys],
+        [[row[key] for key in keys] for row in figures],
+        ["Times are in ms. A p99 needs some hundreds of packets, and a p99.9 some thousands."],
+    )
 
 
 @dataclass(frozen=True)
@@ -64,46 +105,61 @@ class Comparison:
         return {
             "scenario": self.name,
             "slots": self.scenario.slots,
+            "slot_us": self.scenario.cell.slot_us,
             "seeds": [result.seed for result in self._first],
             "lower_bound": self.bound and self.bound.value,
             "policies": [self._figures(policy) for policy in self.results],
         }
 
     def sections(self) -> list[Section]:
-        """The table of means, and then every run."""
-        figures = [self._figures(policy) for policy in self.results]
+        """The table of all UEs, and that of their groups if there are several."""
+        first = self._first[0]
+        figures = [self._in_ms(policy) for policy in self.results]
         if bound := self.bound:
-            figures.append(
-                {"policy": LOWER_BOUND, "ewsaoi": bound.value, "ewsaoi_interval": bound.half_width}
-            )
+            figures.append(self._scaled(_of_bound(bound)))
         bars = [
             Line(f["policy"], [0], [f["ewsaoi"]], [f["ewsaoi_interval"] or 0.0]) for f in figures
         ]
-        tails = [Line(f["policy"], [0], [f["aoi_p99"]]) for f in figures if "aoi_p99" in f]
-        first = self._first[0]
+        tails = [Line(f["policy"], [0], [f["aoi_p99_ms"]]) for f in figures if f.get("aoi_p99_ms")]
+        keys = _telling(_SHOWN, figures)
         means = Section(
             "summary",
             f"{self.name}: {first.ues} UEs, {len(self._first)} runs of {first.slots:,} slots",
-            list(_HEADINGS.values()),
-            [[row.get(key) for key in _HEADINGS] for row in figures],
+            [_SHOWN[key] for key in keys],
+            [[row.get(key) for key in keys] for row in figures],
             [
-                f"AoI is in slots of {first.slot_us / 1000:g} ms. EWSAoI is the mean of priority x "
-                "AoI; the percentiles are unweighted. Delay is the mean per packet, in slots.",
-                f"Changes are against {first.policy}, seed by seed. Used is of the grants on "
-                "offer, and repeats, which bring nothing new, are of those used. Grants are per "
-                "run, with retransmissions.",
+                "Times are in ms. EWSAoI is the mean of priority x AoI. Delay is the mean per "
+                "packet. Percentiles are unweighted, and they and any counts are of all runs.",
+                f"Changes are against {first.policy}, seed by seed. Repeats are the grants that "
+                "brought nothing new. Grants include retransmissions.",
             ],
             [
-                Panel("EWSAoI (slots), with 95% interval", "", bars, style="bars"),
-                Panel("99th percentile AoI (slots)", "", tails, style="bars"),
+                Panel("EWSAoI (ms), with 95% interval", "", bars, style="bars"),
+                Panel("99th percentile AoI (ms)", "", tails, style="bars"),
             ],
         )
-        runs: list[list[Value]] = [
-            [getattr(result, key) for key in _PER_RUN]
-            for case in self.results.values()
-            for result in case
-        ]
-        return [means, Section("runs", "Every run", _PER_RUN, runs)]
+        return [means, by_group(self.results)] if len(first.groups) > 1 else [means]
+
+    def tables(self) -> dict[str, list[list[Value]]]:
+        """For programs to read. `summary` and `runs` are in slots, and `policies` in ms."""
+        shown = self.sections()[0]
+        figures = [self._figures(policy) for policy in self.results]
+        figures += [_of_bound(self.bound)] if self.bound else []
+        runs = [result for case in self.results.values() for result in case]
+        return {
+            "policies": [[*shown.headings], *map(list, shown.rows)],
+            "summary": [[*_HEADINGS.values()], *([f.get(k) for k in _HEADINGS] for f in figures)],
+            "runs": [[*_PER_RUN], *([getattr(run, key) for key in _PER_RUN] for run in runs)],
+        }
+
+    def _in_ms(self, policy: str) -> dict[str, Any]:
+        figures = self._figures(policy)
+        return self._scaled(figures) | dict(figures["all"])
+
+    def _scaled(self, figures: dict[str, Any]) -> dict[str, Any]:
+        ages = ("ewsaoi", "ewsaoi_interval", "estimated_ewsaoi")
+        slot_ms = self.scenario.cell.slot_ms
+        return figures | {key: figures[key] * slot_ms for key in ages if figures.get(key)}
 
     @property
     def _first(self) -> list[Result]:
@@ -134,6 +190,8 @@ class Comparison:
             "grants_change_percent": 100 * (fmean(spent) - 1),
             "estimated_ewsaoi": fmean(estimates) if estimates else None,
             "packet_delay": fmean(delays) if delays else None,
+            "all": Tally.of_runs([result.all for result in results]).figures(),
+            "groups": _group_figures(results),
         }
 
 

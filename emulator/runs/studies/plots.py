@@ -12,7 +12,9 @@ from emulator.runs.studies.sections import Panel
 _COLOURS = {
     "mw-lc": "#0072B2",
     "mw-auto": "#D55E00",
+    "assist": "#D55E00",
     "stock": "#000000",
+    "blind": "#0072B2",
     "mw-lc-exact": "#009E73",
     "mw-enf": "#CC79A7",
     "mw-o": "#E69F00",
@@ -22,14 +24,19 @@ _COLOURS = {
     "estimated": "#0072B2",
 }
 _MARKERS = "osD^v<>"
+_MOST_ABREAST = 3
 
 
 def draw(panels: Sequence[Panel]) -> bytes:
-    """The panels side by side, as a PNG."""
-    figure = Figure(figsize=(max(7.0, 5.0 * len(panels)), 3.7), dpi=110, layout="constrained")
-    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+    """The panels side by side, and in rows if they are many, as a PNG."""
+    columns = min(len(panels), _MOST_ABREAST)
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(max(7.0, 5.0 * columns), 3.7 * rows), dpi=110, layout="constrained")
+    for place, panel in enumerate(panels, start=1):
+        axes = figure.add_subplot(rows, columns, place)
         (_draw_bars if panel.style == "bars" else _draw_lines)(axes, panel)
-        axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
+        axes.set_title(panel.title, parse_math=False)  # It may be a device's name.
+        axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
         axes.spines[["top", "right"]].set_visible(False)
     image = io.BytesIO()
     figure.savefig(image, format="png", metadata={"Software": None})
@@ -50,6 +57,11 @@ def _draw_lines(axes: Axes, panel: Panel) -> None:
         colour = _COLOURS.get(line.label, "black")
         if panel.style == "path":
             axes.plot(line.x, line.y, label=line.label, color=colour, linewidth=1.2)
+        elif panel.style == "steps":
+            axes.step(line.x, line.y, where="post", label=line.label, color=colour, linewidth=1.4)
+        elif panel.style == "dots":
+            marker = _MARKERS[index % len(_MARKERS)]
+            axes.plot(line.x, line.y, marker, label=line.label, color=colour, alpha=0.7)
         elif line.label not in _COLOURS:
             axes.plot(line.x, line.y, "--", label=line.label, color=colour, linewidth=1)
         else:
@@ -66,7 +78,10 @@ def _draw_lines(axes: Axes, panel: Panel) -> None:
             )
     if panel.log_y:
         axes.set_yscale("log")
-    elif min(min(line.y) for line in panel.lines) >= 0:
-        axes.set_ylim(bottom=0)
+    elif min(min(line.y, default=0) for line in panel.lines) >= 0:
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    if panel.style in ("steps", "dots"):
+        axes.set_xlim(left=0)
+        axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.25)
     axes.legend(fontsize="small", ncols=2)

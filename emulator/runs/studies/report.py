@@ -2,12 +2,12 @@
 
 import base64
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.util import find_spec
 from pathlib import Path
 
-from emulator.runs.studies.sections import Section
+from emulator.runs.studies.sections import Section, Value
 from xapp.common.terminal import errors, print_table
 from xapp.files.csv_file import format_table
 from xapp.files.text import check_writable, write_file
@@ -18,7 +18,8 @@ h2 { margin-top: 2.5rem; }
 img { max-width: 100%; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd; }
-th:first-child, td:first-child { text-align: left; }
+div { overflow-x: auto; }
+th:first-child, td:first-child, .words th, .words td { text-align: left; }
 """
 
 _log = logging.getLogger(__name__)
@@ -33,35 +34,59 @@ def prepare(folder: Path) -> None:
 
 def show(section: Section) -> None:
     """Print a section's table and notes."""
-    print_table(section.title, section.headings, section.text_rows, "\n".join([*section.notes, ""]))
+    note = "\n".join([*section.notes, ""])
+    print_table(section.title, section.headings, section.text_rows, note, section.is_words)
 
 
-def write(folder: Path, title: str, sections: Sequence[Section]) -> None:
-    """Save `report.html`, and a CSV and a PNG for each section."""
+def write(
+    folder: Path,
+    title: str,
+    sections: Sequence[Section],
+    tables: Mapping[str, Sequence[Sequence[Value]]] | None = None,
+) -> None:
+    """Save `report.html`, a CSV and a PNG for each section, and `tables` over or beside those."""
+    images = _plots(sections)
+    own = {section.name: [section.headings, *section.rows] for section in sections}
+    for name, rows in {**own, **(tables or {})}.items():
+        write_file(folder / f"{name}.csv", format_table(rows))
+    for name, image in images.items():
+        write_file(folder / f"{name}.png", image)
+    write_file(folder / "report.html", _page(title, sections, images))
+    errors.print(f"Wrote {folder / 'report.html'}, with its tables and plots beside it.")
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
+    """Save the page alone."""
+    write_file(path, _page(title, sections, _plots(sections)))
+    errors.print(f"Wrote {path}.")
+
+
+def _plots(sections: Sequence[Section]) -> dict[str, bytes]:
+    if find_spec("matplotlib") is None:
+        return {}
+    from emulator.runs.studies.plots import draw
+
+    return {section.name: draw(section.panels) for section in sections if section.panels}
+
+
+def _page(title: str, sections: Sequence[Section], images: Mapping[str, bytes]) -> bytes:
     page = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
     ]
     for section in sections:
-        write_file(folder / f"{section.name}.csv", format_table([section.headings, *section.rows]))
         page.append(f"<h2>{escape(section.title)}</h2>")
         page += [f"<p>{escape(note)}</p>" for note in section.notes]
-        if section.panels and find_spec("matplotlib"):
-            from emulator.runs.studies.plots import draw
-
-            image = draw(section.panels)
-            write_file(folder / f"{section.name}.png", image)
+        if image := images.get(section.name):
             source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
             page.append(f'<img alt="{escape(section.title)}" src="{source}">')
-        page += [
-            "<table>",
-            _row("th", section.headings),
-            *(_row("td", r) for r in section.text_rows),
-            "</table>",
-        ]
-    write_file(folder / "report.html", "\n".join([*page, "</html>\n"]))
-    errors.print(f"Wrote {folder / 'report.html'}, with its tables and plots beside it.")
+        if section.rows:
+            kind = ' class="words"' if section.is_words else ""
+            rows = (_row("td", row) for row in section.text_rows)
+            page += [f"<div><table{kind}>", _row("th", section.headings), *rows, "</table></div>"]
+    # A file's name need not be UTF-8.
+    return "\n".join([*page, "</html>\n"]).encode(errors="replace")
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:

@@ -25,7 +25,7 @@ class Panel:
     y_label: str
     lines: Sequence[Line]
     title: str = ""
-    style: Literal["points", "path", "bars"] = "points"
+    style: Literal["points", "path", "steps", "dots", "bars"] = "points"
     log_y: bool = False
 
 
@@ -39,6 +39,7 @@ class Section:
     rows: Sequence[Sequence[Value]]
     notes: Sequence[str] = ()
     panels: Sequence[Panel] = ()
+    is_words: bool = False  # Its cells are then set to the left.
 
     @property
     def text_rows(self) -> list[list[str]]:

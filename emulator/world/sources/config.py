@@ -4,6 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from emulator.world.sources.habits import Habit
+from emulator.world.sources.replay import Replay
 from xapp.core.base.limits import Limits
 from xapp.files.schema import REAL, WHOLE, WHOLE_OR_REAL, OneOrMore, Strict
 
@@ -121,7 +123,7 @@ class Upload(Outage):
     queued_bytes: Bytes = 60_000
 
 
-Traffic = Bernoulli | Periodic | Uniform | Answers | Upload
+Traffic = Bernoulli | Periodic | Uniform | Answers | Upload | Habit | Replay
 
 
 class Flow(Strict):
@@ -136,6 +138,13 @@ class Flow(Strict):
         if self.packet_bytes > (self.largest_packet_bytes or self.packet_bytes):
             raise ValueError("packet_bytes must not exceed largest_packet_bytes")
         return self
+
+    @property
+    def most_bytes(self) -> int:
+        """The size of its largest packet. A trace has sizes of its own."""
+        if isinstance(self.traffic, Replay):
+            return int(self.traffic.track.sizes.max(initial=0))
+        return self.largest_packet_bytes or self.packet_bytes
 
     def size(self, draw: float) -> int:
         """That of one packet. `draw` is below 1."""

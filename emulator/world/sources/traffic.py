@@ -93,7 +93,7 @@ def _set_up_periodic(source: Record, config: Periodic, phase: float, other_phase
 class Sources:
     """Single-packet queues. Each holds a packet in slot 0, as in the paper.
 
-    Answers and uploads follow no clock of their own, and so make no more packets here.
+    Any other kind of source needs a FIFO, and makes no more packets here.
     """
 
     def __init__(self, traffic: list[Traffic], random: np.random.Generator) -> None:

@@ -1,5 +1,7 @@
 """All of the trial that needs no stack, and what a real gNB said in one of its runs."""
 
+import contextlib
+import socket
 import struct
 import subprocess
 from dataclasses import replace
@@ -7,9 +9,11 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.oai import traffic
+from benchmarks.oai.air import SLOT_SAMPLES, Air
 from benchmarks.oai.runs import DOWNLOAD, FAST, KILLED, PING, UPLOAD, Figures, Run
 from benchmarks.oai.testbed import Counts, Tree, latest_counts, on_loopback
-from benchmarks.oai.verdict import checks
+from benchmarks.oai.verdict import checks, tails
+from emulator.world.sources.timeline import Event
 from tests.support import ROOT, need
 from xapp import Cell, Outcome
 from xapp.cli.replay import replay
@@ -97,3 +101,55 @@ def test_a_folder_that_is_no_built_tree_is_named(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode != 0
     assert "must be a tree that has been built" in " ".join(done.stderr.split())
+
+
+def test_a_source_is_played_each_way_in_its_own_sizes():
+    with socket.socket(type=socket.SOCK_DGRAM) as ue, socket.socket(type=socket.SOCK_DGRAM) as gnb:
+        gnb.bind(("127.0.0.1", 0))
+        ue.connect(gnb.getsockname())
+        ue.settimeout(30)
+        flow = traffic.Replayed(ue, gnb)
+        flow.play(iter([Event(1.1, 100), Event(2, 60, True), Event(9, 30)]), 50)
+        flow.send(54)
+        assert (flow.sent, len(gnb.recv(999, socket.MSG_PEEK)), len(ue.recv(999))) == (1, 72, 32)
+        flow.receive(60)
+        flow.send(68)
+        assert (flow.deliveries.delays(0, 99), flow.lost(0, 2)) == ([pytest.approx(7.8)], 1)
+        gnb.recv(999)
+        flow.play(iter([Event(0, 50)]), 70)
+        flow.send(70)
+        flow.receive(80)
+        assert flow.deliveries.gaps_ended == {80}
+
+
+def test_each_arm_has_the_tail_of_all_its_rounds():
+    def a_run(sent, got):
+        deliveries = traffic.Deliveries(sent, got, {9.1})
+        delays = deliveries.delays(0, 99), deliveries.unheld_delays(0, 99)
+        figures = Figures(0.02, 0.03, 0.03, 50, 0, 1, 0, 0, False, 2, 1, *delays)
+        return Run({"wind": figures}, 0, True)
+
+    found = tails({"flag": [a_run([1] * 197, [1.004] * 197), a_run([9] * 3, [9.1] * 3)]})
+    assert [tail.row[1:] for tail in found] == [
+        ["flag", "200", "2", "5.4", "100.0", "25"],
+        ["flag, but for those held", "197", "2", "4.0", "4.0", "25"],
+    ]
+    assert missed("wind", grants=999) == []
+    assert missed("wind", delay=0.0207) == ["delay"]
+
+
+def test_the_air_goes_on_when_the_ue_holds_a_block_back():
+    def block(slot):
+        return struct.pack("<IIQIIQ", 1, 1, slot * SLOT_SAMPLES, 0, 0, 1) + bytes(4)
+
+    with socket.create_server(("127.0.0.1", 0)) as server, contextlib.ExitStack() as stack:
+        gnb, ue = (
+            stack.enter_context(socket.create_connection(server.getsockname())) for _ in "ab"
+        )
+        air = Air(*(stack.enter_context(server.accept()[0]) for _ in "ab"), pace=1)
+        gnb.sendall(block(1) + block(2))
+        air.step(int, int)
+        assert ue.recv(99) == block(1)
+        ue.sendall(block(1) + block(2))
+        air.step(int, int)
+        assert (air.slot, gnb.recv(72, socket.MSG_WAITALL)) == (2, block(1) + block(2))

@@ -1,0 +1,1 @@
+"""What a cell's devices would gain, worked out from a capture of their traffic."""

@@ -1,0 +1,30 @@
+description: Six sleep loops in OpenAirInterface's usual TDD cell of 40 MHz. A forecast starts from this cell.
+slots: 40000
+warm_up_slots: 20000
+cell:
+  grants_per_slot: 4
+  numerology: 1
+  tdd: DDDDDDDSUU
+  harq_transmissions: 4
+  grant_bytes: 10176
+stack:
+  slot_bytes: 10176  # 106 PRBs, at the highest MCS.
+  prb_bytes: 96
+  least_prbs: 5
+  request_grant_bytes: 480
+  lowers_quiet_mcs: true
+  header_bytes: 6
+  idle_grant_slots: 200
+  idle_from_frame: true
+  periodic_bsr_slots: 10
+  special_slot_share: 0.22
+  preparation_slots: 2
+  request_lag_slots: 10
+  carries_over: true
+  recovery: {poll_retransmit_ms: 45, reassembly_ms: 15, reordering_ms: 100}
+timing: {k2: 6, lead_slots: 2, feedback_delay_slots: 3}
+channel: {kind: fixed, reliability: 0.92}
+ues:
+  - count: 6
+    traffic: {kind: sleep-loop}
+    fifo: {packet_bytes: 80, buffer_bytes: 500000, request_period_slots: 10, declare: true}
