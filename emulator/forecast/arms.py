@@ -56,7 +56,7 @@ def plan_runs(
     longest = min(span, seconds or min(max(_LONGEST_USUAL_SECONDS, min(needs)), _HOUR_SECONDS))
     met = [n for n, each in zip(needs, devices, strict=True) if n <= min(longest, each.track.span)]
     if not met:
-        what = f"a capture of {span:.1f} s"
+        what = f"a capture of {math.floor(10 * span) / 10} s"
         if longest < span:
             what = f"a run of {longest:g} s, which --seconds sets,"
         raise _too_short(what, needs)

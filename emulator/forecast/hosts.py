@@ -55,10 +55,16 @@ def _packets(flows: Iterable[Flow], kind: Kind | None = None) -> int:
     return sum(flow.packets for flow in flows if kind in (None, flow.kind))
 
 
+def _is_public(address: str) -> bool:
+    return (found := ip_of(address)) is not None and found.is_global
+
+
 def _verdict(host: Host, peer: Host | None, sent: list[Flow], got: list[Flow]) -> tuple[bool, str]:
     """Whether `host` is the device of the two, and why."""
     if peer is None:
         return True, "it sends to a group, or to a host that is not seen"
+    if lead := _is_public(peer.address) - _is_public(host.address):
+        return lead > 0, "it is local, and its peer is not" if lead > 0 else "it is on the internet"
     if lead := _packets(sent, Kind.FROM_DEVICE) - _packets(sent, Kind.TO_DEVICE):
         return lead > 0, f"its ports are a {'device' if lead > 0 else 'server'}'s"
     if lead := len(peer.peers) - len(host.peers):

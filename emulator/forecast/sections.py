@@ -73,7 +73,7 @@ def _against_grants(forecast: Forecast, key: str, name: str) -> Panel:
 
 
 def _of_devices(forecast: Forecast) -> Section:
-    keys = {"mean_ms": "mean", "p99_ms": "p99", "grants_per_second": "grants/s"}
+    keys = {"mean_ms": "mean", "p99_ms": "p99", "grants_per_second": "grants"}
     rows = [
         [device.name]
         + [_tenths(figures_of(forecast.arms[arm].devices[index])[k]) for arm in ARMS for k in keys]
@@ -81,8 +81,8 @@ def _of_devices(forecast: Forecast) -> Section:
     ]
     plan = forecast.plan
     notes = [
-        "Delays are in ms, from a device to the gNB. Stock is the stack's own scheduler. Blind "
-        "adds grants at a steady beat, and assist adds those of aoi-xapp.",
+        "Delays are in ms, from a device to the gNB, and grants are per second. Stock is the "
+        "stack's own scheduler. Blind adds grants at a steady beat, and assist those of aoi-xapp.",
         f"This is a model. It made {plan.runs} run{'s' * (plan.runs > 1)} of {plan.seconds:.0f} s "
         f"from the capture, and left out the first {plan.learning_seconds:.0f} s of each, in which "
         "the service learns.",
@@ -91,7 +91,7 @@ def _of_devices(forecast: Forecast) -> Section:
         _against_grants(forecast, "mean_ms", "mean delay"),
         _against_grants(forecast, "p99_ms", "p99 delay"),
     ]
-    headings = ["device", *(f"{arm}\n{name}" for arm in ARMS for name in keys.values())]
+    headings = ["device", *(f"{arm * (n == 'mean')}\n{n}" for arm in ARMS for n in keys.values())]
     return Section("devices", "What each device would see", headings, rows, notes, panels)
 
 

@@ -31,7 +31,7 @@ def pooled(histograms: list[Histogram]) -> Histogram:
 def percentile(histogram: Histogram, percent: float) -> int:
     """The least value that so many percent do not exceed, or 0 if there are none."""
     below = np.cumsum(histogram)
-    return int(np.searchsorted(below, below[-1] * percent / 100)) if len(below) else 0
+    return int(below.searchsorted(round(below[-1] * percent / 100, 6))) if len(below) else 0
 
 
 @dataclass(slots=True)

@@ -31,9 +31,10 @@ def _pattern(section: Section, per_ms: int, suffix: str = "") -> Pattern:
     return Pattern.of(section, round(_PERIODS_MS[index] * per_ms), down, up, symbols)
 
 
-def _frame(cell: Section, per_ms: int) -> Pattern:
+def _frame(cell: Section, per_ms: int, reading: Reading) -> Pattern:
     if not settings.is_tdd(cell.whole("dl_frequencyBand", 78)):
         return Pattern()
+    reading.found.clear()  # The band says only that there is a pattern.
     first, second = _pattern(cell, per_ms), cell.section("pattern2")
     has_second = "dl_UL_TransmissionPeriodicity2" in second
     return first.then(_pattern(second, per_ms, "2")) if has_second else first
@@ -68,7 +69,7 @@ def read(data: dict[str, Any], where: str) -> Reading:
     reading.put(settings.BANDWIDTH, {"stack.slot_bytes": room, "cell.grant_bytes": room})
     dcis = max(1, min(reading.prbs // _PRBS_PER_DCI, _MOST_DCIS))
     reading.put(settings.GRANTS, {"cell.grants_per_slot": dcis})
-    pattern = _frame(cell, per_ms)
+    pattern = _frame(cell, per_ms, reading)
     share = round(max(0, pattern.uplink_symbols - 1) * _SYMBOL_SHARE, 3)
     reading.put(settings.TDD, {"cell.tdd": pattern.letters, "stack.special_slot_share": share})
 

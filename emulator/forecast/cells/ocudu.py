@@ -40,7 +40,7 @@ def _pattern(tdd: Section) -> Pattern:
     return Pattern.of(tdd, slots, down, tdd.whole("nof_ul_slots", 3), 0)
 
 
-def _frame(cell: Section) -> Pattern:
+def _frame(cell: Section, reading: Reading) -> Pattern:
     if "band" in cell or "dl_arfcn" not in cell:
         is_tdd = settings.is_tdd(cell.whole("band", 78))
     else:
@@ -48,6 +48,7 @@ def _frame(cell: Section) -> Pattern:
         is_tdd = any(low <= arfcn <= high for low, high in _TDD_ARFCNS)
     if not is_tdd:
         return Pattern()
+    reading.found.clear()  # The band says only that there is a pattern.
     tdd = cell.section("tdd_ul_dl_cfg")
     first = _pattern(tdd)
     return first.then(_pattern(tdd.section("pattern2"))) if "pattern2" in tdd else first
@@ -86,7 +87,7 @@ def read(data: dict[str, Any], where: str) -> Reading:
     cell = Section(merged(data.get("cell_cfg"), cells[0]), f"{where}: cell_cfg.", reading.found)
     settings.refuse_satellite(cell, "ntn")
     per_ms = 1 << _read_carrier(cell, reading)
-    pattern = _frame(cell)
+    pattern = _frame(cell, reading)
     reading.put(settings.TDD, {"cell.tdd": pattern.letters})
 
     pusch, pucch = cell.section("pusch"), cell.section("pucch")

@@ -58,7 +58,7 @@ def test_ocudus_file_says_what_was_read_and_what_was_assumed(read):
     cell = read(OCUDU, changes=["channel.reliability=0.99"])
     assert told(cell)["TDD pattern"] == (
         "DDDSU",
-        "read from band, dl_ul_tx_period, nof_dl_slots, nof_ul_slots",
+        "read from dl_ul_tx_period, nof_dl_slots, nof_ul_slots",
     )
     assert told(cell)["SR period"] == ("10 ms", "read from sr_period_ms")
     assert told(cell)["bandwidth"][0].startswith("273 PRBs")
@@ -100,6 +100,7 @@ def test_ocudus_frames(read, settings, tdd, slot_ms, sr_slots, note):
     cell = read(f"cell_cfg: {{{settings}}}")
     radio, fifo = cell.scenario.cell, cell.scenario.ues[0].fifo
     assert (radio.tdd, radio.slot_ms, fifo.request_period_slots) == (tdd, slot_ms, sr_slots)
+    assert (told(cell)["TDD pattern"][1] == "assumed") == (tdd == "DDDDDDSUUU")
     assert note in " ".join(cell.notes) if note else not cell.notes
 
 

@@ -71,8 +71,16 @@ def test_the_likely_devices_of_real_programs():
             + every(1, framed(bytes(28), 9, 255, ARP)),
             ["02:00:00:00:00:05", "02:00:00:00:00:06"],
         ),
+        (
+            [
+                p
+                for far in ("1.0.0.1", "1.0.0.2")
+                for p in sends(far, "10.0.0.5", 900) + sends("10.0.0.5", far)
+            ],
+            ["10.0.0.5"],
+        ),
     ],
-    ids=["star", "ports", "echo", "multicast", "profinet"],
+    ids=["star", "ports", "echo", "multicast", "profinet", "cloud"],
 )
 def test_the_guess(tmp_path, frames, expected):
     assert list(found([write(tmp_path / "a", frames)])) == expected
