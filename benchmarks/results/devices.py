@@ -15,6 +15,8 @@ from xapp.common.terminal import print_table
 
 POLICIES = ("stock", "oracle", "blind", "assist")
 _SEEDS, _FIRST_SEED = 5, 701
+# In a full cell even the oracle saves next to nothing, and a share of that is only noise.
+_WORTH_SHARING = 0.9
 
 
 def sources_in(folder: str) -> list[str]:
@@ -27,11 +29,11 @@ def sources_in(folder: str) -> list[str]:
     return [*HABITS, *(traces if folder else ())]
 
 
-def row_of(source: str, results: Mapping[str, Sequence[Result]]) -> tuple[list[str], float]:
-    """Its cells, and the share of the oracle's saving that assisting gets."""
+def row_of(source: str, results: Mapping[str, Sequence[Result]]) -> tuple[list[str], float | None]:
+    """Its cells, and the share of the oracle's saving that assisting gets, if there is one."""
     pooled = {p: Tally.of_runs([run.all for run in runs]).figures() for p, runs in results.items()}
     stock, oracle, ours = (pooled[p]["mean_ms"] for p in ("stock", "oracle", "assist"))
-    share = (stock - ours) / (stock - oracle) if stock > oracle else 0.0
+    share = (stock - ours) / (stock - oracle) if oracle < _WORTH_SHARING * stock else None
     grants = pooled["stock"]["grants_per_second"]
     cells = [
         f"{f['mean_ms']:.1f} / {f['p99_ms']:.0f} / {f['p999_ms']:.0f} / "
@@ -40,7 +42,8 @@ def row_of(source: str, results: Mapping[str, Sequence[Result]]) -> tuple[list[s
     ]
     error = fmean((run.estimated_ewsaoi or 0.0) / run.ewsaoi - 1 for run in results["assist"])
     packets = f"{pooled['stock']['packets']:,}"
-    return [name_of(source), packets, *cells, f"{share:z.2f}", f"{error:+z.0%}"], share
+    shown = "-" if share is None else f"{share:z.2f}"
+    return [name_of(source), packets, *cells, shown, f"{error:+z.0%}"], share
 
 
 def devices() -> None:
@@ -57,7 +60,8 @@ def devices() -> None:
         "stock's.\nThe share is the part of the oracle's saving that assisting gets."
     )
     for kind, is_habit in (("habits", True), ("traces", False)):
-        if shares := [share for s, (_, share) in found.items() if (s in HABITS) == is_habit]:
+        own = (share for source, (_, share) in found.items() if (source in HABITS) == is_habit)
+        if shares := [share for share in own if share is not None]:
             note += f" For the {kind} it is {fmean(shares):.2f} on average."
     headings = ["source", "packets", *POLICIES, "share", "estimated AoI"]
     print_table("Real devices", headings, [row for row, _ in found.values()], note)

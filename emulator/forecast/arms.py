@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from emulator.forecast.devices import Device
 from emulator.forecast.rhythm import Rhythm
@@ -23,8 +26,8 @@ _LEAST_LEARNING_SECONDS, _USUAL_SECONDS, _LONGEST_USUAL_SECONDS = 10.0, 60.0, 30
 _RUN_COUNTS = (9, 7, 5, 3, 2)
 # The work that is affordable, in seconds of one device. An empty cell costs as much as 30 of
 # those, and 120 packets as much as one.
-_DEVICE_SECONDS, _CELL_IN_DEVICES, _DEVICE_IN_PACKETS = 10_400, 30, 120
-_SETTLING_SECONDS, _HOUR_SECONDS = 0.5, 3600.0
+_DEVICE_SECONDS, _CELL_IN_DEVICES, _DEVICE_IN_PACKETS = 8000, 30, 120
+_LEAST_SCORED_SECONDS, _HOUR_SECONDS = 5.0, 3600.0
 
 
 class Plan(NamedTuple):
@@ -64,14 +67,14 @@ def plan_runs(
     packets_per_second = sum(len(device.track.seconds) for device in devices) / span
     work = len(devices) + _CELL_IN_DEVICES + packets_per_second / _DEVICE_IN_PACKETS
     affordable = _DEVICE_SECONDS / work
-    shortest = longest if seconds else 2 * learning
+    shortest = (
+        longest if seconds else min(longest, learning + max(max(met) / 2, _LEAST_SCORED_SECONDS))
+    )
     runs = runs or next((n for n in _RUN_COUNTS if n * shortest <= affordable), _RUN_COUNTS[-1])
     return Plan(max(shortest, min(longest, _USUAL_SECONDS, affordable / runs)), learning, runs)
 
 
-def scenario_of(
-    cell: Scenario, devices: Sequence[Device], plan: Plan, run: int, arm: str
-) -> Scenario:
+def scenario_of(cell: Scenario, devices: Sequence[Device], plan: Plan, run: int) -> Scenario:
     """The runs play stretches from all over the capture, each at another phase to the SR occasions.
 
     A device whose period is a multiple of theirs keeps its phase, and so is lucky or unlucky.
@@ -80,16 +83,14 @@ def scenario_of(
     assert like.fifo
     sr_seconds = like.fifo.request_period_slots * slot_seconds
     spare = max(device.track.span for device in devices) - plan.seconds
-    # Blind grants take longest to emulate, and have nothing to learn.
-    skipped = max(0.0, plan.learning_seconds - _SETTLING_SECONDS) * (arm == BLIND)
-    place = spare * run / max(1, plan.runs - 1) + skipped
+    place = spare * run / max(1, plan.runs - 1)
     start = (place // sr_seconds - (run + 0.5) / plan.runs) * sr_seconds
     changes = ({"count": 1, "name": None, "traffic": Replay.of(d.track, start)} for d in devices)
     return cell.but(
         ues=[like.model_copy(update=change) for change in changes],
         seed=cell.seed + run,
-        slots=round((plan.seconds - skipped) / slot_seconds),
-        warm_up_slots=round((plan.learning_seconds - skipped) / slot_seconds),
+        slots=round(plan.seconds / slot_seconds),
+        warm_up_slots=round(plan.learning_seconds / slot_seconds),
     )
 
 
@@ -106,25 +107,32 @@ class _Absent:
 
 
 class Arm:
-    """One scheduler's runs. Each has a tally for each device."""
+    """One scheduler's runs together. For each device, `means_ms` has its mean delay in each."""
 
-    def __init__(self, runs: Sequence[Sequence[Tally]]) -> None:
-        self._runs_by_device = list(zip(*runs, strict=True))
-        self.devices = [Tally.of_runs(own) for own in self._runs_by_device]
-        self.cell = Tally.of_groups(self.devices)
+    def __init__(self, count: int) -> None:
+        self.devices: list[Tally] = []
+        self.means_ms: list[list[float]] = [[] for _ in range(count)]
 
-    def means_ms(self, device: int) -> list[float]:
-        """Its mean delay in each run that has one."""
-        means = (run.figures()["mean_ms"] for run in self._runs_by_device[device])
-        return [mean for mean in means if mean is not None]
+    def add(self, run: Sequence[Tally]) -> None:
+        """In a full cell a run's histograms are long, so they are added up at once."""
+        for index, tally in enumerate(replace(each, ages=np.zeros(0, np.int64)) for each in run):
+            if (mean := tally.figures()["mean_ms"]) is not None:
+                self.means_ms[index].append(mean)
+            if index < len(self.devices):
+                self.devices[index] = Tally.of_runs([self.devices[index], tally])
+            else:
+                self.devices.append(tally)
+
+    @property
+    def cell(self) -> Tally:
+        """All devices together."""
+        return Tally.of_groups(self.devices)
 
 
 def play(cell: Scenario, devices: Sequence[Device], plan: Plan) -> dict[str, Arm]:
-    """All arms meet the same packets, and stock and assisting the same failures too."""
-    cases = [
-        (a, scenario_of(cell, devices, plan, run, a)) for a in ARMS for run in range(plan.runs)
-    ]
-    runs: dict[str, list[list[Tally]]] = {arm: [] for arm in ARMS}
+    """All arms meet the same packets and the same failures."""
+    cases = [(a, scenario_of(cell, devices, plan, run)) for a in ARMS for run in range(plan.runs)]
+    arms = {arm: Arm(len(devices)) for arm in ARMS}
     with progress_bar("loading its compiled code, for half a minute the first time", 1):
         warm_up()
     done = 0
@@ -134,7 +142,7 @@ def play(cell: Scenario, devices: Sequence[Device], plan: Plan) -> dict[str, Arm
             progress(done + slots)
 
         for arm, scenario in cases:
-            emulation = Emulation(scenario, Setup(policy=arm))
-            runs[arm].append(emulation.run(None if arm == ASSIST else _Absent(), report).groups)
+            scheduler = None if arm == ASSIST else _Absent()
+            arms[arm].add(Emulation(scenario, Setup(policy=arm)).run(scheduler, report).groups)
             done += scenario.slots
-    return {arm: Arm(own) for arm, own in runs.items()}
+    return arms

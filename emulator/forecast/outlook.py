@@ -61,7 +61,8 @@ class Forecast:
         beats = count * 1000 / beat.every_ms * (arm == BLIND)
         sent = sum(map(bytes_per_second, self.devices))
         asked = beats / most_grants, max(sent, beats * beat.bytes) / most_bytes
-        return Load(*used, min(int(count * FULLEST / max(*used, *asked, 1e-9)), self.cell.most_ues))
+        fitting = min(int(count * FULLEST / max(*used, *asked, 1e-9)), self.cell.most_ues)
+        return Load(min(used[0], 1.0), min(used[1], 1.0), fitting)
 
     def cautions(self) -> Iterator[str]:
         """What makes some of the figures less sure."""
@@ -70,7 +71,7 @@ class Forecast:
         scored = zip(names, stock.devices, strict=True)
         if few := [name for name, tally in scored if tally.delays.sum() < _PACKETS_FOR_A_P99]:
             yield f"Under 100 packets were scored for {_some(few)}, so a p99 is only the worst one."
-        means = {name: stock.means_ms(index) or [0.0] for index, name in enumerate(names)}
+        means = {name: own or [0.0] for name, own in zip(names, stock.means_ms, strict=True)}
         if lucky := [name for name, own in means.items() if max(own) > _BY_LUCK * min(own)]:
             own = means[lucky[0]]
             yield (

@@ -77,6 +77,8 @@ def test_more_than_the_uplink_carries_is_said_and_no_such_device_fits():
     assert summary["cell"]["stock"]["devices_that_fit"] == 0
     assert summary["cell"]["stock"]["bytes_share"] > 0.95
     assert summary["devices"][0]["assist"]["lost_packets"] > 500
+    means = [summary["cell"][arm]["mean_ms"] for arm in ARMS]
+    assert means == pytest.approx([means[0]] * 3, rel=0.02)
 
 
 @pytest.mark.slow
