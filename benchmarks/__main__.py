@@ -7,7 +7,17 @@ import time
 from benchmarks import soak
 from benchmarks.a1 import flood
 from benchmarks.common import stolen_seconds
-from benchmarks.results import causes, devices, faults, headline, periods, stacks, targets, traffic
+from benchmarks.results import (
+    causes,
+    devices,
+    faults,
+    floor,
+    headline,
+    periods,
+    stacks,
+    targets,
+    traffic,
+)
 from benchmarks.speed import (
     captures,
     cells,
@@ -40,6 +50,8 @@ ON_REQUEST = {
     "captures": captures.captures,
     "faults": faults.faults,
     "flood": flood.flood,
+    "floor": floor.floor,
+    "freeze": floor.freeze,
     "soak": soak.soak,
     "headline": headline.headline,
     "stacks": stacks.stacks,

@@ -25,26 +25,29 @@ from xapp.rpc import wire
 RECORDING = ROOT / "tests" / "fixtures" / "oai-assisted.recording"
 
 
-def test_the_real_gnbs_recording_replays():
-    findings = replay(RECORDING, "mw-auto", 1)
+def test_the_real_gnbs_recording_opens_whole():
+    findings = replay(RECORDING, None, 1)
     assert (findings.is_complete, findings.refused, findings.warnings) == (True, 0, {})
-    assert findings.decisions > 1000
-    assert findings.different < 0.1 * findings.decisions  # Its release found the period later.
+    assert (findings.release, findings.decisions) == ("0.1.0", 3511)
 
 
-def test_its_period_is_learned_and_its_packets_no_longer_wait_to_ask():
-    cell, blocks, requests = Cell(), [], []
+def test_todays_learner_would_have_met_the_real_gnbs_packets():
+    """The cell follows the recorded grants, as the outcomes are theirs, and its own are judged."""
+    cell, planned, packets = Cell(), {}, []
     for record in read_records(RECORDING):
         if isinstance(record, tuple):
             indication = wire.decode_indication(record[0])
-            assert not cell.schedule(indication).problems
-            blocks += [r.slot for r in indication.receptions if r.outcome == Outcome.DECODED]
-            requests += [r.slot for r in indication.buffer_reports if r.bytes is None]
+            decision = cell.schedule(indication)
+            assert not decision.problems
+            planned |= {grants.slot: grants.bytes[0] for grants in decision.grants if grants.ue_ids}
+            cell.adopt(indication, wire.decode_decision(record[1]).grants)
+            packets += [each for each in indication.receptions if each.outcome == Outcome.DECODED]
     (ue,) = cell.snapshot().ues
     assert (cell.settings.mode, ue["period"]) == ("assist", pytest.approx(40, rel=0.01))
-    assert len([slot for slot in blocks if slot > cell.slot - 800]) >= 20
-    assert len(requests) > 5
-    assert max(requests) < cell.slot - 800
+    assert min(planned) > packets[0].slot
+    last = packets[-20:]
+    assert [each.slot for each in last if planned.get(each.slot, 0) < each.bytes] == []
+    assert sum(last[0].slot <= slot <= last[-1].slot for slot in planned) <= 2 * len(last)
 
 
 def test_age_and_delay_come_from_the_packets_own_stamps():
