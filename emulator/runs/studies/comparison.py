@@ -169,7 +169,7 @@ class Comparison:
         results = self.results[policy]
         mean = Mean.of([result.ewsaoi for result in results])
         pairs = list(zip(results, self._first, strict=True))
-        ratios = [own.ewsaoi / first.ewsaoi for own, first in pairs]
+        ratios = [own.ewsaoi / first.ewsaoi if first.ewsaoi else 1.0 for own, first in pairs]
         spent = [max(1, own.grants_used) / max(1, first.grants_used) for own, first in pairs]
         estimates = [r.estimated_ewsaoi for r in results if r.estimated_ewsaoi is not None]
         delays = [r.packet_delay for r in results if r.packet_delay is not None]

@@ -6,7 +6,10 @@ import json
 import numpy as np
 import pytest
 
+from emulator.runs.emulation import emulate
+from emulator.runs.studies.comparison import Comparison
 from emulator.runs.tallies import Tally
+from emulator.world.scenario import load_scenario
 from tests.support import command, run_bundled, run_json
 
 RUN_AS_RELEASED = {
@@ -80,3 +83,11 @@ def test_the_commands_speak_ms_and_keep_their_released_fields(tmp_path):
     delays = [float(tables[name][1]["delay"]) for name in ("summary", "policies")]
     assert delays == pytest.approx([run["packet_delay"], run["packet_delay"] / 2])
     assert int(tables["groups"][1]["trips"]) == run["groups"][0]["trips"]
+
+
+def test_a_cell_of_uploads_alone_can_be_compared():
+    cell = load_scenario("late-upload", ["slots=600", "warm_up_slots=0"])
+    comparison = Comparison("uploads", cell, {"stock": [emulate(cell, "stock")]}, None)
+    (stock,) = comparison.summary()["policies"]
+    assert (stock["change_percent"], stock["all"]["mean_ms"]) == (0, None)
+    assert comparison.sections()[0].text_rows[0][0] == "stock"
