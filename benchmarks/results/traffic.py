@@ -168,6 +168,6 @@ def traffic() -> None:
         for cell in LIMITS
     }
     rows = [_row(cell, limit, seeds[cell]) for cell in LIMITS for limit in LIMITS[cell]]
-    print_table("Real traffic", ["cell", "figure", "over", "mean", "seeds", "limit"], rows)
+    print_table("Mixed flows", ["cell", "figure", "over", "mean", "seeds", "limit"], rows)
     if missed := [miss for cell in LIMITS for each in seeds[cell] for miss in misses(cell, each)]:
         sys.exit("\n".join(missed))
