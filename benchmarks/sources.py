@@ -68,12 +68,17 @@ def cell_of(source: str, *changes: str) -> Scenario:
 
 
 def forecast_checks(
-    stack: str, source: str, seeds: Sequence[int], measured_ms: Mapping[str, float]
+    stack: str, source: str, cells: Sequence[Sequence[int]], measured_ms: Mapping[str, float]
 ) -> Iterator[Check]:
-    """What `aoi-emulator forecast --stack` says of a source, against each arm's real mean delay."""
-    tracks = [track_of(source, seed) for seed in (seeds if source in HABITS else seeds[:1])]
-    devices = [Device(source, len(track.uplink_seconds), track) for track in tracks]
-    arms = [forecast(model_cell(stack), [device]).arms for device in devices]
+    """What `aoi-emulator forecast --stack` says of a source, against each arm's real mean delay.
+
+    One draw of a habit may be easier to learn than another, so `cells` has a seed for each UE.
+    """
+    arms = []
+    for seeds in cells if source in HABITS else [[0]]:
+        tracks = [track_of(source, seed) for seed in seeds]
+        devices = [Device(source, len(track.uplink_seconds), track) for track in tracks]
+        arms.append(forecast(model_cell(stack), devices).arms)
     for arm, real in measured_ms.items():
         said = fmean(each[arm].cell.figures()["mean_ms"] for each in arms)
         yield forecast_check(name_of(source), arm, real, said)

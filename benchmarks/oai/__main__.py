@@ -88,7 +88,7 @@ def _forecast(source: str, seeds: range, results: dict[str, list[Run]]) -> Itera
         arm: 1000 * fmean(each.cases[sources.name_of(source)].delay for each in results[ours])
         for arm, ours in (("stock", STOCK), ("assist", ASSISTED))
     }
-    return sources.forecast_checks("oai", source, seeds, real)
+    return sources.forecast_checks("oai", source, [[seed] for seed in seeds], real)
 
 
 if __name__ == "__main__":

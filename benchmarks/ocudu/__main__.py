@@ -99,7 +99,8 @@ def _played(runs: _Runs, source: str, seeds: range) -> tuple[list[Check], list[C
     name = sources.name_of(source)
     stock, assisted = runs.pair(name, Setup(source=source))
     real = {"stock": fmean(r.delay for r in stock), "assist": fmean(r.delay for r in assisted)}
-    forecast = sources.forecast_checks("ocudu", source, seeds, real)
+    cells = [range(seed * _SOURCE_UES, (seed + 1) * _SOURCE_UES) for seed in seeds]
+    forecast = sources.forecast_checks("ocudu", source, cells, real)
     return list(verdict.checks(name, stock, assisted)), list(forecast)
 
 

@@ -76,7 +76,7 @@ class Stock:
         room = ue.in_flight.pop(slot, 0)
         if reception.outcome in (Outcome.DECODED, Outcome.EMPTY):
             ue.decoded_in = max(ue.decoded_in, slot)
-            if slot > ue.reported_in:
+            if slot > ue.reported_in and not (self._stack and self._stack.keeps_last_bsr):
                 ue.reported_bytes = max(0, ue.reported_bytes - room)
             if ue.requested_in is not None and slot > ue.requested_in and not self._stack:
                 ue.requested_in = None

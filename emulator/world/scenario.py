@@ -243,6 +243,7 @@ class Stack(Strict):
     request_lag_slots: Delay = 0
     carries_over: bool = False
     starves_backlogs: bool = False
+    keeps_last_bsr: bool = False
     prb_bytes: Annotated[int, Field(ge=1, le=10**6), WHOLE] = 1
     least_prbs: Annotated[int, Field(ge=1, le=275), WHOLE] = 1
     lowers_quiet_mcs: bool = False

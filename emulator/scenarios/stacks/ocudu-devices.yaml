@@ -11,6 +11,7 @@ stack:
   slot_bytes: 4130  # 35 PRBs, beside the PUCCH's 16.
   prb_bytes: 118
   header_bytes: 6
+  keeps_last_bsr: true
   recovery: {}
 timing: {k2: 4, lead_slots: 2, feedback_delay_slots: 3}
 channel: {kind: fixed, reliability: 0.92}

@@ -82,3 +82,13 @@ def test_a_trial_names_a_source_that_is_none():
 )
 def test_a_forecast_may_be_off_by_a_fifth_or_by_one_and_a_half_ms(real, said, is_met):
     assert forecast_check("case", "stock", real, said).is_met == is_met
+
+
+def test_ocudu_grants_on_until_a_new_bsr_comes_so_no_burst_is_stranded():
+    burst = "ues.0.traffic={kind: trains, period_ms: 103, packets: 60, gap_ms: 0.4}"
+
+    def worst_ms(*changes):
+        cell = load_scenario("ocudu-devices", [*SHORT, burst, "channel.reliability=1", *changes])
+        return emulate(cell, "stock").all.figures()["p999_ms"]
+
+    assert worst_ms() < 35 < 80 < worst_ms("stack.keeps_last_bsr=false")
