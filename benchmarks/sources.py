@@ -16,7 +16,7 @@ from emulator.forecast.outlook import forecast
 from emulator.forecast.rhythm import rhythm_of
 from emulator.world.scenario import Scenario, load_scenario
 from emulator.world.sources.habits import HABITS
-from emulator.world.sources.packet_tables import Track, read_track
+from emulator.world.sources.packet_tables import Track, device_name, read_track
 from xapp.common.errors import UserError
 from xapp.files.schema import suggestion
 
@@ -26,8 +26,8 @@ _LARGEST_ERROR, _LARGEST_ERROR_MS = 0.2, 1.5
 
 
 def name_of(source: str) -> str:
-    """A trace goes by its file's name."""
-    return source if source in HABITS else Path(Path(source).name.removesuffix(".gz")).stem
+    """What a table calls it."""
+    return source if source in HABITS else device_name(Path(source))
 
 
 def track_of(source: str, seed: int, habit_seconds: float = 30.0) -> Track:

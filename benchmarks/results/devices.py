@@ -6,9 +6,8 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.sources import cell_of, name_of
-from emulator.runs.emulation import Result, emulate
+from emulator.runs.emulation import Result, emulate, pooled_figures
 from emulator.runs.studies.batch import run_seeds
-from emulator.runs.tallies import Tally
 from emulator.world.sources.habits import HABITS
 from xapp.common.errors import UserError
 from xapp.common.terminal import print_table
@@ -31,7 +30,7 @@ def sources_in(folder: str) -> list[str]:
 
 def row_of(source: str, results: Mapping[str, Sequence[Result]]) -> tuple[list[str], float | None]:
     """Its cells, and the share of the oracle's saving that assisting gets, if there is one."""
-    pooled = {p: Tally.of_runs([run.all for run in runs]).figures() for p, runs in results.items()}
+    pooled = {p: pooled_figures(runs) for p, runs in results.items()}
     stock, oracle, ours = (pooled[p]["mean_ms"] for p in ("stock", "oracle", "assist"))
     share = (stock - ours) / (stock - oracle) if oracle < _WORTH_SHARING * stock else None
     grants = pooled["stock"]["grants_per_second"]

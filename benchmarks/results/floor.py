@@ -7,9 +7,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from emulator.runs.emulation import ASSIST, Result, emulate
+from emulator.runs.emulation import ASSIST, Result, emulate, pooled_figures
 from emulator.runs.studies.batch import run_seeds
-from emulator.runs.tallies import Tally
 from emulator.world.scenario import Scenario, bundled_names, load_scenario
 from xapp.common.terminal import print_table
 from xapp.files.csv_file import format_table
@@ -40,7 +39,7 @@ class Figures(NamedTuple):
     @classmethod
     def of(cls, runs: Sequence[Result]) -> "Figures":
         """Sum up the runs of one case."""
-        pooled = Tally.of_runs([run.all for run in runs]).figures()
+        pooled = pooled_figures(runs)
         return cls(
             fmean(run.ewsaoi * run.slot_us / 1000 for run in runs),
             pooled["mean_ms"] or 0.0,

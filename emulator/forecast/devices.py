@@ -13,7 +13,7 @@ from emulator.forecast.captures import read_captures
 from emulator.forecast.captures.addresses import printable, spelt
 from emulator.forecast.captures.recording import Recording
 from emulator.forecast.hosts import Host, survey
-from emulator.world.sources.packet_tables import Track
+from emulator.world.sources.packet_tables import Track, device_name
 from xapp.common.errors import UserError
 
 MOST_DEVICES = 1024
@@ -59,7 +59,7 @@ def find_devices(paths: Sequence[Path], choices: Sequence[str] = ()) -> Found:
     traces, recordings = read_captures(paths, names)
     traced = []
     for path, track in traces.items():
-        stem = printable(Path(path.name.removesuffix(".gz")).stem)
+        stem = printable(device_name(path))
         traced.append(Device(names.pop(stem.casefold(), stem), len(track.uplink_seconds), track))
     flows = [flow for recording in recordings for flow in recording.flows]
     hosts = survey(flows)

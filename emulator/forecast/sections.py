@@ -74,11 +74,10 @@ def _against_grants(forecast: Forecast, key: str, name: str) -> Panel:
 
 def _of_devices(forecast: Forecast) -> Section:
     keys = {"mean_ms": "mean", "p99_ms": "p99", "grants_per_second": "grants"}
-    rows = [
-        [device.name]
-        + [_tenths(figures_of(forecast.arms[arm].devices[index])[k]) for arm in ARMS for k in keys]
-        for index, device in enumerate(forecast.devices)
-    ]
+    rows = []
+    for index, device in enumerate(forecast.devices):
+        arms = (figures_of(forecast.arms[arm].devices[index]) for arm in ARMS)
+        rows.append([device.name, *(_tenths(figures[key]) for figures in arms for key in keys)])
     plan = forecast.plan
     notes = [
         "Delays are in ms, from a device to the gNB, and grants are per second. Stock is the "

@@ -3,7 +3,7 @@
 import contextlib
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -41,8 +41,13 @@ ALL_POLICIES = (*POLICIES, STOCK, GENIE)
 # Those that need standard UEs to be of any use.
 ASSISTING_POLICIES = (ASSIST, ORACLE, BLIND)
 # The names that stand for a mode, under its default policy.
-_MODES = {STOCK: Mode.WATCH, ASSIST: Mode.ASSIST, ORACLE: Mode.ASSIST, GENIE: Mode.STEER}
-_MODES[BLIND] = Mode.WATCH
+_MODES = {
+    STOCK: Mode.WATCH,
+    ASSIST: Mode.ASSIST,
+    ORACLE: Mode.ASSIST,
+    GENIE: Mode.STEER,
+    BLIND: Mode.WATCH,
+}
 
 # Estimates are asked for in one indication of this many: a prime, to beat against no pattern.
 _ESTIMATE_EVERY = 13
@@ -107,6 +112,11 @@ class Result:
         """The fields that `--json` prints."""
         plain = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
         return plain | {"all": self.all.figures(), "groups": [g.figures() for g in self.groups]}
+
+
+def pooled_figures(runs: Sequence[Result]) -> dict[str, Any]:
+    """Those of all UEs in all of these runs."""
+    return Tally.of_runs([run.all for run in runs]).figures()
 
 
 def check_policy(policy: str) -> None:

@@ -14,6 +14,7 @@ from emulator.runs.emulation import (
     Setup,
     check_policy,
     emulate,
+    pooled_figures,
 )
 from emulator.runs.studies.batch import Mean, run_seeds
 from emulator.runs.studies.sections import Line, Panel, Section, Value
@@ -190,7 +191,7 @@ class Comparison:
             "grants_change_percent": 100 * (fmean(spent) - 1),
             "estimated_ewsaoi": fmean(estimates) if estimates else None,
             "packet_delay": fmean(delays) if delays else None,
-            "all": Tally.of_runs([result.all for result in results]).figures(),
+            "all": pooled_figures(results),
             "groups": _group_figures(results),
         }
 

@@ -110,6 +110,11 @@ def track_of(path: Path, packets: Iterable[tuple[float, int, Row]]) -> Track:
     return Track(in_order, np.array(sizes)[order], np.array(downs, bool)[order], in_order.item(-1))
 
 
+def device_name(path: Path) -> str:
+    """A trace goes by its file's name."""
+    return Path(path.name.removesuffix(".gz")).stem
+
+
 def read_track(path: Path) -> Track:
     """Read a trace."""
     return track_of(path, read_packets(path))
