@@ -9,7 +9,7 @@ from emulator.world.draws import World
 from emulator.world.scenario import Scenario
 from emulator.world.sources.flows import Packet
 from emulator.world.uplink import TransportBlock, Uplink
-from xapp.core.estimators.queue.buffer_levels import NR_SHORT_LEVELS
+from xapp.core.observe.queue.buffer_levels import NR_SHORT_LEVELS
 
 _SUBHEADER_BYTES = 3
 

@@ -7,7 +7,7 @@ import numpy as np
 from emulator.runs.emulation import emulate
 from emulator.world.scenario import Scenario
 from xapp.common.terminal import print_table
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 
 _SEEDS = (101, 102, 103)
 _LATE = {"feedback_delay_slots": 6}

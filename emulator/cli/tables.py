@@ -6,7 +6,7 @@ from emulator.runs.emulation import Result
 from emulator.runs.studies import report
 from emulator.runs.studies.comparison import by_group
 from xapp.common.terminal import errors, print_table
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 
 
 def _has_chosen_mode(result: Result) -> bool:

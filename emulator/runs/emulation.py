@@ -32,7 +32,7 @@ from xapp.core.base.messages import Mode
 from xapp.core.base.settings import DEFAULT_POLICIES
 from xapp.core.cell.cell import Cell
 from xapp.core.cell.warm_up import warm_up
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 from xapp.files.schema import no_such_policy
 from xapp.rpc import Client, Credentials, MacClient
 

@@ -14,7 +14,7 @@ from emulator.world.recovery import AcknowledgedMode
 from emulator.world.scenario import Scenario
 from emulator.world.sources.config import Upload
 from emulator.world.sources.flows import Packet, is_foreseeable
-from xapp.core.estimators.queue.buffer_levels import LTE_LEVELS, NR_SHORT_LEVELS
+from xapp.core.observe.queue.buffer_levels import LTE_LEVELS, NR_SHORT_LEVELS
 
 _LEVELS = {"nr": NR_SHORT_LEVELS, "lte": LTE_LEVELS, "exact": ()}
 # retxBSR-Timer, at srsRAN's default: a UE whose BSR has brought no grant for this long asks again.

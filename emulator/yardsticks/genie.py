@@ -6,7 +6,7 @@ from emulator.world.churn import Attendance
 from emulator.world.scenario import Scenario
 from emulator.world.uplink import Uplink
 from xapp.core.base.messages import Indication
-from xapp.core.estimators.link import RELIABILITY_FLOOR
+from xapp.core.observe.link import RELIABILITY_FLOOR
 
 GENIE = "genie"
 

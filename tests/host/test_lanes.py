@@ -30,7 +30,7 @@ from xapp.config.options import Config
 from xapp.core.base import columns as layout
 from xapp.core.base.jit import bind
 from xapp.core.base.settings import Layer
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 from xapp.host import lanes
 from xapp.host.cells import Cells
 from xapp.host.decider import Decider

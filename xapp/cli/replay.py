@@ -19,7 +19,7 @@ from xapp.core.base.messages import CellConfig, Decision, SlotGrants, UeConfig
 from xapp.core.base.settings import Intent, Intents, Layer, Memory, stated, ue_config
 from xapp.core.base.units import TimedUeConfig
 from xapp.core.cell.cell import Cell
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 from xapp.files.schema import no_such_policy
 from xapp.recording.format import BrokenRecordError, read_records
 from xapp.rpc import wire

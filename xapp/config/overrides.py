@@ -12,7 +12,7 @@ from xapp.core.base.limits import LARGEST_HOLDOUT, LARGEST_PRIORITY, LONGEST_TAR
 from xapp.core.base.messages import UINT64_RANGE, CellConfig, Mode, Queue, UeConfig
 from xapp.core.base.settings import ModeName, ue_config
 from xapp.core.base.units import IN_SLOTS
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 from xapp.files.schema import REAL, WHOLE, Strict, no_such_policy
 
 _UE_ID = re.compile(

@@ -15,7 +15,7 @@ from xapp.core.base.limits import Budget
 from xapp.core.base.messages import Indication, UeConfig
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell import warm_up as core
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 from xapp.core.ues import rows
 from xapp.core.ues.table import UeTable
 from xapp.host.cells import Cells

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from tests.support import mutated
-from xapp.core.estimators.queue.buffer_levels import NR_SHORT_LEVELS
+from xapp.core.observe.queue.buffer_levels import NR_SHORT_LEVELS
 from xapp.rpc.wire.frames import framed
 
 pytestmark = pytest.mark.xdist_group("c")

@@ -21,7 +21,7 @@ from xapp import (
     UeConfig,
 )
 from xapp.core.base.limits import Budget, Limits
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 from xapp.rpc import wire
 
 # With bounds checks, it also compiles every kernel.

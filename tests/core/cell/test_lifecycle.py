@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import Driver, granted, reasons
 from xapp import Cell, CellConfig, Indication, Outcome, Reception, Sounding, UeConfig
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 
 
 def test_a_new_epoch_starts_the_clock_and_the_ues_afresh():

@@ -9,7 +9,7 @@ from tests.support import Driver, Wired, dozen, on_all_groups, reasons, run_bund
 from xapp import BufferReport, Cell, CellConfig, Indication, Reception, UeConfig
 from xapp.core.base.limits import Budget, Limits
 from xapp.core.base.settings import Layer
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 
 
 def named(ue_id, name="crane", **settings):

@@ -6,7 +6,7 @@ from xapp.core.base import jit
 SCRIPT = """
 from numba.core.dispatcher import Dispatcher
 from xapp.host.warm_up import warm_up
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 from xapp import *
 import gc
 
@@ -38,8 +38,8 @@ def test_nothing_is_left_to_compile_on_the_slot_path():
 
 
 def test_an_edit_compiles_only_the_kernels_that_can_see_it(monkeypatch):
-    policies = "xapp.core.scheduling.policies"
-    modules = (f"{policies}.auto", f"{policies}.round_robin", "xapp.core.scheduling.outcomes")
+    policies = "xapp.core.grant.policies"
+    modules = (f"{policies}.auto", f"{policies}.round_robin", "xapp.core.intake.outcomes")
 
     def changed_by(edited):
         def source(module, real=jit._source):
@@ -52,5 +52,5 @@ def test_an_edit_compiles_only_the_kernels_that_can_see_it(monkeypatch):
             return [jit._tag.__wrapped__(m) != tag for m, tag in zip(modules, before, strict=True)]
 
     assert changed_by(f"{policies}.assist") == [True, False, False]
-    assert changed_by("xapp.core.estimators.queue.buffer_levels")[::2] == [True, True]
+    assert changed_by("xapp.core.observe.queue.buffer_levels")[::2] == [True, True]
     assert changed_by("xapp.core.base.jit.lean_compiler") == [True, True, True]

@@ -9,7 +9,7 @@ from emulator.world.scenario import bundled_names
 from tests.support import Wired, bernoulli, dozen, on_all_groups, run_bundled, scenario
 from xapp import Outcome, Reception, UeConfig
 from xapp.core.cell.warnings import REASONS
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 
 every_policy = pytest.mark.parametrize("policy", POLICIES)
 LATE = {"feedback_delay_slots": 6}

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.results.traffic import LIMITS, misses, policies_of, scenario_of
 from emulator.runs.emulation import emulate
 from tests.support import Wired
-from xapp.core.estimators.queue import bias
+from xapp.core.observe.queue import bias
 
 SHORT = ("slots=12000", "warm_up_slots=6000")
 

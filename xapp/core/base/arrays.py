@@ -164,7 +164,7 @@ CELL = np.dtype(
         ("round_slots", "f8"),  # how long round robin would take to serve every UE
         ("has_soundings", "i8"),  # some UE has been sounded
         ("has_faint_ues", "i8"),  # the last sounding had one that may be due a probe
-        # Of `scheduling.feedback`.
+        # Of `observe.feedback`.
         ("timed_decodes", "i8"),
         ("least_delay", "i8"),
         ("newest_timed", "i8"),
@@ -172,13 +172,13 @@ CELL = np.dtype(
         ("verdicts", "i8"),
         ("refund_before", "i8"),
         ("lateness", "i8", (TIMED_DECODES,)),
-        # Of `estimators.uplink_slots`.
+        # Of `observe.uplink_slots`.
         ("last_uplink", "i8"),
         ("uplink_gaps", "i2", (LONGEST_TDD_SLOTS,)),
         ("mean_uplink_gap", "f8"),
-        # Of `estimators.flows.bulk`.
+        # Of `observe.bulk`.
         ("bulk_clock", "f8"),
-        # Of `estimators.timeliness`.
+        # Of `grant.targets` and `measure`.
         ("target_load", "f8"),  # the share of recent capacity that went to meeting targets
         ("holdout", "f8"),
         ("tallies", TALLY, (3,)),
@@ -187,11 +187,11 @@ CELL = np.dtype(
         ("tallied_until", "i8"),
         ("shortest_request_period", "i8"),  # of those that UEs have shown
         ("sounded_idle_in", "i8"),  # when a UE that was not transmitting was last sounded
-        # Of `scheduling.deadlines`: the latest counts, and those of two earlier times.
+        # Of `measure.deadlines`: the latest counts, and those of two earlier times.
         ("due_slots", "i8", (3,)),
         ("missed_slots", "i8", (3,)),
         ("deadlines_kept_in", "i8"),
-        # Of `estimators.matching`.
+        # Of `observe.matching`.
         ("answered_grants", "i8"),
         ("refused_grants", "i8"),
         ("lapsed_grants", "i8"),

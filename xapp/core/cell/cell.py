@@ -29,10 +29,10 @@ from xapp.core.base.settings import Intent, Intents, Layer, Memory
 from xapp.core.cell import departures, gain, planner, snapshot
 from xapp.core.cell.departures import Departure
 from xapp.core.cell.warnings import Watch
-from xapp.core.estimators.rates import OBSERVATIONS_WORTH_KEEPING
+from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks, faults, packer, step
-from xapp.core.scheduling import deadlines
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.measure import deadlines
+from xapp.core.paper.rates import OBSERVATIONS_WORTH_KEEPING
 from xapp.core.ues import strangers
 from xapp.core.ues.roster import Lessons, Roster
 from xapp.core.ues.table import UeTable

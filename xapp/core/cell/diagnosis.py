@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from xapp.core.base.settings import CellSettings
-from xapp.core.estimators.timeliness import lateness
+from xapp.core.measure import lateness
 
 Cause = Literal["source_silent", "source_too_slow", "radio", "cell_full", "paused", "missing"]
 TargetState = Literal["met", "missed", "needs_steering", "unreachable"]

@@ -13,10 +13,10 @@ from xapp.core.base.limits import Budget, Limits
 from xapp.core.base.messages import Outcome, UeConfig
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell import snapshot
-from xapp.core.estimators.period import search
-from xapp.core.estimators.queue import queues
+from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.observe.queue import queues
+from xapp.core.traffic.period import search
 from xapp.core.ues.table import UeTable
 
 _METHODS = {"lc": POLICIES["mw-lc"], "exact": POLICIES["mw-enf"], "auto": POLICIES["mw-auto"]}

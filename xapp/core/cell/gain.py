@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from xapp.core.base.arrays import ASSIST, STEER, Record
-from xapp.core.estimators.timeliness.savings import CROWDED_FROM, FULL, HELD, MODELLED, SERVED
+from xapp.core.measure.savings import CROWDED_FROM, FULL, HELD, MODELLED, SERVED
 
 _FEWEST_PACKETS, _FEWEST_HELD = 30, 20
 _DEVIATIONS = 1.96  # For 95%.

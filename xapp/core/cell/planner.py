@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from xapp.core.base.messages import Indication, SlotGrants
-from xapp.core.scheduling import ledger
+from xapp.core.grant import ledger
 from xapp.core.ues.table import UeTable
 
 

@@ -9,13 +9,14 @@ from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import Estimates, Problem
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell.gain import Gain
-from xapp.core.estimators import link, reach, statistics, timestamps
-from xapp.core.estimators.flows import answers, bulk
-from xapp.core.estimators.period import periods
-from xapp.core.estimators.period.periods import MOST_PERIODS
-from xapp.core.estimators.queue import bias, queue_forecast, queues, requests
-from xapp.core.estimators.timeliness import lateness, over_target
-from xapp.core.scheduling import ledger
+from xapp.core.grant import ledger, outlook
+from xapp.core.measure import lateness, over_target, statistics
+from xapp.core.observe import bulk, link, reach
+from xapp.core.observe.queue import bias, queues, requests
+from xapp.core.paper import timestamps
+from xapp.core.traffic import answers
+from xapp.core.traffic.period import periods
+from xapp.core.traffic.period.periods import MOST_PERIODS
 from xapp.core.ues.table import UeTable
 
 UE_VIEW = np.dtype(
@@ -206,7 +207,7 @@ def _copy(
         statistics.sum_until(ue, cell, now - cell.feedback_delay)
         view.id = ue.id
         if queues.is_estimator(ue, cell):
-            view.aoi, view.system_time = queue_forecast.ages(ue, cell, now)
+            view.aoi, view.system_time = outlook.ages(ue, cell, now)
         else:
             view.aoi = timestamps.aoi(ue, now)
             view.system_time = timestamps.predict(ue, models, now)[1]

@@ -11,7 +11,7 @@ from xapp.core.base.messages import (
     UeConfig,
 )
 from xapp.core.cell.cell import Cell
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 
 
 def warm_up() -> None:

@@ -11,8 +11,8 @@ from xapp.core.base.arrays import FARTHEST_OFFSET, NEVER, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import Problem
 from xapp.core.base.settings import CellSettings
-from xapp.core.estimators import reach
-from xapp.core.estimators.queue import bias, requests
+from xapp.core.observe import reach
+from xapp.core.observe.queue import bias, requests
 from xapp.core.ues.roster import Roster
 
 REASONS = (

@@ -19,7 +19,7 @@ from xapp.core.base.messages import (
     UeConfig,
 )
 from xapp.core.base.settings import stated
-from xapp.core.scheduling.policies import POLICIES
+from xapp.core.grant.policies import POLICIES
 
 _UINT32_MAX = UINT32_RANGE - 1
 _PMF_TOLERANCE = 1e-3

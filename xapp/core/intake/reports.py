@@ -10,8 +10,8 @@ from xapp.core.base.columns import BUFFER_REPORT, OWN_GRANT, PAUSE, RECEPTION, S
 from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.limits import FARTHEST_OWN_GRANT, LONGEST_GAP_SLOTS
 from xapp.core.base.messages import UINT32_RANGE, Outcome
-from xapp.core.estimators.queue.queues import NO_BSR
 from xapp.core.intake import faults, index
+from xapp.core.observe.queue.queues import NO_BSR
 
 LAST_DECODED, _LAST_OUTCOME = int(Outcome.EMPTY), int(max(Outcome))
 _SIGN_BIT, _FARTHEST = -(2**63), 2**63 - 1

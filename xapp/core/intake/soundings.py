@@ -6,10 +6,10 @@ from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.columns import CHANNEL, GRANT_BYTES, ROWS, UE_IDS, Columns
 from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import UINT32_RANGE
-from xapp.core.estimators import link
-from xapp.core.estimators.queue import queues
-from xapp.core.estimators.timeliness import lateness
 from xapp.core.intake import checks, faults, index
+from xapp.core.measure import lateness
+from xapp.core.observe import link
+from xapp.core.observe.queue import queues
 
 # The row of a UE that is not attached, and whose value is no reason to attach it.
 PASSED_OVER = -2

@@ -5,10 +5,10 @@ import numpy as np
 from xapp.core.base.arrays import CellArrays, Records
 from xapp.core.base.columns import Columns
 from xapp.core.base.jit import call, kernel
-from xapp.core.estimators import uplink_slots
-from xapp.core.estimators.timeliness import savings
+from xapp.core.grant import planning
 from xapp.core.intake import faults, reports, soundings
-from xapp.core.scheduling import deadlines, planning
+from xapp.core.measure import deadlines, savings
+from xapp.core.observe import uplink_slots
 
 
 @kernel

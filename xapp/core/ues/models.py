@@ -9,7 +9,7 @@ from xapp.core.base import settings
 from xapp.core.base.arrays import Floats, Records
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import UeConfig
-from xapp.core.estimators import renewal
+from xapp.core.paper import renewal
 
 
 class ModelPool:

@@ -9,12 +9,13 @@ from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.config_columns import ConfigColumns, columns_of
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import UeConfig
-from xapp.core.estimators import link, rates, registry, timestamps
-from xapp.core.estimators.flows import updates
-from xapp.core.estimators.period import periods
-from xapp.core.estimators.queue import queues
-from xapp.core.estimators.timeliness import lateness, over_target, targets
-from xapp.core.scheduling import ledger
+from xapp.core.grant import ledger, targets
+from xapp.core.intake import registry
+from xapp.core.measure import lateness, over_target
+from xapp.core.observe import link, updates
+from xapp.core.observe.queue import queues
+from xapp.core.paper import rates, timestamps
+from xapp.core.traffic.period import periods
 
 _SHORTEST_TARGET = 1e-6  # In seconds. An age over a shorter one could overflow.
 

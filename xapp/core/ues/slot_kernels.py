@@ -7,10 +7,10 @@ from typing import Any
 from xapp.core.base.arrays import STEPS, CellArrays
 from xapp.core.base.columns import Columns
 from xapp.core.base.jit import address_of, bind
-from xapp.core.estimators.period import search
-from xapp.core.intake import step
-from xapp.core.scheduling import allocator, ledger, outcomes
-from xapp.core.scheduling.policies import Policy, kernel_named
+from xapp.core.grant import allocator, ledger
+from xapp.core.grant.policies import Policy, kernel_named
+from xapp.core.intake import outcomes, step
+from xapp.core.traffic.period import search
 
 _COLUMNS = Columns.with_room()
 # What a step takes after the cell's arrays, beside whole numbers.

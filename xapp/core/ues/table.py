@@ -25,15 +25,15 @@ from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.base.config_columns import ConfigMap, columns_of
 from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.base.messages import Mode, UeConfig
-from xapp.core.estimators import rates, renewal
-from xapp.core.estimators.period import periods
-from xapp.core.estimators.period.search import SEARCH
-from xapp.core.estimators.queue.arrival_curve import CURVE
-from xapp.core.estimators.registry import UE
-from xapp.core.estimators.timestamps import DECODE
+from xapp.core.grant import ledger
+from xapp.core.grant.policies import POLICIES, Policy
 from xapp.core.intake import index
-from xapp.core.scheduling import ledger
-from xapp.core.scheduling.policies import POLICIES, Policy
+from xapp.core.intake.registry import UE
+from xapp.core.observe.queue.arrival_curve import CURVE
+from xapp.core.paper import rates, renewal
+from xapp.core.paper.timestamps import DECODE
+from xapp.core.traffic.period import periods
+from xapp.core.traffic.period.search import SEARCH
 from xapp.core.ues import rows
 from xapp.core.ues.models import ModelPool
 from xapp.core.ues.slot_kernels import SlotKernels

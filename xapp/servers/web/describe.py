@@ -9,7 +9,7 @@ from xapp.config.overrides import CellOverrides, UeOverrides
 from xapp.core.base.arrays import Record
 from xapp.core.cell import diagnosis
 from xapp.core.cell.cell import Cell
-from xapp.core.estimators.queue import bias
+from xapp.core.observe.queue import bias
 from xapp.host.cells import HostedCell
 from xapp.servers.web.views import (
     Bias,

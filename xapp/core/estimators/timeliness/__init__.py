@@ -1,1 +1,0 @@
-"""What an operator asks: are targets met, who is late and why, and what assisting saves."""

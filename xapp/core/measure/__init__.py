@@ -1,0 +1,1 @@
+"""Ages, lateness and its causes, and what assisting saves."""

@@ -1,0 +1,1 @@
+"""The paper's estimators, for a source that keeps only its newest packet."""

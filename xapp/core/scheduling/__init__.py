@@ -1,1 +1,0 @@
-"""The kernels that turn outcomes into estimates, and estimates into grants."""
