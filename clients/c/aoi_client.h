@@ -36,8 +36,8 @@ typedef struct aoi_cell_config {
   double min_data_probability;
 } aoi_cell_config;
 
-/* One more of those bits. Its number is in aoi_extras. */
-enum { AOI_HOLDOUT = 1 << 16 };
+/* More of those bits. Their numbers are in aoi_extras. */
+enum { AOI_HOLDOUT = 1 << 16, AOI_GRANT_PRICE_MS = 1 << 17 };
 
 /* Bits of aoi_ue_config.set. */
 enum {
@@ -147,6 +147,7 @@ typedef struct aoi_extras {
   const aoi_ue_extras *attach; /* NULL, or one for each UE in `attach` */
   double holdout;              /* with AOI_HOLDOUT in the cell's `set` */
   uint64_t due_slots, missed_slots; /* A client sends its own counts, so these are for encoding by hand. */
+  double grant_price_ms;            /* with AOI_GRANT_PRICE_MS in the cell's `set` */
 } aoi_extras;
 
 /* ---- What the service answers ---- */

@@ -147,6 +147,7 @@ static void put_cell(writer *out, const aoi_cell_config *cell, const aoi_extras 
   put_double_if(out, cell->set & AOI_MIN_DATA_PROBABILITY, 7, cell->min_data_probability);
   put_number(out, 8, extras->mode);
   put_double_if(out, cell->set & AOI_HOLDOUT, 9, extras->holdout);
+  put_double_if(out, cell->set & AOI_GRANT_PRICE_MS, 10, extras->grant_price_ms);
   end(out, start);
 }
 

@@ -24,7 +24,7 @@ aoi_cell_config ToC(v1::CellConfig& from) {
   COPY(grants_per_slot, AOI_GRANTS_PER_SLOT), COPY(slot_duration_us, AOI_SLOT_DURATION_US);
   COPY(feedback_delay_slots, AOI_FEEDBACK_DELAY_SLOTS), COPY(slot_modulus, AOI_SLOT_MODULUS);
   COPY(pf_window_slots, AOI_PF_WINDOW_SLOTS), COPY(min_data_probability, AOI_MIN_DATA_PROBABILITY);
-  to.set |= from.has_holdout() * AOI_HOLDOUT;
+  to.set |= from.has_holdout() * AOI_HOLDOUT | from.has_grant_price_ms() * AOI_GRANT_PRICE_MS;
   return to;
 }
 
@@ -102,7 +102,8 @@ void MacState::Submit(v1::Indication from) {
                           from.want_estimates(), reports.data(), reports.size(), pauses.data(), pauses.size()};
   const aoi_extras extras{static_cast<aoi_mode>(from.cell().mode()), block_bytes.data(), own_grants.data(),
                           own_grants.size(), downlink.data(), downlink.size(), ue_extras.data(),
-                          from.cell().holdout(), from.due_slots(), from.missed_slots()};
+                          from.cell().holdout(), from.due_slots(), from.missed_slots(),
+                          from.cell().grant_price_ms()};
   if (!aoi_link_submit(core_.get(), &in, extras, BytesOf(as_it_is.SerializeAsString()))) {
     stats_.last_problem = aoi_get_stats(core_.get())->last_problem;
   }

@@ -316,8 +316,8 @@ size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, s
     if (!who) continue;
     const unsigned group = each->ue_id >> 16 ? each->ue_id >> 16 : aoi_queue_of(&who->noted.bearers, 0);
     if (place == count) wishes[count++] = (aoi_mac_wish){who->noted.rnti, 0, group};
-    /* The service's bytes are a mean, and a block that is a little short costs a whole round trip. */
-    wishes[place].bytes += each->bytes + each->bytes / 8 + 2 * USUAL_HEADER_BYTES;
+    /* The service has allowed for a burst, but knows nothing of the MAC's headers. */
+    wishes[place].bytes += each->bytes + 2 * USUAL_HEADER_BYTES;
   }
   return count;
 }

@@ -28,9 +28,9 @@ class Grant(NamedTuple):
     cost: int = 0
 
 
-def _with_margin(expected: int) -> int:
-    """The service's bytes are a mean, and leave out headers and the BSR. This is the plug-ins'."""
-    return expected + expected // 8 + 16 if expected else 0
+def _with_headers(size: int) -> int:
+    """The service's bytes leave out the MAC's headers and the BSR. This is the plug-ins' room."""
+    return size + 16 if size else 0
 
 
 def _in_prbs(stack: Stack, wanted: float, share: float) -> float:
@@ -86,7 +86,7 @@ class Allocator:
                 rate = 1.0
                 if stack.lowers_quiet_mcs:
                     rate = self._mcs[rnti].on_grant(now // self._frame_slots, rnti not in own)
-                wanted = max(need, _with_margin(wished.get(rnti, 0))) / rate
+                wanted = max(need, _with_headers(wished.get(rnti, 0))) / rate
                 cost = min(share * room, free, _in_prbs(stack, wanted, share))
                 room = max(_LEAST_BYTES, int(cost * rate))
                 costs[rnti] = max(_LEAST_BYTES, int(cost))

@@ -61,6 +61,7 @@ class Reporter:
             min_data_probability=cell.min_data_probability,
             mode=None if mode == Mode.STEER else mode,
             holdout=cell.holdout,
+            grant_price_ms=cell.grant_price_ms,
         )
         self._tells_room = scenario.stack is not None and scenario.stack.reports_block_bytes
         self._tells_own_grants = scenario.stack is None or scenario.stack.reports_own_grants

@@ -28,7 +28,7 @@ from emulator.world.sources.config import (
 from emulator.world.sources.habits import Ms, MsOrZero
 from emulator.world.sources.timeline import Timeline
 from xapp.common.errors import UserError
-from xapp.core.base.limits import LARGEST_HOLDOUT, LONGEST_TARGET_MS
+from xapp.core.base.limits import HIGHEST_PRICE_MS, LARGEST_HOLDOUT, LONGEST_TARGET_MS
 from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict, suggestion
 from xapp.files.yaml_file import load_yaml
 
@@ -182,6 +182,7 @@ class Radio(Strict):
     pf_window_slots: Annotated[int, Field(ge=2, le=10**9), WHOLE] = 50
     min_data_probability: Annotated[float, Field(ge=0, le=1), REAL] | None = None
     holdout: Annotated[float, Field(ge=0, le=LARGEST_HOLDOUT), REAL] | None = None
+    grant_price_ms: Annotated[float, Field(ge=0, le=HIGHEST_PRICE_MS), REAL] | None = None
     grant_bytes: Bytes = 240
     least_grant_bytes: Bytes | None = None
     bsr_table: Literal["nr", "lte", "exact"] = "nr"

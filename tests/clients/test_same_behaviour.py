@@ -380,7 +380,11 @@ def random_script(seed):
         return draws.randrange(8), at(-draws.randrange(1, 4))
 
     yield start(
-        at(0), policy=draws.choice(["mw-auto", "mw-lc"]), slot_modulus=modulus, holdout=0.25
+        at(0),
+        policy=draws.choice(["mw-auto", "mw-lc"]),
+        slot_modulus=modulus,
+        holdout=0.25,
+        grant_price_ms=2.5,
     )
     for _ in range(300):
         now += draws.choice([1, 1, 1, 4])

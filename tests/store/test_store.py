@@ -84,7 +84,7 @@ def test_a_gnbs_settings_and_learned_rates_outlive_the_service_but_not_the_gnb(s
         ] == [5, 2]
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_store_of_each_format_opens_whole(version, state, request, tmp_path):
     script = (ROOT / "tests" / "fixtures" / f"store-v{version}.sql").read_text()
     write_sqlite(path := tmp_path / "old.db", script)
@@ -114,8 +114,11 @@ def test_a_store_of_each_format_opens_whole(version, state, request, tmp_path):
         assert patch(service, "/v1/devices/new", beta=3).status_code == 200
         assert format_now() == max(version, 2)
         assert patch(service, "/v1/cells/other", mode="watch").status_code == 200
-        assert format_now() == 3
+        assert format_now() == max(version, 3)
+        assert patch(service, "/v1/cells/other", grant_price_ms=1).status_code == 200
+        assert format_now() == 4
         devices = {d["name"]: d["overrides"] for d in get(service, "/v1/devices")["devices"]}
+    assert settings["grant_price_ms"] == (2.5 if version > 3 else 5)
     assert settings["mode"] == ("assist" if version > 2 else "steer")
     assert devices == {"new": {"beta": 3}} | ({"crane/3": {"priority": 6}} if version > 1 else {})
     assert (
@@ -134,7 +137,7 @@ def test_a_store_of_each_format_opens_whole(version, state, request, tmp_path):
         (b"x", "is damaged"),
         (b"these are somebody's notes\n" * 500, "is damaged"),
         ("CREATE TABLE theirs (a)", "another program's database"),
-        (FIXTURE + "PRAGMA user_version = 4;", "has format version 4"),
+        (FIXTURE + "PRAGMA user_version = 5;", "has format version 5"),
         (
             FIXTURE + """UPDATE entries SET value = '{"prior' WHERE key LIKE '%17921%';""",
             "damaged at the entry",
@@ -154,9 +157,9 @@ def test_a_damaged_or_newer_file_is_named_and_left_alone(tmp_path, content, caus
 
 
 def test_a_newer_redis_is_named_without_its_password_and_left_alone(redis_server):
-    redis_server.client.set("{aoi-xapp},format", 4)
+    redis_server.client.set("{aoi-xapp},format", 5)
     message = refused_start("--state", redis_server.url)
-    assert f"***@127.0.0.1:{redis_server.port} has format version 4" in message
+    assert f"***@127.0.0.1:{redis_server.port} has format version 5" in message
     assert "sesame" not in message
     assert redis_server.client.dbsize() == 1
 
@@ -246,5 +249,6 @@ def test_an_older_value_that_is_put_back_first_does_not_win(redis_server):
 def test_only_an_override_that_an_older_release_would_refuse_raises_the_format():
     for key in (key_of(OVERRIDE, "c", 5), key_of(DEVICE, "crane")):
         assert format_for(key, '{"min_update_bytes": 40}') == 3
+    assert format_for(key_of(OVERRIDE, "c"), '{"mode": "assist", "grant_price_ms": 2}') == 4
     assert format_for(key_of(OVERRIDE, "c", 5), '{"priority": 4}') == 1
     assert format_for(key_of(GNB, "c"), '{"ues": [{"min_update_bytes": 40}]}') == 1

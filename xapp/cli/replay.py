@@ -55,10 +55,12 @@ class Findings:
     broken: str | None = None
     differences: list[Difference] = field(default_factory=list)
     warnings: dict[str, dict[str, str]] = field(default_factory=dict)  # By cell, then reason.
+    # The policies that it used and that have changed since, with the version that it was made by.
+    other_versions: dict[str, int] = field(default_factory=dict)
 
 
 class _Replay:
-    """Under another policy, cells still follow the recorded grants, as the outcomes are theirs."""
+    """Under another policy or version, cells follow the recorded grants, as the outcomes do."""
 
     def __init__(self, policy: str | None, most_listed: int) -> None:
         self.findings = Findings(policy)
@@ -66,12 +68,14 @@ class _Replay:
         self._budget, self._curve = Budget(), DEFAULT_CURVE
         self._cells: dict[str, Cell] = {}
         self._may_restart = False
+        self._versions: dict[str, int] = {}
 
     def event(self, fields: dict[str, Any]) -> None:
         findings, cell = self.findings, self._cells.get(fields["cell"])
         match fields["event"]:
             case "start":
                 findings.release = fields["release"]
+                self._versions = fields.get("versions", {})
                 self._budget = Budget(Limits(**fields["limits"]))
                 self._curve = _load(ReliabilityCurve, fields["curve"])
             case "cell_added":
@@ -110,9 +114,15 @@ class _Replay:
             return  # Its start was lost in a gap.
         indication = wire.decode_indication(request)
         replayed = cell.schedule(indication, may_restart=may_restart)
-        if findings.policy and replayed.error is None:
-            cell.adopt(indication, recorded.grants)
         findings.decisions += 1
+        name = cell.settings.policy
+        if (
+            not findings.policy
+            and (made_by := self._versions.get(name, 1)) != POLICIES[name].version
+        ):
+            findings.other_versions[name] = made_by
+        if (findings.policy or name in findings.other_versions) and replayed.error is None:
+            cell.adopt(indication, recorded.grants)
         for warning in replayed.warnings:
             findings.warnings.setdefault(recorded.cell_id, {})[warning.reason] = warning.message
         if difference := self._compare(recorded, replayed):
@@ -240,6 +250,11 @@ def print_findings(findings: Findings) -> None:
         )
     else:
         print(f"All {total:,} decisions were reproduced.")
+    for name, version in findings.other_versions.items():
+        print(
+            f"It was made by another version of {name}: {version!s:.20}, and this is "
+            f"{POLICIES[name].version}. Its decisions are not expected to be the same."
+        )
     print(f"Operator changes: {findings.overrides:,}. Refused indications: {findings.refused:,}.")
     if findings.dropped:
         effect = (

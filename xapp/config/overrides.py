@@ -8,7 +8,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from xapp.core.base.limits import LARGEST_HOLDOUT, LARGEST_PRIORITY, LONGEST_TARGET_MS
+from xapp.core.base.limits import (
+    HIGHEST_PRICE_MS,
+    LARGEST_HOLDOUT,
+    LARGEST_PRIORITY,
+    LONGEST_TARGET_MS,
+)
 from xapp.core.base.messages import UINT64_RANGE, CellConfig, Mode, Queue, UeConfig
 from xapp.core.base.settings import ModeName, ue_config
 from xapp.core.base.units import IN_SLOTS
@@ -72,13 +77,17 @@ class CellOverrides(Strict):
     )
     pf_window_slots: Annotated[int, Field(ge=2, le=2**31 - 1), WHOLE] | None = None
     min_data_probability: _Share | None = Field(
-        default=None, description="The odds of data that mw-auto wants before it grants unasked."
+        default=None,
+        description="The probability of data that mw-auto wants before it grants unasked.",
     )
     mode: Annotated[ModeName, BeforeValidator(_mode_name)] | None = Field(
         default=None, description="How the MAC uses decisions. Its client tells it of a change."
     )
     holdout: Annotated[float, Field(ge=0, le=LARGEST_HOLDOUT), REAL] | None = Field(
         default=None, description="The share of foreseen packets left to the MAC, to measure gain."
+    )
+    grant_price_ms: Annotated[float, Field(ge=0, le=HIGHEST_PRICE_MS), REAL] | None = Field(
+        default=None, description="The waiting that an extra grant must be expected to save."
     )
 
     def config(self) -> CellConfig:

@@ -19,6 +19,7 @@ from xapp.core.base.limits import Budget
 from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, UeConfig
 from xapp.core.cell.cell import Cell
 from xapp.core.cell.departures import Departure
+from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks
 from xapp.files.calibration_file import read_curve
 from xapp.host.lanes import Lane
@@ -93,7 +94,12 @@ class Cells:
         """Record from now on. No cell may exist yet, as a replay needs each from its start."""
         self.recorder = recorder
         recorder.event(
-            "start", "", release=__version__, limits=self._budget.limits, curve=self._curve
+            "start",
+            "",
+            release=__version__,
+            limits=self._budget.limits,
+            curve=self._curve,
+            versions={name: policy.version for name, policy in POLICIES.items()},
         )
 
     def schedule(self, indication: Indication, stream: Stream | None = None) -> Decision:

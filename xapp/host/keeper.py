@@ -196,7 +196,7 @@ class Keeper:
             await self._write(key_of(GNB, cell_id), declared_json(memory))
             progress.version = version
             progress.settings_due = now + len(memory.ues) * _SECONDS_PER_UE
-        if memory.rates or key_of(RATES, cell_id) in self.saved.entries:
+        if memory.rates or memory.habits or key_of(RATES, cell_id) in self.saved.entries:
             await self._write(key_of(RATES, cell_id), rates_json(memory))
         if rates_are_due:
             await self._write(key_of(HOME, cell_id), iter([json.dumps({"replica": self.replica})]))

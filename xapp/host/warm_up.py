@@ -14,6 +14,7 @@ from xapp.core.base.arrays import STEPS
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import Indication, UeConfig
 from xapp.core.base.settings import CellSettings
+from xapp.core.cell import snapshot
 from xapp.core.cell import warm_up as core
 from xapp.core.grant.policies import POLICIES
 from xapp.core.ues import rows
@@ -25,12 +26,24 @@ from xapp.host.telemetry import Telemetry
 from xapp.rpc import wire
 from xapp.store.saved import Saved
 
-# The estimators are half of the work. Another process leaves them in the cache.
-_ESTIMATORS = "import xapp; xapp.AoiEstimator(period_slots=4, method='auto').observe(0, 0)"
 _BYTES_FOR_TWO = 2**30
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # The compiler makes millions of objects, which the usual collections would go through many times.
 _OBJECTS_PER_COLLECTION = 200_000
+# These steps are half of the work. Another process leaves them in the cache.
+_LEARNING_STEPS = ("apply", "search")
+_HELPER = f"""
+import gc
+from xapp.core.base.limits import Budget
+from xapp.core.base.settings import CellSettings
+from xapp.core.grant.policies import POLICIES
+from xapp.core.ues.table import UeTable
+gc.set_threshold({_OBJECTS_PER_COLLECTION})
+table = UeTable(Budget())
+table.configure_cell(CellSettings(), POLICIES["mw-auto"])
+for step in {_LEARNING_STEPS}:
+    table.kernels.address(step)
+"""
 
 
 def _has_room_for_two() -> bool:
@@ -40,14 +53,17 @@ def _has_room_for_two() -> bool:
 
 
 def _compile_on_two_cores(table: UeTable) -> None:
-    command = [sys.executable, "-c", f"import sys; sys.path = {sys.path!r}; {_ESTIMATORS}"]
+    command = [sys.executable, "-c", f"import sys; sys.path = {sys.path!r}{_HELPER}"]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as helper:
         atexit.register(helper.kill)
         Lanes(0, 0).open(table.kernels.arrays, b"")
         for policy in POLICIES.values():
             table.configure_cell(CellSettings(), policy)
-            for step in set(STEPS) - {"apply", "search"}:
+            for step in set(STEPS) - set(_LEARNING_STEPS):
                 table.kernels.address(step)
+        table.add([UeConfig(ue_id=0)], 0)
+        snapshot.view_ues(table, 0)
+        table.remove(0)
 
 
 @functools.cache

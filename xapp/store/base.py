@@ -8,12 +8,13 @@ from typing import NamedTuple, Protocol
 
 from xapp.common.errors import UserError
 
-FIRST_FORMAT, _WITH_DEVICES, FORMAT_VERSION = 1, 2, 3
+FIRST_FORMAT, _WITH_DEVICES, _WITH_POLICIES, FORMAT_VERSION = 1, 2, 3, 4
 DEVICE_KEYS = '["device"'
 POLICY_KEYS = '["a1_policy"'
 # What people have set, and no process could learn again.
 OVERRIDE_KEYS = ('["override"', DEVICE_KEYS, POLICY_KEYS)
 _SETTINGS_OF_FORMAT_3 = ('"mode"', '"holdout"', '"min_update_bytes"', '_ms"', '_hz"')
+_SETTING_OF_FORMAT_4 = '"grant_price_ms"'
 
 
 class StoreError(UserError):
@@ -70,14 +71,16 @@ def format_for(key: str, value: str = "") -> int:
     """The format that a store has once it holds this entry.
 
     Format 2 only adds devices, which an older release would delete as stale. Format 3 only adds A1
-    policies, likewise, and settings of overrides that an older release would take for damage. Until
-    the first such entry is written, a store keeps its format, and an older release can share it or
-    be rolled back to.
+    policies, likewise, and settings of overrides that an older release would take for damage.
+    Format 4 only adds one more such setting. Until the first such entry is written, a store keeps
+    its format, and an older release can share it or be rolled back to.
     """
+    if key.startswith(OVERRIDE_KEYS) and _SETTING_OF_FORMAT_4 in value:
+        return FORMAT_VERSION
     if key.startswith(POLICY_KEYS):
-        return FORMAT_VERSION
+        return _WITH_POLICIES
     if key.startswith(OVERRIDE_KEYS) and any(name in value for name in _SETTINGS_OF_FORMAT_3):
-        return FORMAT_VERSION
+        return _WITH_POLICIES
     return _WITH_DEVICES if key.startswith(DEVICE_KEYS) else FIRST_FORMAT
 
 

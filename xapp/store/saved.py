@@ -8,8 +8,9 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
     ["a1_policy", ID, null]    {"since", "policy"}: when it last changed, in microseconds, and its
                                scope and settings; {} once deleted; from format 3 on
     ["gnb", CELL, null]        {"epoch", "cell", "ues"}: what the gNB declared
-    ["rates", CELL, null]      {"epoch", "rates", "periods"}: pairs of a UE ID and what was learned,
-                               in packets per slot and in slots. "periods" may be missing.
+    ["rates", CELL, null]      {"epoch", "rates", "periods", "habits"}: pairs of a UE ID and what
+                               was learned, in packets per slot, in slots, and as the text of
+                               `traffic.habits`. The last two may be missing.
     ["home", CELL, null]       {"replica"}: the process that last scheduled the cell
     ["missing", NAME, null]    the fields of an `Absence`; {} once the device is back or dismissed
     ["a1_query", "", null]     {}: a policy whose revision is lower has not been sent again since
@@ -52,6 +53,7 @@ class _Rates(BaseModel):
     epoch: int
     rates: list[tuple[int, Annotated[float, Field(gt=0, le=1)]]]
     periods: list[tuple[int, Annotated[float, Field(ge=1, le=1e12)]]] = []
+    habits: list[tuple[int, str]] = []
 
 
 class _Home(BaseModel):
@@ -108,9 +110,8 @@ def declared_json(memory: Memory) -> Iterator[str]:
 
 def rates_json(memory: Memory) -> Iterator[str]:
     """A `rates` entry, likewise."""
-    return _listed(
-        {"epoch": memory.epoch}, rates=memory.rates.items(), periods=memory.periods.items()
-    )
+    rates, periods, habits = memory.rates.items(), memory.periods.items(), memory.habits.items()
+    return _listed({"epoch": memory.epoch}, rates=rates, periods=periods, habits=habits)
 
 
 class Saved:
@@ -211,4 +212,5 @@ class Saved:
         ues = {ue.ue_id: ue for ue in declared.ues}
         if rates is None or rates.epoch != declared.epoch:
             return Memory(declared.epoch, declared.cell, ues)
-        return Memory(declared.epoch, declared.cell, ues, dict(rates.rates), dict(rates.periods))
+        lessons = dict(rates.rates), dict(rates.periods), dict(rates.habits)
+        return Memory(declared.epoch, declared.cell, ues, *lessons)

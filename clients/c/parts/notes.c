@@ -1,5 +1,5 @@
 /* Notes what an indication says, so that it can be said again to a service that has missed it. */
-static void note_cell(aoi_client *client, const aoi_cell_config *update, double holdout) {
+static void note_cell(aoi_client *client, const aoi_cell_config *update, const aoi_extras *extras) {
   aoi_cell_config *cell = &client->cell;
   if (update->policy) client->serves_askers = !strcmp(update->policy, "mw-auto");
   if (update->policy && strlen(update->policy) < sizeof client->policy) {
@@ -11,9 +11,12 @@ static void note_cell(aoi_client *client, const aoi_cell_config *update, double 
   if (update->set & AOI_SLOT_MODULUS) cell->slot_modulus = update->slot_modulus;
   if (update->set & AOI_PF_WINDOW_SLOTS) cell->pf_window_slots = update->pf_window_slots;
   if (update->set & AOI_MIN_DATA_PROBABILITY) cell->min_data_probability = update->min_data_probability;
-  const bool has_holdout = (update->set & AOI_HOLDOUT) && holdout >= 0 && holdout <= 0.5;
-  if (has_holdout) client->holdout = holdout;
-  cell->set |= has_holdout ? update->set : update->set & ~(unsigned)AOI_HOLDOUT;
+  unsigned set = update->set; /* A value that the service refuses must not replace one that it took. */
+  if (!(extras->holdout >= 0 && extras->holdout <= 0.5)) set &= ~(unsigned)AOI_HOLDOUT;
+  if (!(extras->grant_price_ms >= 0 && extras->grant_price_ms <= 10000)) set &= ~(unsigned)AOI_GRANT_PRICE_MS;
+  if (set & AOI_HOLDOUT) client->holdout = extras->holdout;
+  if (set & AOI_GRANT_PRICE_MS) client->grant_price_ms = extras->grant_price_ms;
+  cell->set |= set;
 }
 
 /* Returns the mode to send: one that is new, or that goes with other settings. */
@@ -36,8 +39,8 @@ static bool check_texts(aoi_client *client, const aoi_indication *in) {
   return is_clean;
 }
 
-static void advance(aoi_client *client, const aoi_indication *in, double holdout) {
-  if (in->cell) note_cell(client, in->cell, holdout);
+static void advance(aoi_client *client, const aoi_indication *in, const aoi_extras *extras) {
+  if (in->cell) note_cell(client, in->cell, extras);
   if (client->has_epoch && in->epoch == client->epoch) {
     client->now = key_of(client, in->slot);
   } else {

@@ -85,7 +85,7 @@ struct aoi_client {
   int64_t now, epoch_start, last_taken, last_detach, oldest_plan, newest_plan;
   aoi_cell_config cell;
   char policy[64];
-  double holdout;
+  double holdout, grant_price_ms;
   aoi_mode declared_mode, told_mode;
 
   ue *ues;

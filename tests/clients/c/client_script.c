@@ -82,6 +82,7 @@ static const aoi_cell_config *cell_config(aoi_extras *extras) {
   OPTIONAL(&cell, AOI_MIN_DATA_PROBABILITY, min_data_probability, real);
   extras->mode = whole() ? whole() : AOI_MODE_UNSPECIFIED;
   if (whole()) cell.set |= AOI_HOLDOUT, extras->holdout = real();
+  if (whole()) cell.set |= AOI_GRANT_PRICE_MS, extras->grant_price_ms = real();
   return &cell;
 }
 

@@ -189,7 +189,7 @@ def test_the_wishes_of_a_ues_queues_share_one_block(new_stack):
     stack, camera = two_bearers(new_stack)
     stack.plans = {27: SlotGrants(27, [7, camera], [2, 1], [80, 160])}
     stack.slots(10, 21)
-    assert stack.slot(21, ("wishes", 27)) == [[7, 106 + 196]]
+    assert stack.slot(21, ("wishes", 27)) == [[7, 96 + 176]]
 
 
 def test_downlink_is_a_hint_for_its_bearers_queue_unless_it_is_signalling_or_tiny(new_stack):
@@ -221,10 +221,10 @@ def test_what_a_wish_does_not_get_is_carried_into_the_next_slot(new_stack):
     stack.ues, stack.plans = [1, 2, 3], {17: SlotGrants(17, [1, 2, 3], [3, 2, 1], [160] * 3)}
     stack.slots(0, 11)
     wished, *_ = stack.slot(
-        11, ("wishes", 17), ("grant", 1, 17, 0, 196, 0), ("grant", 2, 17, 0, 88, 0)
+        11, ("wishes", 17), ("grant", 1, 17, 0, 176, 0), ("grant", 2, 17, 0, 78, 0)
     )
-    assert wished == [1, 196, 2, 196, 3, 196]
-    assert stack.slot(12, ("wishes", 18), ("grant", 2, 18, 1, 106, 0))[0] == [2, 106, 3, 196]
+    assert wished == [1, 176, 2, 176, 3, 176]
+    assert stack.slot(12, ("wishes", 18), ("grant", 2, 18, 1, 106, 0))[0] == [2, 106, 3, 176]
     assert stack.slot(13, ("wishes", 19)) == [[]]
     stack.slots(14, 22)
     assert stack.all("own_grants") == [Transfer(2, 18, 98)]

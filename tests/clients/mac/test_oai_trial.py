@@ -15,9 +15,10 @@ from benchmarks.oai.testbed import Counts, Tree, latest_counts, on_loopback
 from benchmarks.oai.verdict import checks, tails
 from emulator.world.sources.timeline import Event
 from tests.support import ROOT, need
-from xapp import Cell, Outcome
-from xapp.cli.replay import replay
+from xapp import Cell, CellConfig, Outcome
+from xapp.cli.replay import print_findings, replay
 from xapp.common.errors import UserError
+from xapp.core.base.settings import Layer
 from xapp.recording.format import read_records
 from xapp.rpc import wire
 
@@ -25,15 +26,18 @@ from xapp.rpc import wire
 RECORDING = ROOT / "tests" / "fixtures" / "oai-assisted.recording"
 
 
-def test_the_real_gnbs_recording_opens_whole():
+def test_the_real_gnbs_recording_opens_whole_and_is_said_to_be_of_another_version(capsys):
     findings = replay(RECORDING, None, 1)
     assert (findings.is_complete, findings.refused, findings.warnings) == (True, 0, {})
     assert (findings.release, findings.decisions) == ("0.1.0", 3511)
+    print_findings(findings)
+    assert "made by another version of mw-auto: 1, and this is 2" in capsys.readouterr().out
+    assert replay(ROOT / "tests" / "fixtures" / "recording-v1.bin", None, 1).other_versions == {}
 
 
 def test_todays_learner_would_have_met_the_real_gnbs_packets():
     """The cell follows the recorded grants, as the outcomes are theirs, and its own are judged."""
-    cell, planned, packets = Cell(), {}, []
+    cell, planned, packets = Cell(overrides=Layer(CellConfig(holdout=0))), {}, []
     for record in read_records(RECORDING):
         if isinstance(record, tuple):
             indication = wire.decode_indication(record[0])

@@ -96,6 +96,7 @@ ue_configs = (
 )
 cell_configs = st.builds(
     CellConfig,
+    grant_price_ms=maybe(mostly([0.0, 5.0, 1e4], -1.0, math.nan)),
     holdout=maybe(mostly([0.0, 0.5], 1.0, math.nan)),
     policy=maybe(mostly([*POLICIES, "mw-enf", "mw-auto"], "", "best")),
     grants_per_slot=maybe(mostly([1, 3], 0, 1024, U32)),

@@ -1,6 +1,7 @@
 """Each estimator owns its fields, and they make one record."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -33,7 +34,7 @@ def test_a_kernel_writes_only_its_own_fields_and_shared_ones(file):
         for node in ast.walk(ast.parse(file.read_text()))
         if isinstance(node, ast.Attribute)
         and isinstance(node.ctx, ast.Store)
-        and ast.unparse(node.value).startswith(("ue", "ues["))
+        and re.fullmatch(r"ue|ues\[.*]", ast.unparse(node.value))
     }
     own = [names(e.FIELDS) for e in ESTIMATORS if owner(e.__file__) == owner(file)]
     assert written.difference(names(SHARED_FIELDS), *own) == set()

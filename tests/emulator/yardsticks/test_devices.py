@@ -64,11 +64,15 @@ def test_the_benchmark_takes_the_habits_and_any_folder(tmp_path):
     *habits, trace = devices.sources_in(str(tmp_path))
     assert habits == devices.sources_in("")
     cell = cell_of(trace, "slots=6000", "warm_up_slots=4000")
-    row, share = devices.row_of(
-        trace, {policy: [emulate(cell, policy)] for policy in devices.POLICIES}
-    )
+    results = {policy: [emulate(cell, policy)] for policy in devices.POLICIES}
+    row = devices.row_of(trace, results)
     assert (len(habits), row[0], row[2].endswith("/ 1.0")) == (8, "a: b", True)
-    assert 0.85 < share <= 1
+    assert 0.85 < devices.share_of(results) <= 1
+    assert list(devices.misses({trace: results}, "traces")) == []
+    assert list(devices.misses({trace: results | {"assist": results["stock"]}}, "traces")) == [
+        "a: b has a share of 0.000",
+        "the traces have a mean share of 0.000",
+    ]
 
 
 def test_a_trial_names_a_source_that_is_none():

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 import pytest
 
 from benchmarks.results.traffic import LIMITS, misses, policies_of, scenario_of
@@ -56,7 +55,7 @@ def test_three_periods_are_told_apart_with_their_sizes():
     flows = also((periodic(274), 200), (periodic(433), 500))
     cell, ours, stock = one_group(f"traffic={periodic(100)}", "fifo.packet_bytes=60", flows)
     for ue in cell.ues:
-        order = ue["flow_periods"].argsort()
+        order = ue["flow_periods"].argsort()[-3:]
         assert ue["flow_periods"][order] == pytest.approx([100, 274, 433], rel=0.01)
         assert ue["flow_bytes"][order] == pytest.approx([60, 200, 500], rel=0.15)
     assert ours.packet_delay < 0.4 * stock.packet_delay
@@ -65,7 +64,9 @@ def test_three_periods_are_told_apart_with_their_sizes():
 def test_a_period_that_stops_earns_no_more_grants_and_costs_the_other_nothing():
     stopping = periodic(274, pause={"from_slot": 5000})
     cell, ours, stock = one_group(f"traffic={periodic(100)}", also((stopping, 200)))
-    assert np.sort(cell.ues["flow_periods"]) == pytest.approx(np.tile([0, 0, 100], (4, 1)), abs=1)
+    assert [periods[periods > 0] for periods in cell.ues["flow_periods"]] == [
+        pytest.approx([100], abs=1)
+    ] * 4
     assert ours.grants_used < 1.1 * stock.grants_used
     assert ours.packet_delay < 0.3 * stock.packet_delay
 

@@ -81,6 +81,7 @@ GRANT = np.dtype(
         ("unsettled_bytes", "f8"),
         ("room", "f8"),  # in bytes, if the MAC has said; else 0
         ("is_unasked", "?"),
+        ("is_aimed", "?"),  # at a packet that was foreseen
         ("is_behind_bulk", "?"),  # an earlier grant of its slot may take all the bytes
         ("is_planned", "?"),  # by us
         ("is_own", "?"),  # the MAC made it by itself, which it may do for a planned one too
@@ -128,9 +129,28 @@ class CellArrays(NamedTuple):
     sizes: Records
 
 
-# Sums over some of a cell's packets. In the last three, each counts for the run that it is in.
-_SUMS = ("count", "slots", "grants", "run_count", "run_slots", "run_squares")
-TALLY = np.dtype([(name, "f8") for name in _SUMS])
+# Sums over some of a cell's packets.
+TALLY = np.dtype([(name, "f8") for name in ("count", "slots", "squares", "grants")])
+
+# What `observe.windows` passes on. One block or report ends only a few.
+_WINDOW_SLOTS = ("after", "silent_until", "first_by", "until", "sr_period")
+WINDOW = np.dtype(
+    [*((name, "i8") for name in _WINDOW_SLOTS), ("size", "f8"), ("kind", "i1"), ("was_asked", "?")],
+    align=True,
+)
+_MOST_WINDOWS = 6
+
+# The uplink slots that `grant.price` weighs for one UE.
+PLANNED_POINTS = 10
+_POINT = np.dtype(
+    [
+        ("slot", "i8"),
+        ("waiting", "f8"),  # how many packets have come by then, as far as their waiting counts
+        ("left", "f8"),  # the probability of one after it
+        ("followed", "f8"),  # that its outcome leaves a reason for another grant
+        ("value", "f8"),
+    ]
+)
 
 # One record per cell.
 CELL = np.dtype(
@@ -157,7 +177,7 @@ CELL = np.dtype(
         ("hears_requests", "i8"),
         ("min_data_probability", "f8"),
         ("harq_slots", "i8"),  # how much later than `feedback_delay` outcomes have come
-        ("request_period", "i8"),  # the latest that a UE has shown beyond doubt
+        ("sr_period", "i8"),  # the latest that a UE has shown beyond doubt
         ("asking_load", "f8"),  # the share of recent capacity that went to UEs that ask
         ("mean_depth", "f8"),  # of the queues, in grants
         ("grant_spacing", "f8"),  # the mean slots per offered grant
@@ -176,16 +196,24 @@ CELL = np.dtype(
         ("last_uplink", "i8"),
         ("uplink_gaps", "i2", (LONGEST_TDD_SLOTS,)),
         ("mean_uplink_gap", "f8"),
+        ("longest_uplink_gap", "i8"),  # lately
+        # Of `observe.windows`.
+        ("windows", WINDOW, (_MOST_WINDOWS,)),
+        ("window_count", "i8"),
+        ("sr_answer_slots", "f8"),  # from an SR until the queue is empty; 0 if not known
+        # Of `grant.price`.
+        ("grant_price", "f8"),  # in slots
+        ("points", _POINT, (PLANNED_POINTS,)),
         # Of `observe.bulk`.
         ("bulk_clock", "f8"),
         # Of `grant.targets` and `measure`.
         ("target_load", "f8"),  # the share of recent capacity that went to meeting targets
         ("holdout", "f8"),
         ("tallies", TALLY, (3,)),
-        *((name, "f8") for name in ("tallied_packets", "tallied_slots", "request_slots")),
+        *((name, "f8") for name in ("tallied_packets", "tallied_slots")),
         *((name, "f8") for name in ("tallied_capacity", "tallied_blocks")),
         ("tallied_until", "i8"),
-        ("shortest_request_period", "i8"),  # of those that UEs have shown
+        ("shortest_sr_period", "i8"),  # of those that UEs have shown
         ("sounded_idle_in", "i8"),  # when a UE that was not transmitting was last sounded
         # Of `measure.deadlines`: the latest counts, and those of two earlier times.
         ("due_slots", "i8", (3,)),

@@ -1,4 +1,4 @@
-"""The curve from a measured SINR to the odds that a transport block is decoded."""
+"""The curve from a measured SINR to the probability that a transport block is decoded."""
 
 from dataclasses import dataclass
 from functools import cached_property

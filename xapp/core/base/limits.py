@@ -11,6 +11,7 @@ LONGEST_GAP_SLOTS = 2**40
 LARGEST_PRIORITY = 1e12
 LONGEST_TARGET_MS = 86_400_000
 LARGEST_HOLDOUT = 0.5
+HIGHEST_PRICE_MS = 10_000
 MOST_OPEN_GRANTS = 65_536
 # A cell starts afresh before its own clock gets here, so that no sum of slots overflows.
 LARGEST_SLOT = 2**60

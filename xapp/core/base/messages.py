@@ -136,6 +136,7 @@ class CellConfig:
     min_data_probability: float | None = None
     mode: int | None = None
     holdout: float | None = None
+    grant_price_ms: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class CellSettings:
     min_data_probability: float = 0.5
     mode: ModeName = "steer"
     holdout: float = 0.02
+    grant_price_ms: float = 5.0
 
     @property
     def slot_seconds(self) -> float:
@@ -95,6 +96,14 @@ def settled_by(names: Iterable[str]) -> set[str]:
     return given.union(*(group for group in _GROUPS if not given.isdisjoint(group)))
 
 
+class Lesson(NamedTuple):
+    """What was learned of a UE earlier. Its `habits` are those of `traffic.habits`."""
+
+    rate: float | None = None
+    period: float = 0.0
+    habits: str = ""
+
+
 @dataclass(slots=True)
 class Memory:
     """What a gNB declared in one epoch, and what was learned of its UEs, as a process saved it."""
@@ -104,13 +113,22 @@ class Memory:
     ues: dict[int, UeConfig] = field(default_factory=dict)
     rates: dict[int, float] = field(default_factory=dict)
     periods: dict[int, float] = field(default_factory=dict)
+    habits: dict[int, str] = field(default_factory=dict)
 
-    def lessons(self) -> dict[str, tuple[float | None, float]]:
-        """The rate and period of each named device, which hold in any epoch."""
+    def pop_lesson(self, ue_id: int) -> Lesson:
+        """Take out what was learned of one UE."""
+        period, habits = self.periods.pop(ue_id, 0.0), self.habits.pop(ue_id, "")
+        return Lesson(self.rates.pop(ue_id, None), period, habits)
+
+    def lessons(self) -> dict[str, Lesson]:
+        """Those of each named device, which hold in any epoch."""
         return {
-            config.name: (self.rates.get(ue_id), self.periods.get(ue_id, 0.0))
+            config.name: Lesson(
+                self.rates.get(ue_id), self.periods.get(ue_id, 0.0), self.habits.get(ue_id, "")
+            )
             for ue_id, config in self.ues.items()
-            if config.name and (ue_id in self.rates or ue_id in self.periods)
+            if config.name
+            and (ue_id in self.rates or ue_id in self.periods or ue_id in self.habits)
         }
 
 

@@ -33,6 +33,7 @@ from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks, faults, packer, step
 from xapp.core.measure import deadlines
 from xapp.core.paper.rates import OBSERVATIONS_WORTH_KEEPING
+from xapp.core.traffic import habits
 from xapp.core.ues import strangers
 from xapp.core.ues.roster import Lessons, Roster
 from xapp.core.ues.table import UeTable
@@ -215,11 +216,10 @@ class Cell:
         rates = dict(
             zip(ues["id"][known].tolist(), ues["packet_rate"][known].tolist(), strict=True)
         )
-        # One that has yet to be confirmed after a restart must outlast the next as well.
-        period = np.where(ues["period"] > 0, ues["period"], ues["likely_period"])
-        known = (period > 0) & (period != ues["declared_period"]) & (ues["suspicion"] == 0)
-        periods = dict(zip(ues["id"][known].tolist(), period[known].tolist(), strict=True))
-        return Memory(self._epoch, self._declared, self._roster.declared(), rates, periods)
+        known = (ues["period"] > 0) & (ues["period"] != ues["declared_period"])
+        periods = dict(zip(ues["id"][known].tolist(), ues["period"][known].tolist(), strict=True))
+        learned = rates, periods, habits.save(ues, 1000 * self.settings.slot_seconds)
+        return Memory(self._epoch, self._declared, self._roster.declared(), *learned)
 
     def snapshot(self) -> snapshot.Snapshot:
         """Copy the cell's estimates and counts."""

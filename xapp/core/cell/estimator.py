@@ -16,7 +16,7 @@ from xapp.core.cell import snapshot
 from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks
 from xapp.core.observe.queue import queues
-from xapp.core.traffic.period import search
+from xapp.core.traffic import model
 from xapp.core.ues.table import UeTable
 
 _METHODS = {"lc": POLICIES["mw-lc"], "exact": POLICIES["mw-enf"], "auto": POLICIES["mw-auto"]}
@@ -94,7 +94,7 @@ class AoiEstimator:
         # No slot is waiting here, so a search runs to its end, on a clock of its own.
         is_searching = self._table.learns_periods
         while is_searching:
-            self._search_clock += search.REST_SLOTS
+            self._search_clock += model.REST_SLOTS
             is_searching = bool(self._table.kernels.run("search", self._search_clock))
         self._earliest_estimate = max(self._earliest_estimate, elapsed + 1)
 

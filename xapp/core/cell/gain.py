@@ -7,6 +7,7 @@ from xapp.core.base.arrays import ASSIST, STEER, Record
 from xapp.core.measure.savings import CROWDED_FROM, FULL, HELD, MODELLED, SERVED
 
 _FEWEST_PACKETS, _FEWEST_HELD = 30, 20
+_NEGLIGIBLE = 0.01  # Of the packets. With fewer helped, there is no gain to measure.
 _DEVIATIONS = 1.96  # For 95%.
 # A forecast is off by more than its samples show, as requests hide a packet's phase.
 _FORECAST_ERROR = 0.3
@@ -27,7 +28,7 @@ def _mean(tally: Record) -> tuple[float, float, float]:
     """Of its slots, then the variance of that mean, and the mean of its grants."""
     count = float(tally["count"])
     mean = tally["slots"] / count
-    squares = tally["run_squares"] - 2 * mean * tally["run_slots"] + mean**2 * tally["run_count"]
+    squares = tally["squares"] - mean**2 * count
     return mean, max(0.0, squares) / count**2, tally["grants"] / count
 
 
@@ -57,7 +58,7 @@ def gain_of(cell: Record, now: int, learns_periods: bool) -> Gain | None:
     margin = _DEVIATIONS * math.sqrt(variance) + _FORECAST_ERROR * abs(saved) * (not is_measured)
     scale = helped / packets * cell["slot_seconds"]
     seconds = max(1.0, cell["tallied_slots"] + now - cell["tallied_until"]) * cell["slot_seconds"]
-    is_forecast = cell["mode"] != ASSIST or (helped >= 1.0 and not is_measured)
+    is_forecast = cell["mode"] != ASSIST or (helped >= _NEGLIGIBLE * packets and not is_measured)
     return Gain(
         float(saved * scale),
         float(margin * scale),

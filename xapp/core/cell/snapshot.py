@@ -10,13 +10,12 @@ from xapp.core.base.messages import Estimates, Problem
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell.gain import Gain
 from xapp.core.grant import ledger, outlook
-from xapp.core.measure import lateness, over_target, statistics
+from xapp.core.measure import freshness, lateness, over_target, statistics
 from xapp.core.observe import bulk, link, reach
-from xapp.core.observe.queue import bias, queues, requests
+from xapp.core.observe.queue import asking, bias, queues
 from xapp.core.paper import timestamps
-from xapp.core.traffic import answers
-from xapp.core.traffic.period import periods
-from xapp.core.traffic.period.periods import MOST_PERIODS
+from xapp.core.traffic import model
+from xapp.core.traffic.records import MOST_FLOWS
 from xapp.core.ues.table import UeTable
 
 UE_VIEW = np.dtype(
@@ -44,8 +43,8 @@ UE_VIEW = np.dtype(
         ("grant_bytes", "f8"),  # 0 unless the gNB has said
         ("request_period", "i8"),  # 0 if not known
         ("period", "f8"),  # in use under mw-auto, or 0
-        ("flow_periods", "f8", (MOST_PERIODS,)),  # those that are locked, or 0
-        ("flow_bytes", "f8", (MOST_PERIODS,)),
+        ("flow_periods", "f8", (MOST_FLOWS,)),  # those that are locked, or 0
+        ("flow_bytes", "f8", (MOST_FLOWS,)),
         ("answer_delay", "f8"),  # 0 unless it answers requests
         ("min_update_bytes", "f8"),
         ("report_bias", "i8"),
@@ -159,11 +158,19 @@ class Snapshot:
 @kernel
 def _copy_traffic(ue: Record, cell: Record, view: Record, now: int) -> None:
     view.is_bulk = bulk.is_bulk_in(ue, cell, now)
-    view.follows_period = ue.follows_period
-    for place in range(MOST_PERIODS):
-        view.flow_periods[place] = ue.flows[place].period * ue.follows_period
-        view.flow_bytes[place] = ue.flows[place].bytes
-    view.answer_delay = answers.delay_in_use(ue)
+    traffic = ue.traffic[0]
+    quiet_until = outlook.silence_of(ue, cell).until if ue.has_queue else float(ue.seen_until)
+    period = model.learned_period(ue, quiet_until)
+    view.follows_period, view.period = period > 0.0, period or ue.declared_period
+    for place in range(MOST_FLOWS):
+        view.flow_periods[place] = model.usual_gap(traffic.flows[place], quiet_until) * (
+            period > 0.0
+        )
+        view.flow_bytes[place] = traffic.flows[place].bytes
+    view.packet_rate = ue.packet_rate
+    if period and ue.learns_rate and not ue.has_queue:
+        view.packet_rate = min(1.0, model.packet_rate(ue))
+    view.answer_delay = model.answer_delay(ue)
     view.min_update_bytes = ue.min_update_bytes
     view.report_bias = bias.kind_of(ue)
 
@@ -210,17 +217,13 @@ def _copy(
             view.aoi, view.system_time = outlook.ages(ue, cell, now)
         else:
             view.aoi = timestamps.aoi(ue, now)
-            view.system_time = timestamps.predict(ue, models, now)[1]
+            view.system_time = freshness.predict(ue, models, now)[1]
         view.aoi_sum_seconds = ue.aoi_sum_seconds
         view.summed_slots = ue.summed_slots
         view.peak_seconds = max(
             ue.peak_seconds, ue.earlier_peak_seconds, view.aoi * cell.slot_seconds
         )
         view.reliability = link.reliability(ue, now, cell.frame_slots)
-        view.packet_rate = ue.packet_rate
-        if ue.follows_period and ue.learns_rate and not ue.has_queue:
-            view.packet_rate = min(1.0, (1.0 - ue.flows[0].skip_odds) / ue.period + ue.stray_rate)
-        view.period = periods.in_use(ue)
         _copy_traffic(ue, cell, view, now)
         _copy_timeliness(ue, cell, view, now)
         view.unasked_grants = ue.unasked_grants
@@ -237,10 +240,10 @@ def _copy(
         view.failures = ue.failures
         view.backlog_bytes = np.rint(ue.backlog) if ue.has_queue else 0.0
         view.grant_bytes = ue.grant_bytes
-        view.request_period = ue.request_period
+        view.request_period = ue.sr_period
         view.is_fifo = ue.is_fifo
         view.has_queue = ue.has_queue
-        view.is_doubted = requests.is_doubted(ue) or view.report_bias != bias.HONEST
+        view.is_doubted = asking.is_doubted(ue) or view.report_bias != bias.HONEST
         view.learns_rate = ue.learns_rate
         view.dark = reach.is_dark(ue)
         is_silent = view.cause == lateness.SOURCE_SILENT and view.aoi > view.age_limit

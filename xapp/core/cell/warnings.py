@@ -12,7 +12,8 @@ from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import Problem
 from xapp.core.base.settings import CellSettings
 from xapp.core.observe import reach
-from xapp.core.observe.queue import bias, requests
+from xapp.core.observe.queue import asking, bias
+from xapp.core.traffic import model
 from xapp.core.ues.roster import Roster
 
 REASONS = (
@@ -28,6 +29,7 @@ REASONS = (
     "PACKET_ID_ALWAYS_NEW",
     "PACKET_ID_CONSTANT",
     "QUEUES_IGNORED",
+    "SCHEDULING_REQUESTS_LOST",
     "SRS_CONTRADICTED",
 )
 
@@ -52,6 +54,7 @@ _MODE_COUNTS = ("requests", "own_grants", "stray_outcomes")
 
 # What `_survey` looks for.
 _STUCK, _SILENT, _CHANGING, _ALWAYS_NEW, _QUEUED, _OVERRULED, _COUNTING, _FLOORED = range(8)
+_UNHEARD = _FLOORED + 1
 _FINDING = np.dtype([("ues", "i8"), ("row", "i8")])
 
 
@@ -68,7 +71,7 @@ def _has_old_queue(ue: Record, cell: Record, now: int) -> bool:
         or reach.is_dark(ue)
         or ue.is_refused
         or reach.is_paused(ue, now)
-        or requests.is_doubted(ue)
+        or asking.is_doubted(ue)
         or ue.is_bulk
     ):
         return False
@@ -98,6 +101,8 @@ def _survey(ues: Records, cells: Records, findings: Records, now: int) -> None:
             _note(findings[_COUNTING], row)
         if bias.kind_of(ue) == bias.NEVER_ZERO:
             _note(findings[_FLOORED], row)
+        if model.loses_srs(ue):
+            _note(findings[_UNHEARD], row)
 
 
 def _who(ue: Record, count: int) -> str:
@@ -171,7 +176,7 @@ class Watch:
             )
 
     def _of_ues(self, cell: Record, now: int, settings: CellSettings) -> Iterator[Problem]:
-        table, findings = self._roster.table, np.zeros(_FLOORED + 1, _FINDING)
+        table, findings = self._roster.table, np.zeros(_UNHEARD + 1, _FINDING)
         _survey(table.ues, table.cells, findings, now)
         counts, rows = zip(*findings.tolist(), strict=True)
 
@@ -230,6 +235,14 @@ class Watch:
                 "BSR_NEVER_ZERO",
                 "reports {floor_bytes:.0f} bytes when it holds none, so that is read as 0; the "
                 "MAC's own scheduler grants it without end, so ask the modem's maker for a fix",
+            )
+        if counts[_UNHEARD]:
+            yield about(
+                _UNHEARD,
+                "SCHEDULING_REQUESTS_LOST",
+                "often lets several SR occasions pass with a packet waiting, so its SRs are being "
+                "lost; check its PUCCH's power and the gNB's threshold for detecting an SR, and "
+                "that each SR is sent in buffer_reports",
             )
 
     def _of_mode(self, cell: Record, settings: CellSettings) -> list[Problem]:

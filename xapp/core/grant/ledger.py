@@ -13,12 +13,12 @@ outcomes come late, such a UE's grants stay open that much longer.
 
 from typing import NamedTuple
 
-from xapp.core.base.arrays import NEVER, Floats, Record, Records
+from xapp.core.base.arrays import ASSIST, NEVER, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.grant import fairness, outlook
-from xapp.core.measure import lateness
+from xapp.core.measure import freshness, lateness
 from xapp.core.observe import feedback, link, matching, reach, windows
-from xapp.core.paper import timestamps
+from xapp.core.observe.queue import backlog
 
 _CLOSED = -1
 _IN_TIME = -1.0
@@ -31,6 +31,7 @@ class Closed(NamedTuple):
     was_open: bool
     was_ours: bool
     was_unasked: bool
+    was_aimed: bool
     was_behind_bulk: bool
     unsettled_bytes: float  # what it was taken to hold while HARQ was awaited
 
@@ -86,14 +87,16 @@ def close(
     """Close the UE's grant in `slot`."""
     index = _find(cell, ledger, row, slot)
     if index < 0:
-        return Closed(False, False, False, False, 0.0)
+        return Closed(False, False, False, False, False, 0.0)
     grant = ledger[index]
     if grant.is_planned and grant.is_own and not was_issued:
         grant.is_planned = False  # Only ours came to nothing.
     else:
         _close(ue, grant, was_issued)
     held = max(0.0, grant.unsettled_bytes)
-    return Closed(True, not grant.is_own, grant.is_unasked, grant.is_behind_bulk, held)
+    return Closed(
+        True, not grant.is_own, grant.is_unasked, grant.is_aimed, grant.is_behind_bulk, held
+    )
 
 
 @kernel
@@ -122,7 +125,8 @@ def _open_places(cell: Record, ledger: Records, count: int, slot: int) -> int:
         grant = ledger[index]
         grant.slot, grant.turn = slot, cell.next_turn
         grant.unsettled_bytes, grant.room = _IN_TIME, 0.0
-        grant.is_planned = grant.is_own = grant.is_unasked = grant.is_behind_bulk = False
+        grant.is_planned = grant.is_own = grant.is_behind_bulk = False
+        grant.is_unasked = grant.is_aimed = False
     cell.open_grants += count
     return place
 
@@ -136,6 +140,8 @@ def add(ues: Records, cell: Record, ledger: Records, rows: Records, count: int, 
         grant, ue = ledger[place + rank], ues[rows[rank]]
         grant.row, grant.is_planned = rows[rank], True
         grant.is_unasked = ue.asks and not ue.planned_backlog
+        is_by_forecast = ue.is_foreseen or (ue.learns_traffic and cell.mode == ASSIST)
+        grant.is_aimed = grant.is_unasked and is_by_forecast
         grant.is_behind_bulk = has_bulk
         has_bulk |= ue.is_bulk or (ue.asks and ue.planned_backlog > ue.block_bytes)
 
@@ -175,7 +181,7 @@ def assume(
         elif ue.has_queue:
             outlook.assume_resent(ue, grant.slot)
         if grant.slot > ue.last_decode:
-            gain = max(0.0, timestamps.predict(ue, models, grant.slot)[0])
+            gain = max(0.0, freshness.predict(ue, models, grant.slot)[0])
             ue.expected_gain += reliability * ue.delivery_reliability * gain
 
 
@@ -213,7 +219,7 @@ def begin_plan(
             _close(ue, grant, False)
         else:
             if grant.slot < cell.overdue_before and grant.unsettled_bytes == _IN_TIME:
-                grant.unsettled_bytes = min(outlook.waiting_bytes(ue), _room(ue, grant))
+                grant.unsettled_bytes = min(backlog.waiting_bytes(ue), _room(ue, grant))
                 ue.unsettled_bytes += grant.unsettled_bytes
                 windows.note_resent(ue, grant.slot)
             ledger[kept] = grant

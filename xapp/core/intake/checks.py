@@ -7,7 +7,13 @@ from typing import Any
 
 from xapp.core.base.columns import MOST_PROBLEMS
 from xapp.core.base.config_columns import ConfigColumns
-from xapp.core.base.limits import LARGEST_HOLDOUT, LARGEST_PRIORITY, LONGEST_TARGET_MS, Limits
+from xapp.core.base.limits import (
+    HIGHEST_PRICE_MS,
+    LARGEST_HOLDOUT,
+    LARGEST_PRIORITY,
+    LONGEST_TARGET_MS,
+    Limits,
+)
 from xapp.core.base.messages import (
     UINT32_RANGE,
     UINT64_RANGE,
@@ -95,6 +101,13 @@ def is_parallel(ue_ids: int, reliabilities: int, sinrs: int, sizes: int) -> bool
     return is_whole and not (reliabilities > 0 and sinrs > 0)
 
 
+_LARGEST_REALS = {
+    "min_data_probability": 1.0,
+    "holdout": LARGEST_HOLDOUT,
+    "grant_price_ms": HIGHEST_PRICE_MS,
+}
+
+
 def _check_cell_field(name: str, value: str | float, limits: Limits) -> Problem | None:
     if name == "policy":
         if value in POLICIES:
@@ -106,9 +119,9 @@ def _check_cell_field(name: str, value: str | float, limits: Limits) -> Problem 
     if name == "mode":
         allowed = "MODE_STEER (1), MODE_ASSIST (2) or MODE_WATCH (3)"
         return None if value in list(Mode) else out_of_range(name, value, allowed)
-    if most := {"min_data_probability": 1.0, "holdout": LARGEST_HOLDOUT}.get(name):
-        is_probability = isinstance(value, int | float) and 0.0 <= value <= most
-        return None if is_probability else out_of_range(name, value, f"from 0 to {most:g}")
+    if most := _LARGEST_REALS.get(name):
+        is_in_range = isinstance(value, int | float) and 0.0 <= value <= most
+        return None if is_in_range else out_of_range(name, value, f"from 0 to {most:g}")
     lowest, highest = {
         "grants_per_slot": (1, _UINT32_MAX),
         "slot_duration_us": (1, _UINT32_MAX),

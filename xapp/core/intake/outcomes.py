@@ -1,17 +1,17 @@
 """What one reported outcome, buffer report or transfer does to a UE's state."""
 
-from xapp.core.base.arrays import ASSIST, CellArrays, Floats, Record, Records
+from xapp.core.base.arrays import CellArrays, Floats, Record, Records
 from xapp.core.base.columns import DOWNLINK_EVENT, OWN_GRANT_EVENT, PAUSE_EVENT, REPORT_EVENT
 from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import Outcome
-from xapp.core.grant import ledger, outlook
+from xapp.core.grant import ledger, unasked
 from xapp.core.intake import registry
-from xapp.core.measure import lateness, statistics
+from xapp.core.measure import freshness, holdout, lateness, savings, statistics
 from xapp.core.observe import feedback, matching, reach, windows
-from xapp.core.observe.queue import backlog, blocks, bsrs, queues, requests
+from xapp.core.observe.queue import blocks, bsrs, queues
 from xapp.core.paper import rates, renewal, timestamps
-from xapp.core.traffic import answers
-from xapp.core.traffic.period import periods, probes, tracker
+from xapp.core.traffic import model
+from xapp.core.traffic.learning import Verdict
 
 _EMPTY = int(Outcome.EMPTY)
 _FAILED = int(Outcome.FAILED)
@@ -29,13 +29,42 @@ def _learn_rate(ue: Record, belief: Floats, previous: int, slot: int, evidence: 
 
 
 @kernel
-def _learn_period(ue: Record, history: Record, slot: int, evidence: int) -> None:
+def _see_fetch(ue: Record, cell: Record, slot: int, evidence: int) -> None:
+    """Of a UE with no queue, each block ends a window."""
     if ue.pads and ue.last_failure < slot:  # It gave up its packet to a failed block, too.
-        periods.observe(ue, history, ue.last_failure, tracker.UNKNOWN)
-    kind = tracker.UNKNOWN
+        windows.add(ue, cell, ue.last_failure, windows.UNKNOWN)
+    kind = windows.UNKNOWN
     if evidence in (renewal.NEW, renewal.UNCHANGED):
-        kind = tracker.ARRIVAL if evidence == renewal.NEW else tracker.QUIET
-    periods.observe(ue, history, slot, kind)
+        kind = windows.ARRIVAL if evidence == renewal.NEW else windows.QUIET
+    windows.add(ue, cell, slot, kind)
+
+
+@kernel
+def _take_windows(
+    ue: Record, cell: Record, decodes: Records, past: Record, searcher: Record
+) -> None:
+    """Pass the windows that have just ended through the other stages."""
+    for window in cell.windows[: cell.window_count]:
+        verdict = Verdict(0, True, 0.0, 0.0, True)
+        if ue.learns_traffic:
+            window.kind = windows.UNKNOWN if ue.is_bulk else window.kind
+            verdict = model.take(ue, cell, past, searcher, window)
+        if ue.has_queue:
+            freshness.take_window(ue, window, verdict)
+            savings.count_window(ue, cell, window, verdict)
+        elif ue.is_foreseen and window.kind == windows.ARRIVAL:
+            timestamps.redate(ue, decodes, min(verdict.newest + 0.5, window.until))
+        if window.kind == windows.ARRIVAL:
+            holdout.draw(ue, cell, verdict.packets)
+    cell.window_count = 0
+
+
+@kernel
+def _note_reporter(ue: Record, curve: Record) -> None:
+    had_queue = ue.has_queue
+    queues.note_reporter(ue, curve)
+    if not had_queue:
+        freshness.start(ue)
 
 
 @kernel
@@ -56,43 +85,19 @@ def _count(ue: Record, cell: Record, forwarded: bool, has_data: bool, was_unaske
         ue.paddings += 1
 
 
-@kernel
-def _record_report(
-    ue: Record, cell: Record, curve: Record, history: Record, slot: int, left: int
-) -> None:
-    """Apply a BSR that came on its own or, with `queues.NO_BSR`, a scheduling request."""
+@inlined
+def _record_report(arrays: CellArrays, row: int, slot: int, left: int) -> None:
+    """Apply a BSR that came on its own or, with `queues.NO_BSR`, an SR."""
+    ue, cell, searcher = arrays.ues[row], arrays.cells[0], arrays.searches[0]
     ue.last_heard = max(ue.last_heard, slot)
     if left == queues.NO_BSR:
         cell.requests += 1
-        reach.record_request(ue, cell, slot)
-    queues.note_reporter(ue, curve)
-    bsrs.record_report(ue, curve, history, cell, slot, left)
-    backlog.deliver_update(ue)
+        reach.record_sr(ue, cell, slot)
+    _note_reporter(ue, arrays.curves[row])
+    bsrs.record_report(ue, arrays.curves[row], cell, slot, left)
+    _take_windows(ue, cell, arrays.decodes[row], arrays.histories[row], searcher)
+    freshness.take_delivery(ue, 0.0)
     ledger.forget_plan(ue)
-
-
-@kernel
-def _record_queued(
-    ue: Record, cell: Record, curve: Record, history: Record, block: blocks.Block, was_unasked: bool
-) -> None:
-    """Apply a decoded block of a UE that reports its buffer."""
-    if not block.was_open and block.slot <= ue.last_failure:
-        ledger.note_late_outcome(cell, block.slot)
-    is_test = was_unasked and block.has_data and cell.mode == ASSIST and ue.is_foreseen
-    if is_test and probes.reconsider(ue, cell, block.slot, block.size):
-        requests.note_late_asking(ue, cell)
-    blocks.record_block(ue, curve, history, cell, block)
-    backlog.deliver_update(ue)
-    probes.record_block(ue, cell, was_unasked)
-
-
-@kernel
-def _record_downlink(ue: Record, cell: Record, history: Record, slot: int, size: int) -> None:
-    if ue.has_queue and answers.is_request(ue, cell, slot):
-        ledger.forget_plan(ue)
-        # Silence settles the last request, and nothing else would tell of it.
-        windows.pass_quiet(ue, history, cell, int(outlook.quiet_until(ue, cell)))
-        answers.record_request(ue, history, slot, size)
 
 
 @kernel
@@ -101,6 +106,8 @@ def _backdate(ue: Record, decodes: Records, slot: int) -> None:
     if ue.history_length == 1 and slot <= ue.last_decode:
         timestamps.start(ue, decodes, slot)
         queues.backdate(ue, slot)
+        if ue.decoded_stamp == slot - 1:
+            freshness.start(ue)
         ledger.forget_plan(ue)
 
 
@@ -115,14 +122,14 @@ def _record(arrays: CellArrays, event: Record) -> None:
     curve, history = arrays.curves[row], arrays.histories[row]
     was_issued = outcome != _NOT_GRANTED
     closed = ledger.close(ue, cell, grants, row, slot, was_issued)
-    was_open, was_ours, was_unasked, was_behind_bulk, held = closed
+    was_open, was_ours, was_unasked, was_aimed, was_behind_bulk, held = closed
     had_lapsed = matching.record_outcome(ue, cell, slot, was_open, was_issued)
     if not was_issued:
         if was_ours or not was_open:
             reach.record_refusal(ue, cell, slot, was_behind_bulk)
         return
     if left != queues.NO_BSR:
-        queues.note_reporter(ue, curve)
+        _note_reporter(ue, curve)
     ue.last_heard = max(ue.last_heard, slot)  # Even a failure shows that the gNB knows the UE.
     if outcome == _FAILED:
         # An overdue grant was counted as failed when it fell due.
@@ -144,13 +151,20 @@ def _record(arrays: CellArrays, event: Record) -> None:
     has_data = forwarded and evidence != renewal.UNCHANGED
     feedback.time_decode(ue, cell, slot, had_lapsed)
     registry.on_decode(ue, cell, slot, has_data)
+    late_bytes = float(size * (slot <= ue.seen_until))
     if ue.has_queue:
-        block = blocks.Block(slot, has_data, size, event.room, left, was_open, was_ours, held)
-        _record_queued(ue, cell, curve, history, block, was_unasked)
-    elif ue.learns_period:
-        _learn_period(ue, history, slot, evidence)
-    if ue.follows_period and forwarded:  # Padding may follow a packet that a failed block lost.
-        timestamps.redate(ue, decodes, ue.last_arrival)
+        if not was_open and slot <= ue.last_failure:
+            ledger.note_late_outcome(cell, slot)
+        block = blocks.Block(
+            slot, has_data, size, event.room, left, was_open, was_ours, was_aimed, held
+        )
+        blocks.record_block(ue, curve, cell, block)
+    elif ue.learns_traffic:
+        _see_fetch(ue, cell, slot, evidence)
+    _take_windows(ue, cell, decodes, history, arrays.searches[0])
+    if ue.has_queue:
+        freshness.take_delivery(ue, late_bytes)
+    unasked.record_block(ue, cell, history, slot, has_data, was_unasked)
     if not queues.is_estimator(ue, cell):
         _learn_rate(ue, arrays.rate_beliefs[row], previous, slot, evidence)
     lateness.count_block(ue, False, was_resent)
@@ -167,6 +181,7 @@ def apply(arrays: CellArrays, events: Records, count: int) -> None:
         if row < 0:
             continue
         ue, cell = arrays.ues[row], arrays.cells[0]
+        unasked.look_again(ue)
         if event.backdates:
             _backdate(ue, arrays.decodes[row], slot)
         if event.what == PAUSE_EVENT:
@@ -174,8 +189,8 @@ def apply(arrays: CellArrays, events: Records, count: int) -> None:
         elif event.what == OWN_GRANT_EVENT:
             ledger.add_own(ue, cell, arrays.ledger, row, slot, event.size)
         elif event.what == REPORT_EVENT:
-            _record_report(ue, cell, arrays.curves[row], arrays.histories[row], slot, event.left)
+            _record_report(arrays, row, slot, event.left)
         elif event.what == DOWNLINK_EVENT:
-            _record_downlink(ue, cell, arrays.histories[row], slot, event.size)
+            model.take_downlink(ue, cell, slot, event.size)
         else:
             _record(arrays, event)

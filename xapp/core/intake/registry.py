@@ -17,13 +17,12 @@ import numpy as np
 
 from xapp.core.base.arrays import SHARED_FIELDS, Fields
 from xapp.core.base.jit import chain
-from xapp.core.grant import fairness, outlook, targets
-from xapp.core.measure import lateness, over_target, savings, statistics
+from xapp.core.grant import fairness, outlook, targets, unasked
+from xapp.core.measure import freshness, holdout, lateness, over_target, savings, statistics
 from xapp.core.observe import bulk, link, matching, reach, updates, windows
-from xapp.core.observe.queue import arrival_rate, bias, fill, queues, regularity, requests
+from xapp.core.observe.queue import arrival_rate, asking, bias, fill, queues, regularity
 from xapp.core.paper import renewal, timestamps
-from xapp.core.traffic import answers
-from xapp.core.traffic.period import periods, probes, strays
+from xapp.core.traffic import model
 
 # Hot fields are laid out in this order, so those that every policy reads come first.
 ESTIMATORS = (
@@ -35,23 +34,23 @@ ESTIMATORS = (
     queues,
     outlook,
     arrival_rate,
-    requests,
+    asking,
     fill,
     bias,
     regularity,
     bulk,
     windows,
     updates,
-    answers,
-    strays,
-    probes,
+    unasked,
+    freshness,
+    holdout,
     renewal,
     statistics,
     over_target,
     lateness,
     savings,
     matching,
-    periods,
+    model,
 )
 
 _PARTS: list[Fields] = [SHARED_FIELDS, *(estimator.FIELDS for estimator in ESTIMATORS)]

@@ -1,19 +1,22 @@
-"""Which foreseen packets are left to the MAC, so that the others' gain can be measured.
+"""Which packets are left to the MAC, so that the others' gain can be measured.
 
-The choice is a hash of the UE and the packet's number. It is as good as random, and a replay
-repeats it.
+After each window with packets, a UE may be held out until the next. The choice is a hash of the UE
+and the window's number. It is as good as random, and a replay repeats it. A window that is left
+to the MAC is long. Each further packet that it holds makes the UE sit out its next turn.
 """
 
 import numpy as np
 
-from xapp.core.base.arrays import ASSIST, Record
+from xapp.core.base.arrays import ASSIST, Fields, Record
 from xapp.core.base.jit import kernel
 
 # SplitMix64's.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_FLOW_BITS = 2
-_FAST_OCCASIONS, _FAST_FRAMES, _RUN_TICKS = 2, 4, 4
+
+_MOST_DEBT = 16
+
+FIELDS = Fields(cold=(("holdout_draws", "u8"), ("is_drawn", "?"), ("holdout_debt", "i2")))
 
 
 @kernel
@@ -30,14 +33,16 @@ def applies_to(ue: Record, cell: Record) -> bool:
 
 
 @kernel
-def run_length(ue: Record, cell: Record, place: int) -> int:
-    """A MAC's grant may carry two packets of a fast source, which only a run of them shows."""
-    fast = max(_FAST_OCCASIONS * ue.request_period, _FAST_FRAMES * cell.frame_slots) - 1
-    return _RUN_TICKS if ue.flows[place].period < fast else 1
+def is_held(ue: Record, cell: Record) -> bool:
+    """Whether its next packet is left to the MAC."""
+    return bool(ue.is_drawn and applies_to(ue, cell))
 
 
 @kernel
-def is_held(ue: Record, cell: Record, place: int, tick: float) -> bool:
-    """Of the flow in `place`, by its count of ticks."""
-    number = np.uint64(int(tick) // run_length(ue, cell, place) << _FLOW_BITS | place)
-    return bool(_mixed(_mixed(ue.id + _STEP) + number * _STEP) < cell.holdout * 2.0**64)
+def draw(ue: Record, cell: Record, packets: int) -> None:
+    """A window with so many packets has ended."""
+    ue.holdout_debt += ue.is_drawn * min(max(packets - 1, 0), _MOST_DEBT)
+    ue.holdout_draws += np.uint64(1)
+    is_turn = _mixed(_mixed(ue.id + _STEP) + ue.holdout_draws * _STEP) < cell.holdout * 2.0**64
+    ue.is_drawn = is_turn and not ue.holdout_debt
+    ue.holdout_debt -= is_turn and not ue.is_drawn

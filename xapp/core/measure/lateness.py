@@ -12,7 +12,6 @@ import numpy as np
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.base.limits import LONGEST_GAP_SLOTS
-from xapp.core.grant import targets
 from xapp.core.measure import savings
 from xapp.core.observe import reach
 from xapp.core.observe.queue import queues
@@ -85,9 +84,7 @@ def newest_update(ue: Record, cell: Record) -> float:
     """When the newest update that has been decoded was generated."""
     if not queues.is_estimator(ue, cell):
         return float(ue.last_decode - ue.packet_age)
-    if ue.min_update_bytes:
-        return float(max(ue.delivered_stamp, ue.counted_stamp))
-    return float(ue.decoded_stamp)
+    return float(ue.update_stamp)
 
 
 @kernel
@@ -111,8 +108,8 @@ def _normal_silence(ue: Record) -> float:
 def age_limit(ue: Record, cell: Record) -> float:
     """Its target, or else the highest age that is normal for it. 0: there is none, or not yet."""
     if ue.target_seconds:
-        return targets.slots_of(ue, cell)
-    silence, wait = _normal_silence(ue), ue.request_period + _WAIT_FRAMES * cell.frame_slots
+        return float(ue.target_seconds / cell.slot_seconds)
+    silence, wait = _normal_silence(ue), ue.sr_period + _WAIT_FRAMES * cell.frame_slots
     return float(silence + wait + ue.delivery_delay if silence else 0.0)
 
 
@@ -147,9 +144,7 @@ def note_update(
         if ue.burst_from >= before + 1.0 and ue.burst_from != ue.gap_ended:
             ue.gap_ended = ue.burst_from
             # After a long wait, little is known of when the last update was made.
-            most_waited = max(
-                ue.usual_gap, ue.request_period + _SHORT_WAIT_FRAMES * cell.frame_slots
-            )
+            most_waited = max(ue.usual_gap, ue.sr_period + _SHORT_WAIT_FRAMES * cell.frame_slots)
             _learn_gap(ue, min(ue.burst_from - before, silence + most_waited))
     ue.updated_in = max(ue.updated_in, sent)
     window, age, peak = _window(cell, slot), slot - before + ue.delivery_delay, ue.window_peaks[0]
@@ -197,12 +192,12 @@ def is_source_too_slow(ue: Record, cell: Record) -> bool:
     gap, deviation = usual_gap(ue)
     if not queues.is_estimator(ue, cell):  # Its gaps are those between its grants, too.
         gap, deviation = ue.period or 1.0 / ue.packet_rate, 0.0
-    elif ue.follows_period:  # Requests blur the gaps, and a lock does not.
+    elif ue.period:  # Requests blur the gaps, and a lock does not.
         gap, deviation = ue.period, 0.0
     elif deviation < _RANDOM_DEVIATION * gap / 2:
         deviation = 0.0
     longest = gap + _USUAL_DEVIATIONS * deviation + ue.delivery_delay
-    return bool(ue.target_seconds and longest >= _TIGHT_SHARE * targets.slots_of(ue, cell))
+    return bool(ue.target_seconds and longest >= _TIGHT_SHARE * age_limit(ue, cell))
 
 
 @kernel
@@ -216,7 +211,7 @@ def _is_paused(ue: Record, cell: Record, now: int, age: float, silence: float) -
 def _of_source(ue: Record, cell: Record, limit: float, age: float, silence: float) -> int:
     if silence > _normal_silence(ue) > 0.0:
         return SOURCE_SILENT
-    if is_source_too_slow(ue, cell) and age < 2.0 * (silence + ue.request_period + limit):
+    if is_source_too_slow(ue, cell) and age < 2.0 * (silence + ue.sr_period + limit):
         return SOURCE_TOO_SLOW
     return SOURCE_SILENT if silence >= limit else ON_TIME
 

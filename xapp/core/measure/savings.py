@@ -1,16 +1,17 @@
 """Tallies of packets' delays, from which `cell.gain` works out what assisting saves.
 
-A foreseen packet's delay runs from its tick, as that was predicted, to the block that emptied its
-queue. So an error in the tick is the same whether the packet was served or held out.
+A foreseen packet's delay runs from when it most likely came to the block that emptied its queue.
 
 The third tally needs no holdout. When watching, it has what each such packet waited beyond the
 blocks that it needs. When assisting, it has what the packet would have waited for a request.
 """
 
-from xapp.core.base.arrays import ASSIST, STEER, Fields, Record
+from xapp.core.base.arrays import ASSIST, NEVER, STEER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.measure import holdout
 from xapp.core.observe.queue import bias
+from xapp.core.observe.windows import ARRIVAL, SMALL
+from xapp.core.traffic.learning import Verdict
 
 SERVED, HELD, MODELLED = range(3)
 
@@ -18,7 +19,8 @@ SERVED, HELD, MODELLED = range(3)
 CROWDED_FROM, FULL = 0.7, 0.9
 
 _MEMORY_SECONDS = 120.0
-_MOST_TICKS = 4  # In one episode.
+_MOST_PER_WINDOW = 8  # Packets.
+_MET_FRAMES = 100  # Strays count as foreseen for so long after a grant has met one.
 _LEAST_FILL = 0.7  # Of the largest block, in a run of them.
 _AVERAGED = 16
 # A source whose gaps and sizes together vary by less has a period that its requests hide.
@@ -28,7 +30,8 @@ FIELDS = Fields(
     cold=(
         ("blocks_untallied", "i4"),
         ("unsteadiness", "f4"),
-        ("last_episode", "i8"),
+        ("last_met", "i8"),
+        ("last_window", "i8"),
         ("last_spacing", "f4"),
         ("last_size", "f4"),
     ),
@@ -38,7 +41,7 @@ FIELDS = Fields(
 @kernel
 def on_attach(ue: Record, slot: int) -> None:
     """It has yet to show that it is steady."""
-    ue.unsteadiness, ue.last_episode = 2.0 * _STEADY, slot
+    ue.unsteadiness, ue.last_window, ue.last_met = 2.0 * _STEADY, slot, NEVER
 
 
 @kernel
@@ -63,8 +66,7 @@ def pass_time(cell: Record, now: int) -> None:
     for place in range(MODELLED + 1):
         tally = cell.tallies[place]
         tally.count, tally.slots = kept * tally.count, kept * tally.slots
-        tally.grants, tally.run_count = kept * tally.grants, kept * tally.run_count
-        tally.run_slots, tally.run_squares = kept * tally.run_slots, kept * tally.run_squares
+        tally.grants, tally.squares = kept * tally.grants, kept * tally.squares
 
 
 @kernel
@@ -74,13 +76,17 @@ def is_crowded(cell: Record) -> bool:
 
 
 @kernel
-def _add(tally: Record, slots: float, grants: float, run: int) -> None:
+def _add(tally: Record, slots: float, grants: float) -> None:
     tally.count += 1.0
     tally.slots += slots
     tally.grants += grants
-    tally.run_count += run
-    tally.run_slots += run * slots
-    tally.run_squares += run * slots * slots
+    tally.squares += slots * slots
+
+
+@kernel
+def _sr_period(ue: Record, cell: Record) -> int:
+    """A source can make its own seem a multiple of what it is, which would promise too much."""
+    return int(ue.declared_sr_period or cell.shortest_sr_period)
 
 
 @kernel
@@ -89,73 +95,64 @@ def _model(ue: Record, cell: Record, delay: float, size: float, grants: float) -
     if size > ue.block_bytes:
         blocks = min(max(grants, 2.0), -(-size / (_LEAST_FILL * ue.block_bytes) // 1.0))
     if cell.mode == ASSIST:
-        asked = (ue.request_period - 1) / 2 + ue.request_lag + cell.request_slots
-        _add(cell.tallies[MODELLED], asked - delay, grants - blocks, 1)
+        asked = (_sr_period(ue, cell) or ue.sr_period) * (0.5 + ue.traffic[0].first_sr_missed) - 0.5
+        asked += cell.sr_answer_slots
+        _add(cell.tallies[MODELLED], asked - delay, grants - blocks)
     else:
         sending = (blocks - 1.0) * cell.mean_uplink_gap
-        _add(cell.tallies[MODELLED], delay - sending, blocks - grants, 1)
+        _add(cell.tallies[MODELLED], delay - sending, blocks - grants)
 
 
 @kernel
 def _asked_arrival(ue: Record, cell: Record, after: int, first_by: int) -> float:
-    """The middle of a request's window. A source can make its SR period seem a multiple of what it
-    is, which would promise too much, so the cell's shortest stands in unless it is declared."""
-    period = ue.declared_request_period or cell.shortest_request_period
-    start = max(after, first_by - period - ue.request_lag - 1) if period else after
+    """The middle of an SR's window."""
+    period = _sr_period(ue, cell)
+    start = max(after, first_by - period - 1) if period else after
     return float(start + 1 + first_by) / 2
 
 
 @kernel
-def count_ticks(
-    ue: Record, cell: Record, place: int, was: tuple[float, float], window: tuple[int, int, int]
-) -> None:
-    """Tally a flow's packets, from the tick that it `was` at, with that number, up to its next.
-
-    They came within `window`: after its start, the first by its middle, and all by its end.
-    """
-    flow, (tick, number), (after, first_by, until) = ue.flows[place], was, window
-    if cell.mode == STEER or ue.is_bulk or not flow.period:
-        return
-    first = max(0.0, (after - tick) / flow.period + 0.5) // 1.0
-    end = min(flow.locked_ticks - number, first + _MOST_TICKS)
-    if cell.mode != ASSIST and first_by < until:  # Requests alone let a tick stray in its window.
-        tick = _asked_arrival(ue, cell, after, first_by) - first * flow.period
-    for ahead in range(int(first), int(end)):
-        delay = until - tick - ahead * flow.period
-        grants = ue.blocks_untallied / (end - first)
-        is_held = holdout.is_held(ue, cell, place, number + ahead)
-        cell.tallied_packets += 1.0
-        if holdout.applies_to(ue, cell):
-            tally = cell.tallies[HELD if is_held else SERVED]
-            _add(tally, delay, grants, holdout.run_length(ue, cell, place))
-        if not (is_held and holdout.applies_to(ue, cell)):
-            _model(ue, cell, delay, flow.bytes, grants)
-    ue.blocks_untallied *= end <= first
-
-
-@kernel
-def _is_steady(ue: Record, size: float) -> bool:
-    spacing = float(ue.first_by - ue.last_episode)
+def _is_steady(ue: Record, window: Record) -> bool:
+    spacing, size = float(window.first_by - ue.last_window), window.size
     change = abs(spacing - ue.last_spacing) / max(spacing, ue.last_spacing, 1.0)
     change += abs(size - ue.last_size) / max(size, ue.last_size, 1.0)
     ue.unsteadiness += (change - ue.unsteadiness) / _AVERAGED
-    ue.last_episode, ue.last_spacing, ue.last_size = ue.first_by, spacing, size
+    ue.last_window, ue.last_spacing, ue.last_size = window.first_by, spacing, size
     return bool(ue.unsteadiness < _STEADY)
 
 
 @kernel
-def count_episode(ue: Record, cell: Record, after: int, until: int, others: float) -> None:
-    """An episode has ended. It had `others` bytes that no flow explains, or a negative number."""
-    if ue.has_shown_period and not 0 < cell.shortest_request_period <= ue.request_period:
-        cell.shortest_request_period = ue.request_period
-    if until > ue.first_by:
-        cell.request_slots += (until - ue.first_by - cell.request_slots) / _AVERAGED
-    if others >= 0.0 and cell.mode != STEER and not ue.is_bulk:
-        packets = 1.0
-        if _is_steady(ue, others) and cell.mode != ASSIST and not ue.is_foreseen:
-            delay = until - _asked_arrival(ue, cell, after, ue.first_by)
-            _model(ue, cell, delay, others, ue.blocks_untallied)
-        elif ue.is_foreseen and ue.stray_bytes:
-            packets = min(max(others / ue.stray_bytes, 1.0), _MOST_TICKS)
-        cell.tallied_packets += packets
+def _count_assisted(ue: Record, cell: Record, window: Record, verdict: Verdict) -> None:
+    is_held = holdout.is_held(ue, cell)
+    if not (window.was_asked or is_held):
+        ue.last_met = window.until
+    if not verdict.packets and window.until - ue.last_met > _MET_FRAMES * cell.frame_slots:
+        return
+    packets = min(max(verdict.packets, 1), _MOST_PER_WINDOW)
+    delay = window.until - (verdict.oldest + verdict.newest + 1.0) / 2
+    for _ in range(packets):
+        if holdout.applies_to(ue, cell) and (window.was_asked or not is_held):
+            _add(cell.tallies[HELD if is_held else SERVED], delay, ue.blocks_untallied / packets)
+        if not is_held:
+            _model(ue, cell, delay, window.size, ue.blocks_untallied / packets)
+
+
+@kernel
+def count_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> None:
+    """Tally the packets of one that has ended."""
+    if window.kind not in (ARRIVAL, SMALL):
+        return
+    if ue.has_shown_period and not 0 < cell.shortest_sr_period <= ue.sr_period:
+        cell.shortest_sr_period = ue.sr_period
+    if cell.mode != STEER and not ue.is_bulk:
+        cell.tallied_packets += max(verdict.packets + verdict.has_strays, 1)
+        if window.kind == ARRIVAL and cell.mode == ASSIST:
+            _count_assisted(ue, cell, window, verdict)
+        elif window.kind == ARRIVAL:
+            is_hidden = not ue.is_foreseen and _is_steady(ue, window)
+            # SRs alone let a tick stray within its window.
+            came = _asked_arrival(ue, cell, window.silent_until, window.first_by)
+            delay = window.until - (came if window.was_asked else verdict.oldest + 0.5)
+            for _ in range(min(verdict.packets, _MOST_PER_WINDOW) or int(is_hidden)):
+                _model(ue, cell, delay, window.size, ue.blocks_untallied / max(verdict.packets, 1))
     ue.blocks_untallied = 0

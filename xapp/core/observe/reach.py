@@ -24,7 +24,7 @@ _BEST_CREDIBLE = 0.99
 _REPORT_WORTH = 2.0
 _LONGEST_PROBE_FRAMES = 16
 _HARQ_FRAMES = 2
-# With no SRS, each failure lowers what is expected, so the odds alone would take seconds to fall.
+# With no SRS, each failure lowers what is expected, so a run takes seconds to be implausible.
 # A UE at the cell's edge decodes in one frame of five, and fails this many in a row once in a
 # million runs. Only one run can come before the first decode, so that may be shorter.
 _UNSOUNDED_FRAMES, _UNSOUNDED_FIRST_FRAMES = 64, 48
@@ -71,7 +71,7 @@ FIELDS = Fields(
         ("failed_frames", "i8"),
         ("refusals", "i8"),
         ("refusals_in_a_row", "i8"),
-        ("failure_odds", "f8"),
+        ("run_probability", "f8"),
         ("burst_start", "i8"),
         ("burst_failures", "i8"),
         ("elusiveness", "f8"),
@@ -89,7 +89,7 @@ FIELDS = Fields(
 def _end_back_off(ue: Record) -> None:
     ue.probe_interval = ue.refusals_in_a_row = ue.failed_frames = 0
     ue.is_refused = ue.is_quiet = False
-    ue.failure_odds = 1.0
+    ue.run_probability = 1.0
     ue.burst_start = NEVER
 
 
@@ -218,7 +218,7 @@ def on_decode(ue: Record, cell: Record, slot: int, has_data: bool) -> None:
             ue.wakes += 1
             if not ue.waking_wait or ue.aimed_wait % ue.waking_wait:
                 ue.waking_wait = ue.aimed_wait
-    was_unlikely = ue.failure_odds < _UNLIKELY and ue.soundings > 0 and not ue.probe_interval
+    was_unlikely = ue.run_probability < _UNLIKELY and ue.soundings > 0 and not ue.probe_interval
     _add_elusiveness(ue, _FOR_AN_UNLIKELY_RUN if was_unlikely else -_FOR_A_DECODE)
     _end_back_off(ue)
     ue.aimed_wait = 0
@@ -230,7 +230,7 @@ def on_decode(ue: Record, cell: Record, slot: int, has_data: bool) -> None:
 
 
 @kernel
-def record_request(ue: Record, cell: Record, slot: int) -> None:
+def record_sr(ue: Record, cell: Record, slot: int) -> None:
     """A UE stays awake while its request is pending (TS 38.321, 5.7)."""
     earliest = max(slot, int(ue.share_used_until + cell.round_slots))
     if ue.probe_interval and _is_elusive(ue) and earliest < ue.next_probe:
@@ -272,9 +272,9 @@ def _weigh_failure(ue: Record, cell: Record, slot: int, reliability: float) -> N
         ue.failed_frames += 1
         ue.probe_interval = min(2 * ue.probe_interval, _LONGEST_PROBE_FRAMES * frame_slots)
     expected, seen = 1.0 - min(reliability, _BEST_CREDIBLE), ue.burst_failures
-    ue.failure_odds *= (expected * _REPORT_WORTH + seen) / (_REPORT_WORTH + seen)
+    ue.run_probability *= (expected * _REPORT_WORTH + seen) / (_REPORT_WORTH + seen)
     ue.burst_failures += 1
-    if ue.failure_odds < (_IMPLAUSIBLE_IF_ELUSIVE if _is_elusive(ue) else _IMPLAUSIBLE):
+    if ue.run_probability < (_IMPLAUSIBLE_IF_ELUSIVE if _is_elusive(ue) else _IMPLAUSIBLE):
         ue.probe_interval = max(ue.probe_interval, frame_slots)
     elif not ue.soundings and _has_failed_too_long(ue, cell):
         ue.probe_interval, ue.elusiveness = max(ue.probe_interval, frame_slots), _ELUSIVE_FROM

@@ -19,6 +19,8 @@ def note(cell: Record, slot: int) -> None:
     if slot > cell.last_uplink:
         gap = min(slot - cell.last_uplink, cell.frame_slots, LONGEST_TDD_SLOTS)
         cell.uplink_gaps[_place(cell, cell.last_uplink)] = gap
+        is_new_cycle = _place(cell, slot) <= _place(cell, cell.last_uplink)
+        cell.longest_uplink_gap = max(gap, cell.longest_uplink_gap - is_new_cycle)
         cell.last_uplink = slot
         cell.mean_uplink_gap += (gap - cell.mean_uplink_gap) / _GAPS_AVERAGED
 

@@ -1,32 +1,35 @@
-"""Turns what is seen of a queue into windows for each of its flows.
+"""Turns what is seen of a queue into windows: stretches of slots, and what came in them.
 
-An episode runs from an arrival in an empty queue until the queue is empty again. Only then are its
-bytes known exactly, and with them whose packets they were. Its first packet came in a narrow
-window, up to the request or the grant that showed it. Any other may have come in the tail after
-that.
+A window with packets runs from the last time that the queue was seen empty until it is empty again.
+Only then are its bytes known exactly. It has three parts:
 
-An episode that goes on too long, or that HARQ leaves in doubt, is judged by its time alone.
+    after .. silent_until      SR occasions passed, and none brought an SR
+    silent_until .. first_by   the head, up to the SR or the grant that showed the first packet
+    first_by .. until          the tail, in which more may have come
+
+One that goes on too long has no size. Of one that HARQ leaves in doubt, nothing is known.
 """
 
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
-from xapp.core.measure import savings
 from xapp.core.observe import updates
-from xapp.core.traffic import answers, attribution
-from xapp.core.traffic.period import periods, strays, tick_forecast
-from xapp.core.traffic.period.periods import ANSWERS, FLOWS, TAIL
-from xapp.core.traffic.period.tracker import ARRIVAL, QUIET, UNKNOWN
+
+# What came: nothing, a packet, anything, or only packets that are too small to be updates.
+QUIET, ARRIVAL, UNKNOWN, SMALL = range(4)
 
 _LONGEST_FRAMES = 4
+_ANSWERS_AVERAGED = 16
 
 FIELDS = Fields(
     cold=(
-        ("in_episode", "?"),
+        ("seen_until", "i8"),  # the end of the last window
+        ("is_open", "?"),  # a window with packets has begun, of which the rest tell
+        ("was_asked", "?"),
         ("is_sized", "?"),  # the gNB has given the bytes of all its blocks
-        ("has_grown", "?"),
+        ("silent_until", "i8"),
         ("first_by", "i8"),
         ("emptied_in", "i8"),  # `NEVER` until only HARQ is awaited
-        ("episode_bytes", "f8"),
+        ("window_bytes", "f8"),
         ("resent_slot", "i8"),  # of the last block that was left to HARQ
     ),
 )
@@ -34,11 +37,15 @@ FIELDS = Fields(
 
 @kernel
 def on_attach(ue: Record, slot: int) -> None:
-    """It has sent no block."""
-    ue.resent_slot, ue.in_episode = NEVER, False
+    """Nothing is known of the slots before."""
+    ue.seen_until = slot - 1
+    on_return(ue, slot)
 
 
-on_return = on_attach
+@kernel
+def on_return(ue: Record, slot: int) -> None:
+    """Nothing is known of the time that it was away."""
+    ue.resent_slot, ue.is_open = slot - 1, False
 
 
 @kernel
@@ -48,174 +55,88 @@ def note_resent(ue: Record, slot: int) -> None:
 
 
 @kernel
-def _tell(ue: Record, history: Record, place: int, after: int, until: int, kind: int) -> None:
-    if place == ANSWERS:
-        answers.follow(ue, history, after, until, kind)
-    else:
-        periods.follow(ue, ue.flows[place], after, until, kind)
+def add(ue: Record, cell: Record, until: int, kind: int) -> None:
+    """Pass on the slots since the last window, as one that is all head."""
+    if until > ue.seen_until and cell.window_count < len(cell.windows):
+        window = cell.windows[cell.window_count]
+        window.after = window.silent_until = ue.seen_until
+        window.first_by = window.until = ue.seen_until = until
+        window.kind, window.size, window.sr_period, window.was_asked = kind, 0.0, 0, False
+        cell.window_count += 1
 
 
 @kernel
-def _pass(ue: Record, history: Record, cell: Record, until: int, kind: int) -> None:
-    """The slots up to `until` were quiet, or nothing is known of them."""
-    after = ue.seen_until
-    if until <= after:
+def _pass_resent(ue: Record, cell: Record, slot: int) -> None:
+    if ue.resent_slot < slot:
+        add(ue, cell, ue.resent_slot, UNKNOWN)
+
+
+@kernel
+def note_empty(ue: Record, cell: Record, slot: int) -> None:
+    """The block of `slot` has found nothing."""
+    if not ue.is_open:
+        _pass_resent(ue, cell, slot)
+        add(ue, cell, slot, QUIET)
+
+
+@kernel
+def _close(ue: Record, cell: Record, until: int, is_whole: bool) -> None:
+    until, size, ue.is_open = max(until, ue.first_by), ue.window_bytes, False
+    if is_whole and not size:  # It asked for nothing.
+        note_empty(ue, cell, until)
         return
-    for place in range(FLOWS):
-        if ue.flows[place].period:
-            _tell(ue, history, place, after, until, kind)
-    if kind == QUIET:
-        strays.count_slots(ue, until - after)
-        answers.vote(ue, history, cell, after, until, QUIET, 0.0)
-    periods.remember(ue, history, until, kind, 0.0)
-    periods.sum_up(ue)
+    size *= is_whole and ue.is_sized
+    has_update = updates.holds_update(ue, size, ue.silent_until, until)
+    add(ue, cell, until, ARRIVAL if has_update else SMALL)
+    window = cell.windows[cell.window_count - 1]
+    window.silent_until, window.size, window.sr_period = ue.silent_until, size, ue.sr_period
+    if not ue.small_count:  # Else the first packet may have been a small one.
+        window.first_by = ue.first_by
+    window.was_asked = ue.was_asked
 
 
 @kernel
-def pass_quiet(ue: Record, history: Record, cell: Record, until: int) -> None:
-    """Nothing has come up to `until`, but for what an overdue block may hold."""
-    if not ue.in_episode:
-        if ue.resent_slot < until:
-            _pass(ue, history, cell, ue.resent_slot, UNKNOWN)
-        _pass(ue, history, cell, until, QUIET)
-
-
-@kernel
-def _newest_in(flow: Record, until: int, size: float) -> float:
-    """If `size` bytes are all the flow's, more ticks may have followed the one just taken."""
-    later = min(size / max(flow.bytes, 1.0) - 0.5, flow.count + 0.5) // 1.0 if flow.bytes else 0.0
-    arrival = flow.last_arrival + max(later, 0.0) * flow.period
-    return float(
-        min(arrival, until) if arrival < until + 2 * flow.spread + 1 else flow.last_arrival
-    )
-
-
-@kernel
-def _share_out(
-    ue: Record, history: Record, cell: Record, until: int, size: float, tail: int
-) -> tuple[int, float]:
-    """Give each flow its windows. Returns those that had packets, and the strays' bytes or -1."""
-    after, first = ue.seen_until, ue.first_by
-    chosen, rest, has_strays = attribution.choose(ue, after, until if size else first, size)
-    is_alone = not (chosen & (chosen - 1) or has_strays)
-    is_narrow = not size or not chosen or (is_alone and not rest > ue.stray_bytes / 2 > 0.0)
-    taken, newest = 0, float(NEVER)
-    for place in range(FLOWS):
-        flow = ue.flows[place]
-        if not flow.period:
-            continue
-        # If it could be the flow's by its size, the flow's own tracker decides by its time.
-        if not (chosen >> place & 1 or (not chosen and attribution.could_be(flow, size))):
-            _tell(ue, history, place, after, until if size else first, QUIET)
-            _tell(ue, history, place, until if size else first, until, tail)
-            continue
-        was, first_by = (flow.tick, flow.locked_ticks), first if is_narrow else until
-        _tell(ue, history, place, after, first_by, ARRIVAL)
-        if not flow.took_stray:
-            arrival = _newest_in(flow, until, size * is_alone * is_narrow)
-            taken, newest = taken | 1 << place, max(newest, arrival)
-            if size and is_alone:
-                attribution.learn_size(flow, size)
-            if updates.are_updates(ue, flow):
-                updates.note(ue, arrival)
-        _tell(ue, history, place, first_by, until, tail)
-        is_served = ue.emptied_in != NEVER or until > first
-        if taken >> place & 1 and is_served and updates.are_updates(ue, flow):
-            savings.count_ticks(ue, cell, place, was, (after, first_by, until))
-    periods.date(ue, newest)
-    return taken, size if not taken else rest if has_strays and chosen else -1.0
-
-
-@kernel
-def _close(ue: Record, history: Record, cell: Record, until: int, is_whole: bool) -> None:
-    after, until = ue.seen_until, max(until, ue.first_by)
-    size, ue.in_episode = ue.episode_bytes * (is_whole and ue.is_sized), False
-    if is_whole and not ue.episode_bytes:  # It asked for nothing.
-        pass_quiet(ue, history, cell, until)
-        return
-    # More bytes than were asked for prove no arrival, as sizes vary. To count only the lack of them
-    # would make the slots after each occasion look quiet, and any source periodic.
-    tail = QUIET if ue.request_period == 1 and not ue.has_grown else UNKNOWN
-    taken, rest = _share_out(ue, history, cell, until, size, tail)
-    savings.count_episode(ue, cell, after, until, rest)
-    end, is_sought = until if taken and size else ue.first_by, rest >= 0.0
-    if is_sought:
-        periods.date(ue, max(ue.last_arrival, (after + 1 + end) / 2))
-        is_sought = updates.judge_strays(ue, rest, until - after, until)
-        if is_sought:
-            updates.note(ue, (after + 1 + end) / 2)
-    if not size:
-        periods.date(ue, max(ue.last_arrival, updates.newest_tick(ue, until, False)))
-    strays.count_slots(ue, until - after)
-    strays.count_arrival(ue, rest >= 0.0, max(rest, 0.0))
-    if size or is_sought:
-        answers.vote(ue, history, cell, after, end, ARRIVAL if is_sought else QUIET, rest)
-    unexplained = rest if is_sought else 0.0
-    if taken >> ANSWERS:  # A period may yet explain these better.
-        is_sought, unexplained = True, unexplained + ue.flows[ANSWERS].bytes * (size > 0.0)
-        end = ue.first_by if taken == 1 << ANSWERS and rest < 0.0 else end
-    periods.remember(
-        ue, history, end, ARRIVAL if is_sought else QUIET if size else UNKNOWN, unexplained
-    )
-    is_open = is_sought and tail == UNKNOWN
-    periods.remember(ue, history, until, TAIL if is_open else QUIET if size else tail, 0.0)
-    periods.sum_up(ue)
-
-
-@kernel
-def begin(ue: Record, history: Record, cell: Record, quiet_until: float, slot: int) -> float:
-    """A packet came after `quiet_until`, up to `slot`. Returns the bytes that flows had due."""
-    is_overlapping = ue.in_episode and ue.emptied_in == NEVER
-    if ue.in_episode:
-        _close(ue, history, cell, ue.emptied_in, False)
-    pass_quiet(ue, history, cell, min(int(quiet_until + 0.5), slot - 1))
-    after, due = ue.seen_until, 0.0
-    if slot <= after:
-        return due
-    ue.in_episode, ue.is_sized, ue.has_grown = True, not is_overlapping, False
-    ue.first_by, ue.emptied_in, ue.episode_bytes = slot, NEVER, 0.0
-    newest, locked = float(NEVER), attribution.expect(ue, after, slot)
-    for place in range(FLOWS if locked else 0):
-        flow = ue.flows[place]
-        if flow.period and flow.odds > strays.odds_within(ue, slot - after) * (1.0 - flow.odds):
-            newest = max(newest, flow.tick, tick_forecast.newest_tick(flow, slot + 0.5))
-            due += flow.bytes
-    periods.date(
-        ue, min(max(newest, after + 1), slot) if newest > NEVER else (after + 1 + slot) / 2
-    )
-    return due
-
-
-@kernel
-def note_growth(ue: Record, slot: int) -> None:
-    """The queue has taken in more by `slot`."""
-    ue.has_grown = True
-    periods.date(ue, max(ue.last_arrival, updates.newest_tick(ue, slot, False)))
+def begin(ue: Record, cell: Record, silent_until: float, slot: int, was_asked: bool) -> None:
+    """A packet has come by `slot`, and by its SRs after `silent_until`."""
+    is_overlapping = is_running(ue)
+    if ue.is_open:
+        _close(ue, cell, ue.emptied_in, False)
+    _pass_resent(ue, cell, slot)
+    if slot > ue.seen_until:
+        ue.is_open, ue.was_asked, ue.is_sized = True, was_asked, not is_overlapping
+        ue.silent_until = max(ue.seen_until, min(int(silent_until + 0.5), slot - 1))
+        ue.first_by, ue.emptied_in, ue.window_bytes = slot, NEVER, 0.0
 
 
 @kernel
 def is_running(ue: Record) -> bool:
-    """Whether an episode has yet to see its queue empty."""
-    return bool(ue.in_episode and ue.emptied_in == NEVER)
+    """Whether a window has yet to see its queue empty."""
+    return bool(ue.is_open and ue.emptied_in == NEVER)
+
+
+@kernel
+def note_answer(ue: Record, cell: Record, slot: int) -> None:
+    """The block of `slot` has emptied the queue, and its grant was not one that came unasked."""
+    if is_running(ue) and ue.was_asked:
+        averaged = _ANSWERS_AVERAGED if cell.sr_answer_slots else 1
+        cell.sr_answer_slots += (slot - ue.first_by - cell.sr_answer_slots) / averaged
 
 
 @kernel
 def record_bytes(
-    ue: Record, history: Record, cell: Record, slot: int, size: float, is_sized: bool, empties: bool
+    ue: Record, cell: Record, slot: int, size: float, is_sized: bool, empties: bool
 ) -> None:
     """The block of `slot` held `size` bytes, which may be a guess."""
-    if not ue.in_episode or slot <= ue.seen_until:
-        updates.note_unsorted(ue, size, slot)
-        if size and not ue.in_episode:
-            _pass(ue, history, cell, slot, UNKNOWN)
-    else:
-        ue.episode_bytes += size
-        ue.is_sized &= is_sized
-    if not ue.in_episode:
+    if not ue.is_open:
+        if size:
+            add(ue, cell, slot, UNKNOWN)
         return
+    if slot > ue.seen_until:
+        ue.window_bytes += size
+        ue.is_sized &= is_sized
     if empties and slot >= ue.first_by:
         ue.emptied_in = slot
     if ue.emptied_in != NEVER and not ue.unsettled_bytes:
-        _close(ue, history, cell, ue.emptied_in, True)
+        _close(ue, cell, ue.emptied_in, True)
     elif slot - ue.first_by > _LONGEST_FRAMES * cell.frame_slots:
-        _close(ue, history, cell, slot, False)
+        _close(ue, cell, slot, False)

@@ -35,7 +35,7 @@ def _regular_part(x: float) -> float:
 def newest_packet(rate: float, gap: int) -> tuple[float, float, float]:
     """Describe the newest packet of a Bernoulli source with rate e after n slots.
 
-    Returns the odds that there is none, r = (1 - e)^n; the odds that there is one, 1 - r,
+    Returns the probability that there is none, r = (1 - e)^n; that there is one, 1 - r,
     computed without cancellation; and its mean age if so, lag = (1 - e)/e - n r / (1 - r).
     """
     if rate >= 1.0:

@@ -18,7 +18,7 @@ OBSERVATIONS_WORTH_KEEPING = 16
 
 _LOG_RATES = np.linspace(math.log(1e-5), 0.0, GRID_POINTS)
 _LOG_IDLE = np.log1p(-np.minimum(np.exp(_LOG_RATES), 1.0 - 1e-12))
-# The odds, per decode, that the source has changed its rate. This is the forgetting.
+# The probability, per decode, that the source has changed its rate. This is the forgetting.
 _CHANGE_ODDS = 1e-3
 
 

@@ -128,10 +128,10 @@ def _extend(ue: Record, models: Floats, gap: int) -> int:
     for k in range(ue.forecast_length + 1, index + 1):
         arrival = step = first = 0.0
         for interval in range(ue.shortest_interval, ue.longest_interval + 1):
-            odds = models[ue.model_start + interval] * models[arrivals + k - interval]
-            arrival += odds
-            step += interval * odds
-            first += odds if interval >= k else 0.0
+            probability = models[ue.model_start + interval] * models[arrivals + k - interval]
+            arrival += probability
+            step += interval * probability
+            first += probability if interval >= k else 0.0
         models[arrivals + k] = arrival
         models[advance + k] = models[advance + k - 1] + step
         models[quiet + k] = max(0.0, models[quiet + k - 1] - first)
@@ -148,11 +148,11 @@ def forecast(ue: Record, models: Floats, gap: int) -> tuple[float, float]:
 
 
 @kernel
-def _allow_for_drift(ue: Record, models: Floats, belief: int, gap: int, odds: float) -> None:
+def _allow_for_drift(ue: Record, models: Floats, belief: int, gap: int, probability: float) -> None:
     """Blur a periodic source's phase now and then, and more often while it surprises us."""
     period = ue.longest_interval
     ue.unblurred_slots += gap
-    if odds < (_SURPRISING if ue.was_blurred else _IMPOSSIBLE):
+    if probability < (_SURPRISING if ue.was_blurred else _IMPOSSIBLE):
         ue.blur_every = max(ue.blur_every // 2, min(1 + period // _MOST_BLURS, BLUR_EVERY_SLOTS))
     blurs = min(ue.unblurred_slots // ue.blur_every, _MOST_BLURS)
     for _ in range(blurs):
@@ -185,8 +185,8 @@ def condition(
     mass = 0.0
     for age in range(youngest, oldest):
         mass += models[now - age] * models[survival + age]
-    odds = mass
-    impossible = odds < _IMPOSSIBLE
+    probability = mass
+    impossible = probability < _IMPOSSIBLE
     if impossible:
         if youngest == oldest:
             youngest = 0
@@ -202,6 +202,6 @@ def condition(
         models[beliefs + belief * longest + age] = density
         mean_age += age * density * models[survival + age]
     if ue.shortest_interval == longest:
-        _allow_for_drift(ue, models, beliefs + belief * longest, gap, odds)
+        _allow_for_drift(ue, models, beliefs + belief * longest, gap, probability)
     start_from(ue, models, belief)
     return mean_age, impossible

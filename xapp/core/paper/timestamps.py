@@ -25,7 +25,6 @@ from xapp.core.base.arrays import (
 )
 from xapp.core.base.jit import kernel
 from xapp.core.paper import lc, renewal
-from xapp.core.traffic.period import strays, tick_forecast
 
 # What `record_decode` found, beside `renewal.NEW`, `UNCHANGED` and `UNKNOWN`.
 DUPLICATE = 3
@@ -49,7 +48,7 @@ DECODE = np.dtype(
         ("packet_id", "i8"),
         ("packet_age", "f8"),
         ("destination_age", "f8"),
-        ("delivered", "f8"),  # odds that the packet has reached the destination
+        ("delivered", "f8"),  # probability that the packet has reached the destination
         ("belief", "i4"),  # which of the UE's renewal beliefs belongs to this decode
         ("forwarded", "?"),  # false for padding
         ("identified", "?"),  # false until the first packet ID is seen
@@ -81,18 +80,22 @@ def _bernoulli(ue: Record, gap: int) -> tuple[float, float, float]:
 
 
 @kernel
+def gain_of(ue: Record, advance: float, none: float) -> float:
+    """g_ue - g_dest, given how far g_ue has advanced, and the probability that it has not."""
+    undelivered = ue.destination_age - ue.packet_age
+    if ue.pads and undelivered > 0.0:  # It cannot resend, so only a new packet makes up for a loss.
+        undelivered *= 1.0 - none
+    return float(advance + undelivered - ue.expected_gain)
+
+
+@kernel
 def predict(ue: Record, models: Floats, slot: int) -> tuple[float, float]:
     """Return the freshness that a delivery would gain, g_ue - g_dest, and the system time.
 
     Both are in slots, at the start of `slot`, which must come after the last decode.
     """
     gap = slot - ue.last_decode
-    if ue.follows_period and ue.flows[0].period:
-        stamp, seen = ue.last_decode - ue.packet_age, float(ue.seen_until)
-        packets, _, newest = tick_forecast.ticks(ue.flows[0], seen, seen, slot, stamp)
-        advance = max(0.0, strays.newest_with(ue, seen, slot, newest) - stamp)
-        none, system_time = max(0.0, 1.0 - packets), max(0.0, gap + ue.packet_age - advance)
-    elif ue.estimator == EXACT_RENEWAL:
+    if ue.estimator == EXACT_RENEWAL:
         advance, none = renewal.forecast(ue, models, gap)
         advance = min(advance, gap + ue.packet_age)
         system_time = gap + ue.packet_age - advance
@@ -100,10 +103,7 @@ def predict(ue: Record, models: Floats, slot: int) -> tuple[float, float]:
         none, some, lag = _bernoulli(ue, gap)
         advance = some * (gap + ue.packet_age - lag)
         system_time = none * (gap + ue.packet_age) + some * lag
-    undelivered = ue.destination_age - ue.packet_age
-    if ue.pads and undelivered > 0.0:  # It cannot resend, so only a new packet makes up for a loss.
-        undelivered *= 1.0 - none
-    return advance + undelivered - ue.expected_gain, system_time
+    return gain_of(ue, advance, none), system_time
 
 
 @kernel

@@ -8,10 +8,10 @@ from xapp.core.base import provenance, settings, units
 from xapp.core.base.config_columns import ConfigColumns, ConfigMap, Configs, columns_of, layered
 from xapp.core.base.messages import Problem, UeConfig
 from xapp.core.base.provenance import Provenance, Source
-from xapp.core.base.settings import Intents, Layer, Memory
+from xapp.core.base.settings import Intents, Layer, Lesson, Memory
 from xapp.core.intake import checks
 from xapp.core.ues.departed import Departed, Device
-from xapp.core.ues.table import Lesson, UeTable
+from xapp.core.ues.table import UeTable
 
 _DEPARTURES_KEPT = 4096
 _WORTH_A_BATCH = 8
@@ -91,7 +91,9 @@ class Roster:
         for forgotten in (self._memory.ues, self._expired):
             for ue_id in forgotten.keys() & ue_ids if forgotten else ():
                 del forgotten[ue_id]
-        has_lessons = self._lessons or self._memory.rates or self._memory.periods
+        has_lessons = (
+            self._lessons or self._memory.rates or self._memory.periods or self._memory.habits
+        )
         lessons = list(map(self._lesson, ue_ids, names)) if has_lessons else ()
         self.table.add(configs if resolved is columns else Configs(resolved), slot, lessons)
         return True
@@ -134,8 +136,7 @@ class Roster:
     def detach(self, ue_id: int, slot: int) -> None:
         """Forget a UE. Detaching an unknown one is harmless, so that a gNB can resend."""
         self.changes += 1
-        self._memory.rates.pop(ue_id, None)
-        self._memory.periods.pop(ue_id, None)
+        self._memory.pop_lesson(ue_id)
         self._memory.ues.pop(ue_id, None)
         self._expired.pop(ue_id, None)
         self.displaced_in.pop(ue_id, None)
@@ -200,7 +201,7 @@ class Roster:
         return self._memory.ues | self._declared.plain()
 
     def _lesson(self, ue_id: int, name: str | None) -> Lesson:
-        saved = self._memory.rates.pop(ue_id, None), self._memory.periods.pop(ue_id, 0.0)
+        saved = self._memory.pop_lesson(ue_id)
         return self._lessons.pop(name, saved) if name else saved
 
     def _are_strangers(self, holders: dict[str, int]) -> bool:

@@ -7,15 +7,15 @@ import numpy as np
 from xapp.core.base import settings
 from xapp.core.base.arrays import Floats, Record, Records
 from xapp.core.base.config_columns import ConfigColumns, columns_of
-from xapp.core.base.jit import entry_point, kernel
+from xapp.core.base.jit import copy, entry_point, kernel
 from xapp.core.base.messages import UeConfig
 from xapp.core.grant import ledger, targets
 from xapp.core.intake import registry
-from xapp.core.measure import lateness, over_target
+from xapp.core.measure import freshness, lateness, over_target
 from xapp.core.observe import link, updates
 from xapp.core.observe.queue import queues
 from xapp.core.paper import rates, timestamps
-from xapp.core.traffic.period import periods
+from xapp.core.traffic import model
 
 _SHORTEST_TARGET = 1e-6  # In seconds. An age over a shorter one could overflow.
 
@@ -34,7 +34,7 @@ _NUMBERS = (
     "min_update_bytes",
     "max_age_ms",
 )
-_PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _REQUEST_PERIOD = range(8)
+_PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _SR_PERIOD = range(8)
 _UPDATE, _MAX_AGE = range(8, len(_NUMBERS))
 _HAS_PMF, SAVED_RATE, SAVED_PERIOD = range(len(_NUMBERS), len(_NUMBERS) + 3)
 
@@ -72,8 +72,11 @@ def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns
     elif not ue.learns_rate:
         rates.start(ue, belief, _given(values[SAVED_RATE], 0.0))
     ue.learns_rate = not rate
-    queue, request_period = _given(values[_QUEUE], 0.0), _given(values[_REQUEST_PERIOD], 0.0)
-    queues.configure(ue, curve, int(queue), int(request_period))
+    queue, sr_period = _given(values[_QUEUE], 0.0), _given(values[_SR_PERIOD], 0.0)
+    had_queue = ue.has_queue
+    queues.configure(ue, curve, int(queue), int(sr_period))
+    if ue.has_queue and not had_queue:
+        freshness.start(ue)
     updates.configure(ue, _given(values[_UPDATE], 0.0))
     target = max(values[_MAX_AGE] / 1000, _SHORTEST_TARGET) if values[_MAX_AGE] > 0.0 else 0.0
     if target != ue.target_seconds:
@@ -82,7 +85,9 @@ def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns
     lateness.configure(ue, period)
     ledger.forget_plan(ue)
     learns = learns and not values[_HAS_PMF] > 0.0
-    periods.configure(ue, learns, period if learns else 0.0, _given(values[SAVED_PERIOD], 0.0))
+    model.configure(ue, learns, period if learns else 0.0)
+    if values[SAVED_PERIOD] > 0.0:
+        model.hint(ue, values[SAVED_PERIOD])
 
 
 @entry_point
@@ -99,7 +104,7 @@ def configure(
 def start(ues: Records, decodes: Records, blanks: Records, first: int, slot: int) -> None:
     """The rows from `first` on are of UEs that attach in `slot`."""
     for row in range(first, len(ues)):
-        ues[row] = blanks[0]
+        copy(ues[row], blanks[0])
         timestamps.start(ues[row], decodes[row], slot)
         registry.on_attach(ues[row], slot)
 

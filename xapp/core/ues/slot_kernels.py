@@ -10,7 +10,7 @@ from xapp.core.base.jit import address_of, bind
 from xapp.core.grant import allocator, ledger
 from xapp.core.grant.policies import Policy, kernel_named
 from xapp.core.intake import outcomes, step
-from xapp.core.traffic.period import search
+from xapp.core.traffic import model
 
 _COLUMNS = Columns.with_room()
 # What a step takes after the cell's arrays, beside whole numbers.
@@ -33,7 +33,7 @@ class SlotKernels:
             "assume": (ledger.assume, ues, cells, grants, models),
         }
         if policy.learns_periods:
-            self._steps["search"] = (search.step, ues, arrays.histories, arrays.searches)
+            self._steps["search"] = (model.search_on, ues, arrays.histories, arrays.searches)
         if policy.size_grants:
             self._steps["size"] = (kernel_named(policy.size_grants), ues, cells, rows, arrays.sizes)
 

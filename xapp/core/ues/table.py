@@ -25,6 +25,7 @@ from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.base.config_columns import ConfigMap, columns_of
 from xapp.core.base.limits import MOST_OPEN_GRANTS, Budget
 from xapp.core.base.messages import Mode, UeConfig
+from xapp.core.base.settings import Lesson
 from xapp.core.grant import ledger
 from xapp.core.grant.policies import POLICIES, Policy
 from xapp.core.intake import index
@@ -32,8 +33,9 @@ from xapp.core.intake.registry import UE
 from xapp.core.observe.queue.arrival_curve import CURVE
 from xapp.core.paper import rates, renewal
 from xapp.core.paper.timestamps import DECODE
-from xapp.core.traffic.period import periods
-from xapp.core.traffic.period.search import SEARCH
+from xapp.core.traffic import habits
+from xapp.core.traffic.model import SEARCHER
+from xapp.core.traffic.searching.history import HISTORY
 from xapp.core.ues import rows
 from xapp.core.ues.models import ModelPool
 from xapp.core.ues.slot_kernels import SlotKernels
@@ -41,9 +43,6 @@ from xapp.core.ues.slot_kernels import SlotKernels
 _FRAME_US = 10_000
 _FIRST_ROWS = 8
 _MODEL_FIELDS = {"interval_pmf", "period_slots"}
-
-# A rate and a period that were learned, or None and 0.
-Lesson = tuple[float | None, float]
 
 
 class Imprint(NamedTuple):
@@ -85,8 +84,8 @@ class UeTable:
         self.decodes = np.zeros((0, HISTORY_DEPTH + 1), DECODE)
         self.rate_beliefs: Floats = np.zeros((0, rates.GRID_POINTS))
         self.curves = np.zeros(0, CURVE)
-        self.histories = np.zeros(0, periods.HISTORY)
-        self.searches = np.zeros(1, SEARCH)
+        self.histories = np.zeros(0, HISTORY)
+        self.searches = np.zeros(1, SEARCHER)
         self._all_ues = self.ues = np.zeros(0, UE)
         self._set_capacity(_FIRST_ROWS)
         self._set_plan(1, 0)
@@ -100,6 +99,7 @@ class UeTable:
             for name in ("tallies", "tallied_packets", "tallied_slots"):
                 self.cells[name] = 0  # They are of another mode's grants.
         record["holdout"] = cell.holdout
+        record["grant_price"] = cell.grant_price_ms / 1000 / cell.slot_seconds
         record["slot_seconds"] = cell.slot_seconds
         record["frame_slots"] = max(1, round(_FRAME_US / cell.slot_duration_us))
         if record["declared_delay"] != cell.feedback_delay_slots:
@@ -116,9 +116,7 @@ class UeTable:
             in_row_order = list(map(self.configs.__getitem__, self.ues["id"].tolist()))
             self._configure_rows(rows.values_of(in_row_order), 0)
 
-    def add(
-        self, configs: Sequence[UeConfig], slot: int, lessons: Sequence[Lesson | None] = ()
-    ) -> None:
+    def add(self, configs: Sequence[UeConfig], slot: int, lessons: Sequence[Lesson] = ()) -> None:
         """Attach UEs in `slot`, each with what was learned of it earlier, if any `lessons`."""
         columns, first = columns_of(configs), len(self.rows)
         ue_ids, end = columns["ue_id"], first + len(configs)
@@ -135,8 +133,7 @@ class UeTable:
         self.ues["estimator"][first:] = self._plain_estimator
         values = rows.values_of(configs, columns)
         if any(lessons):
-            known = [lesson or (None, 0.0) for lesson in lessons]
-            values[rows.SAVED_RATE], values[rows.SAVED_PERIOD] = zip(*known, strict=True)
+            self._recall(values, first, lessons)
         self._configure_rows(values, first)
         if "interval_pmf" in columns:
             self.budget.model_bytes += sum(map(settings.pmf_bytes, configs))
@@ -258,6 +255,11 @@ class UeTable:
         self.curves = self._with_length(self.curves, length)
         self.histories = self._with_length(self.histories, length)
         self.weights: Floats = np.zeros(2 * length)
+
+    def _recall(self, values: Floats, first: int, lessons: Sequence[Lesson]) -> None:
+        values[rows.SAVED_RATE], values[rows.SAVED_PERIOD], texts = zip(*lessons, strict=True)
+        has_flows = habits.load(self.ues[first:], texts, 1000 * self.cells[0]["slot_seconds"])
+        values[rows.SAVED_PERIOD, has_flows] = 0.0  # That is saved only for earlier releases.
 
     def _configure_rows(self, values: Floats, first: int) -> None:
         rows.configure(self.ues, self.rate_beliefs, self.curves, values, first, self.learns_periods)

@@ -224,6 +224,7 @@ class CellConfig(_message.Message):
     MIN_DATA_PROBABILITY_FIELD_NUMBER: _builtins.int
     MODE_FIELD_NUMBER: _builtins.int
     HOLDOUT_FIELD_NUMBER: _builtins.int
+    GRANT_PRICE_MS_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
     """"mw-lc", "mw-auto", "mw-lc-exact", "mw-enf", "mw-o", "pf" or "rr".
     Default: "mw-lc" under MODE_STEER, and "mw-auto" under the other modes.
@@ -252,6 +253,11 @@ class CellConfig(_message.Message):
     """Under MODE_ASSIST, the share of predicted packets that are left to the MAC, chosen at
     random, to measure what assisting gains. At most 0.5. Default 0.02.
     """
+    grant_price_ms: _builtins.float
+    """Under "mw-auto", a grant that nobody asked for must be expected to save at least this much
+    waiting, as far as it does not spare the MAC a grant. A lower price spends more grants.
+    At most 10000. Default 5.
+    """
     def __init__(
         self,
         *,
@@ -264,13 +270,16 @@ class CellConfig(_message.Message):
         min_data_probability: _builtins.float | None = ...,
         mode: Global___Mode.ValueType | None = ...,
         holdout: _builtins.float | None = ...,
+        grant_price_ms: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__feedback_delay_slots: _TypeAlias = _typing.Literal["feedback_delay_slots"]  # noqa: Y015
     _WhichOneofArgType__feedback_delay_slots: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots"]  # noqa: Y015
+    _WhichOneofReturnType__grant_price_ms: _TypeAlias = _typing.Literal["grant_price_ms"]  # noqa: Y015
+    _WhichOneofArgType__grant_price_ms: _TypeAlias = _typing.Literal["_grant_price_ms", b"_grant_price_ms"]  # noqa: Y015
     _WhichOneofReturnType__grants_per_slot: _TypeAlias = _typing.Literal["grants_per_slot"]  # noqa: Y015
     _WhichOneofArgType__grants_per_slot: _TypeAlias = _typing.Literal["_grants_per_slot", b"_grants_per_slot"]  # noqa: Y015
     _WhichOneofReturnType__holdout: _TypeAlias = _typing.Literal["holdout"]  # noqa: Y015
@@ -289,6 +298,8 @@ class CellConfig(_message.Message):
     _WhichOneofArgType__slot_modulus: _TypeAlias = _typing.Literal["_slot_modulus", b"_slot_modulus"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__feedback_delay_slots) -> _WhichOneofReturnType__feedback_delay_slots | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__grant_price_ms) -> _WhichOneofReturnType__grant_price_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__grants_per_slot) -> _WhichOneofReturnType__grants_per_slot | None: ...
     @_typing.overload

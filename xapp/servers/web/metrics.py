@@ -66,6 +66,11 @@ _CELL_FAMILIES = (
         _of_gain("extra_grants_per_second"),
     ),
     _Family(
+        "cell_grant_price_seconds",
+        "The waiting that an extra grant must be expected to save.",
+        lambda cell: cell.snapshot.settings.grant_price_ms / 1000,
+    ),
+    _Family(
         "cell_due_slots_total",
         "Slots for which the gNB looked for a decision.",
         lambda cell: cell.snapshot.due_slots,

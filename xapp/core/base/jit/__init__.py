@@ -46,12 +46,13 @@ def _tag(module: str) -> str:
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
 
 
-def kernel(function: Function, **options: Any) -> Function:
+def kernel(function: Function, forceinline: bool = False) -> Function:
     """Compile `function` into the kernels that call it, or for `bind`. It checks no array bounds.
 
     Called from Python, it stays Python. Not wrapping each for that shortens the first start.
     """
-    lean_compiler.register(function, **_OPTIONS, **options)
+    # Left unsaid, `forceinline` would be taken over from whichever caller is compiled first.
+    lean_compiler.register(function, **_OPTIONS, forceinline=forceinline)
     return function
 
 
@@ -153,3 +154,16 @@ def _type_move(_: Any, address: Any, what: Any) -> Any:
 # In a kernel, `move(address, arrays)` stores them, and `move(address, their type)` loads them.
 # That spares taking each from Python again. Nothing keeps them alive meanwhile.
 move: Callable[[int, Any], Any] = cast("Any", intrinsic(_type_move))
+
+
+def _type_copy(_: Any, target: Any, source: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        size = context.get_constant(types.intp, source.size)
+        cgutils.raw_memmove(builder, values[0], values[1], size, 1)
+
+    return (types.none(target, source), generate) if target == source else None
+
+
+# In a kernel, `copy(target, source)` assigns a record. A plain assignment moves it byte by byte,
+# which takes seconds to compile for a large one. So does a kernel that returns a record.
+copy: Callable[[Any, Any], None] = cast("Any", intrinsic(_type_copy))

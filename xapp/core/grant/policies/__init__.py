@@ -24,7 +24,8 @@ class Policy:
 
     `size_grants(ues, cells, rows, sizes, slot, count, capacity)`, if it has one, fills
     `sizes[:count]` for the rows that were chosen. One that `hears_requests` grants a UE because it
-    has asked, so the time of a grant says something of its packet.
+    has asked, so the time of a grant says something of its packet. The `version` rises with any
+    change to its decisions, so that a replay can say why they differ.
     """
 
     estimator: int
@@ -32,12 +33,18 @@ class Policy:
     size_grants: str = ""
     learns_periods: bool = False
     hears_requests: bool = False
+    version: int = 1
 
 
 POLICIES: Mapping[str, Policy] = {
     "mw-lc": Policy(PUBLISHED_LC, "max_weight:weigh"),
     "mw-auto": Policy(
-        EXACT_RENEWAL, "auto:weigh", "auto:size_grants", learns_periods=True, hears_requests=True
+        EXACT_RENEWAL,
+        "auto:weigh",
+        "auto:size_grants",
+        learns_periods=True,
+        hears_requests=True,
+        version=2,
     ),
     "mw-lc-exact": Policy(EXACT_BERNOULLI, "max_weight:weigh"),
     "mw-enf": Policy(EXACT_RENEWAL, "max_weight:weigh"),

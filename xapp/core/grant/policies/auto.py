@@ -20,8 +20,9 @@ import math
 
 from xapp.core.base.arrays import NEVER, STEER, Floats, Record, Records
 from xapp.core.base.jit import kernel
-from xapp.core.grant import outlook, targets
+from xapp.core.grant import outlook, targets, unasked
 from xapp.core.grant.policies import assist, max_weight
+from xapp.core.measure import freshness
 from xapp.core.observe import bulk, link, reach
 from xapp.core.paper import timestamps
 
@@ -40,7 +41,7 @@ _HOPELESS = 0.2  # A fade is better sat out.
 
 
 @kernel
-def _least_odds(cell: Record) -> float:
+def _least_probability(cell: Record) -> float:
     """What an unasked grant needs. It rises as the cell fills, so that guesses leave some room."""
     least = cell.min_data_probability
     crowding = max(0.0, (cell.asking_load - _CROWDED_FROM) / (1.0 - _CROWDED_FROM))
@@ -48,18 +49,14 @@ def _least_odds(cell: Record) -> float:
 
 
 @kernel
-def _most_odds(ue: Record, cell: Record, slot: int) -> float:
-    """A bound on the odds of data, which rules out most idle UEs without an exponential."""
+def _most_probability(ue: Record, cell: Record, slot: int) -> float:
+    """A bound on the probability of data, which rules out most idle UEs without an exponential."""
     window = slot - ue.planned_from
-    if ue.is_foreseen:
-        return float(ue.stray_rate * window if slot < ue.due_from else 1.0)
     if ue.packet_rate * window > _BOUNDED_PACKETS or ue.doubt:
         return 1.0
-    unheard = ue.packet_rate * min(
-        window, (ue.request_period or window) + ue.request_lag + slot - cell.overdue_before
-    )
+    unheard = ue.packet_rate * min(window, (ue.sr_period or window) + slot - cell.overdue_before)
     expected = ue.packet_rate * window
-    most_mute = ue.mute_odds * (1.0 + expected * (1.0 + _CURVE * expected))
+    most_mute = ue.mute_probability * (1.0 + expected * (1.0 + _CURVE * expected))
     return float(unheard / (1.0 + unheard / 2) + most_mute)
 
 
@@ -79,34 +76,45 @@ def _most_gain(ue: Record, slot: int, urgency: float) -> float:
 def _is_due_a_probe(ue: Record, cell: Record, waited: int) -> bool:
     if waited <= _PROBE_FRAMES * cell.frame_slots:
         return False
-    is_heard = ue.request_slot != NEVER and ue.mute_odds < 0.5
+    is_heard = ue.sr_slot != NEVER and ue.mute_probability < 0.5
     is_usual = is_heard and waited < _PROBE_GAPS * (ue.period or 1.0 / ue.packet_rate)
     return bool(not is_usual or waited > _LONGEST_PROBE_FRAMES * cell.frame_slots)
 
 
 @kernel
 def _queue_gain(
-    ue: Record, cell: Record, slot: int, reliability: float, urgency: float, least_odds: float
+    ue: Record,
+    cell: Record,
+    slot: int,
+    reliability: float,
+    urgency: float,
+    least_probability: float,
+    is_planning: bool,
 ) -> float:
     """The gain of a UE that asks."""
     waited = slot - ue.planned_slot
     if slot < ue.held_until or waited <= 0:
         return 0.0
-    if ue.is_foreseen:  # Such a grant is no guess, so a full cell does not hold it back.
-        least_odds = cell.min_data_probability
     is_due_a_probe = _is_due_a_probe(ue, cell, waited)
     # A grant in flight that met a fade is not waited for, once the channel is good again.
-    rescue_odds = ue.planned_loss * reliability
-    is_wanted = ue.planned_backlog or is_due_a_probe or rescue_odds >= least_odds
-    if not is_wanted and _most_odds(ue, cell, slot) < least_odds:
+    rescue_probability = ue.planned_loss * reliability
+    is_wanted = ue.planned_backlog or is_due_a_probe or rescue_probability >= least_probability
+    if ue.is_foreseen and cell.min_data_probability and not is_wanted:
+        if slot < ue.next_look:
+            return 0.0
+        choice = unasked.decide(ue, cell, slot, is_planning)
+        if choice != unasked.WORTH_ITS_PRICE:
+            return unasked.exploring_gain(ue, slot) if choice == unasked.TO_EXPLORE else 0.0
+        least_probability = 0.0
+    elif not is_wanted and _most_probability(ue, cell, slot) < least_probability:
         return 0.0
-    odds, newest, held = outlook.outlook(ue, cell, slot)
-    odds = 1.0 if is_due_a_probe else max(odds, rescue_odds)
-    if odds < least_odds:
+    probability, newest, held = outlook.outlook(ue, cell, slot)
+    probability = 1.0 if is_due_a_probe else max(probability, rescue_probability)
+    if probability < least_probability:
         return 0.0
     gain = newest - ue.planned_stamp
     if held < ue.block_bytes:
-        return float(max(gain, odds * waited / 2))
+        return float(max(gain, probability * waited / 2))
     removed = min(gain * ue.block_bytes / held, ue.block_bytes / ue.byte_rate)
     return float(urgency * max(waited / 2, removed))
 
@@ -114,7 +122,7 @@ def _queue_gain(
 @kernel
 def _had_better_wait(ue: Record, cell: Record, reliability: float) -> bool:
     """A UE that cannot resend loses a period to a failure, and a frame to sitting out a fade."""
-    if not (ue.pads and ue.follows_period):
+    if not (ue.pads and ue.period):
         return False
     return bool((ue.mean_reliability - reliability) * ue.period > cell.frame_slots)
 
@@ -143,7 +151,7 @@ def weigh(
     # A grant that goes half empty is lost to the deep queues, where it saves age on every one of
     # the D grants' worth in them. Against a grant that empties a queue, that makes sqrt(2 D).
     urgency = max(1.0, 2.0 * math.sqrt(2.0 * cell.mean_depth))
-    least_odds = _least_odds(cell)
+    least_probability = _least_probability(cell)
     max_weight.clear_leaders(weights, len(ues), wanted)
     bar = depths = 0.0
     for row in range(len(ues)):
@@ -153,19 +161,23 @@ def weigh(
         has_target = ue.target_seconds > 0.0 and not ue.is_bulk
         pressed = _weight_for_target(ue, cell, slot, wanted > 0) if has_target else 0.0
         if cell.mode != STEER:
-            gain = assist.gain(ue, cell, models, slot)
+            gain = assist.gain(ue, cell, models, slot, wanted > 0)
         elif ue.is_bulk and ue.planned_backlog:
             gain = urgency * bulk.gain(ue, cell, slot - ue.planned_slot) * (slot > ue.planned_slot)
         elif ue.asks:
             if ue.planned_backlog > ue.block_bytes:
                 depths += min(ue.planned_backlog / ue.block_bytes - 1.0, _DEEPEST_COUNTED)
             may_win = pressed > 0.0 or scale * _most_gain(ue, slot, urgency) >= bar
-            gain = _queue_gain(ue, cell, slot, reliability, urgency, least_odds) if may_win else 0.0
+            gain = (
+                _queue_gain(ue, cell, slot, reliability, urgency, least_probability, wanted > 0)
+                if may_win
+                else 0.0
+            )
         elif not pressed and scale * max_weight.most_gain(ue, slot) < bar:
             gain = 0.0
         else:
             waits = _had_better_wait(ue, cell, reliability)
-            gain = 0.0 if waits else max(0.0, timestamps.predict(ue, models, slot)[0])
+            gain = 0.0 if waits else max(0.0, freshness.predict(ue, models, slot)[0])
         pressed *= pressed > 0.0 and _helps_target(ue, cell, gain, reliability)
         if has_target and wanted:
             targets.note_pressed(ue, pressed > 0.0)
@@ -187,11 +199,11 @@ def size_grants(
     capacity: int,
 ) -> None:
     """Say what each chosen UE should hold, and note who had how much of the slot."""
-    cell, asking, pressed = cells[0], 0, 0
+    cell, askers, pressed = cells[0], 0, 0
     for rank in range(count):
         ue = ues[rows[rank]]
-        sizes[rank] = outlook.expected_bytes(ue, cell, slot) if ue.asks else 0
-        asking += ue.asks
+        sizes[rank] = outlook.room_for(ue, cell, slot) if ue.asks else 0
+        askers += ue.asks
         pressed += ue.target_seconds > 0.0 and ue.is_pressed and not ue.is_bulk
     targets.count_load(cell, pressed, capacity)
-    cell.asking_load += (asking / capacity - cell.asking_load) / _LOAD_SLOTS
+    cell.asking_load += (askers / capacity - cell.asking_load) / _LOAD_SLOTS

@@ -1,5 +1,7 @@
 """Learning how many bytes reach a UE's queue per slot, and how large its packets are."""
 
+import math
+
 from xapp.core.base.arrays import Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.observe.queue.arrival_curve import SEVERAL_PACKETS
@@ -114,6 +116,13 @@ def count(ue: Record, size: float, slot: int, backlog: float) -> None:
 def packet_rate(ue: Record) -> float:
     """Packets per slot, up to the contract's 1."""
     return float(min(max(ue.byte_rate / ue.packet_bytes, _LEAST_RATE), 1.0))
+
+
+@kernel
+def arrivals(rate: float, slots: float) -> tuple[float, float]:
+    """Of a Poisson source: P(some), and E[age of the newest; some], which is 0 in its own slot."""
+    some = -math.expm1(-rate * slots)
+    return some, min(max(some / rate - slots * (1.0 - some) - some / 2, 0.0), slots)
 
 
 @kernel

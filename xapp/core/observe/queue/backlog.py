@@ -1,17 +1,20 @@
-"""The changes that evidence makes to a queue: bytes that arrive, go, or turn out not to exist.
-
-Only here do the bytes of a source that `is_foreseen` differ: they come together, at its tick.
-"""
+"""The changes that evidence makes to a queue: bytes that arrive, go, or turn out not to exist."""
 
 from xapp.core.base.arrays import Record
 from xapp.core.base.jit import kernel
-from xapp.core.grant import outlook
-from xapp.core.observe import updates
 from xapp.core.observe.queue import arrival_curve, arrival_rate, regularity
 from xapp.core.observe.queue.queues import BOUNDLESS, is_estimator
 
 # What a full block or a wrong BSR can seem to leave. More than that may really have been discarded.
 _PHANTOM_PACKETS = 1.5
+_LARGEST_PACKET_BYTES = 1520.0  # The usual MTU, with the headers of PDCP and RLC.
+
+
+@kernel
+def waiting_bytes(ue: Record) -> float:
+    """The part of the backlog that still needs a grant."""
+    waiting = ue.backlog - ue.unsettled_bytes
+    return float(waiting if waiting >= 1.0 else 0.0)
 
 
 @kernel
@@ -24,45 +27,42 @@ def likeliest_bytes(ue: Record, least: float, most: float, expected: float) -> f
 
 
 @kernel
+def _dated_bytes(ue: Record) -> float:
+    """A burst that always comes whole looks like one packet, but IP would have split it.
+
+    The paper's policies keep the size as it looks, since their decisions follow from it.
+    """
+    largest = max(_LARGEST_PACKET_BYTES, ue.min_update_bytes)
+    return float(min(ue.packet_bytes, largest) if ue.learns_traffic else ue.packet_bytes)
+
+
+@kernel
 def add(ue: Record, curve: Record, size: float, after: float, until: float) -> None:
-    ue.newest_arrival = arrival_curve.add(curve, size, ue.packet_bytes, after, until)
+    ue.newest_arrival = arrival_curve.add(curve, size, _dated_bytes(ue), after, until)
     ue.backlog += size
 
 
 @kernel
 def _arrive(ue: Record, curve: Record, size: float, after: float, until: float) -> float:
     """Returns the size. 0 stands for a packet's, which the end of a burst may have just changed."""
-    is_same_tick = False
-    if ue.is_foreseen and ue.last_arrival > ue.decoded_stamp:
-        until = min(ue.last_arrival, until)
-        after = until - 1 if until - after < (ue.period or BOUNDLESS) else after
-        is_same_tick = curve.spans > 0 and until <= ue.newest_arrival
-    if ue.backlog == 0.0 and not (is_same_tick and size):
-        arrival_rate.end_burst(ue)  # Only now is it clear that HARQ has nothing to add to it.
-    size = size or ue.packet_bytes
-    if is_same_tick:
-        arrival_curve.add_to_newest(curve, size)
-        ue.backlog += size
-        return size
     is_growth = ue.backlog > 0.0
     if not is_growth:
+        arrival_rate.end_burst(ue)  # Only now is it clear that HARQ has nothing to add to it.
         ue.burst_from = (after + 1 + until) / 2
         regularity.note_silence(ue, ue.burst_from - ue.burst_until)
+    size = size or ue.packet_bytes
     add(ue, curve, size, after, until)
     if is_growth and regularity.is_regular(ue):
         newest = max(ue.newest_arrival, until - 0.5 / ue.packet_rate)
         ue.newest_arrival = arrival_curve.redate_newest(curve, newest)
-    if ue.is_foreseen and ue.last_arrival == until:
-        ue.newest_arrival = arrival_curve.redate_newest(curve, until)
     return size
 
 
 @kernel
-def announce(ue: Record, curve: Record, cell: Record, after: float, slot: int, due: float) -> None:
-    """A request tells of the bytes that were `due`, or of one packet. The rest waits for a BSR."""
-    first = ue.last_arrival if ue.is_foreseen else (after + 1 + slot) / 2
-    ue.known_until = min(max(first, after), slot)
-    size = _arrive(ue, curve, due, ue.known_until - 1, ue.known_until)
+def announce(ue: Record, curve: Record, cell: Record, after: float, slot: int) -> None:
+    """An SR tells of one packet. The rest waits for a BSR."""
+    ue.known_until = min(max((after + 1 + slot) / 2, after), slot)
+    size = _arrive(ue, curve, 0.0, ue.known_until - 1, ue.known_until)
     count(ue, cell, size, int(ue.known_until))
 
 
@@ -70,11 +70,8 @@ def announce(ue: Record, curve: Record, cell: Record, after: float, slot: int, d
 def overwrite(ue: Record, slot: int, size: float) -> float:
     """Let later packets replace the one that is known of. Returns the bytes expected of them."""
     ue.burst_from = slot
-    if ue.is_foreseen:
-        ue.newest_arrival = max(ue.newest_arrival, ue.last_arrival)
-        return 0.0
     waited = max(0.0, slot - ue.newest_arrival)
-    some, age = outlook.arrivals(ue.packet_rate, waited)
+    some, age = arrival_rate.arrivals(ue.packet_rate, waited)
     ue.newest_arrival += max(0.0, some * waited - age)
     return float(size * ue.packet_rate * waited)
 
@@ -86,7 +83,6 @@ def grow_to(ue: Record, curve: Record, total: float, after: float, slot: int) ->
     if restored > arrival_curve.SEVERAL_PACKETS * ue.packet_bytes and ue.backlog == 0.0:
         # The block was short for another reason, and the queue is as old as it was.
         ue.decoded_stamp = min(ue.decoded_stamp, ue.discarded_from)
-        ue.delivered_stamp = min(ue.delivered_stamp, ue.discarded_from)
         add(ue, curve, restored, ue.discarded_from, ue.known_until)
     ue.discarded_bytes = 0.0
     extra = total - ue.backlog
@@ -96,21 +92,14 @@ def grow_to(ue: Record, curve: Record, total: float, after: float, slot: int) ->
 
 
 @kernel
-def _reach(ue: Record, stamp: float) -> None:
-    """The packets that came up to then have been decoded."""
-    if stamp > ue.decoded_stamp and not ue.min_update_bytes:
-        ue.delivered_stamp += ue.delivery_reliability * (stamp - ue.delivered_stamp)
-    ue.decoded_stamp = max(stamp, ue.decoded_stamp)
-
-
-@kernel
 def shrink_to(ue: Record, curve: Record, total: float) -> None:
     if total < 1.0:
         has_begun = curve.spans == 1 and ue.burst_bytes and ue.burst_until >= curve.last[0]
         if has_begun and 0.0 < ue.backlog <= _PHANTOM_PACKETS * max(
             ue.packet_bytes, ue.burst_bytes
         ):
-            _reach(ue, curve.last[0])  # The packet had ended with the last block after all.
+            # The packet had ended with the last block after all.
+            ue.decoded_stamp = max(ue.decoded_stamp, curve.last[0])
         arrival_curve.take_newest(curve, BOUNDLESS)
         ue.backlog = 0.0
     elif total < ue.backlog:
@@ -129,14 +118,7 @@ def count(ue: Record, cell: Record, size: float, slot: int) -> None:
 @kernel
 def deliver(ue: Record, curve: Record, size: float, empties: bool, leaves_some: bool) -> None:
     """Take out a block's bytes. It is known to empty the queue, or to leave some, or neither."""
-    packet = ue.packet_bytes
-    if (
-        ue.is_foreseen
-        and curve.spans
-        and curve.last[0] - curve.first[0] < (ue.period or BOUNDLESS) / 2
-    ):
-        packet = max(packet, curve.bytes[0] + curve.head_decoded)  # A tick's bytes are one update.
-    stamp = arrival_curve.take_oldest(curve, size, packet, ue.decoded_stamp, leaves_some)
+    stamp = arrival_curve.take_oldest(curve, size, _dated_bytes(ue), ue.decoded_stamp, leaves_some)
     ue.backlog = max(0.0, ue.backlog - size) if curve.spans else 0.0
     ue.burst_bytes += size
     ue.burst_until = ue.last_decode
@@ -144,12 +126,4 @@ def deliver(ue: Record, curve: Record, size: float, empties: bool, leaves_some: 
         ue.discarded_from = curve.first[0]
     if empties:
         stamp = max(stamp, ue.newest_arrival)
-    _reach(ue, stamp)
-
-
-@kernel
-def deliver_update(ue: Record) -> None:
-    """Where only some packets are updates, count the newest of them that has been decoded."""
-    if ue.min_update_bytes:
-        stamp = updates.take_fresh(ue, ue.decoded_stamp)
-        ue.delivered_stamp += ue.delivery_reliability * max(0.0, stamp - ue.delivered_stamp)
+    ue.decoded_stamp = max(ue.decoded_stamp, stamp)

@@ -6,7 +6,7 @@ that had room to spare speak for either, and a single BSR that the fault could n
 
 from xapp.core.base.arrays import Fields, Record
 from xapp.core.base.jit import kernel
-from xapp.core.observe.queue import buffer_levels, fill, requests
+from xapp.core.observe.queue import asking, buffer_levels, fill
 from xapp.core.observe.queue.queues import NO_BSR
 
 HONEST, COUNTS_OWN_BLOCK, NEVER_ZERO = range(3)
@@ -52,7 +52,7 @@ def _learn(ue: Record, size: float, room: int, left: int) -> None:
         ue.floor_votes = ue.floor_votes + 1 if left == ue.floor_bytes else 1
         ue.floor_bytes = left
     if kind_of(ue) == NEVER_ZERO:  # It may take the gNB to know of its data, and not ask.
-        requests.distrust_silence(ue)
+        asking.distrust_silence(ue)
 
 
 @kernel

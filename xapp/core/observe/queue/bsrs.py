@@ -2,16 +2,15 @@
 
 from xapp.core.base.arrays import NEVER, Record
 from xapp.core.base.jit import kernel
-from xapp.core.grant import outlook
 from xapp.core.observe import windows
 from xapp.core.observe.queue import (
     arrival_curve,
     arrival_rate,
+    asking,
     backlog,
     bias,
     buffer_levels,
     fill,
-    requests,
 )
 from xapp.core.observe.queue.queues import NO_BSR
 
@@ -19,30 +18,28 @@ from xapp.core.observe.queue.queues import NO_BSR
 @kernel
 def _window_start(ue: Record, slot: int) -> float:
     """A request in `slot` is for what came since the occasion before it."""
-    if ue.request_period == 0:
+    if ue.sr_period == 0:
         return float(ue.known_until)
-    since_occasion = max(ue.known_until, slot - ue.request_period - ue.request_lag)
-    return float(since_occasion + ue.mute_odds * (ue.known_until - since_occasion))
+    since_occasion = max(ue.known_until, slot - ue.sr_period)
+    return float(since_occasion + ue.mute_probability * (ue.known_until - since_occasion))
 
 
 @kernel
-def _record_request(ue: Record, curve: Record, history: Record, cell: Record, slot: int) -> None:
-    if slot > ue.known_until and not outlook.waiting_bytes(ue):
+def _record_sr(ue: Record, curve: Record, cell: Record, slot: int) -> None:
+    if slot > ue.known_until and not backlog.waiting_bytes(ue):
         after = _window_start(ue, slot)
-        due = windows.begin(ue, history, cell, after, slot)
-        backlog.announce(ue, curve, cell, after, slot, due)
+        windows.begin(ue, cell, after, slot, True)
+        backlog.announce(ue, curve, cell, after, slot)
     if slot > ue.last_decode:
         ue.announced_bytes = max(ue.announced_bytes, 1.0)
-    requests.note_request(ue, cell, slot)
+    asking.note_sr(ue, cell, slot)
 
 
 @kernel
-def record_report(
-    ue: Record, curve: Record, history: Record, cell: Record, slot: int, left: int
-) -> None:
+def record_report(ue: Record, curve: Record, cell: Record, slot: int, left: int) -> None:
     """Take in a BSR that came apart from any block or, with `NO_BSR`, a scheduling request."""
     if left == NO_BSR:
-        _record_request(ue, curve, history, cell, slot)
+        _record_sr(ue, curve, cell, slot)
         return
     if slot <= ue.report_slot or slot < ue.stated_slot:
         return  # Sent again, or overtaken.
@@ -53,12 +50,12 @@ def record_report(
     ue.report_slot, ue.reported_bytes, ue.promised_bytes = slot, left, least
     ue.announced_bytes = most
     fill.note_lone_bsr(ue)
-    if most > 0.0 and (requests.is_doubted(ue) or not ue.is_fifo):
-        if not (had_block and requests.is_doubted(ue)):
-            _record_request(ue, curve, history, cell, slot)
+    if most > 0.0 and (asking.is_doubted(ue) or not ue.is_fifo):
+        if not (had_block and asking.is_doubted(ue)):
+            _record_sr(ue, curve, cell, slot)
         return
 
-    waiting = outlook.waiting_bytes(ue)
+    waiting = backlog.waiting_bytes(ue)
     if not (waiting or had_block):
         arrival_rate.guess_packet(ue, (least + most) / 2)
     held = backlog.likeliest_bytes(ue, least, most, waiting)
@@ -67,14 +64,11 @@ def record_report(
     is_one_more = held < waiting + arrival_curve.SEVERAL_PACKETS * ue.packet_bytes
     if held > waiting and not had_block and (is_one_more or not waiting):
         after = _window_start(ue, slot)
-        requests.note_request(ue, cell, slot)
-    if held - waiting > ue.packet_bytes / 2:
-        if not waiting or ue.request_period == 1:
-            # It may have come just too late for that slot's block, and so count for the next.
-            windows.begin(ue, history, cell, after, slot + 1)
-        else:
-            windows.note_growth(ue, slot)
-    windows.record_bytes(ue, history, cell, slot, 0.0, True, held == 0.0)
+        asking.note_sr(ue, cell, slot)
+    if held - waiting > ue.packet_bytes / 2 and (not waiting or ue.sr_period == 1):
+        # It may have come just too late for that slot's block, and so count for the next.
+        windows.begin(ue, cell, after, slot + 1, True)
+    windows.record_bytes(ue, cell, slot, 0.0, True, held == 0.0)
     extra = backlog.grow_to(ue, curve, held + ue.unsettled_bytes, min(after, slot - 1), slot)
     backlog.shrink_to(ue, curve, held + ue.unsettled_bytes)
     # What a UE held before its first report may have taken any time to arrive.

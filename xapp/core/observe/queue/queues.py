@@ -8,7 +8,7 @@ evidence, `backlog` applies it, and this module holds the state and the settings
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.base.messages import Queue
-from xapp.core.observe.queue import arrival_curve, arrival_rate, requests
+from xapp.core.observe.queue import arrival_curve, arrival_rate, asking
 
 NO_BSR = -1
 
@@ -29,7 +29,6 @@ FIELDS = Fields(
         ("known_until", "f8"),  # the backlog holds all arrivals up to here
         ("newest_arrival", "f8"),
         ("decoded_stamp", "f8"),  # when the newest packet that was decoded whole arrived
-        ("delivered_stamp", "f8"),  # the same at the destination
         ("stated_slot", "i8"),  # the last for which a BSR or a short block gave the backlog
         ("report_slot", "i8"),
         ("discarded_bytes", "f8"),  # written off by a short block, unless a BSR contradicts it
@@ -57,22 +56,21 @@ def _start(ue: Record, curve: Record) -> None:
     ue.backlog = ue.discarded_bytes = 0.0
     ue.known_until = ue.last_decode
     ue.decoded_stamp = ue.newest_arrival = ue.last_decode - ue.packet_age
-    ue.delivered_stamp = ue.last_decode - ue.destination_age
     ue.stated_slot = ue.report_slot = NEVER
     ue.block_bytes = ue.grant_bytes or BOUNDLESS
     arrival_curve.clear(curve)
     arrival_rate.start(ue, ue.known_until)
-    requests.start(ue)
+    asking.start(ue)
 
 
 @kernel
-def configure(ue: Record, curve: Record, queue: int, request_period: int) -> None:
+def configure(ue: Record, curve: Record, queue: int, sr_period: int) -> None:
     """Put in force what has been declared, with 0 for nothing."""
     had_queue = ue.has_queue
     ue.declared_queue = queue
-    ue.declared_request_period = request_period
-    ue.request_period = request_period or ue.learned_request_period
-    ue.asks = ue.has_reported or request_period > 0
+    ue.declared_sr_period = sr_period
+    ue.sr_period = sr_period or ue.learned_sr_period
+    ue.asks = ue.has_reported or sr_period > 0
     ue.is_fifo = queue == _FIFO or (queue == _UNSPECIFIED and ue.has_reported)
     ue.has_queue = ue.asks or ue.is_fifo
     if ue.has_queue and not had_queue:
@@ -84,15 +82,15 @@ def note_reporter(ue: Record, curve: Record) -> None:
     """A UE that sends a buffer report has a FIFO, unless it was declared otherwise."""
     if not ue.has_reported:
         ue.has_reported = True
-        configure(ue, curve, ue.declared_queue, ue.declared_request_period)
+        configure(ue, curve, ue.declared_queue, ue.declared_sr_period)
 
 
 @kernel
 def backdate(ue: Record, slot: int) -> None:
     """The UE was there in `slot`, before this cell first heard of it."""
-    if ue.has_queue and ue.stated_slot == ue.request_slot == NEVER:
+    if ue.has_queue and ue.stated_slot == ue.sr_slot == NEVER:
         ue.known_until = ue.counted_until = ue.newest_arrival = slot - 1
-        ue.decoded_stamp = ue.delivered_stamp = slot - 1
+        ue.decoded_stamp = slot - 1
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Whether a source keeps to its mean gap, for the policies that learn no periods.
+"""Whether a source keeps to its mean gap.
 
 The newest of several packets is then half a gap old, where a random source's is a whole one. A
 random source gives itself away by its silences: one in four is much longer than its mean gap.
@@ -28,5 +28,5 @@ def note_silence(ue: Record, slots: float) -> None:
 
 @kernel
 def is_regular(ue: Record) -> bool:
-    """One whose period can be learned is dated by that."""
-    return bool(ue.long_silence_share < _REGULAR_BELOW and not ue.learns_period)
+    """Whether it seldom has a long silence."""
+    return bool(ue.long_silence_share < _REGULAR_BELOW)

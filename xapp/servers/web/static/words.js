@@ -53,7 +53,7 @@ export function gain({ gain: found, settings }) {
   const grants = Math.round(found.extra_grants_per_second);
   return [
     `${verb} ${duration(found.saved_seconds)} ± ${duration(found.margin_seconds)}`,
-    `The average packet arrives that much sooner, for about ${Math.abs(grants)} ${grants < 0 ? "fewer" : "more"} grants a second. ${basis}`,
+    `The average packet arrives that much sooner, for about ${Math.abs(grants)} ${grants < 0 ? "fewer" : "more"} grants a second, at a price of ${duration(settings.grant_price_ms / 1000)} each. ${basis}`,
   ];
 }
 

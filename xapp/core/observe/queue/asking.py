@@ -1,4 +1,4 @@
-"""How far a UE's requests, its silence and its BSRs can be believed."""
+"""How far a UE's SRs, its silence and its BSRs can be believed."""
 
 import math
 
@@ -6,31 +6,29 @@ from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.observe.queue import buffer_levels
 
-# The odds that a UE has stopped asking, before its silence is weighed.
-_USUAL_MUTE_ODDS = 0.003
-_MOST_MUTE_ODDS = 0.99  # So that a few requests bring it back.
-_LEFT_BY_A_REQUEST = 0.25  # Of those odds. One may get through while most are lost.
-_REQUESTS_PER_ESTIMATE = 12  # Enough gaps that their divisor is seldom a multiple of the period.
+# The probability that a UE has stopped asking, before its silence is weighed.
+_USUAL_MUTE_PROBABILITY = 0.003
+_MOST_MUTE_PROBABILITY = 0.99  # So that a few requests bring it back.
+_LEFT_BY_AN_SR = 0.25  # Of that probability. One may get through while most are lost.
+_SRS_PER_ESTIMATE = 12  # Enough gaps that their divisor is seldom a multiple of the period.
 _LONGEST_PERIOD_FRAMES = 8  # TS 38.331 allows no more. A longer gap is the source's own.
-_NEAR_A_PERIOD = 0.9
 _DOUBTED_FROM, _MOST_DOUBT = 2, 4  # Broken promises. One may be a discard timer's doing.
 _FALSE_ALARMS_FORGIVEN = 2  # A repeated request, or signalling, gives a healthy UE as many.
 _LONGEST_HOLD_FRAMES = 16  # About a retransmission timer, which its data might wait for anyway.
 
 FIELDS = Fields(
     hot=(
-        ("mute_odds", "f8"),  # that its requests do not reach us
-        ("request_period", "i8"),  # declared or learned; 0 if not known
-        ("request_slot", "i8"),
-        ("request_lag", "i8"),  # a packet may be this old at an occasion, and not be asked for yet
+        ("mute_probability", "f8"),  # that its requests do not reach us
+        ("sr_period", "i8"),  # declared or learned; 0 if not known
+        ("sr_slot", "i8"),
         ("held_until", "i8"),
         ("doubt", "i8"),
     ),
     cold=(
-        ("declared_request_period", "i8"),
-        ("learned_request_period", "i8"),
-        ("request_divisor", "i8"),
-        ("requests_counted", "i8"),
+        ("declared_sr_period", "i8"),
+        ("learned_sr_period", "i8"),
+        ("sr_divisor", "i8"),
+        ("srs_counted", "i8"),
         ("longer_gaps", "i8"),
         ("has_shown_period", "?"),
         ("reported_bytes", "f8"),
@@ -44,93 +42,92 @@ FIELDS = Fields(
 @kernel
 def start(ue: Record) -> None:
     """Believe a new UE."""
-    ue.mute_odds = _USUAL_MUTE_ODDS
-    ue.request_slot = ue.held_until = NEVER
-    ue.doubt = ue.false_alarms = ue.request_lag = 0
+    ue.mute_probability = _USUAL_MUTE_PROBABILITY
+    ue.sr_slot = ue.held_until = NEVER
+    ue.doubt = ue.false_alarms = 0
     ue.reported_bytes = ue.promised_bytes = ue.announced_bytes = 0.0
 
 
 @kernel
 def on_return(ue: Record, slot: int) -> None:
     """Its occasions are assigned anew, and so have another phase."""
-    ue.request_slot = ue.held_until = NEVER
+    ue.sr_slot = ue.held_until = NEVER
 
 
 @kernel
-def note_request(ue: Record, cell: Record, slot: int) -> None:
+def note_sr(ue: Record, cell: Record, slot: int) -> None:
     """Requests come only on occasions, so the period divides every gap between two of them.
 
     Gaps that are mostly alike may be the source's period instead. Then the period of the UE's
     neighbours stands in, if it fits.
     """
-    if ue.request_slot != NEVER and slot > ue.request_slot:
-        gap = slot - ue.request_slot
-        ue.learned_request_period = math.gcd(ue.learned_request_period, gap)
-        ue.request_divisor = math.gcd(ue.request_divisor, gap)
-        ue.requests_counted += 1
-        ue.longer_gaps += gap > ue.request_divisor
-        if ue.requests_counted == _REQUESTS_PER_ESTIMATE:  # Afresh, as it may be reconfigured.
-            # A locked source asks only for the ticks that were missed, some periods apart.
-            is_sources = ue.request_divisor > _NEAR_A_PERIOD * ue.period > 0.0
-            if 2 * ue.longer_gaps > ue.requests_counted and not is_sources:
-                ue.learned_request_period = cell.request_period = ue.request_divisor
+    if ue.sr_slot != NEVER and slot > ue.sr_slot:
+        gap = slot - ue.sr_slot
+        ue.learned_sr_period = math.gcd(ue.learned_sr_period, gap)
+        ue.sr_divisor = math.gcd(ue.sr_divisor, gap)
+        ue.srs_counted += 1
+        ue.longer_gaps += gap > ue.sr_divisor
+        if ue.srs_counted == _SRS_PER_ESTIMATE:  # Afresh, as it may be reconfigured.
+            if 2 * ue.longer_gaps > ue.srs_counted:
+                ue.learned_sr_period = cell.sr_period = ue.sr_divisor
                 ue.has_shown_period = True
-            ue.request_divisor = ue.requests_counted = ue.longer_gaps = 0
-    period = ue.learned_request_period
-    if not ue.has_shown_period and cell.request_period and period % cell.request_period == 0:
-        period = cell.request_period
+            ue.sr_divisor = ue.srs_counted = ue.longer_gaps = 0
+    period = ue.learned_sr_period
+    if not ue.has_shown_period and cell.sr_period and period % cell.sr_period == 0:
+        period = cell.sr_period
     if not ue.has_shown_period:
         period = min(period, _LONGEST_PERIOD_FRAMES * cell.frame_slots)
-    ue.request_period = ue.declared_request_period or period
-    ue.request_slot = max(ue.request_slot, slot)
-    ue.mute_odds = max(_USUAL_MUTE_ODDS, ue.mute_odds * _LEFT_BY_A_REQUEST)
+    ue.sr_period = ue.declared_sr_period or period
+    ue.sr_slot = max(ue.sr_slot, slot)
+    ue.mute_probability = max(_USUAL_MUTE_PROBABILITY, ue.mute_probability * _LEFT_BY_AN_SR)
 
 
 @kernel
 def silent_slots(ue: Record, since: float, until: int) -> float:
     """Of the slots after `since`, those whose packets it would have asked for by `until`."""
-    period = ue.request_period
+    period = ue.sr_period
     # One whose BSRs wrongly claim data takes the gNB to know of it, and so does not ask.
     if period == 0 or until <= since or (ue.doubt >= _DOUBTED_FROM and ue.reported_bytes):
         return 0.0
-    since_occasion = period - 1 if ue.request_slot == NEVER else (until - ue.request_slot) % period
-    return float(max(0.0, until - since_occasion - ue.request_lag - since))
+    since_occasion = period - 1 if ue.sr_slot == NEVER else (until - ue.sr_slot) % period
+    return float(max(0.0, until - since_occasion - since))
 
 
 @kernel
-def note_late_asking(ue: Record, cell: Record) -> None:
-    """It has had a packet sooner than its requests said. OpenAirInterface's UE, for one, looks at
-    its queue only in uplink slots, and so lets the first occasion pass."""
-    ue.request_lag = min(ue.request_period, cell.frame_slots)
+def note_aimed_hit(ue: Record) -> None:
+    """A UE whose packets are met asks only for those that are not, so its gaps say little."""
+    ue.longer_gaps = 0
 
 
 @kernel
-def mute_odds_after(ue: Record, silent: float) -> float:
-    """The odds that it cannot ask, given that it has not in `silent` slots."""
-    healthy = (1.0 - ue.mute_odds) * math.exp(-ue.packet_rate * silent)
-    return float(ue.mute_odds / (ue.mute_odds + healthy))
+def mute_probability_after(ue: Record, silent: float) -> float:
+    """The probability that it cannot ask, given that it has not in `silent` slots."""
+    healthy = (1.0 - ue.mute_probability) * math.exp(-ue.packet_rate * silent)
+    return float(ue.mute_probability / (ue.mute_probability + healthy))
 
 
 @kernel
 def distrust_silence(ue: Record) -> None:
     """Until its requests are heard again."""
-    ue.mute_odds = _MOST_MUTE_ODDS
+    ue.mute_probability = _MOST_MUTE_PROBABILITY
 
 
 @kernel
 def note_unasked(ue: Record, silent: float, unheard: float, has_data: bool) -> float:
     """Weigh what a grant found after `silent` slots, and `unheard` ones since its last occasion.
 
-    Returns the odds that its requests are being lost.
+    Returns the probability that its requests are being lost.
     """
-    if has_data and silent > 0.0 and not ue.is_foreseen:  # A tick is due, silence or not.
-        mute = mute_odds_after(ue, silent)
+    if has_data and silent > 0.0:
+        mute = mute_probability_after(ue, silent)
         if_mute = -mute * math.expm1(-ue.packet_rate * (silent + unheard))
         if_healthy = (mute - 1.0) * math.expm1(-ue.packet_rate * unheard)
         if if_mute > 0.0:
-            odds = if_mute / (if_mute + if_healthy)
-            ue.mute_odds = min(max(odds, _USUAL_MUTE_ODDS), _MOST_MUTE_ODDS)
-    return float(ue.mute_odds)
+            probability = if_mute / (if_mute + if_healthy)
+            ue.mute_probability = min(
+                max(probability, _USUAL_MUTE_PROBABILITY), _MOST_MUTE_PROBABILITY
+            )
+    return float(ue.mute_probability)
 
 
 @kernel

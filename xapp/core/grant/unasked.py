@@ -1,0 +1,146 @@
+"""Whether a UE that has not asked is granted: by the price, to explore, or for now not at all.
+
+The price alone would never find out that a packet is there earlier than was thought, nor the period
+of a source that has a packet at every SR occasion. So a UE may *explore*: it is then granted one
+uplink slot before it is likely to have a packet. Grants that find nothing are paid from its credit,
+and its own blocks earn that back.
+"""
+
+from xapp.core.base.arrays import ASSIST, NEVER, Fields, Record
+from xapp.core.base.jit import kernel
+from xapp.core.grant import outlook, price
+from xapp.core.observe import uplink_slots
+from xapp.core.traffic import forecast, model, strays
+from xapp.core.traffic.searching import history
+
+NO_GRANT, TO_EXPLORE, WORTH_ITS_PRICE = range(3)
+
+# In grants: the most that a UE can save up, the least for a first flow, and what a block earns.
+_SPELL_CREDIT, _LOCK_CREDIT, _BLOCK_CREDIT = 64.0, 10.0, 0.03
+# A flow is explored while it is this vague, and else once in a share of the packets it has had.
+_VAGUE_FRAMES, _TESTS_APART, _MOST_UNTESTED = 0.2, 0.8, 48
+_NEW_PACKETS = 13  # About those that a flow has had when it is found.
+_HIT_COST = 0.25  # Of a grant, so that a spell ends even if all its grants find packets.
+_EXPLORED_FROM = 0.3  # The probability of a packet by the next uplink slot.
+_FEWEST_BLOCKS = 16  # Until then, chance may make any source look so.
+_HIDDEN_FROM = 0.8  # Strays per SR period. With fewer, the silent occasions show enough.
+_LONGEST_SLEEP_FRAMES = 10  # A new price or setting takes no longer to apply.
+# Grants back off after a silence of so many usual gaps, by this share of the rest, up to a second.
+_SILENT_GAPS, _BACK_OFF_SHARE, _LONGEST_FRAMES = 8.0, 0.5, 100
+
+FIELDS = Fields(
+    hot=(("next_look", "i8"),),  # no grant before this slot, unless something new is seen
+    cold=(
+        ("credit", "f4"),
+        ("is_exploring", "?"),
+        ("was_foreseen", "?"),
+        ("untested_blocks", "i1"),
+        ("last_data", "i8"),
+    ),
+)
+
+
+@kernel
+def on_attach(ue: Record, slot: int) -> None:
+    """Its first spell is free."""
+    ue.credit, ue.last_data, ue.next_look = _SPELL_CREDIT, slot, NEVER
+
+
+@kernel
+def on_return(ue: Record, slot: int) -> None:
+    """Its absence was no silence."""
+    ue.last_data, ue.next_look = slot, NEVER
+
+
+@kernel
+def look_again(ue: Record) -> None:
+    """Something new has been seen."""
+    ue.next_look = NEVER
+
+
+@kernel
+def _is_hidden(ue: Record, cell: Record) -> bool:
+    expected = strays.expected(ue.traffic[0].strays[0], 0.0, float(ue.sr_period))
+    is_known = ue.new_packets >= _FEWEST_BLOCKS and not ue.is_bulk
+    return bool(cell.mode == ASSIST and is_known and expected >= _HIDDEN_FROM)
+
+
+@kernel
+def record_block(
+    ue: Record, cell: Record, past: Record, slot: int, has_data: bool, was_unasked: bool
+) -> None:
+    """Count a decoded block, and start or stop exploring."""
+    if has_data:
+        ue.last_data = max(ue.last_data, slot)
+    if not (ue.learns_traffic and ue.asks):
+        return
+    is_hidden = not ue.is_foreseen and _is_hidden(ue, cell)
+    if ue.is_foreseen and not ue.was_foreseen:  # Finding it may have taken all that there was.
+        ue.credit = max(ue.credit, _LOCK_CREDIT)
+    ue.was_foreseen = ue.is_foreseen
+    if ue.is_exploring and was_unasked:
+        ue.credit -= _HIT_COST * is_hidden if has_data else 1.0
+        ue.untested_blocks *= has_data
+    ue.credit = min(ue.credit + _BLOCK_CREDIT * has_data, _SPELL_CREDIT)
+    ue.untested_blocks = min(ue.untested_blocks + has_data, _MOST_UNTESTED)
+    if ue.is_foreseen:
+        variance, packets = model.next_due(ue)
+        is_due = ue.untested_blocks >= min(_TESTS_APART * (packets - _NEW_PACKETS), _MOST_UNTESTED)
+        ue.is_exploring = is_due or variance > (_VAGUE_FRAMES * cell.frame_slots) ** 2
+    elif is_hidden and not ue.is_exploring and ue.credit >= _SPELL_CREDIT:
+        history.forget(past, past.count)
+        ue.is_exploring = True
+    else:
+        ue.is_exploring &= is_hidden
+    ue.is_exploring &= ue.credit >= 1.0
+
+
+@kernel
+def is_backed_off(ue: Record, cell: Record, slot: int) -> bool:
+    """Whether its grants have found nothing for too long for another just yet."""
+    longest = _LONGEST_FRAMES * cell.frame_slots
+    excess = ue.last_decode - ue.last_data - _SILENT_GAPS * min(1.0 / ue.packet_rate, longest)
+    wait = min(_BACK_OFF_SHARE * excess, longest)
+    return bool(excess > 0.0 and (ue.open_grants > 0 or slot < ue.last_decode + wait))
+
+
+@kernel
+def exploring_gain(ue: Record, slot: int) -> float:
+    """As of the packet that it looks for, since a full cell has no grant left over."""
+    return float(_EXPLORED_FROM * (slot - ue.planned_slot) / 2)
+
+
+@kernel
+def _likely_from(ue: Record, cell: Record, soonest: int, latest: int) -> int:
+    """The first of those slots by which it is likely to have a packet, or the one after them."""
+    silence, low, high, slot = outlook.silence_of(ue, cell), soonest, latest + 1, latest
+    while low < high:
+        found = forecast.between(ue.traffic[0], silence, ue.planned_from, float(slot), 0.0)
+        low, high = (low, slot) if found.probability >= _EXPLORED_FROM else (slot + 1, high)
+        slot = low if high == latest else (low + high) // 2
+    return low
+
+
+@kernel
+def decide(ue: Record, cell: Record, slot: int, is_planning: bool) -> int:
+    """For a UE that can ask. While planning, it notes when to look again."""
+    if ue.traffic[0].seen_until == NEVER or is_backed_off(ue, cell, slot):
+        return NO_GRANT
+    chance = price.next_chance(ue, cell, slot)
+    again = int(min(chance, slot + _LONGEST_SLEEP_FRAMES * cell.frame_slots))
+    if again <= slot:
+        again = price.first_grant(ue, cell, slot)
+        if again == slot:
+            return WORTH_ITS_PRICE
+    if ue.is_exploring:
+        # An SR occasion that passes in silence changes the forecast.
+        if chance <= slot or not ue.is_foreseen:
+            again = min(again, slot + max(cell.frame_slots, ue.sr_period // 2))
+        next_slot, gap = slot + uplink_slots.gap_after(cell, slot), cell.longest_uplink_gap
+        likely = _likely_from(ue, cell, next_slot, max(again + gap, next_slot))
+        if likely == next_slot:
+            return TO_EXPLORE
+        again = min(again, likely - gap)
+    if is_planning:
+        ue.next_look = again
+    return NO_GRANT

@@ -1,1 +1,0 @@
-"""The estimator for periodic sources: finds their periods, follows their phases, forecasts them."""

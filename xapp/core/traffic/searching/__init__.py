@@ -1,0 +1,1 @@
+"""Finds the flows that explain the latest windows of a UE."""

@@ -1,0 +1,165 @@
+"""Proposes a flow, by folding the windows that had packets.
+
+Each window votes for the phases at which it would hold a tick, and a narrow one counts for more.
+For a clock that is done at each frequency of a range, and for answers by the time since a poll.
+"""
+
+import math
+
+import numpy as np
+
+from xapp.core.base.arrays import Record
+from xapp.core.base.jit import kernel
+from xapp.core.traffic.records import POLLS_KEPT
+from xapp.core.traffic.searching.history import WINDOWS_KEPT
+from xapp.core.traffic.tracker import SHORTEST_PERIOD
+
+_PHASES = 32
+_OVERSAMPLING = 6.0  # Frequencies per cycle of drift over all the windows.
+_MOST_CYCLES = 256.0  # More would only add frequencies.
+_BLUR = 0.03  # Of the period, for jitter and for the coarseness of phases and frequencies.
+_ON_A_TICK = 0.7  # The share of the packets that a clock is expected to explain, if it can.
+_MARGIN = 2.0  # By its phase alone, since a clock's empty ticks can also mimic regular gaps.
+_REWEIGHED_AFTER = 1.05  # Of the frequency.
+_DELAYS_PER_FIT = 10  # Those that a window cannot tell apart.
+DELAY_STEP_MS = 2.0  # With twice `_PHASES` of these, an answer may take up to 128 ms.
+
+FOLD = np.dtype(
+    [
+        ("count", "i8"),
+        ("origin", "f8"),
+        # Newest first, and counted from the origin.
+        *((name, "f8", (WINDOWS_KEPT,)) for name in ("starts", "widths", "votes")),
+        ("sums", "f8", (2 * _PHASES + 1,)),
+        ("used", "i8"),
+        ("base", "f8"),  # the score of a fit that explains none of them
+        *((name, "f8") for name in ("frequency", "spacing", "highest", "weighed_at")),
+        ("log_fits", "f8"),  # of how many are tried, which chance alone may score
+        ("score", "f8"),  # of the best fit
+        ("period", "f8"),  # 0 if none has passed
+        ("tick", "f8"),
+    ]
+)
+
+
+@kernel
+def clear(fold: Record, origin: int) -> None:
+    """Start with no windows."""
+    fold.count, fold.origin = 0, origin
+
+
+@kernel
+def add(fold: Record, after: int, until: int) -> None:
+    """Add a window that is older than the others."""
+    if fold.count < WINDOWS_KEPT:
+        fold.starts[fold.count], fold.widths[fold.count] = after - fold.origin, until - after
+        fold.count += 1
+
+
+@kernel
+def gaps(fold: Record) -> tuple[float, float]:
+    """The mean gap between the windows, and its deviation beyond what their widths explain."""
+    total = squares = blur = 0.0
+    for place in range(1, fold.count):
+        gap = fold.starts[place - 1] + fold.widths[place - 1] / 2 - fold.starts[place]
+        gap -= fold.widths[place] / 2
+        total, squares, blur = total + gap, squares + gap**2, blur + fold.widths[place] ** 2 / 6
+    count = max(fold.count - 1, 1)
+    return total / count, math.sqrt(max(0.0, (squares - blur) / count - (total / count) ** 2))
+
+
+@kernel
+def _weigh(fold: Record, frequency: float) -> float:
+    """Set the votes, as log likelihood ratios. Returns the most that a fit could score."""
+    share = _ON_A_TICK * min(1.0, frequency * -fold.starts[fold.count - 1] / fold.count)
+    fold.weighed_at, fold.base, most = frequency, 0.0, 0.0
+    for place in range(fold.used):
+        turns = fold.widths[place] * frequency + 2 * _BLUR
+        fold.votes[place] = math.log1p(share / ((1.0 - share) * turns)) if turns < 1.0 else 0.0
+        fold.base += math.log1p(-share) if turns < 1.0 else 0.0
+        most += fold.votes[place]
+    return float(fold.base + most)
+
+
+@kernel
+def begin(fold: Record, lowest: float, highest: float) -> bool:
+    """Get ready to `try_clocks` between those frequencies. Returns whether any could pass."""
+    fold.highest, fold.used, fold.period = min(highest, 1.0 / SHORTEST_PERIOD), 0, 0.0
+    while fold.used < fold.count and -fold.starts[fold.used] * lowest < _MOST_CYCLES:
+        fold.used += 1
+    if fold.used < 2 or lowest >= fold.highest:
+        return False
+    count = 1 + int((fold.highest - lowest) * -fold.starts[fold.used - 1] * _OVERSAMPLING)
+    fold.spacing = (fold.highest - lowest) / count
+    fold.frequency = lowest + fold.spacing / 2
+    fold.log_fits = math.log(count * _PHASES / _OVERSAMPLING)
+    fold.score = fold.log_fits + _MARGIN
+    return bool(max(_weigh(fold, (lowest + fold.highest) / 2), _weigh(fold, lowest)) > fold.score)
+
+
+@kernel
+def _try_clock(fold: Record, frequency: float) -> None:
+    """Try every phase, as the running sum of where windows start and end, over two turns."""
+    sums, score = fold.sums, fold.base
+    for place in range(len(sums)):
+        sums[place] = 0.0
+    for place in range(fold.used):
+        if fold.votes[place]:
+            start = fold.starts[place] * frequency - _BLUR
+            start = (start - math.floor(start)) * _PHASES
+            turns = min(fold.widths[place] * frequency + 2 * _BLUR, 1.0)
+            sums[int(start + 0.5)] += fold.votes[place]
+            sums[int(start + turns * _PHASES + 0.5)] -= fold.votes[place]
+    for place in range(_PHASES):  # What runs past the first turn is open at the second's start.
+        score += sums[place]
+    for place in range(_PHASES):
+        score += sums[place] + sums[place + _PHASES]
+        if score > fold.score + 1e-9:
+            fold.score, fold.period = score, 1.0 / frequency
+            fold.tick = fold.origin + (place + 0.5) / _PHASES / frequency
+        elif score > fold.score - 1e-9 and fold.period == 1.0 / frequency:
+            fold.tick += 0.5 / _PHASES / frequency  # The middle of the phases that tie.
+
+
+@kernel
+def try_clocks(fold: Record, work: int) -> bool:
+    """Try as many frequencies as that many windows and phases allow. Returns whether it is done."""
+    while work > 0 and fold.frequency < fold.highest:
+        if fold.frequency > _REWEIGHED_AFTER * fold.weighed_at:
+            _weigh(fold, fold.frequency)
+            work -= 4 * fold.used
+        _try_clock(fold, fold.frequency)
+        fold.frequency += fold.spacing
+        work -= fold.used + _PHASES
+    return bool(fold.frequency >= fold.highest)
+
+
+@kernel
+def try_delays(fold: Record, polls: Record, step: float) -> float:
+    """The delay at which most windows lie after the polls since the window before, or 0."""
+    sums, delays, oldest = fold.sums, 2 * _PHASES, max(0, polls.count - POLLS_KEPT)
+    for place in range(len(sums)):
+        sums[place] = 0.0
+    newest = polls.count - 1
+    for place in range(fold.count):
+        start, width = fold.origin + fold.starts[place], fold.widths[place]
+        while newest >= oldest and polls.slots[newest % POLLS_KEPT] >= start + width:
+            newest -= 1
+        since = fold.origin + fold.starts[place + 1] if place + 1 < fold.count else -math.inf
+        for number in range(newest, oldest - 1, -1):
+            delay = (start - polls.slots[number % POLLS_KEPT]) / step
+            if delay >= delays or polls.slots[number % POLLS_KEPT] < since:
+                break
+            vote = 1.0 / math.sqrt(width + step)
+            sums[int(max(delay, 0.0))] += vote
+            sums[int(min(delay + width / step + 1.0, delays))] -= vote
+    best = first = last = score = 0.0
+    for place in range(delays):
+        score += sums[place]
+        # Only a peak counts, as a poll that follows each packet at once puts most at no delay.
+        if score > best + 1e-9 and place and sums[place] > 1e-9:
+            best, first, last = score, place, place
+        elif score > best - 1e-9 and last == place - 1:
+            last = place
+    fold.log_fits = math.log(delays / _DELAYS_PER_FIT)
+    return (first + last + 1) * step / 2 if best else 0.0
