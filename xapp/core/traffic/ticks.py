@@ -96,7 +96,7 @@ def over_by(flow: Record, polls: Record, time: float) -> int:
         overdue = time - flow.tick - min(_OVER_FROM * flow.offset, longest)
         return int(overdue / flow.offset) + 1 if overdue > 0.0 else 0
     ahead = max(0, polls.count - POLLS_KEPT - flow.poll)
-    while True:
+    while flow.poll + ahead < polls.count:
         tick = time_of(flow, polls, ahead)
         if (
             time
@@ -104,8 +104,9 @@ def over_by(flow: Record, polls: Record, time: float) -> int:
             + min(time_of(flow, polls, ahead + 1) - flow.offset - tick, longest)
             + flow.offset / 2
         ):
-            return int(ahead)
+            break
         ahead += 1
+    return int(ahead)
 
 
 @kernel
