@@ -47,7 +47,9 @@ def forecasts():
     return found
 
 
-@pytest.mark.parametrize(("least", "most"), itertools.pairwise([0, 0.05, 0.2, 0.4, 0.6, 0.8, 1.01]))
+@pytest.mark.parametrize(
+    ("least", "most"), list(itertools.pairwise([0, 0.05, 0.2, 0.4, 0.6, 0.8, 1.01]))
+)
 def test_packets_come_as_often_as_they_are_forecast(forecasts, least, most):
     said, came = map(np.concatenate, zip(*forecasts.values(), strict=True))
     chosen = (least <= said) & (said < most)

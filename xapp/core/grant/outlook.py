@@ -144,6 +144,7 @@ def room_for(ue: Record, cell: Record, slot: int) -> int:
         room += max(0.0, ue.announced_bytes - ue.backlog)
     if ue.traffic[0].seen_until != NEVER and (ue.is_fifo or not room):
         new = forecast.between(ue.traffic[0], silence_of(ue, cell), after, float(slot), 0.0)
-        room += new.room if new.packets > _WORTH_ROOM or not room else 0.0
+        least = _SURE_FROM if ue.open_grants else _WORTH_ROOM  # One in flight has the spare room.
+        room += new.room if new.packets > least or not room else 0.0
     room = max(room, ue.planned_backlog) or ue.packet_bytes
     return math.ceil(min(room, UINT32_RANGE - 1.0))

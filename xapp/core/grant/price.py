@@ -14,7 +14,7 @@ for fewer grants. All of it counts where the UE is polled, since each answer hol
 
 import math
 
-from xapp.core.base.arrays import NEVER, PLANNED_POINTS, Record
+from xapp.core.base.arrays import NEVER, PLANNED_POINTS, STEER, Record
 from xapp.core.base.jit import kernel
 from xapp.core.grant import outlook
 from xapp.core.observe import uplink_slots
@@ -129,8 +129,10 @@ def _had_better_wait(ue: Record, cell: Record, occasion: int, probability: float
     silence, gap = outlook.silence_of(ue, cell), uplink_slots.gap_after(cell, occasion)
     rest = forecast.between(ue.traffic[0], silence, float(occasion), float(occasion + gap), 0.0)
     price = price_of(ue, cell)
-    is_needed = (rest.packets - rest.strays) * (price + ue.sr_period + cell.sr_answer_slots) > price
-    return bool(is_needed and probability * (price + gap) < price)
+    rest_saves = (rest.packets - rest.strays) * (price + ue.sr_period + cell.sr_answer_slots)
+    if cell.mode == STEER:  # No MAC answers the SR, so waiting takes no second grant.
+        return bool(rest_saves > probability * gap)
+    return bool(rest_saves > price and probability * (price + gap) < price)
 
 
 @kernel

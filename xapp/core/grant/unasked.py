@@ -80,7 +80,8 @@ def record_block(
     ue.was_foreseen = ue.is_foreseen
     if ue.is_exploring and was_unasked:
         ue.credit -= _HIT_COST * is_hidden if has_data else 1.0
-        ue.untested_blocks *= has_data
+        # One that was in flight behind a packet does not show that none is there any earlier.
+        ue.untested_blocks *= slot - ue.last_data <= min(cell.frame_slots, 0.5 / ue.packet_rate)
     ue.credit = min(ue.credit + _BLOCK_CREDIT * has_data, _SPELL_CREDIT)
     ue.untested_blocks = min(ue.untested_blocks + has_data, _MOST_UNTESTED)
     if ue.is_foreseen:
@@ -138,7 +139,8 @@ def decide(ue: Record, cell: Record, slot: int, is_planning: bool) -> int:
             again = min(again, slot + max(cell.frame_slots, ue.sr_period // 2))
         next_slot, gap = slot + uplink_slots.gap_after(cell, slot), cell.longest_uplink_gap
         likely = _likely_from(ue, cell, next_slot, max(again + gap, next_slot))
-        if likely == next_slot:
+        # Just behind another grant, it would tell next to nothing more of a flow.
+        if likely == next_slot and not (ue.is_foreseen and slot == ue.planned_slot + 1):
             return TO_EXPLORE
         again = min(again, likely - gap)
     if is_planning:

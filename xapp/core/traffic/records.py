@@ -39,6 +39,7 @@ FLOW = np.dtype(
         ("trials", "u1", (CONTEXTS,)),  # behind each of its probabilities
         ("residual_unit", "f4"),
         ("last_surprise", "f4"),  # the last residual, if the jitter could not explain it
+        ("pull", "f4"),  # a fading sum of the corrections to its tick, in standard deviations
         # Its first tick that is not accounted for. The belief in that is Gaussian.
         ("tick", "f8"),
         ("poll", "i8"),  # the number of the poll that it follows, in place of `tick`

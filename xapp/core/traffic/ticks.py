@@ -98,12 +98,8 @@ def over_by(flow: Record, polls: Record, time: float) -> int:
     ahead = max(0, polls.count - POLLS_KEPT - flow.poll)
     while flow.poll + ahead < polls.count:
         tick = time_of(flow, polls, ahead)
-        if (
-            time
-            <= tick
-            + min(time_of(flow, polls, ahead + 1) - flow.offset - tick, longest)
-            + flow.offset / 2
-        ):
+        until_next_poll = time_of(flow, polls, ahead + 1) - flow.offset - tick
+        if time <= tick + min(until_next_poll, longest) + flow.offset / 2:
             break
         ahead += 1
     return int(ahead)

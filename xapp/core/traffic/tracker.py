@@ -21,6 +21,7 @@ _JITTER_STEP = 0.12
 _LEAST_BEND, _MOST_BEND = -0.999, 3.0  # One window leaves some variance, and at most quadruples it.
 _DRIFT_SHARE = 1 / 16  # Of an error in the tick, what the period may be off by.
 _MOST_TICKS_WEIGHED = 8
+_PULL_KEPT, _MOST_PULL, _DOUBT = 0.88, 2.5, 9.0
 
 # The ends of four stretches: two that passed an SR occasion in silence, the head, and the tail.
 Edges = tuple[float, float, float, float, float]
@@ -43,7 +44,7 @@ def lock(flow: Record, tick: float, error: float, drift: float, since: float) ->
     """Follow it from `since` on. Its tick and its period have those standard errors."""
     flow.is_locked, flow.trust, flow.last_surprise = True, _FIRST_TRUST, 0.0
     flow.tick, flow.quiet_from, flow.empty_ticks, flow.poll = tick, since, 0, 0
-    flow.tick_variance, flow.offset_variance = error**2, drift**2
+    flow.tick_variance, flow.offset_variance, flow.pull = error**2, drift**2, 0.0
     flow.covariance = -0.5 * error * drift * (flow.anchor == CLOCK)
 
 
@@ -135,6 +136,17 @@ def _learn_jitter(flow: Record, bend: float, error: float, is_surprise: bool) ->
 
 
 @kernel
+def _doubt_if_pulled(flow: Record, deviations: float) -> None:
+    """A clock that is corrected the same way again and again is less well known than it seems."""
+    flow.pull = _PULL_KEPT * flow.pull + deviations
+    if abs(flow.pull) > _MOST_PULL and flow.anchor == CLOCK:
+        flow.pull = 0.0
+        flow.tick_variance *= _DOUBT
+        flow.offset_variance *= _DOUBT
+        flow.covariance *= _DOUBT
+
+
+@kernel
 def correct(
     flow: Record, polls: Record, edges: Edges, weights: Weights, other: float, scratch: Record
 ) -> float:
@@ -173,6 +185,7 @@ def correct(
         flow.tick += tick_variance * slope
         flow.tick_variance += tick_variance**2 * curvature
         flow.covariance += tick_variance * covariance * curvature
+    _doubt_if_pulled(flow, min(max(slope * math.sqrt(variance), -1.0), 1.0))
     jitter = flow.jitter_variance
     _learn_jitter(flow, bend * variance, error, scratch[0] < 0.5)
     if flow.anchor == LAST_PACKET:
