@@ -20,6 +20,7 @@ from benchmarks.verdict import Check, Tail, at_least, at_most
 # The most that assisting may have of stock's delay, and of its grants.
 _MOST_DELAY = {FAST: 0.6, SLOW: 0.6, BACK: 0.6, RANDOM: 1.03, KILLED: 1.03}
 _MOST_DELAY |= {PING: 0.5, STREAM: 0.6, DOWNLOAD: 1.03}  # AUGUSTE halves the median round trip.
+_MOST_DELAY |= {"sleep-loop": 0.4, "can-wind": 0.4}
 _MOST_GRANTS = {FAST: 1.25, SLOW: 1.25, BACK: 1.25, RANDOM: 1.03, KILLED: 1.03}
 _MOST_GRANTS |= {PING: 1.25, STREAM: 1.2, DOWNLOAD: 1.2}
 _FIGURES = {
@@ -28,7 +29,7 @@ _FIGURES = {
     STREAM: ("delay", "grants"),
     DOWNLOAD: ("delay", "grants", "downloaded"),
 }
-_NO_WORSE = 1.03  # For a habit or a trace, whose grants have no limit.
+_NO_WORSE = 1.03  # For any other habit or trace. Their grants have no limit.
 _LEAST_THROUGHPUT = 0.97
 _LARGEST_ERROR = 0.1
 

@@ -93,6 +93,29 @@ def test_there_is_room_for_the_larger_bursts_and_no_more():
     assert 330 < np.median(room) <= 400
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_rare_bursts_are_found_beneath_a_frequent_small_flow(seed):
+    random, stage = np.random.default_rng(seed), Stage()
+    period, rare = random.uniform(40, 70), random.uniform(350, 700)
+    bursts = [
+        Event(20 + rare * tick + random.normal(0, 2), int(random.integers(700, 1100)))
+        for tick in range(80)
+    ]
+    events = sorted(clock(period, 600) + bursts, key=lambda event: event.ms)
+    stage.follow(events, looks(random))
+    largest = stage.flows[stage.flows["bytes"].argmax()]
+    assert largest["offset"] == pytest.approx(SLOTS_PER_MS * rare, rel=0.002)
+    assert largest["bytes"] == pytest.approx(900, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bursts_that_come_at_random_are_no_flow(seed):
+    random, stage = np.random.default_rng(seed), Stage()
+    bursts = [Event(ms, 900) for ms in np.cumsum(random.exponential(400, 100))]
+    stage.follow(sorted(clock(53.1, 600) + bursts, key=lambda event: event.ms), looks(random))
+    assert stage.flows["offset"] == pytest.approx([SLOTS_PER_MS * 53.1], rel=0.002)
+
+
 def saved_sleep_loop():
     random, stage = np.random.default_rng(1), Stage()
     stage.follow(kinds.SleepLoop().events(random, 10_000), looks(random, 10))

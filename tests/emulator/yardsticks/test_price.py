@@ -117,3 +117,26 @@ def test_the_packets_of_a_burst_each_count_as_fresh(policy):
     video = "ues.0.traffic={kind: periodic, period_slots: 133, burst_packets: 8}"
     result = emulate(few(video, "ues.0.count=1", "ues.0.fifo={packet_bytes: 1400}"), policy)
     assert result.estimated_ewsaoi == pytest.approx(result.ewsaoi, rel=0.15)
+
+
+def test_a_packet_of_many_blocks_is_not_taken_for_two():
+    result = emulate(load_scenario("ocudu-segments", ["slots=30000", "ues.0.count=6"]), "mw-auto")
+    assert result.estimated_ewsaoi == pytest.approx(result.ewsaoi, rel=0.04)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [802, 803])
+def test_a_clock_whose_packets_come_just_before_the_downlink_is_met_there(seed):
+    cell = load_scenario("ocudu-sensors", [f"seed={seed}", "cell.holdout=0"])
+    wired, oracle = Wired(cell, "assist"), emulate(cell, "oracle")
+    fastest = slice(0, 4)
+    lost_slots = np.subtract(wired.result.delay_by_ue, oracle.delay_by_ue)[fastest]
+    assert lost_slots.max() < 3  # Missing that slot costs eight.
+    periods = np.sort(wired.cell.snapshot().ues, order="id")["period"]
+    assert periods[fastest] == pytest.approx([40] * 4, rel=0.01)
+
+
+def test_steering_explores_a_source_that_is_faster_than_its_sr_occasions():
+    cell = load_scenario("nr-crowd", ["slots=5000", *on_all_groups("count=10")])
+    periods = np.sort(Wired(cell, "mw-auto").cell.snapshot().ues, order="id")["period"]
+    assert periods[:10] == pytest.approx([100] * 10, rel=0.01)

@@ -13,6 +13,7 @@ for fewer grants. All of it counts where the UE is polled, since each answer hol
 """
 
 import math
+from typing import NamedTuple
 
 from xapp.core.base.arrays import NEVER, PLANNED_POINTS, STEER, Record
 from xapp.core.base.jit import kernel
@@ -25,11 +26,21 @@ _TARGET_DISCOUNT = 0.3  # A UE with a target pays this share of the price.
 _MOST_PER_BURST = 12.0  # Packets whose waiting counts, so that video does not outbid all else.
 # What counts of the waiting of a random packet, and of the others in its burst.
 _RANDOM_SHARE, _BURST_SHARE = 0.11, 0.75
+# The same for the others at a flow's tick. Each grant into its spread takes only some of them.
+_TICK_SHARE = 0.4
 _BURST_FROM = 1.3  # Packets. Chance alone makes a random source's bursts seem so large.
 _POLLED_WITHIN = 1.25  # The ratio of polls to packets, either way, of a UE that is polled.
 _NEAR_SLOTS = 4  # So many uplink slots are weighed one by one, and the later ones in strides.
 _FARTHEST_FRAMES = 8
 _NEGLIGIBLE = 0.004  # Packets.
+
+
+class _Weights(NamedTuple):
+    """For how many packets' waiting a stray counts, and the bytes of one packet."""
+
+    foreseen: float
+    random: float
+    packet_bytes: float
 
 
 @kernel
@@ -39,21 +50,23 @@ def price_of(ue: Record, cell: Record) -> float:
 
 
 @kernel
-def _stray_weights(ue: Record) -> tuple[float, float]:
-    """For how many packets' waiting a stray counts: one that is foreseen, and a random one."""
-    traffic = ue.traffic[0]
-    burst = traffic.strays[0].bytes / (ue.single_bytes or ue.packet_bytes)
-    burst = min(max(burst, 1.0), _MOST_PER_BURST)
+def _weights_of(ue: Record) -> _Weights:
+    traffic, packet_bytes = ue.traffic[0], ue.single_bytes or ue.packet_bytes
+    burst = min(max(traffic.strays[0].bytes / packet_bytes, 1.0), _MOST_PER_BURST)
     polls = ticks.poll_rate(traffic.polls[0], float(traffic.seen_until)) / ue.packet_rate
     if 1.0 / _POLLED_WITHIN < polls < _POLLED_WITHIN:
-        return burst, burst
-    return burst, _RANDOM_SHARE + _BURST_SHARE * max(0.0, burst - _BURST_FROM)
+        return _Weights(burst, burst, packet_bytes)
+    random = _RANDOM_SHARE + _BURST_SHARE * max(0.0, burst - _BURST_FROM)
+    return _Weights(burst, random, packet_bytes)
 
 
 @kernel
-def _waiting(found: Forecast, weights: tuple[float, float]) -> float:
-    foreseen = found.strays - found.random_strays
-    return found.packets - found.strays + weights[0] * foreseen + weights[1] * found.random_strays
+def _waiting(found: Forecast, weights: _Weights) -> float:
+    """How many packets would wait, as far as their waiting counts."""
+    due, foreseen = found.packets - found.strays, found.strays - found.random_strays
+    packets = min(max(found.tick_bytes / weights.packet_bytes, due), _MOST_PER_BURST * due)
+    of_flows = due + _TICK_SHARE * (packets - due)
+    return of_flows + weights.foreseen * foreseen + weights.random * found.random_strays
 
 
 @kernel
@@ -80,8 +93,8 @@ def next_chance(ue: Record, cell: Record, slot: int) -> float:
     # In flight, a grant may yet show that a burst has begun.
     rate, foreseen = strays.highest_rates(others, others.last if ue.open_grants else silence.until)
     waits = period + _answer_slots(ue, cell, period)[1]
-    weights = _stray_weights(ue)
-    saved = (weights[0] * foreseen + weights[1] * (rate - foreseen)) * waits**2 / 4
+    weights = _weights_of(ue)
+    saved = (weights.foreseen * foreseen + weights.random * (rate - foreseen)) * waits**2 / 4
     if saved > price_of(ue, cell) * math.exp(-rate * period):
         return float(slot)
     return forecast.due_from(traffic, silence, ue.planned_from)
@@ -90,7 +103,7 @@ def next_chance(ue: Record, cell: Record, slot: int) -> float:
 @kernel
 def _set_points(ue: Record, cell: Record, slot: int, occasion: int, whole: Forecast) -> int:
     """Forecast the uplink slots from `slot` to the occasion. Returns how many there are."""
-    traffic, silence, weights = ue.traffic[0], outlook.silence_of(ue, cell), _stray_weights(ue)
+    traffic, silence, weights = ue.traffic[0], outlook.silence_of(ue, cell), _weights_of(ue)
     count, time, end = 0, slot, min(occasion, slot + _FARTHEST_FRAMES * cell.frame_slots)
     while count < PLANNED_POINTS and time <= end:
         found = forecast.between(traffic, silence, ue.planned_from, float(time), 0.0)
@@ -148,13 +161,13 @@ def first_grant(ue: Record, cell: Record, slot: int) -> int:
     last, asked_waiting, asked_probability = occasion - period, 0.0, 0.0
     if last > unheard:
         asked = forecast.between(traffic, silence, unheard, float(last), 0.0)
-        asked_waiting = (1.0 - traffic.first_sr_missed) * _waiting(asked, _stray_weights(ue))
+        asked_waiting = (1.0 - traffic.first_sr_missed) * _waiting(asked, _weights_of(ue))
         asked_probability = (1.0 - traffic.first_sr_missed) * asked.probability
         if asked.packets > _NEGLIGIBLE:  # Its silence will then make the later ones likelier.
             again = min(again, max(slot + 1, last + slot - cell.overdue_before + 1))
 
     answer, wait = _answer_slots(ue, cell, period)
-    most = _waiting(whole, _stray_weights(ue)) * (occasion + wait - slot)
+    most = _waiting(whole, _weights_of(ue)) * (occasion + wait - slot)
     if most < price * (1.0 - whole.probability):
         return again
     count, first = _set_points(ue, cell, slot, occasion, whole), -1

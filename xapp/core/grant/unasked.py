@@ -6,7 +6,7 @@ uplink slot before it is likely to have a packet. Grants that find nothing are p
 and its own blocks earn that back.
 """
 
-from xapp.core.base.arrays import ASSIST, NEVER, Fields, Record
+from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.grant import outlook, price
 from xapp.core.observe import uplink_slots
@@ -59,10 +59,10 @@ def look_again(ue: Record) -> None:
 
 
 @kernel
-def _is_hidden(ue: Record, cell: Record) -> bool:
+def _is_hidden(ue: Record) -> bool:
     expected = strays.expected(ue.traffic[0].strays[0], 0.0, float(ue.sr_period))
     is_known = ue.new_packets >= _FEWEST_BLOCKS and not ue.is_bulk
-    return bool(cell.mode == ASSIST and is_known and expected >= _HIDDEN_FROM)
+    return bool(is_known and expected >= _HIDDEN_FROM)
 
 
 @kernel
@@ -74,7 +74,7 @@ def record_block(
         ue.last_data = max(ue.last_data, slot)
     if not (ue.learns_traffic and ue.asks):
         return
-    is_hidden = not ue.is_foreseen and _is_hidden(ue, cell)
+    is_hidden = not ue.is_foreseen and _is_hidden(ue)
     if ue.is_foreseen and not ue.was_foreseen:  # Finding it may have taken all that there was.
         ue.credit = max(ue.credit, _LOCK_CREDIT)
     ue.was_foreseen = ue.is_foreseen
@@ -123,6 +123,26 @@ def _likely_from(ue: Record, cell: Record, soonest: int, latest: int) -> int:
 
 
 @kernel
+def _exploring_slot(ue: Record, cell: Record, slot: int, priced: int, again: int) -> int:
+    """`slot` if it explores there, and else a later one to ask in, up to `again`.
+
+    The price makes no grant before `priced`.
+    """
+    next_slot, gap = slot + uplink_slots.gap_after(cell, slot), cell.longest_uplink_gap
+    likely = _likely_from(ue, cell, next_slot, max(again + gap, next_slot))
+    if likely == next_slot:
+        if not ue.is_foreseen:
+            return slot
+        # Where the price doubts that the packet will be there, that slot is the one to try.
+        if next_slot < priced and _likely_from(ue, cell, slot, slot) > slot:
+            return next_slot
+        # Just behind another grant, it would tell next to nothing more of a flow.
+        if slot > ue.planned_slot + 1:
+            return slot
+    return int(max(slot + 1, min(again, likely - gap)))
+
+
+@kernel
 def decide(ue: Record, cell: Record, slot: int, is_planning: bool) -> int:
     """For a UE that can ask. While planning, it notes when to look again."""
     if ue.traffic[0].seen_until == NEVER or is_backed_off(ue, cell, slot):
@@ -134,15 +154,13 @@ def decide(ue: Record, cell: Record, slot: int, is_planning: bool) -> int:
         if again == slot:
             return WORTH_ITS_PRICE
     if ue.is_exploring:
+        priced = again
         # An SR occasion that passes in silence changes the forecast.
         if chance <= slot or not ue.is_foreseen:
             again = min(again, slot + max(cell.frame_slots, ue.sr_period // 2))
-        next_slot, gap = slot + uplink_slots.gap_after(cell, slot), cell.longest_uplink_gap
-        likely = _likely_from(ue, cell, next_slot, max(again + gap, next_slot))
-        # Just behind another grant, it would tell next to nothing more of a flow.
-        if likely == next_slot and not (ue.is_foreseen and slot == ue.planned_slot + 1):
+        again = _exploring_slot(ue, cell, slot, priced, again)
+        if again == slot:
             return TO_EXPLORE
-        again = min(again, likely - gap)
     if is_planning:
         ue.next_look = again
     return NO_GRANT

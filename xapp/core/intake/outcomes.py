@@ -45,7 +45,7 @@ def _take_windows(
 ) -> None:
     """Pass the windows that have just ended through the other stages."""
     for window in cell.windows[: cell.window_count]:
-        verdict = Verdict(0, True, 0.0, 0.0, True)
+        verdict = Verdict(0, True, 0.0, 0.0, 0.0, True)
         if ue.learns_traffic:
             window.kind = windows.UNKNOWN if ue.is_bulk else window.kind
             verdict = model.take(ue, cell, past, searcher, window)

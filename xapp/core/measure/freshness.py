@@ -42,7 +42,10 @@ def take_window(ue: Record, window: Record, verdict: Verdict) -> None:
     stamp = verdict.newest + 0.5 if verdict.packets else ue.decoded_stamp
     if verdict.has_strays and not ue.min_update_bytes:  # The BSRs date those in the tail better.
         stamp = max(stamp, ue.decoded_stamp)
-    if verdict.packets and ue.period and window.size > (verdict.packets + 0.5) * ue.packet_bytes:
+    usual_bytes = max(
+        (window.size - verdict.spare_bytes) / max(verdict.packets, 1), ue.packet_bytes
+    )
+    if verdict.packets and ue.period and verdict.spare_bytes > usual_bytes / 2:
         # SRs date a tick only to their window, so the next may have come sooner than it seems.
         following = verdict.newest + ue.period
         if following - (window.first_by - window.silent_until) < window.until > window.first_by:

@@ -14,7 +14,7 @@ _ODD_SIZE_SHARE = 0.05  # Of windows whose size fits nothing, so that a change i
 _BLUR_BYTES, _BLUR_SHARE = 1.5, 0.015
 # Any size is as likely as another on a logarithmic scale, from the first to e^6 times as many.
 _LEAST_BYTES, _LOG_RANGE = 10.0, 6.0
-_SIZES_AVERAGED, _PEAKS_AVERAGED, _FIRST_SPREAD = 8, 16, 0.25
+_SIZES_AVERAGED, _PEAKS_AVERAGED, FIRST_SPREAD = 8, 16, 0.25
 
 
 @kernel
@@ -43,16 +43,18 @@ def _density(size: float, mean: float, variance: float, is_known: bool) -> float
     anything = 1.0 / ((size + _LEAST_BYTES) * _LOG_RANGE)
     if not is_known:
         return anything * (1.0 if size > mean else _ODD_SIZE_SHARE)
-    variance += (_BLUR_BYTES + _BLUR_SHARE * size) ** 2
-    normal = math.exp(-((size - mean) ** 2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
-    return normal + _ODD_SIZE_SHARE * anything
+    # Log-normal, so that a source whose sizes vary may well have a much larger one.
+    spread = math.log1p((variance + (_BLUR_BYTES + _BLUR_SHARE * mean) ** 2) / mean**2)
+    error = math.log(size / mean) + spread / 2
+    usual = math.exp(-(error**2) / (2 * spread)) / (size * math.sqrt(2 * math.pi * spread))
+    return usual + _ODD_SIZE_SHARE * anything
 
 
 @kernel
 def weigh(sources: Records, present: int, size: float) -> float:
     """Set how likely the window is if each source is in its head, in its tail, or absent.
 
-    `present` has a bit for each source. Returns the likelihood of the window's times alone.
+    `present` has a bit for each source. Returns the likelihood of the window.
     """
     total, chosen = 0.0, present
     while chosen:
@@ -67,8 +69,8 @@ def weigh(sources: Records, present: int, size: float) -> float:
                 is_known &= source.bytes > 0.0
             elif present >> place & 1:
                 absent *= source.absent
-        total += absent * (anywhere - in_tail)
         fit = absent * (_density(size, mean, variance, is_known) if size else 1.0)
+        total += fit * (anywhere - in_tail)
         for place in range(len(sources)):
             source = sources[place]
             if chosen >> place & 1:
@@ -102,6 +104,6 @@ def learn_size(sizes: Record, size: float, count: float) -> None:
         sizes.bytes += error / _SIZES_AVERAGED
         sizes.byte_variance += (error**2 - sizes.byte_variance) / _SIZES_AVERAGED
     else:
-        sizes.bytes, sizes.byte_variance = error, (_FIRST_SPREAD * error) ** 2
+        sizes.bytes, sizes.byte_variance = error, (FIRST_SPREAD * error) ** 2
     faded = sizes.peak_bytes + (size / count - sizes.peak_bytes) / _PEAKS_AVERAGED
     sizes.peak_bytes = max(size / count, faded)

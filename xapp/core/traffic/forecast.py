@@ -28,6 +28,7 @@ class Forecast(NamedTuple):
     packets: float  # a burst counts as one
     strays: float  # of those
     random_strays: float  # of those, the ones that are no likelier now than at any other time
+    tick_bytes: float  # those of its flows
     bytes: float
     room: float  # the bytes that a grant should have room for
     newest: float
@@ -134,8 +135,8 @@ def between(
     later = count * slots / max(until - max(start, after), 1.0)
     newest += later / (1.0 + later) * max(0.0, until - slots / 2 - newest)
     probability = 1.0 - none * math.exp(-count)
-    size, random = size + count * others.bytes, count - foreseen
-    return Forecast(probability, packets + count, count, random, size, room, newest)
+    total, random = size + count * others.bytes, count - foreseen
+    return Forecast(probability, packets + count, count, random, size, total, room, newest)
 
 
 @kernel

@@ -19,12 +19,12 @@ from xapp.core.traffic.tracker import Edges, Weights
 
 _USUAL_SR_MISSED, _MOST_SR_MISSED, _SRS_AVERAGED = 0.02, 0.95, 16
 _POLLS_AVERAGED = 8
+_MOST_JOINS = 4
 _NEWS_FROM = 2.0  # Mean gaps of the strays. A shorter silence hardly changes their rates.
 _STRAY_IN_A_PAUSE = 0.15
 _POSSIBLE_FROM = 0.002
-_COUNTED_WITHIN = (
-    0.2  # Packets whose sizes vary by less than this share are counted by their bytes.
-)
+# Packets whose sizes vary by less than this share are counted by their bytes.
+_COUNTED_WITHIN = 0.2
 _MOST_UNPHASED = 0.97  # Below 1, so that a window as wide as the period costs a lock no trust.
 _TAKEN_FROM = 0.3  # Under a half, since strays could learn to stand in for any flow, but vaguely.
 _SHARP_UNITS, _STEADY_FROM, _EXPECTED_FROM = 1.0, 0.85, 0.2
@@ -37,6 +37,7 @@ class Verdict(NamedTuple):
     has_strays: bool
     oldest: float
     newest: float
+    spare_bytes: float  # beyond what those packets usually have
     is_clear: bool  # nothing better could have been expected of the flows
 
 
@@ -204,6 +205,15 @@ def _take_packet(
 
 
 @kernel
+def _learn_size(flow: Record, scratch: Record, place: int, size: float, has_strays: bool) -> None:
+    """Strays that keep coming with its packets, and only with them, are a part of those."""
+    were_unexpected = scratch.sources[MOST_FLOWS].absent > 1.0 - _TAKEN_FROM
+    flow.joins = min(flow.joins + 1, _MOST_JOINS) if has_strays else 0
+    if not has_strays or flow.joins >= (2 if were_unexpected else _MOST_JOINS):
+        attribution.learn_size(flow, size, scratch.sources[place].count)
+
+
+@kernel
 def _take_arrival(traffic: Record, scratch: Record, window: Record) -> Verdict:
     pass_quiet(traffic, window.silent_until - 2 * window.sr_period)
     (edges, weights), others = _stretches(traffic, window), traffic.strays[0]
@@ -214,7 +224,7 @@ def _take_arrival(traffic: Record, scratch: Record, window: Record) -> Verdict:
     in_head, at_all = attribution.posterior(scratch.sources[MOST_FLOWS])
     has_strays = at_all > 1.0 - _TAKEN_FROM
     flows, packets, owner, rest = 0, 0, 0, float(window.size)
-    oldest, newest, is_clear = ENDLESS, float(NEVER), True
+    oldest, newest, is_clear, has_burst = ENDLESS, float(NEVER), True, False
     for place in range(MOST_FLOWS):
         flow, source = traffic.flows[place], scratch.sources[place]
         if not flow.is_locked:
@@ -232,6 +242,7 @@ def _take_arrival(traffic: Record, scratch: Record, window: Record) -> Verdict:
             first, last = _take_packet(traffic, scratch, place, window, rest)
             flows, owner, rest = flows + 1, place, rest - source.count * flow.bytes
             packets += int(source.count)
+            has_burst |= flow.bytes > others.bytes > 0.0
             oldest, newest = min(oldest, first), max(newest, last)
             is_clear &= flow.jitter_variance < (_SHARP_UNITS * others.slots_per_ms) ** 2 + 0.5
             is_clear &= source.in_head + source.in_tail > _EXPECTED_FROM
@@ -241,25 +252,25 @@ def _take_arrival(traffic: Record, scratch: Record, window: Record) -> Verdict:
     source = scratch.sources[MOST_FLOWS]
     has_strays |= not flows
     strays.count(others, edges[2], edges[3], in_head * has_strays if flows else 1.0)
-    strays.restart(others, edges[4], has_strays)
+    # What is left of a flow's burst comes as strays, and as soon as it would after other strays.
+    strays.restart(others, edges[4], has_strays or has_burst)
     if has_strays:
         gap = (edges[3] - edges[2]) / (source.count + 1.0)
         oldest, newest = min(oldest, edges[2] + gap), max(newest, edges[3] - gap)
         if rest >= 1.0:
             attribution.learn_size(others, rest, source.count)
-    if flows == 1 and window.size:
-        # Strays that keep coming with its packets are a part of those.
-        flow, is_joined = traffic.flows[owner], has_strays and source.absent > 1.0 - _TAKEN_FROM
-        if not has_strays or (is_joined and flow.was_joined):
-            attribution.learn_size(flow, window.size, scratch.sources[owner].count)
-        flow.was_joined = is_joined
-    return Verdict(packets, has_strays, oldest, newest, is_clear and not has_strays)
+    if not flows:
+        for flow in traffic.flows:
+            flow.joins = 0
+    elif flows == 1 and window.size:
+        _learn_size(traffic.flows[owner], scratch, owner, window.size, has_strays)
+    return Verdict(packets, has_strays, oldest, newest, rest, is_clear and not has_strays)
 
 
 @kernel
 def take(traffic: Record, scratch: Record, window: Record) -> Verdict:
     """The slots between the last window and this one were quiet."""
-    verdict = Verdict(0, False, 0.0, 0.0, True)
+    verdict = Verdict(0, False, 0.0, 0.0, 0.0, True)
     pass_quiet(traffic, window.after)
     if window.kind == ARRIVAL:
         verdict = _take_arrival(traffic, scratch, window)

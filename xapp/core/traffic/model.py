@@ -19,7 +19,7 @@ from xapp.core.traffic.records import (
     PROVEN_PACKETS,
     TRAFFIC,
 )
-from xapp.core.traffic.searching import history, search
+from xapp.core.traffic.searching import history, proposals, search
 
 _MOST_SUSPICION = 4
 _FILLS_OCCASIONS = 0.95  # Packets per SR period.
@@ -29,11 +29,11 @@ _PAUSED_TICKS = 4  # Beyond its usual gap.
 # A declared period that is right to this share is followed by the exact estimator of mw-enf.
 _AS_DECLARED = 2e-4
 _OFF_VARIANCES = 16.0  # Four standard deviations, as it is tested at every tick.
-_POLL_GAP_FRAMES = (
-    0.5  # Longer than the uplink slots of a TDD pattern, which a download runs across.
-)
-# Slots between two steps of a cell's search, and how many of them one indication may make up for.
+# Longer than the uplink slots of a TDD pattern, which a download runs across.
+_POLL_GAP_FRAMES = 0.5
+# Slots after a whole step of a cell's search, and how many of them one indication may make up for.
 REST_SLOTS, _MOST_SLOTS_MADE_UP = 3, 6
+_LEAST_WORK = 0.15  # Of a step.
 _CROWD = 8  # UEs that wait for a search, among those of one look.
 _ROWS_PER_LOOK = 32  # So that finding a UE to search for costs a large cell no more.
 
@@ -55,7 +55,8 @@ FIELDS = Fields(
 # A cell runs one search at a time.
 SEARCHER = np.dtype(
     [
-        *((name, "i8") for name in ("resume_in", "row", "is_running")),
+        *((name, "i8") for name in ("row", "is_running")),
+        ("resume_in", "f8"),
         ("ue_id", "u8"),
         ("search", search.SEARCH, (1,)),
     ],
@@ -82,11 +83,11 @@ def hint(ue: Record, period: float) -> None:
     free = -1
     for place in range(MOST_FLOWS):
         flow = ue.traffic[0].flows[place]
-        if flow.anchor and abs(flow.offset - period) < search.HINT_WITHIN * period:
+        if flow.anchor and abs(flow.offset - period) < proposals.HINT_WITHIN * period:
             return
         free = place if free < 0 and not flow.anchor else free
     flow = ue.traffic[0].flows[free]
-    tracker.start(flow, CLOCK, period, min(period / search.JITTER_PARTS, 2.0))
+    tracker.start(flow, CLOCK, period, min(period / proposals.JITTER_PARTS, 2.0))
     flow.packets = PROVEN_PACKETS
 
 
@@ -264,8 +265,10 @@ def search_on(ues: Records, histories: Records, searchers: Records, now: int) ->
     searcher, has_worked = searchers[0], False
     searcher.resume_in = max(searcher.resume_in, now - _MOST_SLOTS_MADE_UP)
     while searcher.resume_in <= now:
+        searcher.search[0].work = _LEAST_WORK
         if not (len(ues) and _advance(searcher, ues, histories)):
             searcher.resume_in = now + 1
             break
-        searcher.resume_in, has_worked = searcher.resume_in + REST_SLOTS, True
+        searcher.resume_in += REST_SLOTS * searcher.search[0].work
+        has_worked = True
     return has_worked

@@ -33,7 +33,7 @@ FLOW = np.dtype(
     [
         *_HABIT,
         ("is_locked", "?"),  # else its phase has yet to be found again
-        ("was_joined", "?"),  # by strays that were not expected, in its last window
+        ("joins", "i1"),  # its last windows that had strays too, with none in between
         ("trust", "f4"),
         ("packets", "i4"),  # since it was locked
         ("trials", "u1", (CONTEXTS,)),  # behind each of its probabilities
@@ -82,7 +82,7 @@ TRAFFIC = np.dtype(
         # That the first SR occasion after a packet passes in silence, and that a later one does.
         ("first_sr_missed", "f4"),
         ("later_sr_missed", "f4"),
-        ("log_likelihood", "f8"),  # of the times of all windows
+        ("log_likelihood", "f8"),  # of all windows
         ("flows", FLOW, (MOST_FLOWS,)),
         ("strays", STRAYS, (1,)),
         ("polls", POLLS, (1,)),

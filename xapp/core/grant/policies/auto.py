@@ -99,12 +99,15 @@ def _queue_gain(
     # A grant in flight that met a fade is not waited for, once the channel is good again.
     rescue_probability = ue.planned_loss * reliability
     is_wanted = ue.planned_backlog or is_due_a_probe or rescue_probability >= least_probability
-    if ue.is_foreseen and cell.min_data_probability and not is_wanted:
-        if slot < ue.next_look:
-            return 0.0
+    is_priced = ue.is_foreseen and cell.min_data_probability > 0.0 and not is_wanted
+    choice = unasked.NO_GRANT
+    if (is_priced or (ue.is_exploring and not is_wanted)) and slot >= ue.next_look:
         choice = unasked.decide(ue, cell, slot, is_planning)
-        if choice != unasked.WORTH_ITS_PRICE:
-            return unasked.exploring_gain(ue, slot) if choice == unasked.TO_EXPLORE else 0.0
+    if choice == unasked.TO_EXPLORE:
+        return unasked.exploring_gain(ue, slot)
+    if is_priced:
+        if choice == unasked.NO_GRANT:
+            return 0.0
         least_probability = 0.0
     elif not is_wanted and _most_probability(ue, cell, slot) < least_probability:
         return 0.0

@@ -20,6 +20,7 @@ _MOST_CYCLES = 256.0  # More would only add frequencies.
 _BLUR = 0.03  # Of the period, for jitter and for the coarseness of phases and frequencies.
 _ON_A_TICK = 0.7  # The share of the packets that a clock is expected to explain, if it can.
 _MARGIN = 2.0  # By its phase alone, since a clock's empty ticks can also mimic regular gaps.
+_WORK_PER_STEP = 7000  # In windows and phases.
 _REWEIGHED_AFTER = 1.05  # Of the frequency.
 _DELAYS_PER_FIT = 10  # Those that a window cannot tell apart.
 DELAY_STEP_MS = 2.0  # With twice `_PHASES` of these, an answer may take up to 128 ms.
@@ -122,15 +123,22 @@ def _try_clock(fold: Record, frequency: float) -> None:
 
 
 @kernel
-def try_clocks(fold: Record, work: int) -> bool:
-    """Try as many frequencies as that many windows and phases allow. Returns whether it is done."""
-    while work > 0 and fold.frequency < fold.highest:
+def try_clocks(fold: Record) -> float:
+    """Try the next frequencies. Returns the work that took, in steps, which is about 1 at most."""
+    work = 0
+    while work < _WORK_PER_STEP and fold.frequency < fold.highest:
         if fold.frequency > _REWEIGHED_AFTER * fold.weighed_at:
             _weigh(fold, fold.frequency)
-            work -= 4 * fold.used
+            work += 4 * fold.used
         _try_clock(fold, fold.frequency)
         fold.frequency += fold.spacing
-        work -= fold.used + _PHASES
+        work += fold.used + _PHASES
+    return work / _WORK_PER_STEP
+
+
+@kernel
+def is_done(fold: Record) -> bool:
+    """Whether all its frequencies have been tried."""
     return bool(fold.frequency >= fold.highest)
 
 
