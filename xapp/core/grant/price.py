@@ -33,6 +33,7 @@ _POLLED_WITHIN = 1.25  # The ratio of polls to packets, either way, of a UE that
 _NEAR_SLOTS = 4  # So many uplink slots are weighed one by one, and the later ones in strides.
 _FARTHEST_FRAMES = 8
 _NEGLIGIBLE = 0.004  # Packets.
+_LAST_SHARE = 0.02  # Of a packet. Weighing so thin a tail would take most of the work.
 
 
 class _Weights(NamedTuple):
@@ -109,7 +110,7 @@ def _set_points(ue: Record, cell: Record, slot: int, occasion: int, whole: Forec
         found = forecast.between(traffic, silence, ue.planned_from, float(time), 0.0)
         point, count = cell.points[count], count + 1
         point.slot, point.waiting, point.left = time, _waiting(found, weights), 0.0
-        if whole.packets - found.packets < _NEGLIGIBLE:
+        if whole.packets - found.packets < max(_NEGLIGIBLE, _LAST_SHARE * min(whole.packets, 1.0)):
             break
         strays_left = max(0.0, whole.strays - found.strays)
         ticks_left = whole.packets - whole.strays - (found.packets - found.strays)
@@ -149,13 +150,14 @@ def _had_better_wait(ue: Record, cell: Record, occasion: int, probability: float
 
 
 @kernel
-def first_grant(ue: Record, cell: Record, slot: int) -> int:
-    """`slot` if a grant there is worth its price, and else the slot in which to ask again."""
+def first_grant(ue: Record, cell: Record, slot: int) -> tuple[int, bool]:
+    """The first slot from `slot` on in which a grant is worth its price, and True. If that is not
+    known yet, the slot in which to ask again, and False."""
     traffic, silence, price = ue.traffic[0], outlook.silence_of(ue, cell), price_of(ue, cell)
     occasion, period = _occasion_from(ue, cell, slot)
     whole = forecast.between(traffic, silence, ue.planned_from, float(occasion), 0.0)
     if whole.packets < _NEGLIGIBLE:
-        return occasion + 1
+        return occasion + 1, False
     # What came before its last occasion has been asked for, by an SR that is still on its way.
     again, unheard = occasion + 1, max(ue.planned_from, silence.until)
     last, asked_waiting, asked_probability = occasion - period, 0.0, 0.0
@@ -169,7 +171,7 @@ def first_grant(ue: Record, cell: Record, slot: int) -> int:
     answer, wait = _answer_slots(ue, cell, period)
     most = _waiting(whole, _weights_of(ue)) * (occasion + wait - slot)
     if most < price * (1.0 - whole.probability):
-        return again
+        return again, False
     count, first = _set_points(ue, cell, slot, occasion, whole), -1
     _value_points(cell, count, occasion + wait, price)
     best = -price * (whole.probability - asked_probability) / (1.0 - asked_probability)
@@ -179,8 +181,9 @@ def first_grant(ue: Record, cell: Record, slot: int) -> int:
         saved += asked_waiting * max(0.0, last + answer - point.slot)
         if saved - price + point.value > best:
             first, best = place, saved - price + point.value
-    if first <= 0:
-        is_early = slot == occasion and _had_better_wait(ue, cell, slot, whole.probability)
-        return again if first < 0 or is_early else slot
-    is_exact = first < _NEAR_SLOTS
-    return int(min(again, cell.points[first].slot if is_exact else cell.points[first - 1].slot + 1))
+    if first < 0 or (slot == occasion and _had_better_wait(ue, cell, slot, whole.probability)):
+        return again, False
+    if first >= _NEAR_SLOTS:
+        return min(again, cell.points[first - 1].slot + 1), False
+    chosen = cell.points[first].slot
+    return min(again, chosen), chosen == slot or chosen < min(again, occasion)

@@ -25,6 +25,7 @@ _EXPLORED_FROM = 0.3  # The probability of a packet by the next uplink slot.
 _FEWEST_BLOCKS = 16  # Until then, chance may make any source look so.
 _HIDDEN_FROM = 0.8  # Strays per SR period. With fewer, the silent occasions show enough.
 _LONGEST_SLEEP_FRAMES = 10  # A new price or setting takes no longer to apply.
+_PRICED_SLOTS = 4  # For so long, a grant that finds no room is still worth its price.
 # Grants back off after a silence of so many usual gaps, by this share of the rest, up to a second.
 _SILENT_GAPS, _BACK_OFF_SHARE, _LONGEST_FRAMES = 8.0, 0.5, 100
 
@@ -36,6 +37,7 @@ FIELDS = Fields(
         ("was_foreseen", "?"),
         ("untested_blocks", "i1"),
         ("last_data", "i8"),
+        ("priced_slot", "i8"),  # a grant there has been found worth its price
     ),
 )
 
@@ -43,19 +45,21 @@ FIELDS = Fields(
 @kernel
 def on_attach(ue: Record, slot: int) -> None:
     """Its first spell is free."""
-    ue.credit, ue.last_data, ue.next_look = _SPELL_CREDIT, slot, NEVER
+    ue.credit = _SPELL_CREDIT
+    on_return(ue, slot)
 
 
 @kernel
 def on_return(ue: Record, slot: int) -> None:
     """Its absence was no silence."""
-    ue.last_data, ue.next_look = slot, NEVER
+    ue.last_data = slot
+    look_again(ue)
 
 
 @kernel
 def look_again(ue: Record) -> None:
     """Something new has been seen."""
-    ue.next_look = NEVER
+    ue.next_look = ue.priced_slot = NEVER
 
 
 @kernel
@@ -147,20 +151,20 @@ def decide(ue: Record, cell: Record, slot: int, is_planning: bool) -> int:
     """For a UE that can ask. While planning, it notes when to look again."""
     if ue.traffic[0].seen_until == NEVER or is_backed_off(ue, cell, slot):
         return NO_GRANT
+    if ue.planned_slot < ue.priced_slot <= slot < ue.priced_slot + _PRICED_SLOTS:
+        return WORTH_ITS_PRICE
     chance = price.next_chance(ue, cell, slot)
     again = int(min(chance, slot + _LONGEST_SLEEP_FRAMES * cell.frame_slots))
+    is_priced = False
     if again <= slot:
-        again = price.first_grant(ue, cell, slot)
-        if again == slot:
-            return WORTH_ITS_PRICE
-    if ue.is_exploring:
-        priced = again
+        again, is_priced = price.first_grant(ue, cell, slot)
+    priced = again
+    if ue.is_exploring and priced > slot:
         # An SR occasion that passes in silence changes the forecast.
         if chance <= slot or not ue.is_foreseen:
             again = min(again, slot + max(cell.frame_slots, ue.sr_period // 2))
         again = _exploring_slot(ue, cell, slot, priced, again)
-        if again == slot:
-            return TO_EXPLORE
     if is_planning:
-        ue.next_look = again
-    return NO_GRANT
+        # A grant that explores changes what the next is worth.
+        ue.next_look, ue.priced_slot = again, priced if is_priced and again == priced else NEVER
+    return WORTH_ITS_PRICE if priced == slot else TO_EXPLORE if again == slot else NO_GRANT

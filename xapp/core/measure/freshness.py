@@ -5,7 +5,7 @@ UE's flows may give a better one. For a UE with no queue, they stand in for the 
 """
 
 from xapp.core.base.arrays import Fields, Floats, Record
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import inlined, kernel
 from xapp.core.observe.windows import ARRIVAL
 from xapp.core.paper import timestamps
 from xapp.core.traffic import forecast
@@ -73,12 +73,17 @@ def take_delivery(ue: Record, late_bytes: float) -> None:
 
 
 @kernel
-def predict(ue: Record, models: Floats, slot: int) -> tuple[float, float]:
-    """As `timestamps.predict`, but by its flow if it has one and no queue."""
-    if not ue.is_foreseen or ue.has_queue:
-        return timestamps.predict(ue, models, slot)
+def _predict_by_flow(ue: Record, slot: int) -> tuple[float, float]:
     traffic, stamp = ue.traffic[0], ue.last_decode - ue.packet_age
     seen = float(traffic.seen_until)
     found = forecast.between(traffic, forecast.Silence(seen, 0.0), seen, float(slot), stamp)
     advance = found.newest - stamp
     return timestamps.gain_of(ue, advance, 1.0 - found.probability), max(0.0, slot - found.newest)
+
+
+@inlined
+def predict(ue: Record, models: Floats, slot: int) -> tuple[float, float]:
+    """As `timestamps.predict`, but by its flow if it has one and no queue."""
+    if ue.is_foreseen and not ue.has_queue:
+        return _predict_by_flow(ue, slot)
+    return timestamps.predict(ue, models, slot)

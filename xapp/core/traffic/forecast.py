@@ -4,14 +4,14 @@ import math
 from typing import NamedTuple
 
 from xapp.core.base.arrays import Record
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import inlined, kernel
 from xapp.core.traffic import residual, strays, ticks
 from xapp.core.traffic.records import ENDLESS
 from xapp.core.traffic.residual import NEGLIGIBLE_SHARE
 
 _MOST_TICKS = 6  # Of those before them, only the number matters.
 _WORTH_ROOM = 0.1  # A grant has room for a packet that is so likely.
-_FEW_STRAYS = 1e-3
+_FEW_STRAYS = 0.02
 
 
 class Silence(NamedTuple):
@@ -34,7 +34,7 @@ class Forecast(NamedTuple):
     newest: float
 
 
-@kernel
+@inlined
 def _share_by(flow: Record, time: float, variance: float) -> float:
     return residual.share_by(flow, time, variance, NEGLIGIBLE_SHARE)
 
@@ -44,14 +44,16 @@ def _quiet_until(traffic: Record, silence: Silence) -> float:
     return float(max(traffic.seen_until, silence.until - 2 * silence.sr_period))
 
 
-@kernel
+@inlined
 def _shares(
     traffic: Record, flow: Record, ahead: int, silence: Silence, after: float, until: float
 ) -> tuple[float, float]:
     """Of one tick's distribution: what the silence rules out, and what it leaves in the stretch."""
     tick, variance = ticks.time_of(flow, traffic.polls[0], ahead), ticks.variance_of(flow, ahead)
-    by_after = _share_by(flow, after - tick, variance)
     by_until = _share_by(flow, until - tick, variance)
+    if max(after, silence.until) < tick - residual.earliest(flow, variance, NEGLIGIBLE_SHARE):
+        return 0.0, by_until
+    by_after = _share_by(flow, after - tick, variance)
     heard = _share_by(flow, silence.until - tick, variance)
     within, ruled_out = max(0.0, by_until - max(heard, by_after)), 0.0
     if heard > 0.0:
@@ -105,6 +107,9 @@ def _of_flow(
 def _of_strays(others: Record, start: float, after: float, until: float) -> tuple[float, float]:
     """All and the foreseen. If some came between `start` and `after`, their time starts there."""
     after = max(start, after)
+    count = others.rate * max(0.0, until - after)
+    if count < _FEW_STRAYS and after - others.last >= others.foreseen_until:
+        return count, 0.0  # When so few come makes no difference.
     count, foreseen = strays.expected_and_foreseen(others, after - others.last, until - others.last)
     if after == start or count < _FEW_STRAYS:
         return count, foreseen

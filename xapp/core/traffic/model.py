@@ -33,7 +33,7 @@ _OFF_VARIANCES = 16.0  # Four standard deviations, as it is tested at every tick
 _POLL_GAP_FRAMES = 0.5
 # Slots after a whole step of a cell's search, and how many of them one indication may make up for.
 REST_SLOTS, _MOST_SLOTS_MADE_UP = 3, 6
-_LEAST_WORK = 0.15  # Of a step.
+_LEAST_WORK = 0.25  # Of a step.
 _CROWD = 8  # UEs that wait for a search, among those of one look.
 _ROWS_PER_LOOK = 32  # So that finding a UE to search for costs a large cell no more.
 

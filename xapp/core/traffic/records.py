@@ -59,6 +59,7 @@ STRAYS = np.dtype(
         ("rate", "f8"),  # at any time, lately
         ("recent_count", "f8"),
         ("recent_slots", "f8"),
+        ("foreseen_until", "f8"),  # at no longer a time since `last` are any foreseen
         ("first_bin", "i8"),  # 0, or `LAG_BINS` if the last window with packets had strays
         *((name, "f4", (2 * LAG_BINS,)) for name in ("counts", "slots", "rates", "foreseen")),
         *((name, "f4") for name in ("bytes", "byte_variance", "peak_bytes", "slots_per_ms")),

@@ -34,7 +34,7 @@ def start(strays: Record, slot: int, slots_per_ms: float, rate: float) -> None:
     strays.bytes = strays.byte_variance = strays.peak_bytes = 0.0
     strays.rate = rate or _FIRST_RATE / slots_per_ms
     strays.recent_count, strays.recent_slots = 0.5, 0.5 / strays.rate
-    strays.first_bin = LAG_BINS
+    strays.first_bin, strays.foreseen_until = LAG_BINS, 0.0
     for place in range(2 * LAG_BINS):
         strays.counts[place] = strays.slots[place] = strays.foreseen[place] = 0.0
         strays.rates[place] = strays.rate
@@ -115,6 +115,7 @@ def restart(strays: Record, slot: float, has_strays: bool) -> None:
 def sum_up(strays: Record) -> None:
     """Work out the rates after `count`."""
     strays.rate = max(strays.recent_count / strays.recent_slots, _LEAST_RATE)
+    strays.foreseen_until = 0.0
     for place in range(LAG_BINS):
         width, own = _overlap(strays, place, 0.0, ENDLESS), strays.first_bin + place
         prior = min(_PRIOR_PACKETS / strays.rate, _PRIOR_PASSES * width)
@@ -122,3 +123,5 @@ def sum_up(strays: Record) -> None:
         doubt = _DOUBT_DEVIATIONS / math.sqrt(strays.counts[own] + _DOUBT_DEVIATIONS**2)
         excess = strays.rates[own] * (1.0 - doubt) / strays.rate - 1.0
         strays.foreseen[own] = strays.rates[own] * min(max(excess / _FORESEEN_EXCESS, 0.0), 1.0)
+        if excess > 0.0:
+            strays.foreseen_until = _LAGS_MS[place + 1] * strays.slots_per_ms

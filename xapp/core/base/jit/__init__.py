@@ -57,7 +57,7 @@ def kernel(function: Function, forceinline: bool = False) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel that is always compiled into its caller, for one that takes many arrays."""
+    """A kernel that is always compiled into its caller, for one with many arrays or many calls."""
     return kernel(function, forceinline=True)
 
 

@@ -19,7 +19,7 @@ near its target goes first if a grant would help it, as `targets` has it.
 import math
 
 from xapp.core.base.arrays import NEVER, STEER, Floats, Record, Records
-from xapp.core.base.jit import kernel
+from xapp.core.base.jit import inlined, kernel
 from xapp.core.grant import outlook, targets, unasked
 from xapp.core.grant.policies import assist, max_weight
 from xapp.core.measure import freshness
@@ -81,7 +81,7 @@ def _is_due_a_probe(ue: Record, cell: Record, waited: int) -> bool:
     return bool(not is_usual or waited > _LONGEST_PROBE_FRAMES * cell.frame_slots)
 
 
-@kernel
+@inlined
 def _queue_gain(
     ue: Record,
     cell: Record,

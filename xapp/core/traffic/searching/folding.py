@@ -17,6 +17,7 @@ from xapp.core.traffic.tracker import SHORTEST_PERIOD
 _PHASES = 32
 _OVERSAMPLING = 6.0  # Frequencies per cycle of drift over all the windows.
 _MOST_CYCLES = 256.0  # More would only add frequencies.
+_FAR_TURNS = 4096  # More than any window lies back, so that its phase can be rounded by `int`.
 _BLUR = 0.03  # Of the period, for jitter and for the coarseness of phases and frequencies.
 _ON_A_TICK = 0.7  # The share of the packets that a clock is expected to explain, if it can.
 _MARGIN = 2.0  # By its phase alone, since a clock's empty ticks can also mimic regular gaps.
@@ -106,13 +107,19 @@ def _try_clock(fold: Record, frequency: float) -> None:
         sums[place] = 0.0
     for place in range(fold.used):
         if fold.votes[place]:
-            start = fold.starts[place] * frequency - _BLUR
-            start = (start - math.floor(start)) * _PHASES
-            turns = min(fold.widths[place] * frequency + 2 * _BLUR, 1.0)
-            sums[int(start + 0.5)] += fold.votes[place]
-            sums[int(start + turns * _PHASES + 0.5)] -= fold.votes[place]
+            start = (fold.starts[place] * frequency - _BLUR + _FAR_TURNS) * _PHASES + 0.5
+            end = start + min(fold.widths[place] * frequency + 2 * _BLUR, 1.0) * _PHASES
+            # Unsigned, which spares each index the test for counting from the end.
+            first = np.uint64(int(start) & _PHASES - 1)
+            sums[first] += fold.votes[place]
+            sums[first + np.uint64(int(end) - int(start))] -= fold.votes[place]
+    running = best = 0.0
     for place in range(_PHASES):  # What runs past the first turn is open at the second's start.
         score += sums[place]
+        running += sums[place] + sums[place + _PHASES]
+        best = max(best, running)
+    if score + best <= fold.score:
+        return
     for place in range(_PHASES):
         score += sums[place] + sums[place + _PHASES]
         if score > fold.score + 1e-9:
