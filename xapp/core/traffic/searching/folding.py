@@ -2,6 +2,9 @@
 
 Each window votes for the phases at which it would hold a tick, and a narrow one counts for more.
 For a clock that is done at each frequency of a range, and for answers by the time since a poll.
+
+Windows start and end at SR occasions, so any source can look like a clock in step with those. The
+best fit in step and the best out of step are therefore kept apart.
 """
 
 import math
@@ -26,6 +29,10 @@ _REWEIGHED_AFTER = 1.05  # Of the frequency.
 _DELAYS_PER_FIT = 10  # Those that a window cannot tell apart.
 DELAY_STEP_MS = 2.0  # With twice `_PHASES` of these, an answer may take up to 128 ms.
 
+_IN_STEP_TURNS = 1.5  # Of drift against the SR occasions, over all the windows.
+
+# Its period is 0 if none has passed.
+_FIT = np.dtype([(name, "f8") for name in ("score", "period", "tick")])
 FOLD = np.dtype(
     [
         ("count", "i8"),
@@ -37,17 +44,16 @@ FOLD = np.dtype(
         ("base", "f8"),  # the score of a fit that explains none of them
         *((name, "f8") for name in ("frequency", "spacing", "highest", "weighed_at")),
         ("log_fits", "f8"),  # of how many are tried, which chance alone may score
-        ("score", "f8"),  # of the best fit
-        ("period", "f8"),  # 0 if none has passed
-        ("tick", "f8"),
+        ("sr_period", "f8"),  # 0 if not known
+        ("fits", _FIT, (2,)),  # the best out of step, and in step
     ]
 )
 
 
 @kernel
-def clear(fold: Record, origin: int) -> None:
-    """Start with no windows."""
-    fold.count, fold.origin = 0, origin
+def clear(fold: Record, newest: Record) -> None:
+    """Start with no windows, counted back from that one."""
+    fold.count, fold.origin, fold.sr_period = 0, newest.until, newest.sr_period
 
 
 @kernel
@@ -86,7 +92,7 @@ def _weigh(fold: Record, frequency: float) -> float:
 @kernel
 def begin(fold: Record, lowest: float, highest: float) -> bool:
     """Get ready to `try_clocks` between those frequencies. Returns whether any could pass."""
-    fold.highest, fold.used, fold.period = min(highest, 1.0 / SHORTEST_PERIOD), 0, 0.0
+    fold.highest, fold.used = min(highest, 1.0 / SHORTEST_PERIOD), 0
     while fold.used < fold.count and -fold.starts[fold.used] * lowest < _MOST_CYCLES:
         fold.used += 1
     if fold.used < 2 or lowest >= fold.highest:
@@ -95,8 +101,22 @@ def begin(fold: Record, lowest: float, highest: float) -> bool:
     fold.spacing = (fold.highest - lowest) / count
     fold.frequency = lowest + fold.spacing / 2
     fold.log_fits = math.log(count * _PHASES / _OVERSAMPLING)
-    fold.score = fold.log_fits + _MARGIN
-    return bool(max(_weigh(fold, (lowest + fold.highest) / 2), _weigh(fold, lowest)) > fold.score)
+    least = fold.log_fits + _MARGIN
+    for fit in fold.fits:
+        fit.score, fit.period = least, 0.0
+    return bool(max(_weigh(fold, (lowest + fold.highest) / 2), _weigh(fold, lowest)) > least)
+
+
+@kernel
+def _is_in_step(fold: Record, frequency: float) -> bool:
+    """Whether that is near a multiple or a fraction of the rate of SR occasions."""
+    if not fold.sr_period:
+        return False
+    turns = frequency * fold.sr_period
+    nearest = (turns + 0.5) // 1.0 if turns > 1.0 else 1.0 / ((1.0 / turns + 0.5) // 1.0)
+    return bool(
+        abs(turns - nearest) * -fold.starts[fold.used - 1] < _IN_STEP_TURNS * fold.sr_period
+    )
 
 
 @kernel
@@ -118,15 +138,16 @@ def _try_clock(fold: Record, frequency: float) -> None:
         score += sums[place]
         running += sums[place] + sums[place + _PHASES]
         best = max(best, running)
-    if score + best <= fold.score:
+    if score + best <= min(fold.fits[0].score, fold.fits[1].score):
         return
+    fit = fold.fits[1 if _is_in_step(fold, frequency) else 0]
     for place in range(_PHASES):
         score += sums[place] + sums[place + _PHASES]
-        if score > fold.score + 1e-9:
-            fold.score, fold.period = score, 1.0 / frequency
-            fold.tick = fold.origin + (place + 0.5) / _PHASES / frequency
-        elif score > fold.score - 1e-9 and fold.period == 1.0 / frequency:
-            fold.tick += 0.5 / _PHASES / frequency  # The middle of the phases that tie.
+        if score > fit.score + 1e-9:
+            fit.score, fit.period = score, 1.0 / frequency
+            fit.tick = fold.origin + (place + 0.5) / _PHASES / frequency
+        elif score > fit.score - 1e-9 and fit.period == 1.0 / frequency:
+            fit.tick += 0.5 / _PHASES / frequency  # The middle of the phases that tie.
 
 
 @kernel
@@ -147,6 +168,17 @@ def try_clocks(fold: Record) -> float:
 def is_done(fold: Record) -> bool:
     """Whether all its frequencies have been tried."""
     return bool(fold.frequency >= fold.highest)
+
+
+@kernel
+def take_fit(fold: Record) -> tuple[float, float]:
+    """The period and a tick of the best fit, and after one in step the other. Else a period of 0."""
+    apart, in_step = fold.fits[0], fold.fits[1]
+    if in_step.period and in_step.score > apart.score:
+        period, in_step.period = in_step.period, 0.0
+        return period, in_step.tick
+    period, apart.period, in_step.period = apart.period, 0.0, 0.0
+    return period, apart.tick
 
 
 @kernel

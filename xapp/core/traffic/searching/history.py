@@ -22,6 +22,7 @@ HISTORY = np.dtype(
         ("count", "i8"),
         ("unclear", "i8"),
         ("next_search", "i8"),  # at so many unclear arrivals
+        ("least_count", "i8"),  # and at so many windows, so that it has new ones to go by
         ("entries", _ENTRY, (WINDOWS_KEPT,)),
     ]
 )
@@ -30,13 +31,13 @@ HISTORY = np.dtype(
 @kernel
 def search_soon(history: Record) -> None:
     """Something has changed, so earlier failures say little."""
-    history.unclear, history.next_search = 0, _FIRST_WAIT
+    history.unclear, history.next_search, history.least_count = 0, _FIRST_WAIT, 0
 
 
 @kernel
 def forget(history: Record, first: int) -> None:
     """Drop those before that number, and search the others at once."""
-    history.first = first
+    history.first, history.least_count = first, 0
     history.unclear = history.next_search = _FIRST_WAIT
 
 
@@ -45,12 +46,13 @@ def note_search(history: Record) -> None:
     """Wait longer for the next."""
     wait = min(1 + history.unclear // _WAIT_DIVISOR, _LONGEST_WAIT)
     history.next_search = history.unclear + wait
+    history.least_count = history.count + (history.count - history.first) // _WAIT_DIVISOR
 
 
 @kernel
 def is_due_a_search(history: Record) -> bool:
     """Whether enough has been seen since the last."""
-    return bool(history.unclear >= history.next_search)
+    return bool(history.unclear >= history.next_search and history.count >= history.least_count)
 
 
 @kernel

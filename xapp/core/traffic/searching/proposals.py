@@ -101,7 +101,7 @@ def set_up(search: Record, traffic: Record, number: int, is_added: bool) -> bool
     if entry < 0 and (traffic.flows[number].is_locked or not traffic.flows[number].anchor):
         return False
     made_from, burst_bytes = _FEW if entry < 0 else _MADE_FROM[entry], 0.0
-    folding.clear(fold, search.windows[search.compared - 1].until)
+    folding.clear(fold, search.windows[search.compared - 1])
     if made_from != _LARGEST:
         _gather(search, is_added)
     elif is_added and search.compared >= search.fewest:

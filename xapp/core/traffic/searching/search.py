@@ -35,6 +35,7 @@ _FEWEST_FOR_OCTAVES, _FEWEST_IF_HURRIED, _FEWEST_KEPT = 16, 64, 32  # Windows.
 _FIT_PARTS = 10  # Of the period, for the error of a tick that has only been fitted.
 _CLEAR_SHARE = 0.9  # A proposal that explains so much ends the search.
 _LEAST_TRUST = 5.0
+_MOST_MADE_UP = 0.25  # In log likelihood per window, by a proposal that has started badly.
 _PROPOSALS_PER_STEP, _WINDOWS_PER_STEP = 7, 12
 _MOST_COPIED = WINDOWS_KEPT + WINDOWS_KEPT // 2
 
@@ -45,13 +46,14 @@ SEARCH = np.dtype(
         # What the UE's own flows leave of each.
         ("is_stray", "u1", (_MOST_COPIED,)),
         ("spare_bytes", "f4", (_MOST_COPIED,)),
+        ("baselines", "f8", (_MOST_COPIED,)),  # their log likelihood up to it
         # The windows that proposals are compared on, and those that have come since.
         *((name, "i8") for name in ("first", "compared", "copied", "taken", "explained")),
         ("fold", folding.FOLD, (1,)),
         ("trial", TRAFFIC, (1,)),
         ("scratch", SCRATCH, (1,)),
         ("flows", FLOW, (2,)),  # as they start: the one on trial, and the best so far
-        *((name, "f8") for name in ("score", "baseline", "best_gain")),
+        *((name, "f8") for name in ("score", "best_gain")),
         ("best_proposal", "i8"),
         ("work", "f8"),  # that has been done, in whole steps
         ("is_final", "?"),
@@ -207,22 +209,32 @@ def _run_trial(search: Record, traffic: Record) -> bool:
         if search.proposal < 0:
             search.is_stray[place] = verdict.has_strays
             search.spare_bytes[place] = verdict.spare_bytes
+            search.baselines[place] = trial.log_likelihood
         if search.taken == search.compared:
             search.score = trial.log_likelihood
     return bool(search.taken == search.copied)
 
 
 @kernel
+def _is_hopeless(search: Record) -> bool:
+    """Whether a trial has fallen too far behind the UE's own flows to be worth finishing."""
+    if search.proposal < 0 or search.is_final or search.taken >= search.compared:
+        return False
+    lead = search.trial[0].log_likelihood - search.baselines[search.taken - 1]
+    return bool(lead < -_MOST_MADE_UP * (search.compared - search.taken))
+
+
+@kernel
 def _judge(search: Record, traffic: Record, suspicion: int) -> bool:
     """A trial has ended. Returns whether its proposal is to be taken at once."""
     if search.proposal < 0:
-        search.baseline = search.score
         return False
     flow = search.trial[0].flows[search.place]
     holds = tracker.holds(flow) and flow.trust > _LEAST_TRUST
     if search.is_final:
         return holds
-    gain = search.score - search.baseline - search.fold[0].log_fits - _MARGIN * (1 + suspicion)
+    gain = search.score - search.baselines[search.compared - 1]
+    gain -= search.fold[0].log_fits + _MARGIN * (1 + suspicion)
     for other in traffic.flows:  # One that may walk has to earn that again, against a clock.
         if other.is_locked and other.anchor == LAST_PACKET and flow.anchor == CLOCK:
             gain += 0.0 if _is_added(search.proposal) else proposals.WALK_FITS + _MARGIN
@@ -244,11 +256,12 @@ def _fold_on(search: Record, traffic: Record) -> None:
     if not folding.is_done(fold):
         return
     search.stage = _PROPOSING
-    if fold.period:
-        flow.offset = fold.period
+    period, tick = folding.take_fit(fold)
+    if period:
+        flow.offset = period
         if search.proposal % proposals.COUNT >= MOST_FLOWS:
-            ticks.start(flow, max(1.0, folding.gaps(fold)[0] / fold.period))
-        _lock(search, flow, fold.tick, traffic.strays[0].slots_per_ms)
+            ticks.start(flow, max(1.0, folding.gaps(fold)[0] / period))
+        _lock(search, flow, tick, traffic.strays[0].slots_per_ms)
         _begin_trial(search, traffic)
 
 
@@ -277,13 +290,16 @@ def step(search: Record, traffic: Record, past: Record, suspicion: int) -> bool:
         return False
     if search.stage == _FOLDING:
         _fold_on(search, traffic)
-    elif search.stage == _TRYING and _run_trial(search, traffic):
-        if _judge(search, traffic, suspicion):
+    elif search.stage == _TRYING:
+        has_ended = _run_trial(search, traffic)
+        if not (has_ended or _is_hopeless(search)):
+            return True
+        if has_ended and _judge(search, traffic, suspicion):
             _adopt(search, traffic)
             if _is_added(search.proposal):
                 history.search_soon(past)  # What is left may have a flow of its own.
             return False
         if search.is_final:
             return False
-        search.stage = _PROPOSING
+        search.stage = _FOLDING if search.flows[0].anchor == CLOCK else _PROPOSING
     return search.stage != _PROPOSING or _propose_on(search, traffic)
