@@ -2,8 +2,8 @@
 
 The price alone would never find out that a packet is there earlier than was thought, nor the period
 of a source that has a packet at every SR occasion. So a UE may *explore*: it is then granted one
-uplink slot before it is likely to have a packet. Grants that find nothing are paid from its credit,
-and its own blocks earn that back.
+uplink slot before it is likely to have a packet, or in a likely one that the price passes over.
+Grants that find nothing are paid from its credit, and its own blocks earn that back.
 """
 
 from xapp.core.base.arrays import NEVER, Fields, Record

@@ -42,13 +42,11 @@ def take_window(ue: Record, window: Record, verdict: Verdict) -> None:
     stamp = verdict.newest + 0.5 if verdict.packets else ue.decoded_stamp
     if verdict.has_strays and not ue.min_update_bytes:  # The BSRs date those in the tail better.
         stamp = max(stamp, ue.decoded_stamp)
-    usual_bytes = max(
-        (window.size - verdict.spare_bytes) / max(verdict.packets, 1), ue.packet_bytes
-    )
-    if verdict.packets and ue.period and verdict.spare_bytes > usual_bytes / 2:
-        # SRs date a tick only to their window, so the next may have come sooner than it seems.
+    if verdict.packets and ue.period and window.size > (verdict.packets + 0.5) * ue.packet_bytes:
+        # SRs date a tick only to their period, so the next may have come sooner than it seems.
         following = verdict.newest + ue.period
-        if following - (window.first_by - window.silent_until) < window.until > window.first_by:
+        blur = min(window.first_by - window.silent_until, window.sr_period)
+        if following - blur < window.until > window.first_by:
             stamp = max(stamp, following)
     if ue.backlog:
         stamp = min(stamp, ue.decoded_stamp)

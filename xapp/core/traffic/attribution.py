@@ -14,7 +14,10 @@ _ODD_SIZE_SHARE = 0.05  # Of windows whose size fits nothing, so that a change i
 _BLUR_BYTES, _BLUR_SHARE = 1.5, 0.015
 # Any size is as likely as another on a logarithmic scale, from the first to e^6 times as many.
 _LEAST_BYTES, _LOG_RANGE = 10.0, 6.0
-_SIZES_AVERAGED, _PEAKS_AVERAGED, FIRST_SPREAD = 8, 16, 0.25
+_SIZES_AVERAGED, _PEAKS_AVERAGED, _FIRST_SPREAD = 8, 16, 0.25
+# Of a size's logarithm. A flow counts its packets and strays cannot, so any flow would fit more
+# sharply than they do, and be taken for that alone.
+_BEST_FIT = 0.8
 
 
 @kernel
@@ -69,8 +72,9 @@ def weigh(sources: Records, present: int, size: float) -> float:
                 is_known &= source.bytes > 0.0
             elif present >> place & 1:
                 absent *= source.absent
-        fit = absent * (_density(size, mean, variance, is_known) if size else 1.0)
-        total += fit * (anywhere - in_tail)
+        density = _density(size, mean, variance, is_known) if size else 1.0
+        total += absent * min(density * max(size, 1.0), _BEST_FIT) * (anywhere - in_tail)
+        fit = absent * density
         for place in range(len(sources)):
             source = sources[place]
             if chosen >> place & 1:
@@ -104,6 +108,6 @@ def learn_size(sizes: Record, size: float, count: float) -> None:
         sizes.bytes += error / _SIZES_AVERAGED
         sizes.byte_variance += (error**2 - sizes.byte_variance) / _SIZES_AVERAGED
     else:
-        sizes.bytes, sizes.byte_variance = error, (FIRST_SPREAD * error) ** 2
+        sizes.bytes, sizes.byte_variance = error, (_FIRST_SPREAD * error) ** 2
     faded = sizes.peak_bytes + (size / count - sizes.peak_bytes) / _PEAKS_AVERAGED
     sizes.peak_bytes = max(size / count, faded)

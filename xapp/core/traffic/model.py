@@ -127,6 +127,8 @@ def take(ue: Record, cell: Record, past: Record, searcher: Record, window: Recor
             if not is_proven:
                 flow.anchor = 0
             history.forget(past, history.first_after(past, int(flow.quiet_from), _KEPT_AT_A_LOSS))
+        elif flow.is_locked and flow.anchor == CLOCK and not flow.empty_ticks:
+            ticks.thin_out(flow, ue.traffic[0].strays[0].slots_per_ms)
     _sum_up(ue, past)
     return verdict
 
@@ -150,18 +152,10 @@ def usual_gap(flow: Record, quiet_until: float) -> float:
     """The likeliest time between two of a clock's packets, or 0 if it has paused or has none."""
     if not flow.is_locked or flow.anchor == POLL:
         return 0.0
-    usual, most, none = 0, 0.0, 1.0
-    for empty_ticks in range(CONTEXTS):
-        probability = none * flow.probabilities[empty_ticks]
-        none -= probability
-        if probability > most:
-            usual, most = empty_ticks, probability
-        if none < most:
-            break
+    count, probability = ticks.usual_gap(flow)
     empty = flow.empty_ticks + max(0.0, quiet_until - flow.tick) / flow.offset
-    return float(
-        (usual + 1) * flow.offset if most > 0.4 and empty < 2 * usual + _PAUSED_TICKS else 0.0
-    )
+    is_active = empty < 2 * (count - 1) + _PAUSED_TICKS
+    return float(count * flow.offset if probability > 0.4 and is_active else 0.0)
 
 
 @kernel

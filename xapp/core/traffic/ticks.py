@@ -13,7 +13,7 @@ from xapp.core.traffic.records import CONTEXTS, ENDLESS, LAST_PACKET, POLL, POLL
 
 _SMALLEST_POLL, _CLASSES_PER_OCTAVE = 16.0, 1.5
 _FIRST_PROBABILITY, _LEAST_PROBABILITY, _MOST_PROBABILITY = 0.75, 0.003, 0.995
-_TICKS_AVERAGED, _SURPRISE = 40, 0.85
+_TICKS_AVERAGED, _SURPRISE, _ALWAYS = 40, 0.85, 0.96
 _OVER_FROM = 0.6  # Of the way to the next tick, since a packet is more often late than early.
 _LONGEST_WAIT = 35.0  # In residual units, which is past the latest bin.
 _MOST_COUNTED = 2 * CONTEXTS  # Of the empty ticks that are passed at once.
@@ -114,6 +114,33 @@ def advance(flow: Record, ticks: int) -> None:
         flow.tick += ticks * flow.offset
         flow.covariance += ticks * flow.offset_variance
         flow.offset_variance += ticks * (_PERIOD_WANDER * flow.offset) ** 2
+
+
+@kernel
+def usual_gap(flow: Record) -> tuple[int, float]:
+    """The likeliest number of ticks from one of a clock's packets to the next, and how likely."""
+    usual, most, none = 1, 0.0, 1.0
+    for empty_ticks in range(CONTEXTS):
+        probability = none * flow.probabilities[empty_ticks]
+        none -= probability
+        if probability > most:
+            usual, most = empty_ticks + 1, probability
+        if none < most:
+            break
+    return usual, most
+
+
+@kernel
+def thin_out(flow: Record, slots_per_ms: float) -> None:
+    """A clock that has just had a packet, and always has one every n ticks, is n times as slow."""
+    count, probability = usual_gap(flow)
+    if count > 1 and probability > _ALWAYS:
+        advance(flow, count - 1)
+        flow.offset *= count
+        flow.covariance *= count
+        flow.offset_variance *= count**2
+        start(flow, 1.0)
+        residual.set_unit(flow, slots_per_ms)
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 
 from xapp.core.base.arrays import WINDOW, Record
 from xapp.core.base.jit import copy, kernel
-from xapp.core.traffic import attribution, learning, residual, ticks, tracker
+from xapp.core.traffic import learning, residual, ticks, tracker
 from xapp.core.traffic.records import (
     CLOCK,
     FLOW,
@@ -97,8 +97,6 @@ def _rewind(search: Record, flow: Record, slots_per_ms: float) -> None:
     error = math.sqrt(ticks.variance_of(flow, back)) + slots_per_ms
     drift = math.sqrt(flow.offset_variance) + error / max(back, 1) / _FIT_PARTS
     _lock(search, flow, flow.tick, slots_per_ms)
-    # A proposal has yet to learn its size, and would lose by that alone.
-    flow.byte_variance = max(flow.byte_variance, (attribution.FIRST_SPREAD * flow.bytes) ** 2)
     if flow.anchor == CLOCK and error**2 < flow.tick_variance:
         tracker.lock(flow, flow.tick, error, drift, flow.quiet_from)
 
