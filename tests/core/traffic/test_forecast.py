@@ -116,6 +116,15 @@ def test_bursts_that_come_at_random_are_no_flow(seed):
     assert stage.flows["offset"] == pytest.approx([SLOTS_PER_MS * 53.1], rel=0.002)
 
 
+def test_a_grid_with_a_packet_at_every_third_tick_becomes_a_clock_of_those():
+    stage = Stage()
+    on_a_grid = np.cumsum(np.random.default_rng(1).choice([60, 90], 100))
+    steady = on_a_grid[-1] + 90 * np.arange(1, 170)
+    events = map(Event, 3.3 + np.concatenate([on_a_grid, steady]))
+    stage.follow(events, looks(np.random.default_rng(1), 22))
+    assert stage.flows["offset"] == pytest.approx([SLOTS_PER_MS * 90], rel=0.002)
+
+
 def saved_sleep_loop():
     random, stage = np.random.default_rng(1), Stage()
     stage.follow(kinds.SleepLoop().events(random, 10_000), looks(random, 10))

@@ -122,14 +122,24 @@ def _is_steady(ue: Record, window: Record) -> bool:
 
 
 @kernel
+def _strays_in(ue: Record, verdict: Verdict) -> int:
+    """One that waits long for its grant is often joined by others."""
+    count = min(verdict.spare_bytes / ue.packet_bytes + 0.5, _MOST_PER_WINDOW)
+    return max(int(count), 1) if verdict.has_strays else 0
+
+
+@kernel
 def _count_assisted(ue: Record, cell: Record, window: Record, verdict: Verdict) -> None:
     is_held = holdout.is_held(ue, cell)
     if not (window.was_asked or is_held):
         ue.last_met = window.until
     if not verdict.packets and window.until - ue.last_met > _MET_FRAMES * cell.frame_slots:
         return
-    packets = min(max(verdict.packets, 1), _MOST_PER_WINDOW)
-    delay = window.until - (verdict.oldest + verdict.newest + 1.0) / 2
+    packets = min(verdict.packets or _strays_in(ue, verdict), _MOST_PER_WINDOW)
+    # The first of several packets does not wait for the queue to empty.
+    is_known = packets > 1 and window.first_by <= ue.first_decoded_in <= window.until
+    first_decoded = ue.first_decoded_in if is_known else window.until
+    delay = (first_decoded + window.until - verdict.oldest - verdict.newest - 1.0) / 2
     for _ in range(packets):
         if holdout.applies_to(ue, cell) and (window.was_asked or not is_held):
             _add(cell.tallies[HELD if is_held else SERVED], delay, ue.blocks_untallied / packets)
@@ -145,7 +155,7 @@ def count_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> 
     if ue.has_shown_period and not 0 < cell.shortest_sr_period <= ue.sr_period:
         cell.shortest_sr_period = ue.sr_period
     if cell.mode != STEER and not ue.is_bulk:
-        cell.tallied_packets += max(verdict.packets + verdict.has_strays, 1)
+        cell.tallied_packets += max(verdict.packets + _strays_in(ue, verdict), 1)
         if window.kind == ARRIVAL and cell.mode == ASSIST:
             _count_assisted(ue, cell, window, verdict)
         elif window.kind == ARRIVAL:

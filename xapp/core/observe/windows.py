@@ -13,6 +13,7 @@ One that goes on too long has no size. Of one that HARQ leaves in doubt, nothing
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.observe import updates
+from xapp.core.observe.queue import fill
 
 # What came: nothing, a packet, anything, or only packets that are too small to be updates.
 QUIET, ARRIVAL, UNKNOWN, SMALL = range(4)
@@ -30,6 +31,7 @@ FIELDS = Fields(
         ("first_by", "i8"),
         ("emptied_in", "i8"),  # `NEVER` until only HARQ is awaited
         ("window_bytes", "f8"),
+        ("first_decoded_in", "i8"),  # when they first made up a packet, or `NEVER`
         ("resent_slot", "i8"),  # of the last block that was left to HARQ
     ),
 )
@@ -106,6 +108,7 @@ def begin(ue: Record, cell: Record, silent_until: float, slot: int, was_asked: b
         ue.is_open, ue.was_asked, ue.is_sized = True, was_asked, not is_overlapping
         ue.silent_until = max(ue.seen_until, min(int(silent_until + 0.5), slot - 1))
         ue.first_by, ue.emptied_in, ue.window_bytes = slot, NEVER, 0.0
+        ue.first_decoded_in = NEVER
 
 
 @kernel
@@ -134,6 +137,8 @@ def record_bytes(
     if slot > ue.seen_until:
         ue.window_bytes += size
         ue.is_sized &= is_sized
+        if ue.first_decoded_in == NEVER and fill.fills(ue.window_bytes, ue.packet_bytes):
+            ue.first_decoded_in = slot
     if empties and slot >= ue.first_by:
         ue.emptied_in = slot
     if ue.emptied_in != NEVER and not ue.unsettled_bytes:
