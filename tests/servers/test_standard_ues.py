@@ -1,6 +1,8 @@
 """Standard UEs through a real server: watching, steering, and all that shows them."""
 
+import contextlib
 import json
+import sqlite3
 
 import pytest
 
@@ -82,6 +84,15 @@ def test_queue_settings_come_from_the_file_the_gnb_and_the_operator_and_are_kept
         assert settings(service) == changed
 
 
+def keep_only_periods(file, period):
+    """As 40d2c04 saved a cell's rates."""
+    with contextlib.closing(sqlite3.connect(file)) as store, store:
+        ((key, value),) = store.execute("SELECT key, value FROM entries WHERE key LIKE '[\"rates%'")
+        saved = {name: json.loads(value)[name] for name in ("epoch", "rates")}
+        value = json.dumps(saved | {"periods": [[1, period]]})
+        store.execute("UPDATE entries SET value = ? WHERE key = ?", (value, key))
+
+
 @pytest.mark.slow
 def test_learned_periods_are_shown_and_are_found_sooner_after_a_restart(tmp_path):
     def slots_to_lock(gnb, first):
@@ -109,6 +120,9 @@ def test_learned_periods_are_shown_and_are_found_sooner_after_a_restart(tmp_path
         assert metric(service, "cell_periodic_ues") == 1
     with LocalService(*options) as service, Client(service.grpc) as gnb:
         assert slots_to_lock(gnb, 5000) < 0.7 * at_first
+    keep_only_periods(options[1], 30.0)
+    with LocalService(*options) as service, Client(service.grpc) as gnb:
+        assert slots_to_lock(gnb, 10_000) < 0.7 * at_first
 
 
 @pytest.mark.slow
