@@ -140,3 +140,9 @@ def test_steering_explores_a_source_that_is_faster_than_its_sr_occasions():
     cell = load_scenario("nr-crowd", ["slots=5000", *on_all_groups("count=10")])
     periods = np.sort(Wired(cell, "mw-auto").cell.snapshot().ues, order="id")["period"]
     assert periods[:10] == pytest.approx([100] * 10, rel=0.01)
+
+
+def test_exploring_beside_uploads_never_keeps_a_steered_sensor_waiting():
+    cell = load_scenario("uploads", ["seed=801", "slots=4000", "warm_up_slots=0"])
+    ours, stock = (emulate(cell, policy).delay_by_ue[:16] for policy in ("mw-auto", "stock"))
+    assert max(ours) < max(stock)

@@ -100,14 +100,14 @@ def _queue_gain(
     rescue_probability = ue.planned_loss * reliability
     is_wanted = ue.planned_backlog or is_due_a_probe or rescue_probability >= least_probability
     is_priced = ue.is_foreseen and cell.min_data_probability > 0.0 and not is_wanted
+    # A grant that explores would seem to serve a backlog, and may yet be refused.
+    explores = ue.is_exploring and not (is_wanted or ue.backlog)
     choice = unasked.NO_GRANT
-    if (is_priced or (ue.is_exploring and not is_wanted)) and slot >= ue.next_look:
+    if (is_priced or explores) and slot >= ue.next_look:
         choice = unasked.decide(ue, cell, slot, is_planning)
-    if choice == unasked.TO_EXPLORE:
-        return unasked.exploring_gain(ue, slot)
-    if is_priced:
-        if choice == unasked.NO_GRANT:
-            return 0.0
+    if is_priced and choice != unasked.WORTH_ITS_PRICE:
+        return unasked.exploring_gain(ue, slot) if choice == unasked.TO_EXPLORE else 0.0
+    if is_priced or choice == unasked.TO_EXPLORE:
         least_probability = 0.0
     elif not is_wanted and _most_probability(ue, cell, slot) < least_probability:
         return 0.0
