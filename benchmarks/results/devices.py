@@ -15,7 +15,7 @@ from xapp.common.errors import UserError
 from xapp.common.terminal import print_table
 
 POLICIES = ("stock", "oracle", "blind", "assist")
-_SEEDS, _FIRST_SEED = 5, 701
+_SEEDS, _FIRST_SEED = 5, 721
 # In a full cell even the oracle saves next to nothing, and a share of that is only noise.
 _WORTH_SHARING = 0.9
 # On average, and for each.

@@ -12,7 +12,7 @@ from emulator.runs.studies.batch import run_seeds
 from xapp.common.terminal import print_table
 
 PRICES_MS = (5, 2, 1, 0.5, 0.2)
-_SEEDS, _FIRST_SEED = 5, 911
+_SEEDS, _FIRST_SEED = 5, 921
 _BLIND, _RANDOM = "blind", "at random"
 # Of blind grants' delay, for no more grants: on each source, and on average.
 _MOST_DELAY, _MOST_MEAN_DELAY = 1.03, 0.8

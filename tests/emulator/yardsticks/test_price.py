@@ -120,7 +120,8 @@ def test_the_packets_of_a_burst_each_count_as_fresh(policy):
 
 
 def test_a_packet_of_many_blocks_is_not_taken_for_two():
-    result = emulate(load_scenario("ocudu-segments", ["slots=30000", "ues.0.count=6"]), "mw-auto")
+    changes = "slots=30000", "ues.0.count=6", "channel.reliability=1"
+    result = emulate(load_scenario("ocudu-segments", changes), "mw-auto")
     assert result.estimated_ewsaoi == pytest.approx(result.ewsaoi, rel=0.04)
 
 

@@ -127,16 +127,18 @@ def _likely_from(ue: Record, cell: Record, soonest: int, latest: int) -> int:
 
 
 @kernel
-def _exploring_slot(ue: Record, cell: Record, slot: int, again: int) -> int:
-    """`slot` if it explores there, and else a later one to ask in, up to `again`."""
+def _exploring_slot(ue: Record, cell: Record, slot: int, priced: int, again: int) -> int:
+    """`slot` if it explores there, and else a later one to ask in, up to `again`.
+
+    The price makes no grant before `priced`.
+    """
     next_slot, gap = slot + uplink_slots.gap_after(cell, slot), cell.longest_uplink_gap
     likely = _likely_from(ue, cell, next_slot, max(again + gap, next_slot))
     if likely == next_slot:
-        if not ue.is_foreseen:
+        # A likely slot that the price passes over is the one to try.
+        if not ue.is_foreseen or _likely_from(ue, cell, slot, slot) == slot:
             return slot
-        # Where the price doubts that the packet will be there, that slot is the one to try.
-        is_doubted = price.first_grant(ue, cell, next_slot)[0] > next_slot
-        if is_doubted and _likely_from(ue, cell, slot, slot) > slot:
+        if next_slot < priced:
             return next_slot
         # Just behind another grant, it would tell next to nothing more of a flow.
         if slot > ue.planned_slot + 1:
@@ -161,7 +163,7 @@ def decide(ue: Record, cell: Record, slot: int, is_planning: bool) -> int:
         # An SR occasion that passes in silence changes the forecast.
         if chance <= slot or not ue.is_foreseen:
             again = min(again, slot + max(cell.frame_slots, ue.sr_period // 2))
-        again = _exploring_slot(ue, cell, slot, again)
+        again = _exploring_slot(ue, cell, slot, priced, again)
     if is_planning:
         # A grant that explores changes what the next is worth.
         ue.next_look, ue.priced_slot = again, priced if is_priced and again == priced else NEVER

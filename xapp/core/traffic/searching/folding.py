@@ -172,7 +172,7 @@ def is_done(fold: Record) -> bool:
 
 @kernel
 def take_fit(fold: Record) -> tuple[float, float]:
-    """The period and a tick of the best fit, and after one in step the other. Else a period of 0."""
+    """The period and a tick of the best fit, and after one in step the other. Else 0."""
     apart, in_step = fold.fits[0], fold.fits[1]
     if in_step.period and in_step.score > apart.score:
         period, in_step.period = in_step.period, 0.0
