@@ -141,7 +141,7 @@ def _exploring_slot(ue: Record, cell: Record, slot: int, priced: int, again: int
         if next_slot < priced:
             return next_slot
         # Just behind another grant, it would tell next to nothing more of a flow.
-        if slot > ue.planned_slot + 1:
+        if slot > ue.planned_slot + 2:
             return slot
     return int(max(slot + 1, min(again, likely - gap)))
 

@@ -34,6 +34,8 @@ _POLL_GAP_FRAMES = 0.5
 # Slots after a whole step of a cell's search, and how many of them one indication may make up for.
 REST_SLOTS, _MOST_SLOTS_MADE_UP = 3, 6
 _LEAST_WORK = 0.25  # Of a step.
+# Bytes that wait longer have piled up, and show the rhythm of the grants and not of the source.
+_PROMPT_FRAMES = 5
 _CROWD = 8  # UEs that wait for a search, among those of one look.
 _ROWS_PER_LOOK = 32  # So that finding a UE to search for costs a large cell no more.
 
@@ -119,7 +121,8 @@ def take(ue: Record, cell: Record, past: Record, searcher: Record, window: Recor
     """Learn from one window, and drop the locks that it belies."""
     _start_if_new(ue, cell, past, window.after)
     verdict = learning.take(ue.traffic[0], searcher.search[0].scratch[0], window)
-    history.remember(past, window, verdict.is_clear)
+    is_prompt = window.until - window.first_by <= _PROMPT_FRAMES * cell.frame_slots
+    history.remember(past, window, verdict.is_clear, is_prompt)
     for flow in ue.traffic[0].flows:
         if flow.is_locked and not tracker.holds(flow):
             is_proven, flow.is_locked = flow.packets >= PROVEN_PACKETS, False

@@ -102,6 +102,7 @@ def _queue_gain(
     is_priced = ue.is_foreseen and cell.min_data_probability > 0.0 and not is_wanted
     # A grant that explores would seem to serve a backlog, and may yet be refused.
     explores = ue.is_exploring and not (is_wanted or ue.backlog)
+    explores &= cell.asking_load <= _CROWDED_FROM
     choice = unasked.NO_GRANT
     if (is_priced or explores) and slot >= ue.next_look:
         choice = unasked.decide(ue, cell, slot, is_planning)

@@ -56,7 +56,7 @@ def is_due_a_search(history: Record) -> bool:
 
 
 @kernel
-def remember(history: Record, window: Record, is_clear: bool) -> None:
+def remember(history: Record, window: Record, is_clear: bool, keeps_size: bool) -> None:
     """Add one, unless it was quiet. One that is too long to keep ends what came before it."""
     if window.kind not in (ARRIVAL, UNKNOWN):
         return
@@ -68,7 +68,8 @@ def remember(history: Record, window: Record, is_clear: bool) -> None:
     entry.until, entry.kind, entry.was_asked = window.until, window.kind, window.was_asked
     entry.silent = min(window.silent_until - window.after, _LARGEST)
     entry.head, entry.tail = window.first_by - window.silent_until, window.until - window.first_by
-    entry.size, entry.sr_period = min(window.size, _LARGEST), min(window.sr_period, _LARGEST)
+    entry.size = min(window.size, _LARGEST) if keeps_size else 0
+    entry.sr_period = min(window.sr_period, _LARGEST)
     history.count += 1
     history.first = max(history.first, history.count - WINDOWS_KEPT)
 
