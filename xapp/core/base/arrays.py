@@ -215,10 +215,10 @@ CELL = np.dtype(
         ("tallied_until", "i8"),
         ("shortest_sr_period", "i8"),  # of those that UEs have shown
         ("sounded_idle_in", "i8"),  # when a UE that was not transmitting was last sounded
-        # Of `measure.deadlines`: the latest counts, and those of two earlier times.
+        # Of `measure.missed_slots`: the latest counts, and those of two earlier times.
         ("due_slots", "i8", (3,)),
         ("missed_slots", "i8", (3,)),
-        ("deadlines_kept_in", "i8"),
+        ("missed_slots_kept_in", "i8"),
         # Of `observe.matching`.
         ("answered_grants", "i8"),
         ("refused_grants", "i8"),

@@ -31,7 +31,7 @@ from xapp.core.cell.departures import Departure
 from xapp.core.cell.warnings import Watch
 from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks, faults, packer, step
-from xapp.core.measure import deadlines
+from xapp.core.measure import missed_slots
 from xapp.core.paper.rates import OBSERVATIONS_WORTH_KEEPING
 from xapp.core.traffic import habits
 from xapp.core.ues import strangers
@@ -240,9 +240,9 @@ class Cell:
             self._watch.active,
             int(cell["own_grants"]),
             gain.gain_of(cell, self._now, self._table.learns_periods),
-            int(cell["due_slots"][deadlines.LATEST]),
-            int(cell["missed_slots"][deadlines.LATEST]),
-            deadlines.recent_share(cell),
+            int(cell["due_slots"][missed_slots.LATEST]),
+            int(cell["missed_slots"][missed_slots.LATEST]),
+            missed_slots.recent_share(cell),
         )
 
     def view_ue(self, ue_id: int) -> Record:

@@ -54,7 +54,7 @@ UE_VIEW = np.dtype(
         ("over_target_share", "f8"),
         ("over_target_seconds", "f8"),
         ("targeted_seconds", "f8"),
-        # Of `timeliness.lateness`, with times in slots.
+        # Of `measure.lateness`, with times in slots.
         *(
             (name, "f8")
             for name in ("lateness", "age_limit", "recent_peak", "silence", "usual_gap")

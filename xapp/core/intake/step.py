@@ -7,7 +7,7 @@ from xapp.core.base.columns import Columns
 from xapp.core.base.jit import call, kernel
 from xapp.core.grant import planning
 from xapp.core.intake import faults, reports, soundings
-from xapp.core.measure import deadlines, savings
+from xapp.core.measure import missed_slots, savings
 from xapp.core.observe import uplink_slots
 
 
@@ -70,7 +70,7 @@ def decide(arrays: CellArrays, columns: Columns, most_grants: int) -> int:
     soundings.apply(columns, arrays.ues, arrays.cells[0], arrays.sinr_curve, now)
     call(rules.apply, (arrays, columns.events, header.event_count))
     if header.due_slots:
-        deadlines.note(arrays.cells[0], header.due_slots, header.missed_slots, now)
+        missed_slots.note(arrays.cells[0], header.due_slots, header.missed_slots, now)
     savings.pass_time(arrays.cells[0], now)
     for place in range(slots):
         arrays.cells[0].tallied_capacity += columns.capacity[place]

@@ -46,7 +46,7 @@ _MOST_IRREGULAR = 0.25  # The deviation of a flow's gaps, over their mean.
 # A burst has this many times the mean window's bytes to spare, and ends at a gap of so many ms.
 _BURST_FROM, _BURST_GAP_MS = 1.5, 15.0
 _BURST_JITTER_MS, _BURST_SPREAD = 3.0, 0.4  # First guesses. A grant may cut one anywhere.
-_WINDOWS_PER_STEP = 500
+_FOLDED_PER_STEP = 500
 
 
 @kernel
@@ -108,7 +108,7 @@ def set_up(search: Record, traffic: Record, number: int, is_added: bool) -> bool
         burst_bytes = _gather_bursts(search, traffic.strays[0].slots_per_ms)
     if fold.count < (search.fewest if made_from == _MANY else FEWEST_WINDOWS):
         return False
-    search.work += fold.count / _WINDOWS_PER_STEP
+    search.work += fold.count / _FOLDED_PER_STEP
     lowest, highest, fold.log_fits = 1.0 - HINT_WITHIN, 1.0 + HINT_WITHIN, 0.0
     if entry < 0:
         copy(search.flows[0], traffic.flows[number])

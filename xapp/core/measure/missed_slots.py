@@ -14,8 +14,8 @@ def note(cell: Record, due: int, missed: int, now: int) -> None:
     if due < cell.due_slots[LATEST] or missed < cell.missed_slots[LATEST]:  # Another client's.
         for place in range(EARLIEST + 1):
             cell.due_slots[place] = cell.missed_slots[place] = 0
-    elif (now - cell.deadlines_kept_in) * cell.slot_seconds >= _KEPT_SECONDS:
-        cell.deadlines_kept_in = now
+    elif (now - cell.missed_slots_kept_in) * cell.slot_seconds >= _KEPT_SECONDS:
+        cell.missed_slots_kept_in = now
         for place in range(EARLIEST, LATEST, -1):
             cell.due_slots[place] = cell.due_slots[place - 1]
             cell.missed_slots[place] = cell.missed_slots[place - 1]
