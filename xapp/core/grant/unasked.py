@@ -20,7 +20,6 @@ _SPELL_CREDIT, _LOCK_CREDIT, _BLOCK_CREDIT = 64.0, 10.0, 0.03
 # A flow is explored while it is this vague, and else once in a share of the packets it has had.
 _VAGUE_FRAMES, _TESTS_APART, _MOST_UNTESTED = 0.2, 0.8, 48
 _NEW_PACKETS = 13  # About those that a flow has had when it is found.
-_TESTS_SPACED = 2  # Slots.
 _HIT_COST = 0.25  # Of a grant, so that a spell ends even if all its grants find packets.
 _EXPLORED_FROM = 0.3  # The probability of a packet by the next uplink slot.
 _FEWEST_BLOCKS = 16  # Until then, chance may make any source look so.
@@ -135,11 +134,15 @@ def _exploring_slot(ue: Record, cell: Record, slot: int, priced: int, again: int
     """
     next_slot, gap = slot + uplink_slots.gap_after(cell, slot), cell.longest_uplink_gap
     likely = _likely_from(ue, cell, next_slot, max(again + gap, next_slot))
-    # Just behind another grant, it would tell next to nothing more of a flow.
-    if likely == next_slot and not (ue.is_foreseen and slot <= ue.planned_slot + _TESTS_SPACED):
+    if likely == next_slot:
         # A likely slot that the price passes over is the one to try.
-        is_next_better = ue.is_foreseen and next_slot < priced
-        return next_slot if is_next_better and _likely_from(ue, cell, slot, slot) > slot else slot
+        if not ue.is_foreseen or _likely_from(ue, cell, slot, slot) == slot:
+            return slot
+        if next_slot < priced or price.first_grant(ue, cell, next_slot)[0] > next_slot:
+            return next_slot
+        # Just behind another grant, it would tell next to nothing more of a flow.
+        if slot > ue.planned_slot + 2:
+            return slot
     return int(max(slot + 1, min(again, likely - gap)))
 
 
