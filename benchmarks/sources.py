@@ -60,11 +60,11 @@ def check(sources: Sequence[str], seed: int) -> None:
         plan_runs([Device(source, 0, track)], [rhythm_of(track)], None, None)
 
 
-def cell_of(source: str, *changes: str) -> Scenario:
+def cell_of(source: str, *changes: str, scenario: str = "ocudu-devices") -> Scenario:
     """OCUDU's usual cell, in which each UE has the habit, or plays a part of the trace."""
     traffic = {"kind": source} if source in HABITS else {"kind": "trace", "file": source}
     change = f"ues.0.traffic={json.dumps(traffic, ensure_ascii=False)}"
-    return load_scenario("ocudu-devices", [change, *changes])
+    return load_scenario(scenario, [change, *changes])
 
 
 def forecast_checks(

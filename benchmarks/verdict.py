@@ -40,6 +40,12 @@ def at_least(case: str, figure: str, stock: float, assisted: float, least: float
     return Check(case, figure, *shown, f"at least {least}x", ratio >= least)
 
 
+def seldom_late(case: str, stock: float, assisted: float, packets: int, most: float) -> Check:
+    """The limit is on the share of so many packets that missed a deadline."""
+    shown = f"{stock:.2%}", f"{assisted:.3%}", f"of {packets:,}"
+    return Check(case, "missed", *shown, f"at most {100 * most:g}%", assisted <= most)
+
+
 def within(case: str, figure: str, error: float, largest: float) -> Check:
     """The limit is on a relative error, either way."""
     is_met = abs(error) <= largest

@@ -43,6 +43,16 @@ class Pusch(NamedTuple):
     is_new: int
     size: int
     prbs: int
+    efficiency: int  # Of its MCS, in bits per 1,000 resource elements.
+
+
+class Sent(NamedTuple):
+    """What became of one. `bsr_index` is -1 without a BSR."""
+
+    is_decoded: int
+    data_bytes: int
+    bsr_index: int
+    sinr_tenths_db: int
 
 
 class Slot(NamedTuple):
@@ -81,12 +91,12 @@ class Simulator:
             self._input.flush()
         if not (numbers := list(map(int, self._output.readline().split()))):
             raise UserError(f"the stack's simulator has stopped; see {self._log}")
-        end = 4 + 5 * numbers[3]
-        puschs = [Pusch(*numbers[place : place + 5]) for place in range(4, end, 5)]
+        end = 4 + 6 * numbers[3]
+        puschs = [Pusch(*numbers[place : place + 6]) for place in range(4, end, 6)]
         return Slot(numbers[0], numbers[1], numbers[2], puschs, numbers[end:])
 
-    def answer(self, blocks: Sequence[tuple[int, int, int]], asking: Sequence[int]) -> None:
-        """For each PUSCH: whether it is decoded, its data bytes, and its BSR's index or -1."""
+    def answer(self, blocks: Sequence[Sent], asking: Sequence[int]) -> None:
+        """Say what became of each PUSCH, and which UEs ask."""
         self._write([*(number for block in blocks for number in block), len(asking), *asking])
 
     def _write(self, numbers: Sequence[int]) -> None:

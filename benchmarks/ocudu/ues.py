@@ -3,7 +3,8 @@
 from bisect import bisect_left
 from collections import defaultdict
 
-from benchmarks.ocudu.simulator import Pusch, Simulator, Slot
+from benchmarks.ocudu.simulator import Pusch, Sent, Simulator, Slot
+from emulator.world.channel.link_budget import threshold_db, threshold_of
 from emulator.world.destinations import Destinations
 from emulator.world.draws import World
 from emulator.world.scenario import Scenario
@@ -12,10 +13,14 @@ from emulator.world.uplink import TransportBlock, Uplink
 from xapp.core.observe.queue.buffer_levels import NR_SHORT_LEVELS
 
 _SUBHEADER_BYTES = 3
+_FIXED_SINR_DB = 25.0
 
 
 class Ues:
-    """A seed gives them the same packets and the same failures as in the emulator."""
+    """A seed gives them the same packets and the same channel as in the emulator.
+
+    Where that fades, a block fails by the MCS that the stack has chosen for it.
+    """
 
     def __init__(self, scenario: Scenario, cell: Simulator) -> None:
         world = World(scenario)
@@ -24,6 +29,7 @@ class Ues:
         # All is drawn at once, so that no slot is held up by it.
         self.uplink.block = world.draw(-(-scenario.slots // scenario.cell.frame_slots))
         self._cell = cell
+        self._channel, self._frame_slots = scenario.channel, scenario.cell.frame_slots
         self._downlink: dict[int, list[Packet]] = defaultdict(list)
         for packet in self.uplink.block.downlink:
             self._downlink[packet.slot].append(packet)
@@ -40,19 +46,24 @@ class Ues:
         self._cell.answer(sent, [ue for ue in result.occasions if standard.asks(block, slot, ue)])
         return result
 
-    def _send(self, slot: int, pusch: Pusch) -> tuple[int, int, int]:
+    def _send(self, slot: int, pusch: Pusch) -> Sent:
         process, uplink = (pusch.ue, pusch.harq_process), self.uplink
         block = self._processes.pop(process, None)
         if block and pusch.is_new:  # The stack has found no room to have it resent.
             uplink.give_up(block)
         if block is None or pusch.is_new:
             block = uplink.fill(slot, pusch.ue, pusch.size - _SUBHEADER_BYTES)
+        sinr_db = _FIXED_SINR_DB
+        if self._channel.kind != "fixed":
+            block.gain_db = threshold_db(self._channel) - threshold_of(pusch.efficiency / 1000)
+            sinr_db = uplink.block.frames.measured_sinr_db.item(slot // self._frame_slots, pusch.ue)
         if uplink.transmit(slot, block) is None:
             if len(block.failed_sinrs_db) < self._cell.facts.harq_tries:
                 self._processes[process] = block
             else:
                 uplink.give_up(block)
-            return 0, 0, -1
+            return Sent(0, 0, -1, round(10 * sinr_db))
         assert block.load is not None
         report = block.load.report
-        return 1, block.load.bytes, -1 if report is None else bisect_left(NR_SHORT_LEVELS, report)
+        index = -1 if report is None else bisect_left(NR_SHORT_LEVELS, report)
+        return Sent(1, block.load.bytes, index, round(10 * sinr_db))

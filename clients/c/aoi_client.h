@@ -37,7 +37,7 @@ typedef struct aoi_cell_config {
 } aoi_cell_config;
 
 /* More of those bits. Their numbers are in aoi_extras. */
-enum { AOI_HOLDOUT = 1 << 16, AOI_GRANT_PRICE_MS = 1 << 17 };
+enum { AOI_HOLDOUT = 1 << 16, AOI_GRANT_PRICE_MS = 1 << 17, AOI_TAKES_MARGINS = 1 << 18 };
 
 /* Bits of aoi_ue_config.set. */
 enum {
@@ -49,8 +49,11 @@ enum {
   AOI_PERIOD_SLOTS = 1 << 11,
   AOI_QUEUE = 1 << 12,
   AOI_REQUEST_PERIOD_SLOTS = 1 << 13,
-  AOI_MIN_UPDATE_BYTES = 1 << 14, /* The numbers of these two are in aoi_ue_extras. */
-  AOI_MAX_AGE_MS = 1 << 15
+  AOI_MIN_UPDATE_BYTES = 1 << 14, /* The numbers from here on are in aoi_ue_extras. */
+  AOI_MAX_AGE_MS = 1 << 15,
+  AOI_MAX_DELAY_MS = 1 << 19,
+  AOI_MAX_MISS_SHARE = 1 << 20,
+  AOI_IS_ASSISTED = 1 << 21
 };
 
 typedef enum aoi_queue { AOI_QUEUE_UNSPECIFIED, AOI_QUEUE_NEWEST, AOI_QUEUE_FIFO } aoi_queue;
@@ -135,6 +138,8 @@ typedef struct aoi_transfer {
 typedef struct aoi_ue_extras {
   uint32_t min_update_bytes;
   double max_age_ms;
+  double max_delay_ms, max_miss_share;
+  bool is_assisted;
 } aoi_ue_extras;
 
 typedef struct aoi_extras {
@@ -148,6 +153,7 @@ typedef struct aoi_extras {
   double holdout;              /* with AOI_HOLDOUT in the cell's `set` */
   uint64_t due_slots, missed_slots; /* A client sends its own counts, so these are for encoding by hand. */
   double grant_price_ms;            /* with AOI_GRANT_PRICE_MS in the cell's `set` */
+  bool takes_margins;               /* with AOI_TAKES_MARGINS there */
 } aoi_extras;
 
 /* ---- What the service answers ---- */
@@ -252,6 +258,8 @@ bool aoi_submit_with(aoi_client *client, const aoi_indication *indication, const
 /* Fills at most `capacity` grants, and returns how many. With no decision ready, a steered MAC gets
  * the fallback's choice, and any other gets none. A slot that is taken again gives the same UEs. */
 size_t aoi_take(aoi_client *client, uint64_t slot, aoi_grant *grants, size_t capacity);
+/* How much more robust than usual a grant that was just taken should be, or 0. */
+float aoi_margin_db(aoi_client *client, uint64_t slot, uint64_t ue_id);
 /* The mode in force: the operator's, or else the MAC's own. Look at it in each slot. Unless it is
  * AOI_MODE_STEER, the MAC must run its own scheduler. */
 aoi_mode aoi_get_mode(const aoi_client *client);
@@ -276,6 +284,10 @@ bool aoi_decode_decision(const uint8_t *data, size_t size, void *scratch, size_t
                          aoi_decision *decision);
 /* Decision.mode of the same bytes. A mode that this client does not know is read as AOI_MODE_WATCH. */
 aoi_mode aoi_decode_mode(const uint8_t *data, size_t size);
+/* SlotGrants.margins_db of the same bytes, once they have been decoded: one for each grant of each
+ * slot in turn, with 0 where there is none. It fills at most `capacity`, and returns how many. */
+size_t aoi_decode_margins(const uint8_t *data, size_t size, const aoi_decision *decision,
+                          float *margins_db, size_t capacity);
 
 #ifdef __cplusplus
 }

@@ -1,5 +1,5 @@
 /* The client's core, with no I/O, for the links in this repository. It is not installed, and may change.
- * aoi_get_mode, aoi_get_stats and aoi_close work on it too. */
+ * aoi_get_mode, aoi_margin_db, aoi_get_stats and aoi_close work on it too. */
 #pragma once
 
 #include "aoi_client.h"

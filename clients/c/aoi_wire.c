@@ -148,6 +148,7 @@ static void put_cell(writer *out, const aoi_cell_config *cell, const aoi_extras 
   put_number(out, 8, extras->mode);
   put_double_if(out, cell->set & AOI_HOLDOUT, 9, extras->holdout);
   put_double_if(out, cell->set & AOI_GRANT_PRICE_MS, 10, extras->grant_price_ms);
+  put_number_if(out, cell->set & AOI_TAKES_MARGINS, 11, extras->takes_margins);
   end(out, start);
 }
 
@@ -169,6 +170,9 @@ static void put_ue(writer *out, const aoi_ue_config *ue, const aoi_ue_extras *ex
   put_text(out, 11, ue->name);
   if (extras) put_double_if(out, ue->set & AOI_MAX_AGE_MS, 12, extras->max_age_ms);
   if (extras) put_number_if(out, ue->set & AOI_MIN_UPDATE_BYTES, 13, extras->min_update_bytes);
+  if (extras) put_double_if(out, ue->set & AOI_MAX_DELAY_MS, 14, extras->max_delay_ms);
+  if (extras) put_double_if(out, ue->set & AOI_MAX_MISS_SHARE, 15, extras->max_miss_share);
+  if (extras) put_number_if(out, ue->set & AOI_IS_ASSISTED, 16, extras->is_assisted);
   end(out, start);
 }
 
@@ -415,6 +419,36 @@ bool aoi_decode_decision(const uint8_t *data, size_t size, void *scratch, size_t
     if (is(&found, WARNINGS, DELIMITED)) warnings[out->warning_count++] = get_problem(in, found.body);
   }
   return !in->has_failed;
+}
+
+/* Packed or not. Any that is not a number from 0 up stays 0. */
+static void get_margins(reader *in, span from, float *margins_db, size_t most) {
+  size_t count = 0;
+  for (field found; next_field(in, &from, &found);) {
+    if (!is(&found, 5, DELIMITED) && !is(&found, 5, FIXED32)) continue;
+    for (const uint8_t *at = found.body.at; found.body.end - at >= 4 && count < most; at += 4, ++count) {
+      const uint32_t bits = at[0] | (uint32_t)at[1] << 8 | (uint32_t)at[2] << 16 | (uint32_t)at[3] << 24;
+      float margin;
+      memcpy(&margin, &bits, sizeof margin);
+      if (margin > 0) margins_db[count] = margin;
+    }
+  }
+}
+
+size_t aoi_decode_margins(const uint8_t *data, size_t size, const aoi_decision *decision,
+                          float *margins_db, size_t capacity) {
+  reader *in = &(reader){0};
+  size_t slots = 0, filled = 0;
+  field found;
+  for (span from = {data, size ? data + size : data}; next_field(in, &from, &found);) {
+    if (!is(&found, 3, DELIMITED) || slots == decision->grants_count) continue;
+    size_t count = decision->grants[slots++].count;
+    if (count > capacity - filled) count = capacity - filled;
+    for (size_t rank = 0; rank < count; ++rank) margins_db[filled + rank] = 0;
+    if (count) get_margins(in, found.body, margins_db + filled, count);
+    filled += count;
+  }
+  return filled;
 }
 
 aoi_mode aoi_decode_mode(const uint8_t *data, size_t size) {

@@ -49,6 +49,7 @@ typedef struct {
 typedef struct {
   uint32_t ue_id, slot, made_in;
   uint32_t bytes; /* of data, that no grant has room for yet */
+  float margin_db;
   bool was_granted, is_planned; /* The service knows only of those that it has planned. */
 } wish;
 
@@ -277,10 +278,10 @@ static wish *find_wish(aoi_mac *mac, uint32_t ue_id, uint32_t slot) {
   return NULL;
 }
 
-static void add_wish(aoi_mac *mac, uint32_t ue_id, uint32_t slot, uint32_t bytes, bool is_planned) {
+static void add_wish(aoi_mac *mac, uint32_t ue_id, uint32_t slot, uint32_t bytes, float margin_db, bool is_planned) {
   if (find_wish(mac, ue_id, slot) || !has_room(mac, mac->wish_count)) return;
   bytes = bytes < 1 ? 1 : bytes < LARGEST_WISH ? bytes : LARGEST_WISH;
-  mac->wishes[mac->wish_count++] = (wish){ue_id, slot, mac->now, bytes, false, is_planned};
+  mac->wishes[mac->wish_count++] = (wish){ue_id, slot, mac->now, bytes, margin_db, false, is_planned};
 }
 
 /* A special slot's few symbols may not hold the packet, and a busy slot may have no DCI left. The
@@ -290,7 +291,7 @@ static void carry_over(aoi_mac *mac, uint32_t slot) {
     const wish *earlier = &mac->wishes[index];
     const bool has_had_its_pass = earlier->made_in != mac->now && (earlier->slot + 1) % mac->modulus == slot;
     if (has_had_its_pass && earlier->is_planned && earlier->bytes) {
-      add_wish(mac, earlier->ue_id, slot, earlier->bytes, false);
+      add_wish(mac, earlier->ue_id, slot, earlier->bytes, earlier->margin_db, false);
     }
   }
 }
@@ -303,7 +304,8 @@ size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, s
   /* Taking may have read a decision that changes the mode. */
   if (aoi_get_mode(mac->client) != AOI_MODE_ASSIST) return 0;
   for (const aoi_grant *grant = grants; grant < grants + taken; ++grant) {
-    add_wish(mac, (uint32_t)grant->ue_id, pusch_slot, grant->bytes, true);
+    const float margin_db = aoi_margin_db(mac->client, pusch_slot, grant->ue_id);
+    add_wish(mac, (uint32_t)grant->ue_id, pusch_slot, grant->bytes, margin_db, true);
   }
   carry_over(mac, pusch_slot);
   size_t count = 0;
@@ -320,6 +322,19 @@ size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, s
     wishes[place].bytes += each->bytes + 2 * USUAL_HEADER_BYTES;
   }
   return count;
+}
+
+float aoi_mac_margin_db(const aoi_mac *mac, uint16_t rnti, uint32_t pusch_slot) {
+  float margin_db = 0;
+  for (const wish *each = mac->wishes; each < mac->wishes + mac->wish_count; ++each) {
+    const bool is_its = (uint16_t)each->ue_id == rnti && each->slot == pusch_slot % mac->modulus;
+    if (is_its && each->margin_db > margin_db) margin_db = each->margin_db;
+  }
+  return margin_db;
+}
+
+float aoi_mac_lowered_efficiency(float efficiency, float margin_db) {
+  return log2f(1 + (exp2f(efficiency) - 1) * powf(10, -margin_db / 10));
 }
 
 void aoi_mac_note_grant(aoi_mac *mac, uint16_t rnti, uint32_t pusch_slot, unsigned harq_process,
@@ -431,7 +446,8 @@ static void describe_ues(aoi_mac *mac, aoi_indication *in) {
 
 static void submit(aoi_mac *mac, const uint32_t *capacity, size_t slots, uint32_t offset) {
   const aoi_cell_config config = {
-      .set = AOI_GRANTS_PER_SLOT | AOI_SLOT_DURATION_US | AOI_FEEDBACK_DELAY_SLOTS | AOI_SLOT_MODULUS,
+      .set = AOI_GRANTS_PER_SLOT | AOI_SLOT_DURATION_US | AOI_FEEDBACK_DELAY_SLOTS | AOI_SLOT_MODULUS |
+             (mac->cell.takes_margins ? AOI_TAKES_MARGINS : 0),
       .grants_per_slot = mac->cell.grants_per_slot, .slot_duration_us = 1000u >> mac->cell.numerology,
       .feedback_delay_slots = mac->cell.feedback_delay_slots, .slot_modulus = mac->modulus};
   aoi_indication in = {
@@ -446,7 +462,8 @@ static void submit(aoi_mac *mac, const uint32_t *capacity, size_t slots, uint32_
   aoi_submit_with(mac->client, &in, &(aoi_extras){.mode = mac->mode, .block_bytes = mac->block_bytes,
                                                   .own_grants = mac->own_grants,
                                                   .own_grant_count = mac->own_grant_count,
-                                                  .downlink = mac->downlink, .downlink_count = mac->downlink_count});
+                                                  .downlink = mac->downlink, .downlink_count = mac->downlink_count,
+                                                  .takes_margins = mac->cell.takes_margins});
   mac->is_described = true;
   mac->planned_until = (mac->now + offset + (uint32_t)slots) % mac->modulus;
   forget_reports(mac);
@@ -506,6 +523,7 @@ aoi_mac *aoi_mac_open(const aoi_mac_settings *settings, const aoi_mac_cell *cell
   }
   strcpy(mac->cell_id, settings->cell_id);
   mac->cell = *cell;
+  mac->cell.takes_margins &= !settings->refuses_margins;
   mac->mode = settings->mode;
   mac->frame_slots = 10u << cell->numerology;
   for (uint32_t slot = 0; slot < mac->frame_slots; ++slot) {

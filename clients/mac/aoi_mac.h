@@ -31,6 +31,7 @@ typedef struct aoi_mac_cell {
   /* One indication then plans each run of uplink slots, which costs the scheduler's thread less. The
    * later slots of the run are planned on older news. */
   bool plans_whole_runs;
+  bool takes_margins; /* The adapter applies aoi_mac_margin_db. */
 } aoi_mac_cell;
 
 typedef struct aoi_mac_ue {
@@ -75,6 +76,10 @@ bool aoi_mac_will_indicate(const aoi_mac *mac);
 void aoi_mac_note_sleep(aoi_mac *mac, uint16_t rnti, const aoi_sleep *sleep);
 /* The grants to add in a coming slot, best first. With no decision there are none. */
 size_t aoi_mac_wishes(aoi_mac *mac, uint32_t pusch_slot, aoi_mac_wish *wishes, size_t most);
+/* How much more robust than usual the block of a UE that was just wished for should be, or 0. */
+float aoi_mac_margin_db(const aoi_mac *mac, uint16_t rnti, uint32_t pusch_slot);
+/* The bits per resource element that need so much less SINR than `efficiency` does, by Shannon's curve. */
+float aoi_mac_lowered_efficiency(float efficiency, float margin_db);
 /* Every new transmission that the stack grants. It `is_own` unless only a wish brought it about. */
 void aoi_mac_note_grant(aoi_mac *mac, uint16_t rnti, uint32_t pusch_slot, unsigned harq_process,
                         uint32_t block_bytes, bool is_own);

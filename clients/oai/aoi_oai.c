@@ -23,6 +23,8 @@ extern int sync_var; /* 0 once the stack has set everything up */
 #pragma weak get_num_ul_tda
 #pragma weak is_dl_slot
 #pragma weak is_ul_slot
+#pragma weak nr_get_code_rate_ul
+#pragma weak nr_get_Qm_ul
 #pragma weak nr_ulsch_preprocessor
 
 enum {
@@ -30,6 +32,7 @@ enum {
   LONGEST_K2 = 32,
   PRBS_PER_DCI = 24,        /* the scheduler's own rule for the DCIs of a slot */
   LEAST_REQUEST_CQI = 148,  /* it ignores a request under 10 dB */
+  MOST_QUIET_GRANTS = 3,
   LONGEST_DECODE_SLOTS = 2,
   POLL_US = 20000
 };
@@ -49,6 +52,14 @@ typedef struct {
   bool is_own;
 } new_grant;
 
+/* A UE's blocks with a margin, which its link adaptation must not take for its own successes. */
+typedef struct {
+  uint16_t rnti;
+  uint32_t harq_processes; /* a bit for each that holds one on its first try */
+  int count;               /* since the stack last looked at its BLER */
+} lowered_blocks;
+
+static lowered_blocks lowered[MAX_MOBILES_PER_GNB + 1];
 static aoi_mac *link_to_service;
 static int frame_slots, grants_per_slot, k2_offset;
 static nr_ul_mcs_select_fn stock_select_mcs;
@@ -163,11 +174,51 @@ static bool is_wished(const nr_ul_candidate_t *candidate, uint32_t slot) {
   return false;
 }
 
+static lowered_blocks *lowered_of(const NR_UE_info_t *ue) {
+  lowered_blocks *blocks = &lowered[ue->uid % sizeofArray(lowered)];
+  if (blocks->rnti != ue->rnti) *blocks = (lowered_blocks){.rnti = ue->rnti};
+  return blocks;
+}
+
+static float efficiency_of(const nr_ul_candidate_t *candidate, int mcs) {
+  return nr_get_Qm_ul(mcs, candidate->mcs_table) * nr_get_code_rate_ul(mcs, candidate->mcs_table) / 10240.0f;
+}
+
+static void apply_margin(nr_ul_candidate_t *candidate, uint32_t slot, int least_mcs) {
+  const float margin_db = candidate->is_retx ? 0 : aoi_mac_margin_db(link_to_service, candidate->UE->rnti, slot);
+  if (margin_db <= 0) return;
+  const float most = aoi_mac_lowered_efficiency(efficiency_of(candidate, candidate->sched_pusch.mcs), margin_db);
+  while (candidate->sched_pusch.mcs > least_mcs && efficiency_of(candidate, candidate->sched_pusch.mcs) > most) {
+    --candidate->sched_pusch.mcs;
+  }
+}
+
+/* The BLER is of the blocks since `rounds` was noted. One with a margin is left out by moving that
+ * note on, and is put back if it fails, as it would have done without. */
+static void keep_out_of_bler(const nr_ul_candidate_t *granted_to, uint32_t slot) {
+  NR_UE_sched_ctrl_t *state = &granted_to->UE->UE_sched_ctrl;
+  lowered_blocks *blocks = lowered_of(granted_to->UE);
+  const uint32_t process = 1u << (granted_to->is_retx ? granted_to->retx_harq_pid : state->available_ul_harq.head);
+  if (granted_to->is_retx && blocks->harq_processes & process) --state->ul_bler_stats.rounds[0];
+  blocks->harq_processes &= ~process;
+  if (!granted_to->is_retx && granted_to->sched_pusch.mcs < state->ul_bler_stats.mcs &&
+      aoi_mac_margin_db(link_to_service, granted_to->UE->rnti, slot) > 0) {
+    ++state->ul_bler_stats.rounds[0];
+    ++blocks->count;
+    blocks->harq_processes |= process;
+  }
+}
+
 /* The stack lowers the MCS of a UE that had three grants or fewer in 100 ms, down to 0. An added grant
- * does the work of two, one for the request and one for the BSR, and so has to count for both. */
+ * does the work of two, one for the request and one for the BSR, and so has to count for both.
+ * A UE whose grants mostly had a margin was not quiet, but has shown nothing of its usual MCS. */
 static void select_mcs(const gNB_MAC_INST *mac, nr_ul_candidate_t *candidates, int count) {
   FOR_EACH_CANDIDATE(each, candidates, count) {
     if (!is_own(each)) each->last_num_sched *= 2;
+    if (each->is_retx || !each->bler_updated) continue;
+    lowered_blocks *blocks = lowered_of(each->UE);
+    if (blocks->count && each->last_num_sched <= MOST_QUIET_GRANTS) each->bler_updated = each->bler > mac->ul_bler.upper;
+    blocks->count = 0;
   }
   stock_select_mcs(mac, candidates, count);
 }
@@ -182,8 +233,10 @@ static int allocate(const nr_ul_sched_params_t *params, nr_ul_candidate_t *candi
     candidates[index] = candidates[--count];
     candidates[count] = hidden;
   }
+  FOR_EACH_CANDIDATE(each, candidates, count) apply_margin(each, slot, params->min_mcs);
   const int scheduled = stock_allocate(params, candidates, count);
   FOR_EACH_CANDIDATE(each, candidates, count) {
+    if (each->scheduled) keep_out_of_bler(each, slot);
     if (!each->scheduled || each->is_retx || granted_count == sizeofArray(granted)) continue;
     granted[granted_count++] = (new_grant){each->UE, each->UE->UE_sched_ctrl.available_ul_harq.head, slot, is_own(each)};
   }
@@ -230,7 +283,7 @@ static aoi_mac_cell describe_cell(gNB_MAC_INST *mac) {
   grants_per_slot = max(1, min(prbs / PRBS_PER_DCI, MAX_DCI_CORESET));
   k2_offset = get_NTN_Koffset(common);
   aoi_mac_cell cell = {.numerology = *common->ssbSubcarrierSpacing, .grants_per_slot = grants_per_slot,
-                       .max_ues = MAX_MOBILES_PER_GNB,
+                       .max_ues = MAX_MOBILES_PER_GNB, .takes_margins = true,
                        .harq_tries = mac->radio_config.disable_harq ? 1 : mac->ul_bler.harq_round_max,
                        .feedback_delay_slots = mac->if_inst->sl_ahead + LONGEST_DECODE_SLOTS};
   pthread_mutex_lock(&mac->sched_lock);
@@ -287,7 +340,7 @@ __attribute__((constructor)) static void start(void) {
     return;
   }
   if (!(&RC && &sync_var && find_period_offset_SR && get_NTN_Koffset && get_num_ul_tda && is_dl_slot && is_ul_slot &&
-        nr_ulsch_preprocessor)) {
+        nr_get_code_rate_ul && nr_get_Qm_ul && nr_ulsch_preprocessor)) {
     aoi_mac_stay_stock("this build does not export the MAC's symbols");
     return;
   }

@@ -40,7 +40,7 @@ aoi_mac_cell describe(const cell_configuration& config) {
                                                                  sr_periodicity_to_slot(pucch.sr_period));
   cell.harq_tries = expert.max_nof_ul_harq_retxs + 1;
   cell.feedback_delay_slots = kSlotsAheadOfTheAir + kLongestDecodeSlots;
-  cell.plans_whole_runs = true;
+  cell.plans_whole_runs = cell.takes_margins = true;
   slot_point slot{config.scs_common(), 0};
   for (; slot.sfn() == 0 && slot.nof_slots_per_frame() <= AOI_MOST_FRAME_SLOTS; ++slot) {
     for_each_k2(config, slot, [&](unsigned k2) {
@@ -140,13 +140,16 @@ void AssistedCell::note_ue(const ue_cell& each) {
 }
 
 void AssistedCell::raise_buffers(const ul_ran_slice_candidate& slice) {
-  if (slice.id() == SRB_RAN_SLICE_ID) return;  // Signalling and requests are served from the truth, and first.
   for (Reach& reach : reaches_) {
     if (reach.slot != slice.get_slot_tx()) continue;
     for (const aoi_mac_wish& wish : span<const aoi_mac_wish>(reach.wishes, reach.wish_count)) {
       ue* wished = ues_.find_by_rnti(to_rnti(wish.rnti));
       const lcg_id_t group = uint_to_lcg_id(wish.group);
       if (!wished || !slice.is_candidate(wished->ue_index)) continue;
+      if (const float margin_db = aoi_mac_margin_db(mac_, wish.rnti, reach.slot.count()); margin_db > 0) {
+        margins_.add(wished->get_pcell(), margin_db, config_.expert_cfg.ue.ul_mcs.start());
+      }
+      if (slice.id() == SRB_RAN_SLICE_ID) continue;  // Signalling and requests are served from the truth, and first.
       const slice_ue& member = slice.get_slice_ues()[wished->ue_index];
       const unsigned known = wished->pending_ul_newtx_bytes().value();
       if (known >= wish.bytes || !member.contains(group) ||
@@ -164,6 +167,7 @@ void AssistedCell::raise_buffers(const ul_ran_slice_candidate& slice) {
 
 void AssistedCell::restore_buffers() {
   while (raised_count_) raised_[--raised_count_].reset();
+  margins_.clear();
 }
 
 void AssistedCell::end_slot() {

@@ -9,6 +9,7 @@
 #include "aoi_mac.h"
 #include "lib/scheduler/cell/resource_grid.h"
 #include "lib/scheduler/slicing/ran_slice_candidate.h"
+#include "margins.h"
 #include "ocudu/mac/mac_pdu_handler.h"
 #include "raised_buffer.h"
 
@@ -32,6 +33,7 @@ class AssistedCell {
   void raise_buffers(const ocudu::ul_ran_slice_candidate& slice);
   void restore_buffers();
   void end_slot();
+  Margins& margins() { return margins_; }  // of the pass that is under way
 
   void log_news() { aoi_mac_log_news(mac_); }
 
@@ -66,6 +68,7 @@ class AssistedCell {
   ocudu::static_vector<Reach, ocudu::pusch_constants::MAX_NOF_PUSCH_TD_RES_ALLOCS> reaches_;
   std::optional<RaisedBuffer> raised_[kMostWishes];
   size_t raised_count_ = 0;
+  Margins margins_;
 };
 
 }  // namespace aoi

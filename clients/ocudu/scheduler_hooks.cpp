@@ -54,6 +54,20 @@ AOI_WRAP("_ZN5ocudu21intra_slice_scheduler8ul_schedENS_6detail26common_ran_slice
   if (scheduling) scheduling->restore_buffers();
 }
 
+AOI_WRAP("_ZNK5ocudu29ue_link_adaptation_controller16calculate_ul_mcsENS_15pusch_mcs_tableEb",
+         sch_mcs_index, on_mcs, const ue_link_adaptation_controller* link, pusch_mcs_table table, bool is_precoded) {
+  const sch_mcs_index usual = stock_on_mcs(link, table, is_precoded);
+  return scheduling ? scheduling->margins().lowered(link, usual, table, is_precoded) : usual;
+}
+
+// The outer loop learns only from a block whose MCS it has suggested, so it will pass this one over.
+AOI_WRAP("_ZN5ocudu22ul_harq_process_handle17save_grant_paramsERKNS_21ul_harq_alloc_contextERKNS_17pusch_informationE",
+         void, on_grant, ul_harq_process_handle* process, const ul_harq_alloc_context& context, const pusch_information& grant) {
+  ul_harq_alloc_context saved = context;
+  if (scheduling && scheduling->margins().is_lowered(grant.rnti)) saved.olla_mcs.reset();
+  stock_on_grant(process, saved, grant);
+}
+
 AOI_WRAP("_ZN5ocudu21intra_slice_scheduler20post_process_resultsEv",
          void, on_results, intra_slice_scheduler* scheduler) {
   stock_on_results(scheduler);

@@ -10,6 +10,9 @@ tests:
       - {series: 'aoi_xapp_ue_over_target_ratio{cell="a", ue="2"}', values: 0.2x12}
       - {series: 'aoi_xapp_ue_late{cell="a", ue="3", name="rarely", cause="radio"}', values: 1x12}
       - {series: 'aoi_xapp_ue_over_target_ratio{cell="a", ue="3"}', values: 0.002x12}
+      - {series: 'aoi_xapp_ue_late{cell="a", ue="5", name="lenient", cause="radio"}', values: 1x12}
+      - {series: 'aoi_xapp_ue_over_target_ratio{cell="a", ue="5"}', values: 0.02x12}
+      - {series: 'aoi_xapp_ue_target_max_miss_ratio{cell="a", ue="5"}', values: 0.05x12}
       - {series: 'aoi_xapp_ue_late{cell="a", ue="4", name="once", cause="cell_full"}', values: _x10 1 1 stale}
       - {series: 'aoi_xapp_ue_late{cell="b", ue="1", name="frozen", cause="radio"}', values: 1x12}
       - {series: 'aoi_xapp_cell_silence_seconds{cell="a"}', values: 0x12}
@@ -27,6 +30,28 @@ tests:
             exp_annotations:
               summary: "A UE (UE 2 in cell a) is late: radio"
               runbook_url: docs/how-to/troubleshoot.md#lateue
+
+  - name: a deadline alerts once, with the reason if it is unreachable
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_ue_deadline_unreachable{cell="a", ue="1", reason="load"}', values: 1x12}
+      - {series: 'aoi_xapp_ue_deadline_missed{cell="a", ue="1"}', values: 1x12}
+      - {series: 'aoi_xapp_ue_deadline_unreachable{cell="a", ue="2", reason="load"}', values: 0x12}
+      - {series: 'aoi_xapp_ue_deadline_missed{cell="a", ue="2"}', values: 1x12}
+      - {series: 'aoi_xapp_ue_deadline_missed{cell="a", ue="3"}', values: 0x12}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="a"}', values: 0x12}
+    alert_rule_test:
+      - eval_time: 90s
+        alertname: DeadlineNotKept
+        exp_alerts:
+          - exp_labels: {severity: warning, cell: a, ue: "1", reason: load}
+            exp_annotations:
+              summary: "The deadline of UE 1 in cell a is unreachable: load"
+              runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
+          - exp_labels: {severity: warning, cell: a, ue: "2"}
+            exp_annotations:
+              summary: The deadline of UE 2 in cell a is missed
+              runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
 
   - name: a missing device alerts once, however many replicas know, and not in a handover
     interval: 10s

@@ -5,13 +5,26 @@ groups:
       # HARQ takes any UE over a tight target now and then. A silent cell's estimates are frozen.
       - alert: LateUe
         expr: |
-          (aoi_xapp_ue_late unless ignoring (name, cause) aoi_xapp_ue_over_target_ratio < 0.01)
+          (
+            aoi_xapp_ue_late unless ignoring (name, cause)
+            aoi_xapp_ue_over_target_ratio < (aoi_xapp_ue_target_max_miss_ratio or 0 * aoi_xapp_ue_over_target_ratio + 0.01)
+          )
           and ignoring (ue, name, cause) aoi_xapp_cell_silence_seconds < 10
         for: 30s
         labels: {severity: warning}
         annotations:
           summary: "{{ or $labels.name `A UE` }} (UE {{ $labels.ue }} in cell {{ $labels.cell }}) is late: {{ $labels.cause }}"
           runbook_url: docs/how-to/troubleshoot.md#lateue
+
+      - alert: DeadlineNotKept
+        expr: |
+          (aoi_xapp_ue_deadline_unreachable == 1 or ignoring (reason) aoi_xapp_ue_deadline_missed == 1)
+          and ignoring (ue, reason) aoi_xapp_cell_silence_seconds < 10
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The deadline of UE {{ $labels.ue }} in cell {{ $labels.cell }} is {{ with $labels.reason }}unreachable: {{ . }}{{ else }}missed{{ end }}"
+          runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
 
       # Replicas that share a store all report it.
       - alert: MissingDevice

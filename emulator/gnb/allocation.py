@@ -26,6 +26,7 @@ class Grant(NamedTuple):
     room: int
     is_own: bool = False
     cost: int = 0
+    gain_db: float = 0.0
 
 
 def _with_headers(size: int) -> int:
@@ -68,6 +69,8 @@ class Allocator:
         ours = dict(zip_longest(planned.ue_ids, planned.bytes, fillvalue=0))
         carried = self._carried[1] if self._carried[0] == slot else {}
         wished = ours | {ue: size for ue, size in carried.items() if ue not in ours}
+        asked = zip(planned.ue_ids, planned.margins_db, strict=False)
+        lowered = {ue: self._uplink.channel.lowered(db) for ue, db in asked if db}
         asking, holding = ([], []) if mode == Mode.STEER else stock.wishes(slot)
         own = dict(asking + holding)
         # A packet that is foreseen ranks as it would have, had the UE asked.
@@ -83,9 +86,9 @@ class Allocator:
                 continue
             room = self._largest_block(now, rnti)
             if stack:
-                rate = 1.0
+                rate = lowered[rnti].rate if rnti in lowered else 1.0
                 if stack.lowers_quiet_mcs:
-                    rate = self._mcs[rnti].on_grant(now // self._frame_slots, rnti not in own)
+                    rate *= self._mcs[rnti].on_grant(now // self._frame_slots, rnti not in own)
                 wanted = max(need, _with_headers(wished.get(rnti, 0))) / rate
                 cost = min(share * room, free, _in_prbs(stack, wanted, share))
                 room = max(_LEAST_BYTES, int(cost * rate))
@@ -96,8 +99,9 @@ class Allocator:
         if stack and stack.carries_over and mode == Mode.ASSIST:
             left = {ue: max(size, 1) + BSR_BYTES - rooms.get(ue, 0) for ue, size in ours.items()}
             self._carried = slot + 1, {ue: size for ue, size in left.items() if size > 0}
+        gains_db = {ue: mcs.gain_db for ue, mcs in lowered.items()}
         grants = [
-            Grant(ue, room, ue in own or ue not in ours, costs.get(ue, room))
+            Grant(ue, room, ue in own or ue not in ours, costs.get(ue, room), gains_db.get(ue, 0.0))
             for ue, room in rooms.items()
         ]
         return grants + [Grant(rnti, 0) for rnti in ours if rnti not in rooms]

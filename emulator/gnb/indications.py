@@ -62,6 +62,7 @@ class Reporter:
             mode=None if mode == Mode.STEER else mode,
             holdout=cell.holdout,
             grant_price_ms=cell.grant_price_ms,
+            takes_margins=scenario.takes_margins or None,
         )
         self._tells_room = scenario.stack is not None and scenario.stack.reports_block_bytes
         self._tells_own_grants = scenario.stack is None or scenario.stack.reports_own_grants
@@ -118,6 +119,9 @@ class Reporter:
             ue_id=rnti,
             priority=self._priorities[ue],
             max_age_ms=group.max_age_ms,
+            max_delay_ms=group.max_delay_ms,
+            max_miss_share=group.max_miss_share,
+            is_assisted=None if group.is_assisted else False,
             delivery_reliability=group.delivery_reliability,
             delivery_delay_slots=group.delivery_delay_slots
             + (self._preparation if group.fifo else 0),

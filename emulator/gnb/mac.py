@@ -120,7 +120,7 @@ class Gnb:
             return
         busy = {each.rnti: each.block.cost for each in self._retransmissions.get(due, ())}
         self._granted[due] = self._allocator.share(now, mode, planned, dcis, busy)
-        for rnti, room, is_own, _ in self._granted[due]:
+        for rnti, room, is_own, _, _ in self._granted[due]:
             if is_own:
                 self._reporter.own_grant(rnti, due, room)
 
@@ -161,17 +161,19 @@ class Gnb:
         for rnti, block, _ in self._retransmissions.pop(slot, ()):
             busy.append(rnti)
             self._transmit(slot, rnti, block)
-        for rnti, room, _, cost in self._granted.pop(slot, ()):
+        for rnti, room, _, cost, gain_db in self._granted.pop(slot, ()):
             ue = self._attendance.ue_of.get(rnti)
             if rnti in busy or not room:
                 self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
             elif ue is not None:
-                self._grant(slot, rnti, ue, room, cost or room)
+                self._grant(slot, rnti, ue, room, cost or room, gain_db)
 
-    def _grant(self, slot: int, rnti: int, ue: int, room: int, cost: int) -> None:
+    def _grant(self, slot: int, rnti: int, ue: int, room: int, cost: int, gain_db: float) -> None:
         sleep = self._sleepers.in_slot(ue, slot)
         if sleep is None:
-            self._transmit(slot, rnti, self._uplink.fill(slot, ue, room, cost))
+            block = self._uplink.fill(slot, ue, room, cost)
+            block.gain_db = gain_db
+            self._transmit(slot, rnti, block)
         elif sleep.gnb == "unaware":
             self._uplink.miss(ue, cost)
             self._reporter.outcome(slot, rnti, slot, 0, _FAILED)

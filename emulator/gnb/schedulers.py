@@ -74,8 +74,8 @@ class Lockstep:
 
     def take_grants(self, slot: int, capacity: int) -> SlotGrants:
         """See `Scheduler`. Any beyond `capacity` are the MAC's to refuse."""
-        plan = self._plans.pop(slot, None)
-        return SlotGrants(slot, plan.ue_ids, [], plan.bytes) if plan else SlotGrants(slot, [], [])
+        plan = self._plans.pop(slot, None) or SlotGrants(slot, [], [])
+        return SlotGrants(slot, plan.ue_ids, [], plan.bytes, plan.margins_db)
 
 
 class Steering:

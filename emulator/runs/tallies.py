@@ -23,13 +23,17 @@ HEADINGS = {
     "aoi_p99_ms": "p99 AoI",
     "aoi_p999_ms": "p99.9 AoI",
     "trips": "trips",
+    "missed_share": "missed",
     "grants_per_second": "grants/s",
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tally:
-    """`trips` is None without a target. `grants` and their `bytes` count retransmissions."""
+    """`grants` and their `bytes` count retransmissions.
+
+    `trips` is None without a target. `due_packets` are those with a deadline, lost ones included.
+    """
 
     name: str
     ues: int
@@ -41,6 +45,8 @@ class Tally:
     trips: int | None
     grants: int
     bytes: int
+    due_packets: int = 0
+    missed_packets: int = 0
 
     @classmethod
     def of_groups(cls, groups: Sequence["Tally"]) -> "Tally":
@@ -66,6 +72,8 @@ class Tally:
             trips=sum(trips) if trips else None,
             grants=sum(part.grants for part in parts),
             bytes=sum(part.bytes for part in parts),
+            due_packets=sum(part.due_packets for part in parts),
+            missed_packets=sum(part.missed_packets for part in parts),
         )
 
     def figures(self) -> dict[str, Any]:
@@ -78,6 +86,7 @@ class Tally:
             "lost_packets": self.lost_packets,
             **self._times("aoi_", self.ages),
             "trips": self.trips,
+            "missed_share": self.missed_packets / self.due_packets if self.due_packets else None,
             "grants_per_second": self.grants / self.seconds,
         }
 
@@ -97,18 +106,23 @@ def tally_groups(
     """One for each of the scenario's groups, after `slots` have been scored."""
     tallies, lost = [], uplink.lost_by_ue
     for index, (group, members) in enumerate(zip(scenario.ues, scenario.members, strict=True)):
+        delays = pooled([delays.histogram for delays in uplink.delays_by_ue[members]])
+        due = int(delays.sum()) + sum(lost[members]) if group.max_delay_ms else 0
+        longest = (group.max_delay_ms or 0) / scenario.cell.slot_ms + group.delivery_delay_slots
         tallies.append(
             Tally(
                 name=group.name or f"ues.{index}",
                 ues=group.count,
                 seconds=slots * scenario.cell.slot_ms / 1000,
                 slot_ms=scenario.cell.slot_ms,
-                delays=pooled([delays.histogram for delays in uplink.delays_by_ue[members]]),
+                delays=delays,
                 ages=np.trim_zeros(destinations.ages_by_group[index], "b"),
                 lost_packets=sum(lost[members]),
                 trips=int(destinations.trips_by_ue[members].sum()) if group.max_age_ms else None,
                 grants=sum(uplink.grants_by_ue[members]),
                 bytes=sum(uplink.cost_by_ue[members]),
+                due_packets=due,
+                missed_packets=due and due - int(delays[: int(longest) + 1].sum()),
             )
         )
     return tallies

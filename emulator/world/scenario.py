@@ -28,7 +28,12 @@ from emulator.world.sources.config import (
 from emulator.world.sources.habits import Ms, MsOrZero
 from emulator.world.sources.timeline import Timeline
 from xapp.common.errors import UserError
-from xapp.core.base.limits import HIGHEST_PRICE_MS, LARGEST_HOLDOUT, LONGEST_TARGET_MS
+from xapp.config.overrides import MissShare
+from xapp.core.base.limits import (
+    HIGHEST_PRICE_MS,
+    LARGEST_HOLDOUT,
+    LONGEST_TARGET_MS,
+)
 from xapp.files.schema import REAL, WHOLE, OneOrMore, Strict, suggestion
 from xapp.files.yaml_file import load_yaml
 
@@ -141,6 +146,9 @@ class UeGroup(Strict):
     min_update_bytes: Bytes | None = None
     declare_update_bytes: bool = True
     max_age_ms: Annotated[float, Field(gt=0, le=LONGEST_TARGET_MS), REAL] | None = None
+    max_delay_ms: Annotated[float, Field(gt=0, le=LONGEST_TARGET_MS), REAL] | None = None
+    max_miss_share: MissShare | None = None
+    is_assisted: bool = True
     leaves_in_slot: Timer | None = None
 
     @model_validator(mode="after")
@@ -251,6 +259,7 @@ class Stack(Strict):
     header_bytes: Annotated[int, Field(ge=0, le=1000), WHOLE] = 0
     reports_block_bytes: bool = True
     reports_own_grants: bool = True
+    takes_margins: bool = True
     recovery: Recovery | None = None
 
 
@@ -359,6 +368,12 @@ class Scenario(Strict):
         """The same, with 0 for a UE that uploads, which is left out of every age."""
         pairs = zip(self.groups, self.priorities, strict=True)
         return [0.0 if group.is_bulk else priority for group, priority in pairs]
+
+    @property
+    def takes_margins(self) -> bool:
+        """Whether its MAC can send a grant more robustly, and any UE could need that."""
+        has_promises = any(group.max_delay_ms or group.max_age_ms for group in self.ues)
+        return has_promises and self.stack is not None and self.stack.takes_margins
 
     @property
     def target_slots(self) -> list[float]:

@@ -41,6 +41,7 @@ class TransportBlock:
     failed_sinrs_db: tuple[float, ...] = ()
     load: Load | None = None  # From a standard UE, in place of `generated`.
     cost: int = 0  # What its grant takes of a slot's bytes.
+    gain_db: float = 0.0  # Of an MCS that was lowered for a margin.
 
 
 class Uplink:
@@ -62,7 +63,7 @@ class Uplink:
         self.standard = StandardUes(scenario, world.outages)
         self.start_over()
         self.sleepers = world.sleepers
-        self._channel = world.channel
+        self.channel = world.channel
         self._destinations = destinations
         self._frame_slots = scenario.cell.frame_slots
 
@@ -143,9 +144,9 @@ class Uplink:
         self.grants_by_ue[index] += 1
         self.cost_by_ue[index] += sent.cost
         is_dark = self.outages.is_dark(index, slot)
-        if sent.failed_sinrs_db:
+        if sent.failed_sinrs_db or sent.gain_db:
             sinrs_db = [*sent.failed_sinrs_db, block.frames.sinr_db.item(frame, index)]
-            odds = self._channel.combined_odds(index, sinrs_db)
+            odds = self.channel.combined_odds(index, sinrs_db, sent.gain_db)
         else:
             odds = block.frames.decode_odds.item(frame, index)
         if block.decode_draws.item(offset, index) >= odds or is_dark:

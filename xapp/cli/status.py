@@ -104,9 +104,12 @@ def _link(state: dict[str, Any]) -> str:
 
 
 def _target(state: dict[str, Any]) -> str:
-    if not state.get("target_state"):
-        return "-"
-    return f"{state['max_age_ms']:g} ms, {state['over_target_share']:.1%} over"
+    parts = []
+    if state.get("target_state"):
+        parts.append(f"{state['max_age_ms']:g} ms, {state['over_target_share']:.1%} over")
+    if deadline := state.get("deadline"):
+        parts.append(f"delay {state['max_delay_ms']:g} ms, {deadline['state']}")
+    return "; ".join(parts + ["not assisted"] * (state.get("is_assisted") is False)) or "-"
 
 
 def _rhythm(state: dict[str, Any]) -> str:
@@ -147,7 +150,7 @@ def _print_cells(cells: list[dict[str, Any]]) -> None:
 
 def _print_ues(ues: list[dict[str, Any]]) -> None:
     headings = ["cell", "UE", "name", "lateness", "AoI", "target", "priority", "reliability"]
-    headings += ["packets/s", "period", "backlog", "no data"]
+    headings += ["packets/s", "period", "backlog", "no data", "grants/s"]
     rows = [
         [
             quoted(ue["cell_id"]),
@@ -166,6 +169,10 @@ def _print_ues(ues: list[dict[str, Any]]) -> None:
         for state in [ue["state"]]
     ]
     print_table("UEs, the latest first", headings, rows)
+    for ue in ues:
+        if evidence := (ue["state"].get("deadline") or {}).get("evidence"):
+            who = quoted(ue["name"]) if ue.get("name") else f"UE {ue['ue_id']}"
+            print(f"deadline of {who} in {quoted(ue['cell_id'])}: {_printable(evidence)}")
 
 
 def _printable(text: str) -> str:
@@ -181,7 +188,9 @@ def _print_policies(policies: list[dict[str, Any]]) -> None:
         if each["refusal"]:
             print(f"refused: policy {quoted(each['instance_id'])}: {_printable(each['refusal'])}")
         elif each["target_met"] is False:
-            print(f"not met: policy {quoted(each['instance_id'])}: {each['target_state']}")
+            states = each["target_state"], (each.get("deadline") or {}).get("state")
+            worst = next(state for state in states if state not in (None, "met"))
+            print(f"not met: policy {quoted(each['instance_id'])}: {worst}")
 
 
 def print_status(status: dict[str, Any]) -> None:

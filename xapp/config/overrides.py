@@ -11,7 +11,9 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from xapp.core.base.limits import (
     HIGHEST_PRICE_MS,
     LARGEST_HOLDOUT,
+    LARGEST_MISS_SHARE,
     LARGEST_PRIORITY,
+    LEAST_MISS_SHARE,
     LONGEST_TARGET_MS,
 )
 from xapp.core.base.messages import UINT64_RANGE, CellConfig, Mode, Queue, UeConfig
@@ -56,6 +58,7 @@ PolicyName = Annotated[
     str, Field(json_schema_extra={"enum": [*POLICIES]}), AfterValidator(_known_policy)
 ]
 Count = Annotated[int, Field(ge=1, le=2**31 - 1), WHOLE]
+MissShare = Annotated[float, Field(ge=LEAST_MISS_SHARE, le=LARGEST_MISS_SHARE), REAL]
 _Uint32 = Annotated[int, Field(ge=0, le=2**32 - 1), WHOLE]
 _Weight = Annotated[float, Field(gt=0, le=LARGEST_PRIORITY), REAL]
 _Odds = Annotated[float, Field(gt=0, le=1), REAL]
@@ -118,6 +121,15 @@ class UeOverrides(Strict):
     )
     max_age_ms: _Milliseconds | None = Field(
         default=None, description="The AoI that it should not exceed. 0: no target."
+    )
+    max_delay_ms: _Milliseconds | None = Field(
+        default=None, description="From an update's arrival to its decoding. 0: no deadline."
+    )
+    max_miss_share: MissShare | None = Field(
+        default=None, description="The share that may miss its deadline or its target."
+    )
+    is_assisted: bool | None = Field(
+        default=None, description="False leaves it to the MAC while the cell is assisted."
     )
     period_ms: Annotated[_Milliseconds, Field(gt=0)] | None = None
     packet_rate_hz: Annotated[float, Field(ge=1e-6, le=1e6), REAL] | None = None

@@ -12,6 +12,7 @@ from xapp.core.base import settings
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.base.settings import Layer
 from xapp.core.intake import checks
+from xapp.core.ues.patterns import patterns_among
 from xapp.files.text import as_typed
 
 _log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ class Presets:
                 self._default.devices, name, device.config(0), f"{self._file}: devices"
             )
         _add_typed_spellings(self._default.devices)
+        self._default.patterns = patterns_among(self._default.devices)
         self._listed = {name: self._layer(name, listed) for name, listed in config.cells.items()}
         _add_typed_spellings(self._listed)
 
@@ -77,9 +79,8 @@ class Presets:
         for name, config in devices.items():
             devices[name] = settings.resolve_ue(0, default.devices.get(name), config)
         cell = settings.updated(default.cell, listed.config())
-        return Layer(
-            cell, ues, default.every_ue, default.devices | devices if devices else default.devices
-        )
+        devices = default.devices | devices if devices else default.devices
+        return Layer(cell, ues, default.every_ue, devices, patterns_among(devices))
 
     def _add_device(
         self, devices: dict[str, UeConfig], name: str, config: UeConfig, place: str

@@ -12,7 +12,10 @@ from xapp.core.base.units import IN_SLOTS
 from xapp.files.csv_file import Row, read_table, simplified
 from xapp.files.schema import explain
 
-_REAL_COLUMNS = ("priority", "packet_rate", "delivery_reliability", "beta", "max_age_ms", *IN_SLOTS)
+_REAL_COLUMNS = (
+    *("priority", "packet_rate", "delivery_reliability", "beta", *IN_SLOTS),
+    *("max_age_ms", "max_delay_ms", "max_miss_share"),
+)
 _RNTI = ("rnti", "crnti")
 _STATED: dict[str, RntiBase] = {"hex": "hex", "dec": "decimal", "decimal": "decimal"}
 _COLUMNS: dict[str, tuple[str, ...]] = {name: (name,) for name in ListedUe.model_fields}

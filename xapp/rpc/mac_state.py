@@ -136,18 +136,21 @@ class MacState:
         return self._take(self._key(slot), capacity).copy()
 
     def take_grants(self, slot: int, capacity: int | None) -> SlotGrants:
-        """The same, with the weights and bytes if the service gave any."""
+        """The same, with the weights, bytes and margins if the service gave any."""
         ue_ids, plan = self.take(slot, capacity), self._plans.get(self._key(slot))
         if plan is None or not ue_ids or self._issued[self._key(slot)].is_fallback:
             return SlotGrants(slot, ue_ids, [])
         # One that was taken from an earlier plan for the slot is not in this one.
         weights = dict(zip(plan.ue_ids, plan.weights, strict=False))
         sizes = dict(zip(plan.ue_ids, plan.bytes, strict=False))
+        margins = dict(zip(plan.ue_ids, plan.margins_db, strict=False))
+        margins_db = [margins.get(ue_id, 0.0) for ue_id in ue_ids] if margins else []
         return SlotGrants(
             slot,
             ue_ids,
             [weights.get(ue_id, 0.0) for ue_id in ue_ids] if weights else [],
             [sizes.get(ue_id, 0) for ue_id in ue_ids] if sizes else [],
+            margins_db if any(margins_db) else [],
         )
 
     def next_message(self) -> bytes | None:

@@ -14,7 +14,7 @@ POLICY_KEYS = '["a1_policy"'
 # What people have set, and no process could learn again.
 OVERRIDE_KEYS = ('["override"', DEVICE_KEYS, POLICY_KEYS)
 _SETTINGS_OF_FORMAT_3 = ('"mode"', '"holdout"', '"min_update_bytes"', '_ms"', '_hz"')
-_SETTING_OF_FORMAT_4 = '"grant_price_ms"'
+_SETTINGS_OF_FORMAT_4 = ('"grant_price_ms"', '"max_delay_ms"', '"max_miss_share"', '"is_assisted"')
 
 
 class StoreError(UserError):
@@ -72,10 +72,10 @@ def format_for(key: str, value: str = "") -> int:
 
     Format 2 only adds devices, which an older release would delete as stale. Format 3 only adds A1
     policies, likewise, and settings of overrides that an older release would take for damage.
-    Format 4 only adds one more such setting. Until the first such entry is written, a store keeps
+    Format 4 only adds more such settings. Until the first such entry is written, a store keeps
     its format, and an older release can share it or be rolled back to.
     """
-    if key.startswith(OVERRIDE_KEYS) and _SETTING_OF_FORMAT_4 in value:
+    if key.startswith(OVERRIDE_KEYS) and any(name in value for name in _SETTINGS_OF_FORMAT_4):
         return FORMAT_VERSION
     if key.startswith(POLICY_KEYS):
         return _WITH_POLICIES

@@ -3,9 +3,10 @@
 // It first writes a line of JSON about the cell. Then, for each slot, it reads and writes lines of numbers:
 //   reads   the count of downlink packets, and each one's UE and bytes
 //   writes  the scheduler's ns, the ns spent on PDUs, the count of wrong buffers, and the count of PUSCHs;
-//           for each PUSCH its UE, HARQ process, whether it is new, bytes and PRBs; the UEs that may ask
-//   reads   for each PUSCH whether it is decoded, its data bytes and its BSR's index or -1; the count of UEs
-//           that ask, and those UEs
+//           for each PUSCH its UE, HARQ process, whether it is new, bytes, PRBs and bits per 1,000 resource
+//           elements; the UEs that may ask
+//   reads   for each PUSCH whether it is decoded, its data bytes, its BSR's index or -1, and its SINR in tenths
+//           of a dB; the count of UEs that ask, and those UEs
 #include <gtest/gtest.h>
 
 #include <cstdio>
@@ -52,8 +53,9 @@ void run_slot(SimulatedCell& cell, bool is_audited) {
              is_audited ? cell.count_wrong_buffers() : 0, uplink.puschs.size());
   for (const ul_sched_info& each : uplink.puschs) {
     const pusch_information& grant = each.pusch_cfg;
-    fmt::print(" {} {} {:d} {} {}", unsigned(index_of(grant.rnti)), unsigned(grant.harq_id), grant.new_data,
-               grant.tb_size_bytes.value(), grant.rbs.type1().length());
+    fmt::print(" {} {} {:d} {} {} {}", unsigned(index_of(grant.rnti)), unsigned(grant.harq_id), grant.new_data,
+               grant.tb_size_bytes.value(), grant.rbs.type1().length(),
+               unsigned(1000 * grant.mcs_descr.get_spectral_efficiency()));
   }
   for (const pucch_info& pucch : uplink.pucchs) {
     if (pucch.uci_bits.sr_bits != sr_nof_bits::no_sr) fmt::print(" {}", unsigned(index_of(pucch.crnti)));
@@ -62,7 +64,7 @@ void run_slot(SimulatedCell& cell, bool is_audited) {
   std::fflush(stdout);
 
   std::vector<Sent> blocks(uplink.puschs.size());
-  for (Sent& block : blocks) block = {read_number() != 0, unsigned(read_number()), read_number()};
+  for (Sent& block : blocks) block = {read_number() != 0, unsigned(read_number()), read_number(), read_number() / 10.0f};
   std::vector<bool> is_asking(cell.ue_count());
   for (int count = read_number(); count > 0; --count) is_asking[read_ue(cell)] = true;
   cell.answer(blocks, is_asking);

@@ -7,7 +7,6 @@ using namespace ocudu;
 
 namespace {
 
-constexpr float kSinrDb = 25;
 constexpr uint8_t kLongLength = 0x40, kRlcData = 0x80, kShortBsr = 61, kPadding = 63;
 
 // TS 38.321, 6.1.2: one SDU, then the BSR, then padding.
@@ -50,7 +49,7 @@ Heard hear(slot_point slot, const ul_sched_result& uplink, const std::vector<Sen
     if (grant.uci) heard.control.ucis.push_back(test_helper::create_uci_indication_pdu(rnti, index_of(rnti), *grant.uci));
     ul_crc_pdu_indication& crc = heard.crcs.crcs.emplace_back(test_helper::create_crc_pdu_indication(grant));
     crc.tb_crc_success = sent.is_decoded;
-    crc.ul_sinr_dB = kSinrDb;
+    crc.ul_sinr_dB = sent.sinr_db;
     if (!sent.is_decoded) continue;
     heard.pdus.push_back({rnti, grant.pusch_cfg.harq_id, assemble(sent, grant.pusch_cfg.tb_size_bytes.value()), {}});
     if (sent.bsr_index < 0) continue;

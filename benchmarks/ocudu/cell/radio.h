@@ -18,6 +18,7 @@ struct Sent {
   bool is_decoded = true;
   unsigned data_bytes = 0;
   int bsr_index = -1;  // of a short BSR, or -1 without one
+  float sinr_db = 0;   // as the PHY measures it
 };
 
 struct Heard {

@@ -106,12 +106,25 @@ size_t aoi_link_take(aoi_client *client, uint64_t slot, aoi_grant *grants, size_
   return count;
 }
 
-static void keep_plans(aoi_client *client, const aoi_decision *decision, int64_t key) {
-  for (size_t index = 0; index < decision->grants_count; ++index, ++key) {
+float aoi_margin_db(aoi_client *client, uint64_t slot, uint64_t ue_id) {
+  const int64_t key = key_of(client, slot);
+  const grant_list *plan = list_at(client, client->plans, key), *issued = list_at(client, client->issued, key);
+  for (size_t rank = 0; plan && issued && !issued->is_fallback && rank < plan->count; ++rank) {
+    if (grant_at(client, plan, rank)->ue_id == ue_id) return client->margins_db[(plan->first + rank) % GRANTS_KEPT];
+  }
+  return 0;
+}
+
+static void keep_plans(aoi_client *client, const aoi_decision *decision, aoi_bytes answer, int64_t key) {
+  float *const decoded = client->decoded_margins_db;
+  const size_t margins =
+      client->takes_margins ? aoi_decode_margins(answer.data, answer.size, decision, decoded, MOST_PLAN_GRANTS) : 0;
+  for (size_t index = 0, place = 0; index < decision->grants_count; ++index, ++key) {
     const aoi_slot_grants *grants = &decision->grants[index];
     grant_list *plan = new_list(client, client->plans, key, grants->count);
     plan->has_sizes = grants->bytes != NULL;
-    for (size_t rank = 0; rank < grants->count; ++rank) {
+    for (size_t rank = 0; rank < grants->count; ++rank, ++place) {
+      client->margins_db[(plan->first + rank) % GRANTS_KEPT] = place < margins ? decoded[place] : 0;
       *grant_at(client, plan, rank) = (aoi_grant){grants->ue_ids[rank],
                                                   grants->weights ? grants->weights[rank] : 0,
                                                   grants->bytes ? grants->bytes[rank] : 0};

@@ -16,6 +16,7 @@ static void note_cell(aoi_client *client, const aoi_cell_config *update, const a
   if (!(extras->grant_price_ms >= 0 && extras->grant_price_ms <= 10000)) set &= ~(unsigned)AOI_GRANT_PRICE_MS;
   if (set & AOI_HOLDOUT) client->holdout = extras->holdout;
   if (set & AOI_GRANT_PRICE_MS) client->grant_price_ms = extras->grant_price_ms;
+  if (set & AOI_TAKES_MARGINS) client->takes_margins = extras->takes_margins;
   cell->set |= set;
 }
 

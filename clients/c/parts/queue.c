@@ -67,7 +67,7 @@ static void describe_ue(aoi_client *client, int32_t index) {
 static void describe(aoi_client *client) {
   append(&client->waiting, &(aoi_indication){.cell = &client->cell},
          &(aoi_extras){.mode = client->declared_mode, .holdout = client->holdout,
-                       .grant_price_ms = client->grant_price_ms});
+                       .grant_price_ms = client->grant_price_ms, .takes_margins = client->takes_margins});
   for (size_t index = 0; index < client->detach_count; ++index) {
     detach *each = &client->detaches[index];
     if (each->sent_with) continue;
@@ -147,7 +147,7 @@ static bool enqueue(aoi_client *client, const aoi_indication *in, aoi_extras ext
   aoi_indication head = *in;
   head.sounding.count = head.reception_count = head.buffer_report_count = head.pause_count = 0;
   append(waiting, &head, &(aoi_extras){.mode = extras.mode, .attach = extras.attach, .holdout = extras.holdout,
-                                       .grant_price_ms = extras.grant_price_ms});
+                                       .grant_price_ms = extras.grant_price_ms, .takes_margins = extras.takes_margins});
   extras.mode = AOI_MODE_UNSPECIFIED;
   if (client->stats.slots - client->tallied_slots >= SLOTS_PER_TALLY) {
     extras.due_slots = client->tallied_slots = client->stats.slots;
@@ -235,7 +235,7 @@ aoi_bytes aoi_link_next_message(aoi_client *client, uint64_t *number) {
   return (aoi_bytes){client->outgoing.bytes + PREFIX, length};
 }
 
-static void receive(aoi_client *client, const aoi_decision *decision, aoi_mode mode) {
+static void receive(aoi_client *client, const aoi_decision *decision, aoi_bytes answer) {
   aoi_stats *stats = &client->stats;
   client->was_refused = decision->error != NULL;
   const aoi_problem *problem = decision->error ? decision->error : decision->problems;
@@ -243,21 +243,21 @@ static void receive(aoi_client *client, const aoi_decision *decision, aoi_mode m
   if (!client->unanswered.count) return; /* The service gives its reason for hanging up like this. */
   const sent *item = pop(&client->unanswered);
   client->must_describe |= decision->needs_config;
-  if (!decision->error) client->told_mode = mode;
+  if (!decision->error) client->told_mode = aoi_decode_mode(answer.data, answer.size);
   stats->refused += decision->error != NULL;
   settle_detaches(client, item->number, decision->error != NULL);
   for (size_t index = 0; index < decision->warning_count; ++index, ++stats->warnings) {
     const aoi_problem *warning = &decision->warnings[index];
     join(stats->last_warning, sizeof stats->last_warning, warning->reason, warning->message);
   }
-  if (item->first_planned >= client->epoch_start) keep_plans(client, decision, item->first_planned);
+  if (item->first_planned >= client->epoch_start) keep_plans(client, decision, answer, item->first_planned);
   if (client->options.on_decision) client->options.on_decision(client->options.context, decision);
 }
 
 bool aoi_link_receive(aoi_client *client, aoi_bytes answer) {
   aoi_decision decision;
   if (!aoi_decode_decision(answer.data, answer.size, client->scratch, scratch_bytes(client), &decision)) return false;
-  receive(client, &decision, aoi_decode_mode(answer.data, answer.size));
+  receive(client, &decision, answer);
   return true;
 }
 

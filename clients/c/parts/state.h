@@ -4,6 +4,7 @@ enum {
   MOST_UNANSWERED = 64,
   PLAN_SLOTS = 4096,   /* the service plans up to 2,048 ahead, and may answer late */
   GRANTS_KEPT = 65536, /* planned and issued together */
+  MOST_PLAN_GRANTS = 16384,
   PREFIX = 4,
   NAME_BYTES = 4 * 128 + 1,
   RETRY_MS = 100,
@@ -86,6 +87,7 @@ struct aoi_client {
   aoi_cell_config cell;
   char policy[64];
   double holdout, grant_price_ms;
+  bool takes_margins;
   aoi_mode declared_mode, told_mode;
 
   ue *ues;
@@ -104,6 +106,7 @@ struct aoi_client {
 
   grant_list plans[PLAN_SLOTS], issued[PLAN_SLOTS];
   aoi_grant grants[GRANTS_KEPT];
+  float margins_db[GRANTS_KEPT], decoded_margins_db[MOST_PLAN_GRANTS]; /* of plans, and of one decision */
   uint64_t grants_written;
 };
 

@@ -85,6 +85,9 @@ static void merge(settings *into, const aoi_ue_config *update, const aoi_ue_extr
   if (update->set & AOI_REQUEST_PERIOD_SLOTS) config->request_period_slots = update->request_period_slots;
   if (update->set & AOI_MIN_UPDATE_BYTES) into->extras.min_update_bytes = extras->min_update_bytes;
   if (update->set & AOI_MAX_AGE_MS) into->extras.max_age_ms = extras->max_age_ms;
+  if (update->set & AOI_MAX_DELAY_MS) into->extras.max_delay_ms = extras->max_delay_ms;
+  if (update->set & AOI_MAX_MISS_SHARE) into->extras.max_miss_share = extras->max_miss_share;
+  if (update->set & AOI_IS_ASSISTED) into->extras.is_assisted = extras->is_assisted;
   if (update->name) config->name = strcpy(into->name, update->name);
   config->set |= update->set;
   config->ue_id = update->ue_id;
@@ -118,6 +121,12 @@ static bool is_bad(unsigned is_set, double value, double most) {
   return is_set && !(value > 0 && value <= most);
 }
 
+static bool promises_nonsense(unsigned set, const aoi_ue_extras *extras) {
+  return is_bad(set & AOI_MAX_AGE_MS && extras->max_age_ms != 0, extras->max_age_ms, 864e5) ||
+         is_bad(set & AOI_MAX_DELAY_MS && extras->max_delay_ms != 0, extras->max_delay_ms, 864e5) ||
+         (set & AOI_MAX_MISS_SHARE && !(extras->max_miss_share >= 1e-6 && extras->max_miss_share <= 0.5));
+}
+
 /* The service skips such settings, and would skip all of the UE's if they were resent together. */
 static bool is_nonsense(const aoi_ue_config *config) {
   const unsigned set = config->set;
@@ -142,9 +151,9 @@ static bool has_no_room(aoi_client *client) {
 
 /* As in the service, a name that moves detaches its old ID, and takes its settings along. */
 static bool attach(aoi_client *client, aoi_ue_config update, const aoi_ue_extras *extras) {
-  if (!extras) update.set &= ~(unsigned)(AOI_MIN_UPDATE_BYTES | AOI_MAX_AGE_MS);
-  const bool has_target = (update.set & AOI_MAX_AGE_MS) && extras->max_age_ms != 0;
-  if (is_nonsense(&update) || (has_target && is_bad(true, extras->max_age_ms, 864e5))) return true;
+  enum { IN_EXTRAS = AOI_MIN_UPDATE_BYTES | AOI_MAX_AGE_MS | AOI_MAX_DELAY_MS | AOI_MAX_MISS_SHARE | AOI_IS_ASSISTED };
+  if (!extras) update.set &= ~(unsigned)IN_EXTRAS;
+  if (is_nonsense(&update) || (extras && promises_nonsense(update.set, extras))) return true;
   bool fits = true;
   if (update.interval_pmf_count > client->options.max_interval_pmf_length) {
     fits = complain(client, "max_interval_pmf_length", "a PMF is longer, and will not be resent");

@@ -1,6 +1,7 @@
 """From a UE's position to its mean SINR, and from an SINR to the odds of decoding."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,13 @@ _MCS_TABLE = {
     8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
 }
 SPECTRAL_EFFICIENCY = [bits * rate / 1024 for bits, rates in _MCS_TABLE.items() for rate in rates]
+
+
+class Lowered(NamedTuple):
+    """What a lower MCS gains, and what a PRB then carries over what it usually does."""
+
+    gain_db: float
+    rate: float
 
 
 def distances_m(config: UrbanMacro, count: int) -> Floats:
@@ -51,9 +59,23 @@ def mean_sinr_db(config: UrbanMacro, distance_m: Floats) -> Floats:
     return config.ue_power_dbm + array_gain_db - floor_dbm - path_loss_db(config, distance_m)
 
 
+def threshold_of(efficiency: float) -> float:
+    """The SINR at which half of the blocks decode, at so many bits per resource element."""
+    return 10 * math.log10(2**efficiency - 1) + _GAP_TO_CAPACITY_DB
+
+
 def threshold_db(config: Fading) -> float:
-    """The SINR at which half of the blocks decode."""
-    return 10 * math.log10(2 ** SPECTRAL_EFFICIENCY[config.mcs] - 1) + _GAP_TO_CAPACITY_DB
+    """The same at a channel's usual MCS."""
+    return threshold_of(SPECTRAL_EFFICIENCY[config.mcs])
+
+
+def lowered(config: Fading, margin_db: float) -> Lowered:
+    """By the highest MCS that needs so much less SINR, or else by the lowest."""
+    usual = SPECTRAL_EFFICIENCY[config.mcs]
+    most_db = threshold_of(usual) - margin_db
+    enough = [each for each in SPECTRAL_EFFICIENCY if threshold_of(each) <= most_db]
+    efficiency = max(enough, default=SPECTRAL_EFFICIENCY[0])
+    return Lowered(threshold_of(usual) - threshold_of(efficiency), efficiency / usual)
 
 
 def decode_odds(config: Fading, sinr_db: Floats) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from emulator.world.channel import link_budget
 from emulator.world.channel.config import FadingConfig, Fixed
 from emulator.world.channel.levels import draw_levels
+from emulator.world.channel.link_budget import Lowered
 from xapp.core.base.arrays import Floats
 from xapp.core.base.calibration import ReliabilityCurve
 
@@ -36,8 +37,11 @@ class Channel(Protocol):
     def draw(self, frames: int) -> Frames:
         """The next frames. The values do not depend on how many are asked for at a time."""
 
-    def combined_odds(self, ue: int, sinrs_db: list[float]) -> float:
-        """The odds of decoding a block from several transmissions, given the SINR of each."""
+    def lowered(self, margin_db: float) -> Lowered:
+        """The MCS of a grant with that margin."""
+
+    def combined_odds(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
+        """The odds of decoding a block, given the SINR of each try and the gain of its MCS."""
 
 
 class FixedChannel:
@@ -52,9 +56,14 @@ class FixedChannel:
         unmeasured = np.full(odds.shape, np.nan)
         return Frames(odds, unmeasured, unmeasured.astype(np.float32), odds.astype(np.float32))
 
-    def combined_odds(self, ue: int, sinrs_db: list[float]) -> float:
-        """See `Channel`."""
-        return float(self._odds[ue])
+    def lowered(self, margin_db: float) -> Lowered:
+        """There is no MCS here, so each 3 dB is assumed to take half as much room again."""
+        return Lowered(margin_db, 1.5 ** (-margin_db / 3))
+
+    def combined_odds(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
+        """Each 3 dB is assumed to leave a tenth of the failures."""
+        odds = float(self._odds[ue])
+        return 1.0 - (1.0 - odds) * 0.1 ** (gain_db / 3) if gain_db and odds else odds
 
 
 class _Fader:
@@ -91,10 +100,14 @@ class FadingChannel:
         odds = link_budget.decode_odds(self._config, sinr_db)
         return Frames(odds, sinr_db, reported, self._curve(reported))
 
-    def combined_odds(self, ue: int, sinrs_db: list[float]) -> float:
+    def lowered(self, margin_db: float) -> Lowered:
+        """See `Channel`."""
+        return link_budget.lowered(self._config, margin_db)
+
+    def combined_odds(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
         """Chase combining: the SINRs add up."""
         total_db = 10 * np.log10(sum(10 ** (sinr_db / 10) for sinr_db in sinrs_db))
-        return float(link_budget.decode_odds(self._config, total_db))
+        return float(link_budget.decode_odds(self._config, total_db + gain_db))
 
 
 @lru_cache(maxsize=16)

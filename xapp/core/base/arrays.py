@@ -31,7 +31,7 @@ EXACT_RENEWAL = 2
 NEVER = -(2**61)
 
 # Values of `CELL.mode`, as plain numbers for the kernels.
-STEER, ASSIST = int(Mode.STEER), int(Mode.ASSIST)
+STEER, ASSIST, WATCH = int(Mode.STEER), int(Mode.ASSIST), int(Mode.WATCH)
 
 # The decodes kept per UE, into which a late report is sorted.
 HISTORY_DEPTH = 6
@@ -84,6 +84,7 @@ GRANT = np.dtype(
         ("is_aimed", "?"),  # at a packet that was foreseen
         ("is_behind_bulk", "?"),  # an earlier grant of its slot may take all the bytes
         ("is_planned", "?"),  # by us
+        ("margin_steps", "i1"),
         ("is_own", "?"),  # the MAC made it by itself, which it may do for a planned one too
     ],
     align=True,
@@ -107,7 +108,7 @@ RULES = np.dtype(
 
 
 class CellArrays(NamedTuple):
-    """All that a slot works on. The last five hold the plan: each slot's count, then each grant."""
+    """All that a slot works on. The last six hold the plan: each slot's count, then each grant."""
 
     rules: Records
     index_by_id: Records
@@ -127,6 +128,7 @@ class CellArrays(NamedTuple):
     ue_ids: Records
     chosen_weights: Floats
     sizes: Records
+    margins: Records
 
 
 # Sums over some of a cell's packets.
@@ -151,6 +153,23 @@ _POINT = np.dtype(
         ("value", "f8"),
     ]
 )
+
+# What `grant.deadline.cover` works out for one UE, for each stretch of time.
+COVERED_STRETCHES = 28
+_STRETCH = np.dtype(
+    [
+        *((name, "f8") for name in ("start", "end", "packets")),
+        # The occasion for their SR, and its answer.
+        *((name, "i8") for name in ("asked_in", "answered_in")),
+        # The share that miss if that SR is heard, and if it may be lost.
+        *((name, "f8") for name in ("missed_if_asked", "missed_if_left")),
+        # Of the best plan from its start on.
+        ("cost", "f8"),
+        *((name, "i8") for name in ("granted_in", "margin_steps")),
+    ]
+)
+BOOKED_SLOTS = 128
+_BOOKING = np.dtype([("slot", "i8"), ("count", "i8")])
 
 # One record per cell.
 CELL = np.dtype(
@@ -195,6 +214,7 @@ CELL = np.dtype(
         # Of `observe.uplink_slots`.
         ("last_uplink", "i8"),
         ("uplink_gaps", "i2", (LONGEST_TDD_SLOTS,)),
+        ("refusal_shares", "f4", (LONGEST_TDD_SLOTS,)),
         ("mean_uplink_gap", "f8"),
         ("longest_uplink_gap", "i8"),  # lately
         # Of `observe.windows`.
@@ -204,6 +224,13 @@ CELL = np.dtype(
         # Of `grant.price`.
         ("grant_price", "f8"),  # in slots
         ("points", _POINT, (PLANNED_POINTS,)),
+        # Of `observe.harq` and `grant.deadline`.
+        ("retry_slots", "f8"),  # 0 if not known
+        ("takes_margins", "i8"),
+        ("stretches", _STRETCH, (COVERED_STRETCHES + 1,)),
+        ("bookings", _BOOKING, (BOOKED_SLOTS,)),
+        ("reviewed_in", "i8"),
+        ("is_short", "i8"),  # of grants for all that deadlines would take
         # Of `observe.bulk`.
         ("bulk_clock", "f8"),
         # Of `grant.targets` and `measure`.

@@ -137,6 +137,7 @@ class CellConfig:
     mode: int | None = None
     holdout: float | None = None
     grant_price_ms: float | None = None
+    takes_margins: bool | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -156,6 +157,9 @@ class UeConfig:
     name: str | None = None
     max_age_ms: float | None = None
     min_update_bytes: int | None = None
+    max_delay_ms: float | None = None
+    max_miss_share: float | None = None
+    is_assisted: bool | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -211,12 +215,16 @@ class Problem:
 
 @dataclass(slots=True)
 class SlotGrants:
-    """The UEs that transmit in `slot`, highest weight first. `bytes` is filled under mw-auto."""
+    """The UEs that transmit in `slot`, highest weight first.
+
+    `bytes` is filled under mw-auto, and `margins_db` if any of the grants has a margin.
+    """
 
     slot: int
     ue_ids: list[int]
     weights: list[float]
     bytes: list[int] = field(default_factory=list)
+    margins_db: list[float] = field(default_factory=list)
 
 
 @dataclass(slots=True)

@@ -36,6 +36,7 @@ class CellSettings:
     mode: ModeName = "steer"
     holdout: float = 0.02
     grant_price_ms: float = 5.0
+    takes_margins: bool = False
 
     @property
     def slot_seconds(self) -> float:
@@ -45,12 +46,16 @@ class CellSettings:
 
 @dataclass(slots=True)
 class Layer:
-    """One source of settings for a cell and its UEs, attached or not. `devices` is by name."""
+    """One source of settings for a cell and its UEs, attached or not.
+
+    `devices` is by name. Its keys that are among the `patterns` also hold for names that match.
+    """
 
     cell: CellConfig = field(default_factory=CellConfig)
     ues: dict[int, UeConfig] = field(default_factory=dict)
     every_ue: UeConfig = field(default_factory=lambda: UeConfig(ue_id=0))
     devices: dict[str, UeConfig] = field(default_factory=dict)
+    patterns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,12 +1,15 @@
-"""Why a UE is late, and what has become of its target, in words."""
+"""Why a UE is late, and what has become of its target and its deadline, in words."""
 
 from typing import Any, Literal
 
 from xapp.core.base.settings import CellSettings
+from xapp.core.grant.deadline import promise
 from xapp.core.measure import lateness
 
 Cause = Literal["source_silent", "source_too_slow", "radio", "cell_full", "paused", "missing"]
 TargetState = Literal["met", "missed", "needs_steering", "unreachable"]
+DeadlineState = Literal["met", "missed", "unreachable"]
+Obstacle = Literal["tdd_pattern", "harq", "drx", "load"]
 
 CAUSES: dict[int, Cause] = {
     lateness.SOURCE_SILENT: "source_silent",
@@ -15,7 +18,13 @@ CAUSES: dict[int, Cause] = {
     lateness.CELL_FULL: "cell_full",
     lateness.PAUSED: "paused",
 }
-_MET_BELOW = 0.01
+OBSTACLES: dict[int, Obstacle] = {
+    promise.BY_PATTERN: "tdd_pattern",
+    promise.BY_RETRIES: "harq",
+    promise.BY_PAUSES: "drx",
+    promise.BY_LOAD: "load",
+}
+_LEAST_MISSED = 0.5  # Updates. With fewer, it is likelier than not that none was late.
 # Above this share, what is missed is more than HARQ's doing.
 _CHRONIC_FROM = 0.1
 
@@ -40,10 +49,48 @@ def target_state(ue: dict[str, Any], settings: CellSettings) -> TargetState | No
     cause, share = ue["cause"], ue["over_target_share"]
     if is_unreachable(ue):
         return "unreachable"
-    if share < _MET_BELOW:
+    if share < ue["max_miss_share"]:
         return "met"
     is_waiting = cause == lateness.CELL_FULL and share >= _CHRONIC_FROM
     return "needs_steering" if is_waiting and settings.mode == "assist" else "missed"
+
+
+def misses_deadline(ues: Any) -> Any:
+    """Whether more of its recent updates have been late than may be."""
+    is_over = ues["miss_share"] > ues["max_miss_share"]
+    return is_over & (ues["miss_share"] * ues["recent_updates"] >= _LEAST_MISSED)
+
+
+def deadline_state(ue: dict[str, Any]) -> DeadlineState | None:
+    """For one `UE_VIEW`, by field."""
+    if not ue["deadline_seconds"] or ue["is_bulk"]:
+        return None
+    return "unreachable" if ue["obstacle"] else "missed" if misses_deadline(ue) else "met"
+
+
+def deadline_evidence(ue: dict[str, Any], settings: CellSettings) -> str | None:
+    """One sentence, for a deadline that is not met."""
+    state = deadline_state(ue)
+    if state == "unreachable":
+        reason = {
+            promise.BY_PATTERN: "The TDD pattern leaves too long a gap between uplink slots",
+            promise.BY_RETRIES: "Too many first tries fail, and a retry comes too late",
+            promise.BY_PAUSES: "The gNB pauses it for too long, as for DRX",
+            promise.BY_LOAD: "The cell's share for deadlines is taken by others that go first",
+        }[ue["obstacle"]]
+        best_ms = ue["best_delay"] * settings.slot_duration_us / 1000
+        return f"{reason}; the best that could be kept is {best_ms:.1f} ms."
+    if state != "missed":
+        return None
+    late = f"About {ue['miss_share']:.1%} of its last {ue['recent_updates']:,.0f} updates were late"
+    is_left = settings.mode == "assist" and not ue["is_assisted"]
+    return f"{late}{', and it is not assisted' if is_left else _idleness(settings, 'deadlines')}."
+
+
+def _idleness(settings: CellSettings, promises: str) -> str:
+    if settings.mode == "watch":
+        return ", and the service only watches"
+    return "" if settings.policy == "mw-auto" else f", and {settings.policy} ignores {promises}"
 
 
 def _of_radio(ue: dict[str, Any], slot_seconds: float) -> str:
@@ -60,9 +107,7 @@ def _remedy(ue: dict[str, Any], settings: CellSettings) -> str:
         return ""
     if target_state(ue, settings) == "needs_steering":
         return ", and only steering would put it first"
-    if settings.mode == "watch":
-        return ", and the service only watches"
-    return "" if settings.policy == "mw-auto" else f", and {settings.policy} ignores targets"
+    return _idleness(settings, "targets")
 
 
 def evidence(ue: dict[str, Any], settings: CellSettings) -> str | None:

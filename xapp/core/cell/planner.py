@@ -11,17 +11,19 @@ from xapp.core.ues.table import UeTable
 
 def read(table: UeTable, indication: Indication, modulus: int) -> list[SlotGrants]:
     """The plan that has just been made for `indication`."""
-    counts, _, ue_ids, weights, sizes = table.plan_views
+    counts, _, ue_ids, weights, sizes, margins = table.plan_views
     planned, end = [], 0
     for place in range(len(indication.capacity) or 1):
         slot, start = indication.slot + indication.grant_offset + place, end
         end += counts[place]
+        margins_db = margins[start:end].tolist() if table.sizes_grants else []
         planned.append(
             SlotGrants(
                 slot % modulus if modulus else slot,
                 ue_ids[start:end].tolist(),
                 weights[start:end].tolist(),
                 sizes[start:end].tolist() if table.sizes_grants else [],
+                margins_db if any(margins_db) else [],
             )
         )
     return planned

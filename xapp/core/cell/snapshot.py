@@ -10,7 +10,8 @@ from xapp.core.base.messages import Estimates, Problem
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell.gain import Gain
 from xapp.core.grant import ledger, outlook
-from xapp.core.measure import freshness, lateness, over_target, statistics
+from xapp.core.grant.deadline import keeping, promise
+from xapp.core.measure import cost, freshness, lateness, misses, over_target, statistics
 from xapp.core.observe import bulk, link, reach
 from xapp.core.observe.queue import asking, bias, queues
 from xapp.core.paper import timestamps
@@ -54,6 +55,16 @@ UE_VIEW = np.dtype(
         ("over_target_share", "f8"),
         ("over_target_seconds", "f8"),
         ("targeted_seconds", "f8"),
+        ("max_miss_share", "f8"),
+        ("deadline_seconds", "f8"),  # or 0
+        ("judged_updates", "f8"),
+        ("missed_updates", "f8"),
+        ("recent_updates", "f8"),
+        ("miss_share", "f8"),  # of those
+        ("obstacle", "i8"),  # of `deadline.promise`
+        ("best_delay", "f8"),  # slots
+        ("grants_per_second", "f8"),
+        ("is_assisted", "?"),
         # Of `measure.lateness`, with times in slots.
         *(
             (name, "f8")
@@ -196,6 +207,18 @@ def _copy_timeliness(ue: Record, cell: Record, view: Record, now: int) -> None:
     view.unheard_slots = max(0, now - ue.last_heard)
 
 
+@kernel
+def _copy_deadline(ue: Record, cell: Record, view: Record, now: int) -> None:
+    view.deadline_seconds, view.max_miss_share = ue.deadline_seconds, ue.max_miss_share
+    view.judged_updates, view.missed_updates = ue.judged_updates, ue.missed_updates
+    view.recent_updates, view.miss_share = ue.recent_judged, misses.recent_share(ue)
+    view.obstacle, view.best_delay = promise.REACHABLE, 0.0
+    if ue.deadline_seconds:
+        view.obstacle, view.best_delay = keeping.obstacle_to(ue, cell, now)
+    view.grants_per_second = cost.grants_per_second(ue, cell, now)
+    view.is_assisted = not ue.is_left_alone
+
+
 @entry_point
 def _copy(
     ues: Records,
@@ -226,6 +249,7 @@ def _copy(
         view.reliability = link.reliability(ue, now, cell.frame_slots)
         _copy_traffic(ue, cell, view, now)
         _copy_timeliness(ue, cell, view, now)
+        _copy_deadline(ue, cell, view, now)
         view.unasked_grants = ue.unasked_grants
         view.unasked_hits = ue.unasked_hits
         view.priority = ue.priority

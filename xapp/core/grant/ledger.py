@@ -13,11 +13,14 @@ outcomes come late, such a UE's grants stay open that much longer.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from xapp.core.base.arrays import ASSIST, NEVER, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.grant import fairness, outlook
+from xapp.core.grant.deadline import keeping
 from xapp.core.measure import freshness, lateness
-from xapp.core.observe import feedback, link, matching, reach, windows
+from xapp.core.observe import feedback, harq, link, matching, reach, uplink_slots, windows
 from xapp.core.observe.queue import backlog
 
 _CLOSED = -1
@@ -34,6 +37,7 @@ class Closed(NamedTuple):
     was_aimed: bool
     was_behind_bulk: bool
     unsettled_bytes: float  # what it was taken to hold while HARQ was awaited
+    margin_steps: int
 
 
 @kernel
@@ -87,15 +91,22 @@ def close(
     """Close the UE's grant in `slot`."""
     index = _find(cell, ledger, row, slot)
     if index < 0:
-        return Closed(False, False, False, False, False, 0.0)
+        return Closed(False, False, False, False, False, 0.0, 0)
     grant = ledger[index]
+    if grant.is_planned and not (reach.is_paused(ue, slot) or ue.is_refused):
+        uplink_slots.count_grant(cell, slot, not was_issued)
     if grant.is_planned and grant.is_own and not was_issued:
         grant.is_planned = False  # Only ours came to nothing.
     else:
         _close(ue, grant, was_issued)
-    held = max(0.0, grant.unsettled_bytes)
     return Closed(
-        True, not grant.is_own, grant.is_unasked, grant.is_aimed, grant.is_behind_bulk, held
+        True,
+        not grant.is_own,
+        grant.is_unasked,
+        grant.is_aimed,
+        grant.is_behind_bulk,
+        max(0.0, grant.unsettled_bytes),
+        int(np.int64(grant.margin_steps)),
     )
 
 
@@ -105,6 +116,8 @@ def record_failure(ue: Record, cell: Record, slot: int) -> None:
     reach.record_failure(ue, cell, slot)  # First, as it judges by the reliability until now.
     link.record_failure(ue, cell, slot)
     lateness.count_block(ue, True, False)
+    harq.count_block(ue, 0, True)
+    keeping.plan_again(ue)
 
 
 @kernel
@@ -124,7 +137,7 @@ def _open_places(cell: Record, ledger: Records, count: int, slot: int) -> int:
         cell.next_turn += 1
         grant = ledger[index]
         grant.slot, grant.turn = slot, cell.next_turn
-        grant.unsettled_bytes, grant.room = _IN_TIME, 0.0
+        grant.unsettled_bytes, grant.room, grant.margin_steps = _IN_TIME, 0.0, 0
         grant.is_planned = grant.is_own = grant.is_behind_bulk = False
         grant.is_unasked = grant.is_aimed = False
     cell.open_grants += count
@@ -142,7 +155,7 @@ def add(ues: Records, cell: Record, ledger: Records, rows: Records, count: int, 
         grant.is_unasked = ue.asks and not ue.planned_backlog
         is_by_forecast = ue.is_foreseen or (ue.learns_traffic and cell.mode == ASSIST)
         grant.is_aimed = grant.is_unasked and is_by_forecast
-        grant.is_behind_bulk = has_bulk
+        grant.is_behind_bulk, grant.margin_steps = has_bulk, keeping.margin_steps(ue, cell, slot)
         has_bulk |= ue.is_bulk or (ue.asks and ue.planned_backlog > ue.block_bytes)
 
 
@@ -217,6 +230,7 @@ def begin_plan(
             _close(ue, grant, True)
         elif first <= grant.slot < end and not grant.is_own:
             _close(ue, grant, False)
+            keeping.plan_again(ue)
         else:
             if grant.slot < cell.overdue_before and grant.unsettled_bytes == _IN_TIME:
                 grant.unsettled_bytes = min(backlog.waiting_bytes(ue), _room(ue, grant))

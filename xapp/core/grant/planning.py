@@ -31,7 +31,8 @@ def make_plan(arrays: CellArrays, offset: int, slots: int) -> None:
         for rank in range(count):
             arrays.chosen_weights[at + rank] = weights[rank]
         if rules.size:
-            call(rules.size, (ues, cells, rows, arrays.sizes[at:], slot, count, capacity))
+            sizes, margins = arrays.sizes[at:], arrays.margins[at:]
+            call(rules.size, (ues, cells, rows, sizes, margins, slot, count, capacity))
         arrays.counts[place] = count
         at += count
         if place + 1 < slots:

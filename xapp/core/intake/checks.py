@@ -10,7 +10,9 @@ from xapp.core.base.config_columns import ConfigColumns
 from xapp.core.base.limits import (
     HIGHEST_PRICE_MS,
     LARGEST_HOLDOUT,
+    LARGEST_MISS_SHARE,
     LARGEST_PRIORITY,
+    LEAST_MISS_SHARE,
     LONGEST_TARGET_MS,
     Limits,
 )
@@ -119,6 +121,8 @@ def _check_cell_field(name: str, value: str | float, limits: Limits) -> Problem 
     if name == "mode":
         allowed = "MODE_STEER (1), MODE_ASSIST (2) or MODE_WATCH (3)"
         return None if value in list(Mode) else out_of_range(name, value, allowed)
+    if name == "takes_margins":
+        return None if value in (False, True) else out_of_range(name, value, "true or false")
     if most := _LARGEST_REALS.get(name):
         is_in_range = isinstance(value, int | float) and 0.0 <= value <= most
         return None if is_in_range else out_of_range(name, value, f"from 0 to {most:g}")
@@ -162,8 +166,14 @@ def _ue_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
     for name in ("delivery_delay_slots", "min_update_bytes"):
         if not 0 <= (getattr(config, name) or 0) <= _UINT32_MAX:
             yield out_of_range(name, getattr(config, name), f"from 0 to {_UINT32_MAX}")
-    if not 0.0 <= (config.max_age_ms or 0.0) <= LONGEST_TARGET_MS:
-        yield out_of_range("max_age_ms", config.max_age_ms, f"from 0 to {LONGEST_TARGET_MS}")
+    for name, lowest, highest in (
+        ("max_age_ms", 0, LONGEST_TARGET_MS),
+        ("max_delay_ms", 0, LONGEST_TARGET_MS),
+        ("max_miss_share", LEAST_MISS_SHARE, LARGEST_MISS_SHARE),
+    ):
+        value = getattr(config, name)
+        if value is not None and not lowest <= value <= highest:
+            yield out_of_range(name, value, f"from {lowest} to {highest}")
     yield from _traffic_model_problems(config, limits)
     if config.queue is not None and config.queue not in list(Queue):
         yield out_of_range("queue", config.queue, "QUEUE_NEWEST (1) or QUEUE_FIFO (2)")

@@ -5,9 +5,10 @@ from xapp.core.base.columns import DOWNLINK_EVENT, OWN_GRANT_EVENT, PAUSE_EVENT,
 from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import Outcome
 from xapp.core.grant import ledger, unasked
+from xapp.core.grant.deadline import keeping
 from xapp.core.intake import registry
-from xapp.core.measure import freshness, holdout, lateness, savings, statistics
-from xapp.core.observe import feedback, matching, reach, windows
+from xapp.core.measure import cost, freshness, holdout, lateness, savings, statistics
+from xapp.core.observe import feedback, harq, matching, reach, windows
 from xapp.core.observe.queue import blocks, bsrs, queues
 from xapp.core.paper import rates, renewal, timestamps
 from xapp.core.traffic import model
@@ -56,6 +57,7 @@ def _take_windows(
             timestamps.redate(ue, decodes, min(verdict.newest + 0.5, window.until))
         if window.kind == windows.ARRIVAL:
             holdout.draw(ue, cell, verdict.packets)
+            keeping.take_window(ue, cell, window, verdict)
     cell.window_count = 0
 
 
@@ -111,6 +113,19 @@ def _backdate(ue: Record, decodes: Records, slot: int) -> None:
         ledger.forget_plan(ue)
 
 
+@kernel
+def _time_block(
+    ue: Record, cell: Record, slot: int, arrived: int, margin_steps: int, has_data: bool
+) -> None:
+    harq.count_block(ue, margin_steps, arrived > slot)
+    if arrived > slot:
+        harq.note_retry(cell, arrived - slot)
+    if has_data:
+        ue.last_arrived = max(ue.last_arrived, arrived)
+        if arrived > slot and slot <= ue.seen_until and (ue.deadline_seconds or ue.target_seconds):
+            keeping.take_straggler(ue, cell, slot, arrived)
+
+
 @inlined
 def _record(arrays: CellArrays, event: Record) -> None:
     """Apply the outcome of the block that the UE first sent in the event's slot.
@@ -122,12 +137,13 @@ def _record(arrays: CellArrays, event: Record) -> None:
     curve, history = arrays.curves[row], arrays.histories[row]
     was_issued = outcome != _NOT_GRANTED
     closed = ledger.close(ue, cell, grants, row, slot, was_issued)
-    was_open, was_ours, was_unasked, was_aimed, was_behind_bulk, held = closed
+    was_open, was_ours, was_unasked, was_aimed, was_behind_bulk, held, margin_steps = closed
     had_lapsed = matching.record_outcome(ue, cell, slot, was_open, was_issued)
     if not was_issued:
         if was_ours or not was_open:
             reach.record_refusal(ue, cell, slot, was_behind_bulk)
         return
+    cost.count_grants(ue, cell, slot, was_ours)
     if left != queues.NO_BSR:
         _note_reporter(ue, curve)
     ue.last_heard = max(ue.last_heard, slot)  # Even a failure shows that the gNB knows the UE.
@@ -152,6 +168,7 @@ def _record(arrays: CellArrays, event: Record) -> None:
     feedback.time_decode(ue, cell, slot, had_lapsed)
     registry.on_decode(ue, cell, slot, has_data)
     late_bytes = float(size * (slot <= ue.seen_until))
+    _time_block(ue, cell, slot, arrived, margin_steps, has_data)
     if ue.has_queue:
         if not was_open and slot <= ue.last_failure:
             ledger.note_late_outcome(cell, slot)
@@ -182,6 +199,7 @@ def apply(arrays: CellArrays, events: Records, count: int) -> None:
             continue
         ue, cell = arrays.ues[row], arrays.cells[0]
         unasked.look_again(ue)
+        keeping.plan_again(ue)
         if event.backdates:
             _backdate(ue, arrays.decodes[row], slot)
         if event.what == PAUSE_EVENT:

@@ -18,8 +18,18 @@ import numpy as np
 from xapp.core.base.arrays import SHARED_FIELDS, Fields
 from xapp.core.base.jit import chain
 from xapp.core.grant import fairness, outlook, targets, unasked
-from xapp.core.measure import freshness, holdout, lateness, over_target, savings, statistics
-from xapp.core.observe import bulk, link, matching, reach, updates, windows
+from xapp.core.grant.deadline import admission, bookings, keeping, promise, sizing
+from xapp.core.measure import (
+    cost,
+    freshness,
+    holdout,
+    lateness,
+    misses,
+    over_target,
+    savings,
+    statistics,
+)
+from xapp.core.observe import bulk, harq, link, matching, reach, updates, windows
 from xapp.core.observe.queue import arrival_rate, asking, bias, fill, queues, regularity
 from xapp.core.paper import renewal, timestamps
 from xapp.core.traffic import model
@@ -31,6 +41,7 @@ ESTIMATORS = (
     reach,
     fairness,
     targets,
+    misses,
     queues,
     outlook,
     arrival_rate,
@@ -50,6 +61,13 @@ ESTIMATORS = (
     lateness,
     savings,
     matching,
+    harq,
+    cost,
+    promise,
+    sizing,
+    bookings,
+    admission,
+    keeping,
     model,
 )
 

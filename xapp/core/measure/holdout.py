@@ -16,7 +16,10 @@ _FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133
 
 _MOST_DEBT = 16
 
-FIELDS = Fields(cold=(("holdout_draws", "u8"), ("is_drawn", "?"), ("holdout_debt", "i2")))
+FIELDS = Fields(
+    hot=(("is_left_alone", "?"),),
+    cold=(("holdout_draws", "u8"), ("is_drawn", "?"), ("holdout_debt", "i2")),
+)
 
 
 @kernel
@@ -28,8 +31,15 @@ def _mixed(bits: np.uint64) -> np.uint64:
 
 @kernel
 def applies_to(ue: Record, cell: Record) -> bool:
-    """A UE with a target gets every grant."""
-    return bool(cell.mode == ASSIST and cell.holdout and not ue.target_seconds)
+    """A UE with a target or a deadline gets every grant, and one that is not assisted gets none."""
+    is_exempt = ue.target_seconds or ue.deadline_seconds or ue.is_left_alone
+    return bool(cell.mode == ASSIST and cell.holdout and not is_exempt)
+
+
+@kernel
+def is_unassisted(ue: Record, cell: Record) -> bool:
+    """Whether the operator has left all its packets to the MAC."""
+    return bool(ue.is_left_alone and cell.mode == ASSIST)
 
 
 @kernel

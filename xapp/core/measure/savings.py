@@ -156,7 +156,9 @@ def count_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> 
         cell.shortest_sr_period = ue.sr_period
     if cell.mode != STEER and not ue.is_bulk:
         cell.tallied_packets += max(verdict.packets + _strays_in(ue, verdict), 1)
-        if window.kind == ARRIVAL and cell.mode == ASSIST:
+        if holdout.is_unassisted(ue, cell):
+            pass  # Nothing is saved, and nothing would be.
+        elif window.kind == ARRIVAL and cell.mode == ASSIST:
             _count_assisted(ue, cell, window, verdict)
         elif window.kind == ARRIVAL:
             is_hidden = not ue.is_foreseen and _is_steady(ue, window)

@@ -49,6 +49,12 @@ def is_bulk_in(ue: Record, cell: Record, slot: int) -> bool:
 
 
 @kernel
+def wants_all_bytes(ue: Record, cell: Record, slot: int) -> bool:
+    """Whether its queue has lately been deep. In a full cell, that is all that an upload shows."""
+    return bool(ue.last_deep and slot - ue.last_deep <= _LAPSE_FRAMES * cell.frame_slots)
+
+
+@kernel
 def _most_lag(ue: Record) -> float:
     return float(_MOST_LAG * ue.largest_block / ue.priority)
 

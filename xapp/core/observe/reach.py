@@ -62,6 +62,7 @@ FIELDS = Fields(
     ),
     cold=(
         ("next_probe", "i8"),
+        ("due_slot", "i8"),  # of a grant that a deadline cannot leave to the MAC
         ("pause_from", "i8"),
         ("pause_until", "i8"),
         ("is_refused", "?"),
@@ -133,7 +134,9 @@ def is_left_to_mac(ue: Record, cell: Record, slot: int) -> bool:
     if slot <= ue.last_own_grant:
         return True
     has_data = cell.mode == ASSIST and ue.planned_backlog > 0.0
-    return bool(has_data and (ue.announced_bytes > 0.0 or ue.open_grants > 0))
+    return bool(
+        has_data and (ue.announced_bytes > 0.0 or ue.open_grants > 0) and slot != ue.due_slot
+    )
 
 
 @kernel

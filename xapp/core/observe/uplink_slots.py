@@ -5,7 +5,8 @@ from xapp.core.base.jit import kernel
 
 # Every TDD pattern repeats within 20 ms (TS 38.213, 11.1).
 _CYCLE_FRAMES = 2
-_GAPS_AVERAGED = 32
+_GAPS_AVERAGED = _GRANTS_AVERAGED = 32
+_CYCLES_REMEMBERED = 200  # So that a slot which is avoided is tried again some seconds later.
 
 
 @kernel
@@ -22,10 +23,33 @@ def note(cell: Record, slot: int) -> None:
         is_new_cycle = _place(cell, slot) <= _place(cell, cell.last_uplink)
         cell.longest_uplink_gap = max(gap, cell.longest_uplink_gap - is_new_cycle)
         cell.last_uplink = slot
+        cell.refusal_shares[_place(cell, slot)] *= 1.0 - 1.0 / _CYCLES_REMEMBERED
         cell.mean_uplink_gap += (gap - cell.mean_uplink_gap) / _GAPS_AVERAGED
+
+
+@kernel
+def count_grant(cell: Record, slot: int, was_refused: bool) -> None:
+    """One of ours. The MAC's answers to SRs crowd the same slots of every cycle."""
+    place = _place(cell, slot)
+    cell.refusal_shares[place] += (was_refused - cell.refusal_shares[place]) / _GRANTS_AVERAGED
+
+
+@kernel
+def refusal_share(cell: Record, slot: int) -> float:
+    """Of our grants at that place in the cycle."""
+    return float(cell.refusal_shares[_place(cell, slot)])
 
 
 @kernel
 def gap_after(cell: Record, slot: int) -> int:
     """How long it is from this uplink slot to the next."""
     return int(max(1, cell.uplink_gaps[_place(cell, slot)]))
+
+
+@kernel
+def first_from(cell: Record, slot: int) -> int:
+    """The first uplink slot from this one on, or this one if none is known."""
+    for later in range(slot, slot + cell.longest_uplink_gap + 1):
+        if cell.uplink_gaps[_place(cell, later)]:
+            return later
+    return slot

@@ -187,7 +187,9 @@ def _take_packet(
     head, tail, absent, _ = tracker.weigh(flow, polls, 1, edges, weights)
     other, in_head = attribution.likelihood(source, head, tail, absent), source.if_head
     weighed = (in_head * weights[0], in_head * weights[1], in_head * weights[2], source.if_tail)
+    tick = ticks.time_of(flow, polls, 0)
     oldest = newest = tracker.correct(flow, polls, edges, weighed, other, scratch.bins)
+    tracker.prove(flow, ticks.time_of(flow, polls, 0) - tick, oldest - edges[2])
     for sibling in traffic.flows:  # A poll is answered once.
         is_rival = sibling.is_locked and sibling.poll == flow.poll and sibling.offset != flow.offset
         if is_rival and sibling.anchor == flow.anchor == POLL:

@@ -202,6 +202,25 @@ def next_due(ue: Record) -> tuple[float, int]:
 
 
 @kernel
+def packets_in_step(ue: Record) -> int:
+    """Those that its flows have had since they were locked."""
+    packets = 0
+    for flow in ue.traffic[0].flows:
+        packets += flow.packets * flow.is_locked
+    return packets
+
+
+@kernel
+def unproven_slots(ue: Record) -> float:
+    """How much earlier than is thought the packets of any active flow could come."""
+    slots = 0.0
+    for flow in ue.traffic[0].flows:
+        if flow.is_locked and flow.empty_ticks < _PAUSED_TICKS:
+            slots = max(slots, flow.unproven)
+    return slots
+
+
+@kernel
 def loses_srs(ue: Record) -> bool:
     """Only a punctual flow can show that. A UE that always lets one occasion pass loses none."""
     traffic, is_punctual = ue.traffic[0], False

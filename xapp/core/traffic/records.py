@@ -40,6 +40,8 @@ FLOW = np.dtype(
         ("residual_unit", "f4"),
         ("last_surprise", "f4"),  # the last residual, if the jitter could not explain it
         ("pull", "f4"),  # a fading sum of the corrections to its tick, in standard deviations
+        ("streak", "i4"),  # of packets with no pause and no surprise
+        ("unproven", "f4"),  # how much earlier its packets could come, and no window have shown it
         # Its first tick that is not accounted for. The belief in that is Gaussian.
         ("tick", "f8"),
         ("poll", "i8"),  # the number of the poll that it follows, in place of `tick`

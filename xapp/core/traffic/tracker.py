@@ -9,7 +9,7 @@ import math
 from xapp.core.base.arrays import Record
 from xapp.core.base.jit import kernel
 from xapp.core.traffic import residual, ticks
-from xapp.core.traffic.records import CLOCK, LAST_PACKET, POLL, RESIDUAL_BINS
+from xapp.core.traffic.records import CLOCK, LAST_PACKET, POLL, PROVEN_PACKETS, RESIDUAL_BINS
 
 SHORTEST_PERIOD = 2.5  # Below that, whole slots cannot tell a tick from its neighbour.
 _FIRST_TRUST, _MOST_TRUST = 6.0, 12.0  # The cap keeps a long past from propping up a broken lock.
@@ -21,6 +21,9 @@ _JITTER_STEP = 0.12
 _LEAST_BEND, _MOST_BEND = -0.999, 3.0  # One window leaves some variance, and at most quadruples it.
 _DRIFT_SHARE = 1 / 16  # Of an error in the tick, what the period may be off by.
 _MOST_TICKS_WEIGHED = 8
+# What a period may be off by: in slots, and as a share of it until a streak has borne it out.
+_LEAST_DRIFT, _FIRST_DRIFT_SHARE = 0.02, 0.03
+_PAUSE_FROM = 4  # Empty ticks.
 _PULL_KEPT, _MOST_PULL, _DOUBT = 0.88, 2.5, 9.0
 
 # The ends of four stretches: two that passed an SR occasion in silence, the head, and the tail.
@@ -44,6 +47,7 @@ def lock(flow: Record, tick: float, error: float, drift: float, since: float) ->
     """Follow it from `since` on. Its tick and its period have those standard errors."""
     flow.is_locked, flow.trust, flow.last_surprise = True, _FIRST_TRUST, 0.0
     flow.tick, flow.quiet_from, flow.empty_ticks, flow.poll = tick, since, 0, 0
+    flow.unproven, flow.streak = flow.offset, 0
     flow.tick_variance, flow.offset_variance, flow.pull = error**2, drift**2, 0.0
     flow.covariance = -0.5 * error * drift * (flow.anchor == CLOCK)
 
@@ -54,6 +58,20 @@ def add_trust(flow: Record, likelihood_ratio: float) -> None:
     flow.trust = min(
         max(flow.trust + math.log(max(likelihood_ratio, _ODD_WINDOWS)), 0.0), _MOST_TRUST
     )
+
+
+@kernel
+def prove(flow: Record, moved: float, within: float) -> None:
+    """A packet has moved its ticks so much later, and came at most `within` before it seems to.
+
+    A belief can grow sharp on windows that never change. This bound rests on the windows alone.
+    """
+    is_in_step = flow.empty_ticks < _PAUSE_FROM and not flow.last_surprise
+    flow.streak = min(flow.streak + 1, 2**30) * is_in_step
+    drift = _LEAST_DRIFT + math.sqrt(max(flow.offset_variance, 0.0))
+    drift += _FIRST_DRIFT_SHARE * flow.offset / (1.0 + flow.streak / PROVEN_PACKETS)
+    kept = flow.unproven + max(moved, 0.0) + drift if is_in_step else within
+    flow.unproven = max(0.0, min(kept, within))
 
 
 @kernel

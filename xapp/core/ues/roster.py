@@ -10,6 +10,7 @@ from xapp.core.base.messages import Problem, UeConfig
 from xapp.core.base.provenance import Provenance, Source
 from xapp.core.base.settings import Intents, Layer, Lesson, Memory
 from xapp.core.intake import checks
+from xapp.core.ues import patterns
 from xapp.core.ues.departed import Departed, Device
 from xapp.core.ues.table import UeTable
 
@@ -217,7 +218,10 @@ class Roster:
         ue_ids = declared["ue_id"]
 
         def found(layer: Layer) -> Iterator[ConfigColumns]:
-            for listed, keys in ((layer.ues, ue_ids), (layer.devices, names)):
+            devices = layer.devices
+            if layer.patterns:
+                devices = {n: each for n in names if n and (each := patterns.settings_for(layer, n))}
+            for listed, keys in ((layer.ues, ue_ids), (devices, names)):
                 if listed and not listed.keys().isdisjoint(keys):
                     configs = (listed.get(key, _NOTHING) for key in keys)  # type: ignore[arg-type]
                     yield columns_of(list(map(self._in_slots, configs)))
@@ -314,7 +318,7 @@ class Roster:
         layers: tuple[tuple[Source, UeConfig | None], ...] = (
             ("config", presets.every_ue if self._has_defaults else None),
             ("config", listed),
-            ("config", presets.devices.get(name)),
+            ("config", patterns.settings_for(presets, name)),
             ("gnb", declared),
             ("a1_policy", self._intents.of_ue(ue_id, name)),
             ("override", overrides.ues.get(ue_id)),

@@ -10,8 +10,9 @@ from xapp.core.base.config_columns import ConfigColumns, columns_of
 from xapp.core.base.jit import copy, entry_point, kernel
 from xapp.core.base.messages import UeConfig
 from xapp.core.grant import ledger, targets
+from xapp.core.grant.deadline import keeping
 from xapp.core.intake import registry
-from xapp.core.measure import freshness, lateness, over_target
+from xapp.core.measure import freshness, lateness, misses, over_target
 from xapp.core.observe import link, updates
 from xapp.core.observe.queue import queues
 from xapp.core.paper import rates, timestamps
@@ -33,9 +34,12 @@ _NUMBERS = (
     "request_period_slots",
     "min_update_bytes",
     "max_age_ms",
+    "max_delay_ms",
+    "max_miss_share",
+    "is_assisted",
 )
 _PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _SR_PERIOD = range(8)
-_UPDATE, _MAX_AGE = range(8, len(_NUMBERS))
+_UPDATE, _MAX_AGE, _MAX_DELAY, _MISS_SHARE, _IS_ASSISTED = range(8, len(_NUMBERS))
 _HAS_PMF, SAVED_RATE, SAVED_PERIOD = range(len(_NUMBERS), len(_NUMBERS) + 3)
 
 
@@ -59,6 +63,11 @@ def _given(value: float, default: float) -> float:
 
 
 @kernel
+def _seconds(ms: float) -> float:
+    return max(ms / 1000, _SHORTEST_TARGET) if ms > 0.0 else 0.0
+
+
+@kernel
 def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns: bool) -> None:
     ue.priority = _given(values[_PRIORITY], 1.0)
     ue.declared_beta = _given(values[_BETA], 0.0)
@@ -78,10 +87,13 @@ def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns
     if ue.has_queue and not had_queue:
         freshness.start(ue)
     updates.configure(ue, _given(values[_UPDATE], 0.0))
-    target = max(values[_MAX_AGE] / 1000, _SHORTEST_TARGET) if values[_MAX_AGE] > 0.0 else 0.0
+    target = _seconds(values[_MAX_AGE])
     if target != ue.target_seconds:
         targets.configure(ue, target)
         over_target.start(ue)
+    miss_share = _given(values[_MISS_SHARE], misses.USUAL_MISS_SHARE)
+    keeping.configure(ue, _seconds(values[_MAX_DELAY]), miss_share)
+    ue.is_left_alone = values[_IS_ASSISTED] == 0.0
     lateness.configure(ue, period)
     ledger.forget_plan(ue)
     learns = learns and not values[_HAS_PMF] > 0.0

@@ -35,7 +35,8 @@ class SlotKernels:
         if policy.learns_periods:
             self._steps["search"] = (model.search_on, ues, arrays.histories, arrays.searches)
         if policy.size_grants:
-            self._steps["size"] = (kernel_named(policy.size_grants), ues, cells, rows, arrays.sizes)
+            size = kernel_named(policy.size_grants)
+            self._steps["size"] = (size, ues, cells, rows, arrays.sizes, arrays.margins)
 
     def run(self, name: str, *arguments: object) -> Any:
         """Take one step from Python."""

@@ -98,7 +98,7 @@ class UeTable:
             record["mode"] = Mode[cell.mode.upper()]
             for name in ("tallies", "tallied_packets", "tallied_slots"):
                 self.cells[name] = 0  # They are of another mode's grants.
-        record["holdout"] = cell.holdout
+        record["holdout"], record["takes_margins"] = cell.holdout, cell.takes_margins
         record["grant_price"] = cell.grant_price_ms / 1000 / cell.slot_seconds
         record["slot_seconds"] = cell.slot_seconds
         record["frame_slots"] = max(1, round(_FRAME_US / cell.slot_duration_us))
@@ -218,7 +218,7 @@ class UeTable:
         return SlotKernels(self._policy, arrays)
 
     def _set_plan(self, slots: int, grants: int) -> None:
-        per_grant = (np.zeros(grants, kind) for kind in ("i8", "u8", "f8", "i8"))
+        per_grant = (np.zeros(grants, kind) for kind in ("i8", "u8", "f8", "i8", "f4"))
         self._plan = (np.zeros(slots, np.int64), *per_grant)
         # For reading out a few grants, which costs less through these than through NumPy.
         self.plan_views: tuple[Any, ...] = tuple(array.data for array in self._plan)

@@ -225,6 +225,7 @@ class CellConfig(_message.Message):
     MODE_FIELD_NUMBER: _builtins.int
     HOLDOUT_FIELD_NUMBER: _builtins.int
     GRANT_PRICE_MS_FIELD_NUMBER: _builtins.int
+    TAKES_MARGINS_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
     """"mw-lc", "mw-auto", "mw-lc-exact", "mw-enf", "mw-o", "pf" or "rr".
     Default: "mw-lc" under MODE_STEER, and "mw-auto" under the other modes.
@@ -258,6 +259,8 @@ class CellConfig(_message.Message):
     waiting, as far as it does not spare the MAC a grant. A lower price spends more grants.
     At most 10000. Default 5.
     """
+    takes_margins: _builtins.bool
+    """The MAC applies SlotGrants.margins_db. Default false."""
     def __init__(
         self,
         *,
@@ -271,10 +274,11 @@ class CellConfig(_message.Message):
         mode: Global___Mode.ValueType | None = ...,
         holdout: _builtins.float | None = ...,
         grant_price_ms: _builtins.float | None = ...,
+        takes_margins: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "_takes_margins", b"_takes_margins", "feedback_delay_slots", b"feedback_delay_slots", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus", "takes_margins", b"takes_margins"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "feedback_delay_slots", b"feedback_delay_slots", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "_takes_margins", b"_takes_margins", "feedback_delay_slots", b"feedback_delay_slots", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus", "takes_margins", b"takes_margins"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__feedback_delay_slots: _TypeAlias = _typing.Literal["feedback_delay_slots"]  # noqa: Y015
     _WhichOneofArgType__feedback_delay_slots: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots"]  # noqa: Y015
@@ -296,6 +300,8 @@ class CellConfig(_message.Message):
     _WhichOneofArgType__slot_duration_us: _TypeAlias = _typing.Literal["_slot_duration_us", b"_slot_duration_us"]  # noqa: Y015
     _WhichOneofReturnType__slot_modulus: _TypeAlias = _typing.Literal["slot_modulus"]  # noqa: Y015
     _WhichOneofArgType__slot_modulus: _TypeAlias = _typing.Literal["_slot_modulus", b"_slot_modulus"]  # noqa: Y015
+    _WhichOneofReturnType__takes_margins: _TypeAlias = _typing.Literal["takes_margins"]  # noqa: Y015
+    _WhichOneofArgType__takes_margins: _TypeAlias = _typing.Literal["_takes_margins", b"_takes_margins"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__feedback_delay_slots) -> _WhichOneofReturnType__feedback_delay_slots | None: ...
     @_typing.overload
@@ -316,6 +322,8 @@ class CellConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__slot_duration_us) -> _WhichOneofReturnType__slot_duration_us | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__slot_modulus) -> _WhichOneofReturnType__slot_modulus | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__takes_margins) -> _WhichOneofReturnType__takes_margins | None: ...
 
 Global___CellConfig: _TypeAlias = CellConfig  # noqa: Y015
 
@@ -338,6 +346,9 @@ class UeConfig(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     MAX_AGE_MS_FIELD_NUMBER: _builtins.int
     MIN_UPDATE_BYTES_FIELD_NUMBER: _builtins.int
+    MAX_DELAY_MS_FIELD_NUMBER: _builtins.int
+    MAX_MISS_SHARE_FIELD_NUMBER: _builtins.int
+    IS_ASSISTED_FIELD_NUMBER: _builtins.int
     ue_id: _builtins.int
     """An RNTI or any other number that is unique in the cell."""
     priority: _builtins.float
@@ -363,6 +374,16 @@ class UeConfig(_message.Message):
     """The AoI that it should not exceed, up to a day. 0: no target."""
     min_update_bytes: _builtins.int
     """Smaller packets, such as acknowledgements, are served but are no updates. Default 0."""
+    max_delay_ms: _builtins.float
+    """The time from an update's arrival in the UE to its decoding that it should not exceed, up to
+    a day. 0: no deadline.
+    """
+    max_miss_share: _builtins.float
+    """The share of its updates that may miss max_delay_ms, and of the time that it may spend above
+    max_age_ms. From 0.000001 to 0.5. Default 0.01.
+    """
+    is_assisted: _builtins.bool
+    """False leaves it to the MAC under MODE_ASSIST, as if it were watched. Default true."""
     @_builtins.property
     def interval_pmf(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Traffic model, at most one of the two: P(X = index + 1), or a fixed period."""
@@ -383,10 +404,13 @@ class UeConfig(_message.Message):
         name: _builtins.str | None = ...,
         max_age_ms: _builtins.float | None = ...,
         min_update_bytes: _builtins.int | None = ...,
+        max_delay_ms: _builtins.float | None = ...,
+        max_miss_share: _builtins.float | None = ...,
+        is_assisted: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_max_age_ms", b"_max_age_ms", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "max_age_ms", b"max_age_ms", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_is_assisted", b"_is_assisted", "_max_age_ms", b"_max_age_ms", "_max_delay_ms", b"_max_delay_ms", "_max_miss_share", b"_max_miss_share", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "is_assisted", b"is_assisted", "max_age_ms", b"max_age_ms", "max_delay_ms", b"max_delay_ms", "max_miss_share", b"max_miss_share", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_max_age_ms", b"_max_age_ms", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "max_age_ms", b"max_age_ms", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_is_assisted", b"_is_assisted", "_max_age_ms", b"_max_age_ms", "_max_delay_ms", b"_max_delay_ms", "_max_miss_share", b"_max_miss_share", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "is_assisted", b"is_assisted", "max_age_ms", b"max_age_ms", "max_delay_ms", b"max_delay_ms", "max_miss_share", b"max_miss_share", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__beta: _TypeAlias = _typing.Literal["beta"]  # noqa: Y015
     _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
@@ -394,8 +418,14 @@ class UeConfig(_message.Message):
     _WhichOneofArgType__delivery_delay_slots: _TypeAlias = _typing.Literal["_delivery_delay_slots", b"_delivery_delay_slots"]  # noqa: Y015
     _WhichOneofReturnType__delivery_reliability: _TypeAlias = _typing.Literal["delivery_reliability"]  # noqa: Y015
     _WhichOneofArgType__delivery_reliability: _TypeAlias = _typing.Literal["_delivery_reliability", b"_delivery_reliability"]  # noqa: Y015
+    _WhichOneofReturnType__is_assisted: _TypeAlias = _typing.Literal["is_assisted"]  # noqa: Y015
+    _WhichOneofArgType__is_assisted: _TypeAlias = _typing.Literal["_is_assisted", b"_is_assisted"]  # noqa: Y015
     _WhichOneofReturnType__max_age_ms: _TypeAlias = _typing.Literal["max_age_ms"]  # noqa: Y015
     _WhichOneofArgType__max_age_ms: _TypeAlias = _typing.Literal["_max_age_ms", b"_max_age_ms"]  # noqa: Y015
+    _WhichOneofReturnType__max_delay_ms: _TypeAlias = _typing.Literal["max_delay_ms"]  # noqa: Y015
+    _WhichOneofArgType__max_delay_ms: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms"]  # noqa: Y015
+    _WhichOneofReturnType__max_miss_share: _TypeAlias = _typing.Literal["max_miss_share"]  # noqa: Y015
+    _WhichOneofArgType__max_miss_share: _TypeAlias = _typing.Literal["_max_miss_share", b"_max_miss_share"]  # noqa: Y015
     _WhichOneofReturnType__min_update_bytes: _TypeAlias = _typing.Literal["min_update_bytes"]  # noqa: Y015
     _WhichOneofArgType__min_update_bytes: _TypeAlias = _typing.Literal["_min_update_bytes", b"_min_update_bytes"]  # noqa: Y015
     _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
@@ -417,7 +447,13 @@ class UeConfig(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__delivery_reliability) -> _WhichOneofReturnType__delivery_reliability | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__is_assisted) -> _WhichOneofReturnType__is_assisted | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_age_ms) -> _WhichOneofReturnType__max_age_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_delay_ms) -> _WhichOneofReturnType__max_delay_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_miss_share) -> _WhichOneofReturnType__max_miss_share | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_update_bytes) -> _WhichOneofReturnType__min_update_bytes | None: ...
     @_typing.overload
@@ -674,6 +710,7 @@ class SlotGrants(_message.Message):
     UE_IDS_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
     BYTES_FIELD_NUMBER: _builtins.int
+    MARGINS_DB_FIELD_NUMBER: _builtins.int
     slot: _builtins.int
     @_builtins.property
     def ue_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
@@ -685,6 +722,12 @@ class SlotGrants(_message.Message):
     def bytes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Under "mw-auto", what each is expected to hold, for sizing its grant. 0: not known."""
 
+    @_builtins.property
+    def margins_db(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """How much more robust than usual each grant should be, if the cell takes_margins.
+        Empty: all as usual.
+        """
+
     def __init__(
         self,
         *,
@@ -692,10 +735,11 @@ class SlotGrants(_message.Message):
         ue_ids: _abc.Iterable[_builtins.int] | None = ...,
         weights: _abc.Iterable[_builtins.float] | None = ...,
         bytes: _abc.Iterable[_builtins.int] | None = ...,
+        margins_db: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "slot", b"slot", "ue_ids", b"ue_ids", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "margins_db", b"margins_db", "slot", b"slot", "ue_ids", b"ue_ids", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

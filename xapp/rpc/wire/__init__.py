@@ -202,6 +202,8 @@ def encode_decision(decision: Decision) -> bytes:
         item = message.grants.add(slot=grants.slot, ue_ids=grants.ue_ids, weights=grants.weights)
         if grants.bytes:
             item.bytes.extend(grants.bytes)
+        if grants.margins_db:
+            item.margins_db.extend(grants.margins_db)
     if decision.needs_config:
         message.needs_config = True
     if decision.mode:
@@ -226,7 +228,9 @@ def decode_decision(data: bytes) -> Decision:
         message.cell_id,
         message.slot,
         [
-            SlotGrants(item.slot, item.ue_ids[:], item.weights[:], item.bytes[:])
+            SlotGrants(
+                item.slot, item.ue_ids[:], item.weights[:], item.bytes[:], item.margins_db[:]
+            )
             for item in message.grants
         ],
         [_decode_problem(problem) for problem in message.problems],

@@ -8,8 +8,10 @@ from xapp.core.base.jit import inlined, kernel
 MOST_PLAN_SLOTS, MOST_GRANTS = 1024, 16_384
 _DECISION_SLOT, _DECISION_GRANTS, _DECISION_MODE = 2 << 3, 3 << 3 | 2, 9 << 3
 _SLOT, _UE_IDS, _WEIGHTS, _BYTES = 1 << 3, 2 << 3 | 2, 3 << 3 | 2, 4 << 3 | 2
-# For each grant an ID, a weight and a size; for each slot its number, and four tags and lengths.
-MOST_BYTES = MOST_GRANTS * (10 + 8 + 5) + (MOST_PLAN_SLOTS + 1) * (11 + 4 * 4)
+_MARGINS = 5 << 3 | 2
+# Each grant has an ID, a weight, a size and a margin. Each slot has its number, and five tags and
+# lengths.
+MOST_BYTES = MOST_GRANTS * (10 + 8 + 5 + 4) + (MOST_PLAN_SLOTS + 1) * (11 + 5 * 4)
 
 
 @kernel
@@ -43,18 +45,33 @@ def _tagged_length(value: int) -> int:
 
 
 @kernel
+def _put_fixed(out: Records, at: int, bits: int, length: int) -> int:
+    for place in range(length):
+        out[at + place] = (bits >> 8 * place) & 0xFF
+    return at + length
+
+
+@kernel
 def _put_grants(
-    out: Records, ue_ids: Records, weights: Floats, sizes: Records, at: int, slot: int
+    out: Records,
+    ue_ids: Records,
+    weights: Floats,
+    sizes: Records,
+    margins: Records,
+    at: int,
+    slot: int,
 ) -> int:
     """Write one `SlotGrants`."""
     count = len(ue_ids)
-    id_bytes = size_bytes = 0
+    id_bytes = size_bytes = margin_bytes = 0
     for rank in range(count):
         id_bytes += _length(int(np.int64(ue_ids[rank])))
     for size in sizes:
         size_bytes += _length(size)
+    for margin in margins:
+        margin_bytes = 4 * count if margin else margin_bytes
     total = _tagged_length(slot)
-    for length in (id_bytes, 8 * count, size_bytes):
+    for length in (id_bytes, 8 * count, size_bytes, margin_bytes):
         total += _tagged_length(length) + length
     at = _put_tagged(out, _put(out, _put(out, at, _DECISION_GRANTS), total), _SLOT, slot)
 
@@ -63,13 +80,13 @@ def _put_grants(
         at = _put(out, at, int(np.int64(ue_ids[rank])))
     at = _put_tagged(out, at, _WEIGHTS, 8 * count)
     for rank in range(count):
-        bits = np.float64(weights[rank]).view(np.int64)
-        for place in range(8):
-            out[at + place] = (bits >> 8 * place) & 0xFF
-        at += 8
+        at = _put_fixed(out, at, int(np.float64(weights[rank]).view(np.int64)), 8)
     at = _put_tagged(out, at, _BYTES, size_bytes)
     for size in sizes:
         at = _put(out, at, size)
+    at = _put_tagged(out, at, _MARGINS, margin_bytes)
+    for rank in range(margin_bytes // 4):
+        at = _put_fixed(out, at, int(np.int64(np.float32(margins[rank]).view(np.int32))), 4)
     return at
 
 
@@ -84,6 +101,7 @@ def emit(arrays: CellArrays, header: Record, out: Records, at: int) -> int:
         if rules.modulus:  # A sum that has passed 2^64 is first taken back below it.
             slot = (slot - rules.modulus if slot < header.slot else slot) % rules.modulus
         ue_ids, weights = arrays.ue_ids[start:end], arrays.chosen_weights[start:end]
-        sizes = arrays.sizes[start : end if rules.size else start]
-        at = _put_grants(out, ue_ids, weights, sizes, at, int(np.int64(slot)))
+        sized = end if rules.size else start
+        sizes, margins = arrays.sizes[start:sized], arrays.margins[start:sized]
+        at = _put_grants(out, ue_ids, weights, sizes, margins, at, int(np.int64(slot)))
     return at if header.has_notes else _put_tagged(out, at, _DECISION_MODE, rules.told_mode)

@@ -16,6 +16,7 @@ from xapp.core.cell.diagnosis import TargetState
 from xapp.host.a1_keeper import A1Keeper
 from xapp.host.cells import Cells
 from xapp.servers.web.api import FAILURES, Limit, Offset, listing
+from xapp.servers.web.views import DeadlineView
 from xapp.servers.web.manager import Manager
 from xapp.store.a1_policies import SavedPolicy
 from xapp.store.base import StoreError
@@ -46,10 +47,11 @@ class PolicyView(BaseModel):
         description="Its settings that have lost there, to an override or a newer policy.",
     )
     target_met: bool | None = Field(
-        default=None, description="Null unless its `max_age_ms` is in force for a UE that is here."
+        default=None, description="Null unless its target or its deadline is in force for a UE that is here."
     )
     target_state: TargetState | None = None
     over_target_share: float | None = Field(default=None, description="Of the last minute.")
+    deadline: DeadlineView | None = None
 
 
 class PolicyList(BaseModel):
@@ -85,12 +87,16 @@ class _Describer:
         if view.cell_id is None:
             return view
         view.outranked = _outranked(saved, self._cells.hosted[view.cell_id].cell, view.ue_id)
-        has_target = view.settings.get("max_age_ms") and "max_age_ms" not in view.outranked
-        if has_target and view.ue_id is not None:
-            state = self._manager.ue(view.cell_id, view.ue_id).state
-            if state and state.target_state:
-                view.target_state, view.target_met = state.target_state, state.target_state == "met"
-                view.over_target_share = state.over_target_share
+        in_force = {name for name, value in view.settings.items() if value} - set(view.outranked)
+        if view.ue_id is None or in_force.isdisjoint(("max_age_ms", "max_delay_ms")):
+            return view
+        state = self._manager.ue(view.cell_id, view.ue_id).state
+        if state and state.target_state and "max_age_ms" in in_force:
+            view.target_state, view.target_met = state.target_state, state.target_state == "met"
+            view.over_target_share = state.over_target_share
+        if state and state.deadline and "max_delay_ms" in in_force:
+            view.deadline = state.deadline
+            view.target_met = view.target_met is not False and state.deadline.state == "met"
         return view
 
     def _place(self, scope: Scope) -> tuple[str | None, int | None]:

@@ -15,6 +15,7 @@ from xapp.servers.web.views import (
     Bias,
     CellState,
     CellView,
+    DeadlineView,
     DeviceView,
     FlowView,
     GainView,
@@ -80,6 +81,20 @@ def cell_view(
     return CellView(cell_id=cell_id, state=state, overrides=_stated(overrides))
 
 
+def _deadline(ue: dict[str, Any], cell: Cell) -> DeadlineView | None:
+    if not (state := diagnosis.deadline_state(ue)):
+        return None
+    best_ms = ue["best_delay"] * cell.settings.slot_duration_us / 1000
+    return DeadlineView(
+        state=state,
+        miss_share=ue["miss_share"] if ue["recent_updates"] else None,
+        recent_updates=round(ue["recent_updates"]),
+        reason=diagnosis.OBSTACLES.get(ue["obstacle"]),
+        best_delay_ms=best_ms if ue["obstacle"] else None,
+        evidence=diagnosis.deadline_evidence(ue, cell.settings),
+    )
+
+
 def _ue_state(ue: dict[str, Any], cell: Cell) -> UeState:
     config, slot_seconds = cell.ue_settings(ue["id"]), cell.settings.slot_seconds
     period = config.period_slots if config else None
@@ -133,6 +148,11 @@ def _ue_state(ue: dict[str, Any], cell: Cell) -> UeState:
         max_age_ms=(config and config.max_age_ms) or None,
         over_target_share=ue["over_target_share"] if ue["target_seconds"] else None,
         target_state=diagnosis.target_state(ue, cell.settings),
+        max_miss_share=ue["max_miss_share"],
+        max_delay_ms=(config and config.max_delay_ms) or None,
+        deadline=_deadline(ue, cell),
+        is_assisted=ue["is_assisted"],
+        grants_per_second=ue["grants_per_second"],
         age_limit_seconds=ue["age_limit"] * slot_seconds or None,
         recent_peak_aoi_seconds=ue["recent_peak"] * slot_seconds,
         recent_failure_share=ue["failure_share"],

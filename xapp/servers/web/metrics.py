@@ -12,7 +12,7 @@ from prometheus_client import generate_latest
 from pydantic_core import to_json
 
 from xapp.core.base.arrays import Records
-from xapp.core.cell.diagnosis import CAUSES, is_unreachable
+from xapp.core.cell.diagnosis import OBSTACLES, misses_deadline, CAUSES, is_unreachable
 from xapp.core.cell.snapshot import Snapshot
 from xapp.host.cells import Cells, HostedCell
 from xapp.host.telemetry import PREFIX, Telemetry
@@ -64,6 +64,11 @@ _CELL_FAMILIES = (
         "cell_extra_grants_hertz",
         "Roughly, the grants that it costs.",
         _of_gain("extra_grants_per_second"),
+    ),
+    _Family(
+        "cell_unassisted_ues",
+        "UEs that are left to the MAC while it is assisted.",
+        lambda cell: int((~cell.snapshot.ues["is_assisted"]).sum()),
     ),
     _Family(
         "cell_grant_price_seconds",
@@ -250,10 +255,40 @@ _TARGET_FAMILIES = (
         "The time in which it has had a target.",
         _field("targeted_seconds"),
     ),
+    _Family("ue_target_max_miss_ratio", "The share of the time that it may spend above.", _field("max_miss_share")),
     _Family(
         "ue_target_unreachable",
         "1 if its source is too slow, or steering has failed to meet it.",
         lambda cell: {"": is_unreachable(cell.ues).view("u1")},
+    ),
+)
+
+# Likewise for UEs with a deadline.
+_DEADLINE_FAMILIES = (
+    _Family("ue_deadline_seconds", "The delay that it should not exceed.", _field("deadline_seconds")),
+    _Family("ue_deadline_max_miss_ratio", "The share of updates that may.", _field("max_miss_share")),
+    _Family(
+        "ue_deadline_updates_total",
+        "Its updates while it has had a deadline.",
+        _field("judged_updates"),
+    ),
+    _Family(
+        "ue_deadline_misses_total",
+        "How many of those are estimated to have been late.",
+        _field("missed_updates"),
+    ),
+    _Family(
+        "ue_deadline_missed",
+        "1 if more of its recent updates have been late than may be.",
+        lambda cell: {"": misses_deadline(cell.ues).view("u1")},
+    ),
+    _Family(
+        "ue_deadline_unreachable",
+        "1 if its deadline is ruled out for this reason.",
+        lambda cell: {
+            f',reason="{reason}"': (cell.ues["obstacle"] == code).view("u1")
+            for code, reason in OBSTACLES.items()
+        },
     ),
 )
 
@@ -376,11 +411,13 @@ def _pieces(cells: list[_Scraped]) -> Iterator[str]:
             if (value := family.read(cell)) is not None:
                 yield f"{PREFIX}_{family.name}{{{cell.label}}} {value}\n"
     yield from _ue_pieces(_UE_FAMILIES, cells)
-    with_targets = []
-    for cell in cells:
-        with_targets.append(replace(cell, ues=cell.ues[cell.ues["target_seconds"] > 0]))
-        yield ""
-    yield from _ue_pieces(_TARGET_FAMILIES, with_targets)
+    promises = {"target_seconds": _TARGET_FAMILIES, "deadline_seconds": _DEADLINE_FAMILIES}
+    for promise, families in promises.items():
+        promised = []
+        for cell in cells:
+            promised.append(replace(cell, ues=cell.ues[cell.ues[promise] > 0]))
+            yield ""
+        yield from _ue_pieces(families, promised)
 
 
 def _ue_pieces(families: tuple[_Family, ...], cells: list[_Scraped]) -> Iterator[str]:

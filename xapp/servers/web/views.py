@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from xapp import __version__
 from xapp.core.base.provenance import Source
 from xapp.core.base.settings import CellSettings
-from xapp.core.cell.diagnosis import Cause, TargetState
+from xapp.core.cell.diagnosis import Cause, DeadlineState, Obstacle, TargetState
 
 Bias = Literal["counts_own_block", "never_zero"]
 
@@ -93,6 +93,17 @@ class FlowView(BaseModel):
     bytes: int | None = Field(description="Of each period, if the gNB gives sizes.", examples=[60])
 
 
+class DeadlineView(BaseModel):
+    """What has become of a UE's deadline. Misses are estimated, so they need not be whole."""
+
+    state: DeadlineState
+    miss_share: float | None = Field(description="Of its recent updates.", examples=[0.002])
+    recent_updates: int = Field(description="How many those are.")
+    reason: Obstacle | None = Field(description="Why it is unreachable, if it is.")
+    best_delay_ms: float | None = Field(description="The shortest that could then be kept.")
+    evidence: str | None = Field(description="One sentence, unless it is met.")
+
+
 class UeState(BaseModel):
     """An attached UE: its estimates, the settings in force, and counts since it attached."""
 
@@ -146,6 +157,11 @@ class UeState(BaseModel):
     max_age_ms: float | None = Field(description="Its target.", examples=[45])
     over_target_share: float | None = Field(description="Of the last minute.", examples=[0.001])
     target_state: TargetState | None
+    max_miss_share: float = Field(description="For its target and for its deadline.")
+    max_delay_ms: float | None = Field(description="Its deadline.", examples=[15])
+    deadline: DeadlineView | None
+    is_assisted: bool = Field(description="False if it is left to the MAC under `assist`.")
+    grants_per_second: float = Field(description="The service's, over the last few seconds.")
     age_limit_seconds: float | None = Field(
         description="Its target or, once that is learned, the highest age that is normal for it."
     )

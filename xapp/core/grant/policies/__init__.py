@@ -22,8 +22,8 @@ class Policy:
     A UE that cannot be among the `wanted` heaviest may be given 0, and 0 is never granted.
     With `wanted` = 0, every weight is needed.
 
-    `size_grants(ues, cells, rows, sizes, slot, count, capacity)`, if it has one, fills
-    `sizes[:count]` for the rows that were chosen. One that `hears_requests` grants a UE because it
+    `size_grants(ues, cells, rows, sizes, margins, slot, count, capacity)`, if it has one, fills
+    in those for the rows that were chosen. One that `hears_requests` grants a UE because it
     has asked, so the time of a grant says something of its packet. The `version` rises with any
     change to its decisions, so that a replay can say why they differ.
     """

@@ -11,6 +11,8 @@ from xapp.core.grant import outlook, unasked
 from xapp.core.measure import freshness, holdout
 from xapp.core.traffic import model
 
+MOST_SHARE = 0.75  # Of the grants that the gNB offers. Beyond it, the price buys no more.
+
 
 @kernel
 def _gain_unheard(ue: Record, cell: Record, models: Floats, slot: int) -> float:
@@ -25,12 +27,16 @@ def _gain_unheard(ue: Record, cell: Record, models: Floats, slot: int) -> float:
 @kernel
 def gain(ue: Record, cell: Record, models: Floats, slot: int, is_planning: bool) -> float:
     """The age that such a grant should remove, or 0. The allocator drops what the MAC knows of."""
+    if holdout.is_unassisted(ue, cell):
+        return 0.0
     if not ue.asks:
         return _gain_unheard(ue, cell, models, slot)
     if slot < ue.held_until or slot <= ue.planned_slot:
         return 0.0
     if not ue.planned_backlog:
         if slot < ue.next_look or ue.is_bulk or holdout.is_held(ue, cell):
+            return 0.0
+        if cell.asking_load > MOST_SHARE:
             return 0.0
         if ue.last_own_grant < ue.sr_slot > slot - 2 * cell.frame_slots:
             return 0.0  # The MAC is about to answer its SR.

@@ -13,7 +13,8 @@ most priority / r^2, and the rest are still served in turn. An upload can never 
 short, so it has only the first term, as `bulk` gives it.
 
 That is for steering. Beside a MAC's own scheduler, `assist` gives the gain. In both, a UE that is
-near its target goes first if a grant would help it, as `targets` has it.
+near its target goes first if a grant would help it, as `targets` has it. A UE with a deadline goes
+before even those, in the slots that `deadline` chooses for it and in no others.
 """
 
 import math
@@ -21,9 +22,10 @@ import math
 from xapp.core.base.arrays import NEVER, STEER, Floats, Record, Records
 from xapp.core.base.jit import inlined, kernel
 from xapp.core.grant import outlook, targets, unasked
+from xapp.core.grant.deadline import admission, keeping, sizing
 from xapp.core.grant.policies import assist, max_weight
 from xapp.core.measure import freshness
-from xapp.core.observe import bulk, link, reach
+from xapp.core.observe import bulk, harq, link, reach
 from xapp.core.paper import timestamps
 
 _PROBE_FRAMES = 100  # A UE that is never heard still gets a grant a second.
@@ -158,13 +160,19 @@ def weigh(
     least_probability = _least_probability(cell)
     max_weight.clear_leaders(weights, len(ues), wanted)
     bar = depths = 0.0
+    has_promises = False
     for row in range(len(ues)):
         ue = ues[row]
         reliability = link.reliability(ue, slot, cell.frame_slots)
         scale = ue.beta * reliability * ue.delivery_reliability
         has_target = ue.target_seconds > 0.0 and not ue.is_bulk
+        has_promise = has_target or ue.deadline_seconds > 0.0
+        is_kept = has_promise and keeping.is_kept(ue, cell)
+        has_promises |= has_promise
         pressed = _weight_for_target(ue, cell, slot, wanted > 0) if has_target else 0.0
-        if cell.mode != STEER:
+        if is_kept and (ue.asks or cell.mode != STEER) and not (has_target and cell.mode == STEER):
+            gain = 0.0
+        elif cell.mode != STEER:
             gain = assist.gain(ue, cell, models, slot, wanted > 0)
         elif ue.is_bulk and ue.planned_backlog:
             gain = urgency * bulk.gain(ue, cell, slot - ue.planned_slot) * (slot > ue.planned_slot)
@@ -185,11 +193,14 @@ def weigh(
         pressed *= pressed > 0.0 and _helps_target(ue, cell, gain, reliability)
         if has_target and wanted:
             targets.note_pressed(ue, pressed > 0.0)
-        weight = weights[row] = pressed or scale * gain
+        due = keeping.weight_of(ue, cell, slot, wanted) if is_kept else 0.0
+        weight = weights[row] = due or pressed or scale * gain
         if wanted and weight > bar and not reach.is_barred(ue, cell, slot):
             bar = max_weight.admit(weights, len(ues), wanted, weight)
     if wanted and len(ues):
         cell.mean_depth = depths / len(ues)
+    if wanted and has_promises:
+        admission.review(ues, cell, slot)
 
 
 @kernel
@@ -198,15 +209,20 @@ def size_grants(
     cells: Records,
     rows: Records,
     sizes: Records,
+    margins: Records,
     slot: int,
     count: int,
     capacity: int,
 ) -> None:
-    """Say what each chosen UE should hold, and note who had how much of the slot."""
+    """Say what each chosen UE should hold and its margin, and note who had how much of the slot."""
     cell, askers, pressed = cells[0], 0, 0
     for rank in range(count):
         ue = ues[rows[rank]]
-        sizes[rank] = outlook.room_for(ue, cell, slot) if ue.asks else 0
+        if ue.asks and ue.due_slot == slot:
+            sizes[rank] = sizing.room_for(ue, cell, slot)
+        else:
+            sizes[rank] = outlook.room_for(ue, cell, slot) if ue.asks else 0
+        margins[rank] = harq.MARGIN_STEP_DB * keeping.margin_steps(ue, cell, slot)
         askers += ue.asks
         pressed += ue.target_seconds > 0.0 and ue.is_pressed and not ue.is_bulk
     targets.count_load(cell, pressed, capacity)

@@ -23,6 +23,16 @@ function link(state) {
   return found ? reason[found] : state.reliability.toFixed(2) + (state.srs_overruled ? " (SRS ignored)" : "");
 }
 
+function deadlineFacts(state) {
+  const { deadline } = state;
+  const verdict = deadline ? `${state.max_delay_ms} ms: ${TARGET_STATES[deadline.state]}` : "none";
+  const first = ["Deadline", verdict, `the delay that a packet should not pass (${origin(state, "max_delay_ms")})`];
+  if (!deadline) return [first];
+  const allowed = `${Number((100 * state.max_miss_share).toPrecision(6))}%`;
+  const share = deadline.miss_share === null ? "–" : `${(100 * deadline.miss_share).toFixed(2)}%`;
+  return [first, ["Missed", share, `of its last ${count(deadline.recent_updates)} updates, as estimated; ${allowed} may be`]];
+}
+
 function facts(state) {
   const doubt = BIASES[state.report_bias] ?? (state.reports_doubted ? ", and its BSRs are doubted" : "");
   const target = state.target_state ? `${state.max_age_ms} ms: ${TARGET_STATES[state.target_state]}` : "none";
@@ -31,6 +41,8 @@ function facts(state) {
     ["Mean age", duration(state.mean_aoi_seconds), "since it attached"],
     ["Target", target, `the age that it should not pass (${origin(state, "max_age_ms")})`],
     ["Over target", percent(state.over_target_share), "of the last minute"],
+    ...deadlineFacts(state),
+    ["Cost", `${count(Math.round(state.grants_per_second))} grants a second`, state.is_assisted ? "that the service adds; each takes some of its power" : "it is left to the MAC while that is assisted"],
     ["Priority", state.priority, `how much its age counts (${origin(state, "priority")})`],
     ["Rhythm", rhythm(state), "when its packets can be expected"],
     ["Packets", `${Number(state.packet_rate_hz.toPrecision(3))} a second`, state.packet_rate_is_learned ? "learned" : "declared"],
@@ -46,7 +58,8 @@ export function showDevice({ name, ue_id: id, cell_id: cellId, state, missing, c
   byId("dismiss").hidden = !missing;
   say("device-title", [name, state && `UE ${ueId(id)}`, cellId].filter(Boolean).join(", "));
   const usual = state ? "It is on time." : "It is not attached.";
-  say("verdict", cause ? `${CAUSES[cause]}. ${evidence}` : usual, Boolean(cause));
+  const faults = [cause && `${CAUSES[cause]}. ${evidence}`, state?.deadline?.evidence].filter(Boolean);
+  say("verdict", faults.join(" ") || usual, faults.length > 0);
   say("limit-name", state?.target_state ? "Target" : "Limit: the most that is normal for it");
   const seen = missing && ["Last seen", new Date(missing.last_seen).toLocaleString(), `in ${missing.cell_id}`];
   fillFacts("facts", state ? facts(state) : [seen].filter(Boolean));

@@ -63,6 +63,7 @@ function ueRow(ue) {
     byId("by").value = name ? "name" : "ue";
     byId("ue").value = name ?? ue.ue_id;
     byId("target").value = overrides.max_age_ms ?? "";
+    byId("deadline").value = overrides.max_delay_ms ?? "";
     byId("priority").value = overrides.priority ?? "";
     say("outcome", "");
     await refresh();
@@ -70,10 +71,11 @@ function ueRow(ue) {
   };
   const id = ue.ue_id === null ? "" : ueId(ue.ue_id);
   const usual = !state ? "not attached" : state.bulk ? "an upload" : ue.lateness ? "on time" : "still learning";
+  const broken = { missed: "It misses its deadline", unreachable: "Its deadline cannot be kept" }[state?.deadline?.state];
   return [
     { text: name ?? id, detail: name ? [id, ue.cell_id].filter(Boolean).join(", ") : "", action, current: path === viewed },
     { text: ue.lateness?.toFixed(ue.lateness < 10 ? 2 : 0) ?? "–", failed: cause },
-    { text: CAUSES[cause] ?? usual, detail: ue.evidence, failed: cause },
+    { text: CAUSES[cause] ?? broken ?? usual, detail: ue.evidence ?? state?.deadline?.evidence, failed: cause ?? broken },
     duration(state?.recent_peak_aoi_seconds ?? missing?.aoi_seconds),
     duration((state ?? missing)?.age_limit_seconds),
     percent(state?.over_target_share),
@@ -180,13 +182,13 @@ byId("edit").addEventListener("submit", (event) => {
   const isName = byId("by").value === "name";
   const key = isName ? byId("ue").value : byId("ue").value.trim();
   const [path, who] = isName ? [devicePath(key), key] : [`${cellPath(chosen)}/ues/${encodeURIComponent(key)}`, `UE ${key}`];
-  if (event.submitter === byId("clear")) byId("target").value = byId("priority").value = "";
+  if (event.submitter === byId("clear")) byId("target").value = byId("deadline").value = byId("priority").value = "";
   const given = (id) => (byId(id).value === "" ? null : byId(id).valueAsNumber);
-  const settings = { max_age_ms: given("target"), priority: given("priority") };
-  // An empty field leaves its override as it is, unless both are cleared.
+  const settings = { max_age_ms: given("target"), max_delay_ms: given("deadline"), priority: given("priority") };
+  // An empty field leaves its override as it is, unless all are cleared.
   const set = Object.entries(settings).filter(([, value]) => value !== null);
   const isClearing = event.submitter === byId("clear");
-  if (!set.length && !isClearing) return say("outcome", "Give a target or a priority.", true);
+  if (!set.length && !isClearing) return say("outcome", "Give a target, a deadline or a priority.", true);
   change("outcome", path, "PATCH", isClearing ? settings : Object.fromEntries(set), `${isClearing ? "Cleared" : "Saved"} for ${who}.`);
 });
 

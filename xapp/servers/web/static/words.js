@@ -67,10 +67,11 @@ export function missedSlots({ missed_slot_share: share, settings }) {
 export const pairs = (fields) =>
   Object.entries(fields ?? {}).map(([name, value]) => `${name} ${String(value).slice(0, 40)}`).join(", ");
 
-export function policyState({ refusal, settings, cell_id: cellId, outranked, target_state: target }) {
+export function policyState({ refusal, settings, cell_id: cellId, outranked, target_state: target, deadline }) {
   if (refusal) return [settings ? "Its update was refused" : "Refused", refusal];
   if (cellId === null) return ["Waiting", "Its subject is not at this process."];
   const lost = outranked.length ? `An override or a newer policy has won for ${outranked.join(", ")}.` : "";
   if (outranked.length === Object.keys(settings).length) return ["Outranked", lost];
-  return [target ? `Its target: ${TARGET_STATES[target]}` : "In force", lost];
+  const promises = [target && `Its target: ${TARGET_STATES[target]}`, deadline && `Its deadline: ${TARGET_STATES[deadline.state]}`];
+  return [promises.filter(Boolean).join(". ") || "In force", lost];
 }
