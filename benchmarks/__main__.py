@@ -13,13 +13,14 @@ from benchmarks.results import (
     devices,
     faults,
     floor,
+    headline,
     periods,
-    plots,
     prices,
     stacks,
     targets,
     traffic,
 )
+from benchmarks.results.deadlines.plot import deadlines_plot
 from benchmarks.speed import (
     captures,
     cells,
@@ -56,8 +57,8 @@ ON_REQUEST = {
     "freeze": floor.freeze,
     "soak": soak.soak,
     "deadlines": deadlines.deadlines,
-    "headline": plots.headline,
-    "deadlines-plot": plots.deadlines_plot,
+    "headline": headline.headline,
+    "deadlines-plot": deadlines_plot,
     "stacks": stacks.stacks,
     "traffic": traffic.traffic,
     "devices": devices.devices,

@@ -7,11 +7,13 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks import sources
+from benchmarks.oai.deadlines import deadline_checks
 from benchmarks.oai.runs import (
     ASSISTED,
     DOWNLOAD,
     FAST,
     FLAG,
+    NO_MARGINS,
     PING,
     RANDOM,
     SLOW,
@@ -26,6 +28,7 @@ from benchmarks.oai.testbed import Tree
 from benchmarks.oai.verdict import checks, tails
 from benchmarks.verdict import Check, exit_with, print_checks, print_tails
 from xapp.common.errors import UserError
+from xapp.core.base.limits import LONGEST_TARGET_MS
 
 _CASES = {
     "20ms": FAST,
@@ -36,7 +39,7 @@ _CASES = {
     "download": DOWNLOAD,
     "upload": UPLOAD,
 }
-_FOLDERS = {STOCK: "stock", FLAG: "flag", ASSISTED: "assisted"}
+_FOLDERS = {STOCK: "stock", FLAG: "flag", ASSISTED: "assisted", NO_MARGINS: "no-margins"}
 
 
 def _arguments() -> argparse.Namespace:
@@ -50,6 +53,12 @@ def _arguments() -> argparse.Namespace:
     )
     parser.add_argument("--source", nargs="+", default=[], help=sources.HELP)
     parser.add_argument("--pace", type=float, default=0.5, help="the air's speed; 1 is real time")
+    parser.add_argument(
+        "--max-delay-ms", type=float, help="a deadline, which is then what is checked"
+    )
+    parser.add_argument(
+        "--noise", type=float, default=0.0, help="its deviation in the uplink's 16-bit samples"
+    )
     return parser.parse_args()
 
 
@@ -59,6 +68,11 @@ def _trial(arguments: argparse.Namespace) -> bool:
         raise UserError(f"there is no plug-in at {plug_in}")
     if not 0.01 <= arguments.pace <= 1:
         raise UserError(f"--pace is {arguments.pace}; it must be from 0.01 to 1")
+    deadline, noise = arguments.max_delay_ms, arguments.noise
+    if deadline is not None and not 0 < deadline <= LONGEST_TARGET_MS:
+        raise UserError(f"--max-delay-ms is {deadline}; it must be a time above 0")
+    if not 0 <= noise < 2**15:
+        raise UserError(f"--noise is {noise}; it must be from 0 to {2**15 - 1}")
     sources.check(arguments.source, arguments.seed)
     folder = Path(tempfile.mkdtemp(prefix="oai-trial-"))
     print(f"Logs and recordings go to {folder}.", flush=True)
@@ -66,17 +80,24 @@ def _trial(arguments: argparse.Namespace) -> bool:
     only = [_CASES[name] for name in cases]
     seeds = range(arguments.seed, arguments.seed + arguments.rounds)
     results: dict[str, list[Run]] = {arm: [] for arm in _FOLDERS}
+    if not (deadline and noise):  # A margin then changes nothing.
+        del results[NO_MARGINS]
     for number, seed in enumerate(seeds):
         tracks = {sources.name_of(each): sources.track_of(each, seed) for each in arguments.source}
-        setup = Round(only, seed, (number + 0.5) / len(seeds), arguments.pace, tracks)
+        phase = (number + 0.5) / len(seeds)
+        setup = Round(only, seed, phase, arguments.pace, tracks, deadline, noise)
         for arm, runs in results.items():
             runs.append(run(tree, plug_in, arm, folder / f"{_FOLDERS[arm]}-{seed}", setup))
             delays = (f"{name}: {each.delay * 1000:.1f}" for name, each in runs[-1].cases.items())
             print(f"Round {number + 1}, {arm}. Delays in ms: {'; '.join(delays)}.", flush=True)
 
     print_tails("OpenAirInterface's gNB and UE, over its simulated radio", tails(results))
-    is_met = print_checks("Against the limits", list(checks(results[STOCK], results[ASSISTED])))
-    if found := [check for each in arguments.source for check in _forecast(each, seeds, results)]:
+    if deadline:
+        is_met = print_checks("Against the limits", list(deadline_checks(results, deadline)))
+    else:
+        is_met = print_checks("Against the limits", list(checks(results[STOCK], results[ASSISTED])))
+    forecast = [] if deadline or noise else arguments.source
+    if found := [check for each in forecast for check in _forecast(each, seeds, results)]:
         is_met &= print_checks("The forecast, beside it", found, "forecast", "real")
     pace = fmean(each.pace for one in results[ASSISTED] for each in one.cases.values())
     print(f"Times are the air's, which ran at {pace:.2f} of real time.")

@@ -11,6 +11,8 @@ import struct
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from xapp.common.errors import UserError
 
 SLOT_SAMPLES = 30_720  # At 61.44 MHz, in slots of 0.5 ms.
@@ -21,7 +23,24 @@ _HEADER = struct.Struct("<IIQIIQ")
 _SAMPLE_BYTES = 4
 _LARGEST_BLOCK = 2**24
 _STALL_SECONDS = 20.0
+_NOISE_VALUES = 2**22
 _PATIENCE_SECONDS = 0.5
+
+
+class Noise:
+    """White noise, with this deviation in each of I and Q. It is drawn once, to save time."""
+
+    def __init__(self, deviation: float, seed: int) -> None:
+        self._draws = np.random.default_rng(seed)
+        self._values = self._draws.normal(0, deviation, _NOISE_VALUES).round().astype(np.int32)
+
+    def add_to(self, samples: memoryview) -> None:
+        """They are pairs of 16-bit numbers."""
+        values = np.frombuffer(samples, np.int16)
+        for start in range(0, len(values), _NOISE_VALUES // 2):
+            part = values[start : start + _NOISE_VALUES // 2]
+            place = self._draws.integers(_NOISE_VALUES // 2)
+            part[:] = np.clip(part + self._values[place : place + len(part)], -(2**15), 2**15 - 1)
 
 
 class _Direction:
@@ -31,6 +50,7 @@ class _Direction:
         self.start: int | None = None
         self.passed = -1  # The start of the last block that was passed on.
         self.source = source
+        self.noise: Noise | None = None
         self._name = name
         self._sink = sink
         self._buffer = memoryview(bytearray(_LARGEST_BLOCK))
@@ -55,6 +75,8 @@ class _Direction:
         )
 
     def release(self) -> None:
+        if self.noise:
+            self.noise.add_to(self._buffer[_HEADER.size : self._length])
         self._sink.sendall(self._buffer[: self._length])
         self.passed, self.start = self.start or 0, None
 
@@ -79,6 +101,10 @@ class Air:
         self.slot = 0
         self._down, self._up = _Direction("gNB", gnb, ue), _Direction("UE", ue, gnb)
         self._due, self._slot_seconds = 0.0, SLOT_SECONDS / pace
+
+    def disturb_uplink(self, noise: Noise) -> None:
+        """From now on."""
+        self._up.noise = noise
 
     def run_freely(self, seconds: float) -> None:
         """Pass on whatever comes. A UE that is still looking for its cell sends in no rhythm."""

@@ -1,7 +1,8 @@
-"""One run of a gNB, in one of three arms, through every case in turn."""
+"""One run of a gNB, in one arm, through every case in turn."""
 
 import contextlib
 import itertools
+import json
 import math
 import os
 import tempfile
@@ -15,8 +16,8 @@ import numpy as np
 
 from benchmarks.harness import samples
 from benchmarks.oai import traffic
-from benchmarks.oai.air import SLOT_SECONDS
-from benchmarks.oai.testbed import FRAME_SLOTS, LOG_SLOTS, Testbed, Tree, testbed
+from benchmarks.oai.air import SLOT_SECONDS, Noise
+from benchmarks.oai.testbed import FRAME_SLOTS, LOG_SLOTS, Counts, Testbed, Tree, testbed
 from emulator.runs.local_service import LocalService
 from emulator.world.sources.packet_tables import Track
 from emulator.world.sources.replay import Replay
@@ -25,6 +26,7 @@ FAST, SLOW, RANDOM, UPLOAD = "every 20 ms", "every 33.3 ms", "random", "upload"
 PING, STREAM, DOWNLOAD = "ping", "33.3 ms, beside a stream", "33.3 ms, beside a download"
 KILLED, BACK = "20 ms, service killed", "20 ms, service back"
 STOCK, FLAG, ASSISTED = "stock", "the stack's flag", "assisted"
+NO_MARGINS = "assisted, no margins"
 # The stack's own remedy: it takes every UE for idle, and grants it three times a frame.
 _FLAG_OPTIONS = ("--MACRLCs.[0].ulsch_max_frame_inactivity", "0")
 
@@ -48,6 +50,8 @@ class Round:
     phase: float  # Of the periodic sources in the TDD period, from 0 to 1.
     pace: float
     sources: Mapping[str, Track] = field(default_factory=dict)
+    max_delay_ms: float | None = None  # The service is told this deadline.
+    noise: float = 0.0  # In the uplink, once the UE has attached.
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,8 @@ class Figures:
     is_bulk: bool = False
     seconds: float = 0.0
     lost: int = 0
+    first_tries: int = 0
+    failed_first_tries: int = 0
     delays: Sequence[float] = field(default=(), repr=False)
     unheld_delays: Sequence[float] = field(default=(), repr=False)
 
@@ -84,13 +90,15 @@ class Run:
 class _Service:
     """It can be killed, and started again while the air runs on."""
 
-    def __init__(self, path: Path, recording: Path) -> None:
+    def __init__(self, path: Path, recording: Path, max_delay_ms: float | None) -> None:
         self.running: LocalService | None = None
-        self._path = path
+        config = path.with_name("config.yaml")
+        config.write_text(json.dumps({"defaults": {"ue": {"max_delay_ms": max_delay_ms}}}))
+        self._arguments = "--socket", str(path), "--config", str(config)
         self._recordings = (f"{recording}-{start}.recording" for start in itertools.count(1))
 
     def start(self) -> None:
-        service = LocalService("--socket", str(self._path), "--record", next(self._recordings))
+        service = LocalService(*self._arguments, "--record", next(self._recordings))
         service.__enter__()
         os.setpriority(os.PRIO_PROCESS, service.process.pid, _SERVICE_NICENESS)
         self.running = service
@@ -184,16 +192,16 @@ class _Cases:
         self._measure(BACK, bed.flow, _MEASURED[BACK])
         self.lost_packets = bed.flow.lost(first_packet, last_packet)
 
-    def _look(self, slot: int) -> tuple[int, tuple[float, float] | None]:
+    def _look(self, slot: int) -> tuple[Counts, tuple[float, float] | None]:
         self._bed.run_until(slot + FRAME_SLOTS)
         counts = self._bed.counts(slot)
         self.states.add((counts.rnti, counts.is_in_sync))
-        return counts.grants, self._service.age_sums() if self._service else None
+        return counts, self._service.age_sums() if self._service else None
 
     def _measure(self, name: str, flow: traffic.Flow, logs: int) -> None:
         bed, slots, started = self._bed, logs * LOG_SLOTS, time.monotonic()
         start, downloaded, first_packet = bed.air.slot, bed.download.received_bytes, flow.sent
-        (grants, sums), (later_grants, later_sums) = self._look(start), self._look(start + slots)
+        (counts, sums), (later, later_sums) = self._look(start), self._look(start + slots)
         end, seconds = start + slots, time.monotonic() - started
         downloaded, end_packet = bed.download.received_bytes - downloaded, flow.sent
         bed.run_until(end + 20 * FRAME_SLOTS)  # For the last packets, which PDCP may hold back.
@@ -205,7 +213,7 @@ class _Cases:
             deliveries.mean_delay(start, end) * SLOT_SECONDS,
             deliveries.mean_age(start, end) * SLOT_SECONDS,
             estimate,
-            later_grants - grants,
+            later.grants - counts.grants,
             deliveries.count(start, end),
             slots * SLOT_SECONDS / seconds,
             deliveries.median_delay(start, end) * SLOT_SECONDS,
@@ -213,6 +221,8 @@ class _Cases:
             bool(self._service and self._service.has_bulk()),
             slots * SLOT_SECONDS,
             flow.lost(first_packet, end_packet),
+            later.first_tries - counts.first_tries,
+            later.second_tries - counts.second_tries,
             [delay * SLOT_SECONDS for delay in deliveries.delays(start, end)],
             [delay * SLOT_SECONDS for delay in deliveries.unheld_delays(start, end)],
         )
@@ -222,15 +232,18 @@ class _Cases:
 def _started(tree: Tree, plug_in: Path, arm: str, folder: Path, setup: Round) -> Iterator[_Cases]:
     with contextlib.ExitStack() as stack:
         service, environment = None, {}
-        if arm == ASSISTED:
+        if arm in (ASSISTED, NO_MARGINS):
             # A socket's path must be short.
             path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "aoi.sock"
-            service = _Service(path, folder)
+            service = _Service(path, folder, setup.max_delay_ms)
             stack.callback(service.kill)
             service.start()
             environment = {"LD_PRELOAD": str(plug_in), "AOI_XAPP_SOCKET": str(path)}
+            environment["AOI_XAPP_MARGINS"] = "on" if arm == ASSISTED else "off"
         options = _FLAG_OPTIONS if arm == FLAG else ()
         bed = stack.enter_context(testbed(tree, folder, environment, setup.pace, options))
+        if setup.noise:
+            bed.air.disturb_uplink(Noise(setup.noise, setup.seed))
         yield _Cases(bed, service, setup)
 
 

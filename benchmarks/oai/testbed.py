@@ -41,6 +41,8 @@ class Counts(NamedTuple):
     rnti: str
     is_in_sync: bool
     grants: int
+    first_tries: int = 0
+    second_tries: int = 0
 
 
 def latest_counts(log: str) -> Counts | None:
@@ -48,7 +50,8 @@ def latest_counts(log: str) -> Counts | None:
     if not (found := _COUNTS.findall(log)):
         return None
     frame, rnti, state, rounds = found[-1]
-    return Counts(int(frame), rnti, state == "in-sync", sum(map(int, rounds.split("/"))))
+    tries = [int(count) for count in rounds.split("/")]
+    return Counts(int(frame), rnti, state == "in-sync", sum(tries), *tries[:2])
 
 
 def on_loopback(config: str) -> str:

@@ -10,18 +10,19 @@ from statistics import fmean
 
 from benchmarks import sources
 from benchmarks.ocudu import verdict
-from benchmarks.ocudu.likeness import likeness
-from benchmarks.ocudu.remedies import compare_remedies
+from benchmarks.ocudu.parts import deadlines
+from benchmarks.ocudu.parts.likeness import likeness
+from benchmarks.ocudu.parts.remedies import compare_remedies
+from benchmarks.ocudu.parts.whole_gnb import whole_gnb
 from benchmarks.ocudu.runs import Run, Setup, run, scenario_of
 from benchmarks.ocudu.service import FAULTS
 from benchmarks.ocudu.simulator import Settings
 from benchmarks.ocudu.tree import Tree
 from benchmarks.ocudu.verdict import CROWD, DRX, FACTORY, GAPS, RANDOM, SENSORS
-from benchmarks.ocudu.whole_gnb import whole_gnb
 from benchmarks.verdict import Check, Tail, exit_with, print_checks, print_tails
 from xapp.common.errors import UserError
 
-_PARTS = ("cells", "sleep", "faults", "remedies", "emulator", "gnb")
+_PARTS = ("cells", "sleep", "faults", "deadlines", "remedies", "emulator", "gnb")
 _SOURCE_UES = 16
 _SLEEPS = {
     DRX: Settings({"drx": {"long_cycle": 40, "on_duration_timer": 10, "inactivity_timer": 10}}),
@@ -71,6 +72,8 @@ class _Runs:
             folder = self._folder / f"{next(self._numbers)}-{cell}-{seed}"
             if source := setups[0].source:
                 scenario = sources.cell_of(source, f"seed={seed}", f"ues.0.count={_SOURCE_UES}")
+            elif cell in deadlines.CELLS:
+                scenario = deadlines.scenario_of(cell, seed)
             else:
                 scenario = scenario_of(cell, seed, setups[0].fault is not None)
             runs = run(self._tree.cell, scenario, setups, folder)
@@ -119,6 +122,8 @@ def _trial(arguments: argparse.Namespace) -> bool:
         is_met &= print_checks("Against the limits", found)
     if found := [check for _, forecast in played for check in forecast]:
         is_met &= print_checks("The forecast, beside it", found, "forecast", "real")
+    if "deadlines" in parts:
+        is_met &= print_checks("Deadlines, against the limits", deadlines.keep_deadlines(runs))
     if "remedies" in parts:
         compare_remedies(runs)
     if "emulator" in parts:

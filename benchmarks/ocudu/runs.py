@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from benchmarks.ocudu.service import CELL_CORES, Service, service
 from benchmarks.ocudu.simulator import Facts, RefusedError, Settings, Simulator, simulator
 from benchmarks.ocudu.ues import Ues
 from emulator.gnb.realtime import Pacer
+from emulator.runs.tallies import Tally, tally_groups
 from emulator.world.scenario import Scenario, load_scenario
 from xapp.core.base.arrays import Floats
 
 SLOT_US = 500
 SECOND = 1_000_000 // SLOT_US
 FIRST_RNTI = 0x4601
+_CELL_ID = "trial"
 # A frozen service is hung up on after 3 s, so this is long enough for that too.
 FAULT_SECONDS = 5
 # Time for a killed service to start, and then for its gain to come back.
@@ -33,6 +36,7 @@ class Setup:
     settings: Settings = field(default_factory=Settings)
     fault: str | None = None
     source: str | None = None  # A habit or a trace, which all UEs then have.
+    takes_margins: bool = True
 
 
 @dataclass
@@ -46,6 +50,8 @@ class Run:
     delay: float = 0.0
     delays: Sequence[float] = field(default=(), repr=False)
     lost_packets: int = 0
+    groups: Sequence[Tally] = field(default=(), repr=False)
+    flagged_ues: int = 0  # At the end, with a deadline that the service does not call met.
     foreseeable_delay: float | None = None
     delay_by_ue: list[float | None] = field(default_factory=list, repr=False)
     packets_by_ue: list[int] = field(default_factory=list, repr=False)
@@ -77,18 +83,32 @@ def scenario_of(cell: str, seed: int, has_fault: bool = False) -> Scenario:
     return scenario.but(ues=ues, slots=slots if has_fault else scenario.slots)
 
 
+def _config_of(scenario: Scenario) -> dict[str, Any]:
+    """The service is told the deadlines, and nothing else."""
+    ues = [
+        {"ue_id": FIRST_RNTI + ue, **group.model_dump(include={"max_delay_ms", "max_miss_share"})}
+        for ue, group in enumerate(scenario.groups)
+        if group.max_delay_ms
+    ]
+    return {"cells": {_CELL_ID: {"ues": ues}}} if ues else {}
+
+
 def run(program: Path, scenario: Scenario, setups: Sequence[Setup], folder: Path) -> list[Run]:
     """The cells take turns slot by slot, so that all meet the same noise of the host.
 
     If one has a service, they keep real time. The stack's configurations and logs go to `folder`.
     """
     with contextlib.ExitStack() as stack:
-        services = [stack.enter_context(service(s.fault)) if s.mode else None for s in setups]
+        config = _config_of(scenario)
+        services = [
+            stack.enter_context(service(s.fault, config)) if s.mode else None for s in setups
+        ]
         if any(services):
             stack.enter_context(on_cores(CELL_CORES))
         players = []
         for setup, helper in zip(setups, services, strict=True):
-            variables = {"AOI_XAPP_MODE": setup.mode or ""}
+            variables = {"AOI_XAPP_MODE": setup.mode or "", "AOI_XAPP_CELL_ID": _CELL_ID}
+            variables["AOI_XAPP_MARGINS"] = "on" if setup.takes_margins else "off"
             variables |= {"AOI_XAPP_SOCKET": str(helper.socket)} if helper else {}
             count, here = len(scenario.groups), folder / (setup.mode or "stock")
             cell = stack.enter_context(simulator(program, count, setup.settings, here, variables))
@@ -164,6 +184,8 @@ class _Player:
             result.estimated_age = 1000 * float(np.mean(seconds / np.maximum(slots, 1)))
             result.missed_slots = self._missed_slots() - self._missed_before
             result.paused_ues = int(metric(self._service.running, "cell_paused_ues"))
+            flags = map(self._service.by_ue, ("ue_deadline_missed", "ue_deadline_unreachable"))
+            result.flagged_ues = len({ue for each in flags for ue, flag in each.items() if flag})
         truth.start_over(self._scored_from)
         truth.score_until(self._scenario.slots)
         ms = SLOT_US / 1000
@@ -173,6 +195,7 @@ class _Player:
         result.delay = (uplink.delays.mean or 0.0) * ms
         result.delays = [delay * ms for delay in uplink.delays.counts.elements()]
         result.lost_packets = sum(uplink.lost_by_ue)
+        result.groups = tally_groups(self._scenario, uplink, truth, round(result.seconds * SECOND))
         if foreseeable := uplink.foreseeable_delays.mean:
             result.foreseeable_delay = foreseeable * ms
         result.delay_by_ue = [each.mean and each.mean * ms for each in uplink.delays_by_ue]

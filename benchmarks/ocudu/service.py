@@ -1,13 +1,16 @@
 """The real service, and the three ways in which it is made to fail."""
 
 import contextlib
+import json
 import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from benchmarks.common import first_and_other_cores, on_cores
 from benchmarks.harness import child, samples
@@ -24,10 +27,13 @@ SERVICE_CORES, CELL_CORES = first_and_other_cores()
 class Service:
     """The plug-in connects to `socket`."""
 
-    def __init__(self, stack: contextlib.ExitStack, fault: str | None) -> None:
+    def __init__(
+        self, stack: contextlib.ExitStack, fault: str | None, config: Mapping[str, Any]
+    ) -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         self.socket = folder / "aoi.sock"
-        self._arguments = ("--socket", str(self.socket))
+        (folder / "config.yaml").write_text(json.dumps(config))
+        self._arguments = ("--socket", str(self.socket), "--config", str(folder / "config.yaml"))
         self._stack, self._fault = stack, fault
         self._starter = stack.enter_context(ThreadPoolExecutor(1))
         self._restart: Future[LocalService] | None = None
@@ -68,14 +74,17 @@ class Service:
         return self._restart is None or (self._restart.done() and bool(self._restart.result()))
 
     def by_ue(self, name: str) -> dict[int, float]:
-        """A metric of each UE."""
-        return {int(each.labels["ue"]): each.value for each in samples(self.running, name)}
+        """A metric of each UE, summed over any further labels."""
+        sums: dict[int, float] = defaultdict(float)
+        for each in samples(self.running, name):
+            sums[int(each.labels["ue"])] += each.value
+        return dict(sums)
 
 
 @contextlib.contextmanager
-def service(fault: str | None = None) -> Iterator[Service]:
+def service(fault: str | None = None, config: Mapping[str, Any] | None = None) -> Iterator[Service]:
     """One that is ready to suffer `fault`."""
     with contextlib.ExitStack() as stack:
         with on_cores(SERVICE_CORES):
-            started = Service(stack, fault)
+            started = Service(stack, fault, config or {})
         yield started

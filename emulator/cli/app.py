@@ -95,13 +95,20 @@ def forecast(
         Path | None, option("out", "Also write a page with plots.", metavar="FILE.html")
     ] = None,
     as_json: AsJson = False,
+    max_delay_ms: Annotated[
+        float | None,
+        option("max-delay-ms", "Give every device this deadline, and say whether it is kept."),
+    ] = None,
+    max_miss_share: Annotated[
+        float | None, option("max-miss-share", "The share that may miss it. Default: 0.01.")
+    ] = None,
 ) -> None:
     """Say what the devices of a capture would gain, and what that would cost."""
-    from emulator.cli.forecast import run_forecast
+    from emulator.cli.forecast import deadline_changes, run_forecast
     from emulator.forecast.cells import model_cell
 
     seeded = [*(changes or ()), *([] if seed is None else [f"seed={seed}"])]
-    cell = model_cell(stack, gnb or (), seeded)
+    cell = model_cell(stack, gnb or (), [*seeded, *deadline_changes(max_delay_ms, max_miss_share)])
     run_forecast(captures, devices or (), cell, seconds, runs, out, as_json)
 
 

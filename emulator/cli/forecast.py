@@ -14,12 +14,31 @@ from emulator.forecast.outlook import forecast
 from emulator.runs.studies import report
 from xapp.common.errors import UserError
 from xapp.common.terminal import errors
+from xapp.core.base.limits import LARGEST_MISS_SHARE, LEAST_MISS_SHARE, LONGEST_TARGET_MS
 
 
 def _check_out(out: Path) -> None:
     if out.is_dir() or out.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"--out is {out}; it must name a file that ends in .html")
     report.prepare(out.parent)
+
+
+def deadline_changes(max_delay_ms: float | None, max_miss_share: float | None) -> list[str]:
+    """The two options, as changes to the cell's scenario."""
+    if max_delay_ms is None:
+        if max_miss_share is not None:
+            raise UserError("--max-miss-share needs a deadline; give one with --max-delay-ms")
+        return []
+    if not 0 < max_delay_ms <= LONGEST_TARGET_MS:
+        limits = f"above 0 and at most {LONGEST_TARGET_MS:,.0f}"
+        raise UserError(f"--max-delay-ms is {max_delay_ms:g}; it must be {limits}")
+    changes = [f"ues.0.max_delay_ms={max_delay_ms}"]
+    if max_miss_share is None:
+        return changes
+    if not LEAST_MISS_SHARE <= max_miss_share <= LARGEST_MISS_SHARE:
+        limits = f"from {LEAST_MISS_SHARE:f} to {LARGEST_MISS_SHARE:g}, as in 0.01 for 1%"
+        raise UserError(f"--max-miss-share is {max_miss_share:g}; it must be {limits}")
+    return [*changes, f"ues.0.max_miss_share={max_miss_share}"]
 
 
 def run_forecast(

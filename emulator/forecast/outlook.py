@@ -12,6 +12,7 @@ from emulator.forecast.rhythm import Rhythm, rhythm_of
 from emulator.runs.emulation import STOCK
 from emulator.runs.tallies import Tally
 from emulator.yardsticks.blind import BLIND
+from xapp.core.measure.misses import USUAL_MISS_SHARE
 
 # Queues grow quickly beyond this share of a cell's grants or bytes.
 FULLEST = 0.7
@@ -26,6 +27,20 @@ class Load(NamedTuple):
     grants_share: float
     bytes_share: float
     devices_that_fit: int
+
+
+class Deadline(NamedTuple):
+    """One that every device has."""
+
+    max_delay_ms: float
+    max_miss_share: float
+
+    def is_kept(self, tally: Tally) -> bool | None:
+        """None if there are too few packets to tell: one miss would be more than may be."""
+        allowed = self.max_miss_share * tally.due_packets
+        if allowed < 1 and tally.missed_packets <= 1:
+            return None
+        return tally.missed_packets <= allowed
 
 
 def figures_of(tally: Tally) -> dict[str, Any]:
@@ -43,6 +58,19 @@ class Forecast:
     rhythms: list[Rhythm]
     plan: Plan
     arms: dict[str, Arm]
+
+    @property
+    def deadline(self) -> Deadline | None:
+        """If the devices were given one."""
+        group = self.cell.scenario.ues[0]
+        share = group.max_miss_share or USUAL_MISS_SHARE
+        return Deadline(group.max_delay_ms, share) if group.max_delay_ms else None
+
+    def _figures(self, tally: Tally) -> dict[str, Any]:
+        if not self.deadline:
+            return figures_of(tally)
+        missed, is_kept = tally.figures()["missed_share"], self.deadline.is_kept(tally)
+        return figures_of(tally) | {"missed_share": missed, "keeps_deadline": is_kept}
 
     def _capacity(self) -> tuple[float, float]:
         """The uplink's grants and bytes in a second."""
@@ -114,13 +142,14 @@ class Forecast:
         """What `--json` prints."""
         devices = [
             {"name": device.name, "packets": device.packets, "rhythm": rhythm.words}
-            | {arm: figures_of(self.arms[arm].devices[index]) for arm in ARMS}
+            | {arm: self._figures(self.arms[arm].devices[index]) for arm in ARMS}
             for index, (device, rhythm) in enumerate(zip(self.devices, self.rhythms, strict=True))
         ]
         cell = {"stack": self.cell.stack, "settings": [s._asdict() for s in self.cell.settings]}
-        loads = {arm: figures_of(self.arms[arm].cell) | self.load(arm)._asdict() for arm in ARMS}
+        loads = {arm: self._figures(self.arms[arm].cell) | self.load(arm)._asdict() for arm in ARMS}
         notes = [*self.cell.notes, *self.cautions()]
-        return {"devices": devices, "cell": cell | loads, **self.plan._asdict(), "notes": notes}
+        asked = self.plan._asdict() | (self.deadline._asdict() if self.deadline else {})
+        return {"devices": devices, "cell": cell | loads, **asked, "notes": notes}
 
 
 def bytes_per_second(device: Device) -> float:

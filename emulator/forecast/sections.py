@@ -1,5 +1,6 @@
 """A forecast as tables and plots, for a terminal and for a page."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from emulator.forecast.arms import ARMS
 from emulator.forecast.cells import STACKS, ModelledCell
 from emulator.forecast.hosts import Host
-from emulator.forecast.outlook import FULLEST, Forecast, bytes_per_second, figures_of
+from emulator.forecast.outlook import FULLEST, Deadline, Forecast, bytes_per_second, figures_of
 from emulator.runs.studies.sections import Line, Panel, Section
 from emulator.runs.tallies import Tally
 
@@ -94,6 +95,28 @@ def _of_devices(forecast: Forecast) -> Section:
     return Section("devices", "What each device would see", headings, rows, notes, panels)
 
 
+def _of_deadline(forecast: Forecast, deadline: Deadline) -> Section:
+    verdicts, rows = {True: "yes", False: "no", None: "?"}, []
+    for index, device in enumerate(forecast.devices):
+        tallies = [forecast.arms[arm].devices[index] for arm in ARMS]
+        row = [device.name, f"{tallies[-1].due_packets:,}"]
+        for tally in tallies:
+            figures = tally.figures()
+            missed = "-" if (share := figures["missed_share"]) is None else f"{share:.2%}"
+            row += [verdicts[deadline.is_kept(tally)], missed]
+        rows.append([*row, *(f"{each.grants / each.seconds:,.0f}" for each in tallies[1:])])
+    notes = ["A lost packet counts as missed. Grants are per second, and each takes a UE's power."]
+    if any("?" in row[1:] for row in rows):
+        needed = math.ceil(1 / deadline.max_miss_share)
+        notes.append(f"It takes {needed:,} packets to tell, so (?) needs more --seconds or --runs.")
+    headings = ["device", "packets"]
+    headings += [heading for arm in ARMS for heading in (f"{arm}\nkept", "\nmissed")]
+    headings += [f"grants:\n{arm}" for arm in ARMS[1:]]
+    share = 100 * (1 - deadline.max_miss_share)
+    title = f"A deadline of {deadline.max_delay_ms:g} ms for {share:g}% of the packets"
+    return Section("deadline", title, headings, rows, notes)
+
+
 def _of_load(forecast: Forecast) -> Section:
     rows = []
     for arm in ARMS:
@@ -131,7 +154,8 @@ def _of_load(forecast: Forecast) -> Section:
 
 def of_forecast(forecast: Forecast) -> list[Section]:
     """The devices, and then the cell."""
-    return [_of_rhythms(forecast), _of_devices(forecast), _of_load(forecast)]
+    deadline = [_of_deadline(forecast, forecast.deadline)] if forecast.deadline else []
+    return [_of_rhythms(forecast), _of_devices(forecast), *deadline, _of_load(forecast)]
 
 
 def of_distributions(forecast: Forecast) -> Section:

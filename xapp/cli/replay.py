@@ -192,11 +192,14 @@ def _layer(plain: dict[str, Any]) -> Layer:
         {int(ue_id): _ue(config) for ue_id, config in plain["ues"].items()},
         _ue(plain.get("every_ue", {"ue_id": 0})),
         {name: _ue(config) for name, config in plain.get("devices", {}).items()},
+        tuple(plain.get("patterns", ())),
     )
 
 
 def _equal(old: SlotGrants, new: SlotGrants) -> bool:
-    return (old.slot, old.ue_ids, old.bytes) == (new.slot, new.ue_ids, new.bytes) and all(
+    if (old.slot, old.ue_ids, old.bytes) != (new.slot, new.ue_ids, new.bytes):
+        return False
+    return old.margins_db == new.margins_db and all(
         math.isclose(a, b, rel_tol=_WEIGHT_TOLERANCE)
         for a, b in zip(old.weights, new.weights, strict=True)
     )

@@ -164,6 +164,7 @@ def _print_ues(ues: list[dict[str, Any]]) -> None:
             f"{state['packet_rate_hz']:.4g}" if "packet_rate_hz" in state else "-",
             _rhythm(state),
             *_queue_columns(state),
+            "-" if (added := state.get("grants_per_second")) is None else f"{added:.0f}",
         ]
         for ue in ues
         for state in [ue["state"]]

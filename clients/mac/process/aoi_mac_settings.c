@@ -22,6 +22,10 @@ bool aoi_mac_read_settings(aoi_mac_settings *settings, const char *default_cell_
   if (strcasecmp(mode, "assist") && strcasecmp(mode, "watch")) {
     return aoi_mac_stay_stock("AOI_XAPP_MODE is '%.40s'; it must be assist or watch", mode);
   }
+  const char *margins = variable("AOI_XAPP_MARGINS", "on");
+  if (strcasecmp(margins, "on") && strcasecmp(margins, "off")) {
+    return aoi_mac_stay_stock("AOI_XAPP_MARGINS is '%.40s'; it must be on or off", margins);
+  }
   char *rest = NULL;
   const long lead_us = lead ? strtol(lead, &rest, 10) : DEFAULT_LEAD_US;
   if ((rest && *rest) || lead_us < 1 || lead_us > LONGEST_LEAD_US) {
@@ -32,6 +36,7 @@ bool aoi_mac_read_settings(aoi_mac_settings *settings, const char *default_cell_
       .socket_path = strncmp(path, scheme, strlen(scheme)) ? path : path + strlen(scheme),
       .cell_id = variable("AOI_XAPP_CELL_ID", default_cell_id),
       .mode = strcasecmp(mode, "watch") ? AOI_MODE_ASSIST : AOI_MODE_WATCH,
-      .lead_us = (uint32_t)lead_us};
+      .lead_us = (uint32_t)lead_us,
+      .refuses_margins = !strcasecmp(margins, "off")};
   return true;
 }

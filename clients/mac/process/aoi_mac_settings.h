@@ -16,6 +16,7 @@ typedef struct aoi_mac_settings {
   const char *cell_id;     /* AOI_XAPP_CELL_ID */
   aoi_mode mode;           /* AOI_XAPP_MODE: assist, or watch */
   uint32_t lead_us;        /* AOI_XAPP_LEAD_US: how long the service has for a decision */
+  bool refuses_margins;    /* AOI_XAPP_MARGINS: on, or off */
 } aoi_mac_settings;
 
 /* False if one is missing or makes no sense, which the log then says. The text stays the environment's. */

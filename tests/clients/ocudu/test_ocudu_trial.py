@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.ocudu import remedies, verdict
+from benchmarks.ocudu import verdict
+from benchmarks.ocudu.parts import remedies
+from benchmarks.ocudu.parts.whole_gnb import timing_of
 from benchmarks.ocudu.runs import SECOND, Run, Setup, run, scenario_of
 from benchmarks.ocudu.service import FAULTS, FROZEN, KILLED, service
 from benchmarks.ocudu.simulator import Facts, RefusedError, Settings
 from benchmarks.ocudu.tree import Tree
-from benchmarks.ocudu.whole_gnb import timing_of
 from emulator.world.scenario import load_scenario
 from tests.support import ROOT, eventually, need
 from xapp import Indication

@@ -220,7 +220,9 @@ class Roster:
         def found(layer: Layer) -> Iterator[ConfigColumns]:
             devices = layer.devices
             if layer.patterns:
-                devices = {n: each for n in names if n and (each := patterns.settings_for(layer, n))}
+                devices = {
+                    n: each for n in names if n and (each := patterns.settings_for(layer, n))
+                }
             for listed, keys in ((layer.ues, ue_ids), (devices, names)):
                 if listed and not listed.keys().isdisjoint(keys):
                     configs = (listed.get(key, _NOTHING) for key in keys)  # type: ignore[arg-type]

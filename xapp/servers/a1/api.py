@@ -16,8 +16,8 @@ from xapp.core.cell.diagnosis import TargetState
 from xapp.host.a1_keeper import A1Keeper
 from xapp.host.cells import Cells
 from xapp.servers.web.api import FAILURES, Limit, Offset, listing
-from xapp.servers.web.views import DeadlineView
 from xapp.servers.web.manager import Manager
+from xapp.servers.web.views import DeadlineView
 from xapp.store.a1_policies import SavedPolicy
 from xapp.store.base import StoreError
 
@@ -47,7 +47,8 @@ class PolicyView(BaseModel):
         description="Its settings that have lost there, to an override or a newer policy.",
     )
     target_met: bool | None = Field(
-        default=None, description="Null unless its target or its deadline is in force for a UE that is here."
+        default=None,
+        description="Null unless its target or its deadline is in force for a UE that is here.",
     )
     target_state: TargetState | None = None
     over_target_share: float | None = Field(default=None, description="Of the last minute.")

@@ -12,7 +12,7 @@ from prometheus_client import generate_latest
 from pydantic_core import to_json
 
 from xapp.core.base.arrays import Records
-from xapp.core.cell.diagnosis import OBSTACLES, misses_deadline, CAUSES, is_unreachable
+from xapp.core.cell.diagnosis import CAUSES, OBSTACLES, is_unreachable, misses_deadline
 from xapp.core.cell.snapshot import Snapshot
 from xapp.host.cells import Cells, HostedCell
 from xapp.host.telemetry import PREFIX, Telemetry
@@ -255,7 +255,11 @@ _TARGET_FAMILIES = (
         "The time in which it has had a target.",
         _field("targeted_seconds"),
     ),
-    _Family("ue_target_max_miss_ratio", "The share of the time that it may spend above.", _field("max_miss_share")),
+    _Family(
+        "ue_target_max_miss_ratio",
+        "The share of the time that it may spend above.",
+        _field("max_miss_share"),
+    ),
     _Family(
         "ue_target_unreachable",
         "1 if its source is too slow, or steering has failed to meet it.",
@@ -265,8 +269,12 @@ _TARGET_FAMILIES = (
 
 # Likewise for UEs with a deadline.
 _DEADLINE_FAMILIES = (
-    _Family("ue_deadline_seconds", "The delay that it should not exceed.", _field("deadline_seconds")),
-    _Family("ue_deadline_max_miss_ratio", "The share of updates that may.", _field("max_miss_share")),
+    _Family(
+        "ue_deadline_seconds", "The delay that it should not exceed.", _field("deadline_seconds")
+    ),
+    _Family(
+        "ue_deadline_max_miss_ratio", "The share of updates that may.", _field("max_miss_share")
+    ),
     _Family(
         "ue_deadline_updates_total",
         "Its updates while it has had a deadline.",

@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     groups: list[Tally]
     upload_mbps: float
     packets: list[tuple[int, int]]  # those that missed, and all
-    states: list[str | None]
+    states: Sequence[str | None]
 
 
 def play(scenario: Scenario, policy: str) -> Outcome:
@@ -74,7 +74,7 @@ def _row(name: str, arms: Mapping[str, Tally], baseline: str) -> list[str]:
 
 def _table(title: str, cells: Mapping[str, Scenario], baseline: str) -> dict[str, dict[str, Tally]]:
     arms = ("stock", baseline, "assist", "no margins")
-    cases = {}
+    cases: dict[tuple[str, str], tuple[Scenario, str]] = {}
     for name, cell in cells.items():
         assert cell.stack
         without = cell.but(stack=cell.stack.model_copy(update={"takes_margins": False}))
@@ -84,7 +84,7 @@ def _table(title: str, cells: Mapping[str, Scenario], baseline: str) -> dict[str
     found = {name: {arm: group_of(results[name, arm]) for arm in arms} for name in cells}
     note = (
         "Each cell has the share missed, the mean delay and its p99.9 in ms, and the grants over "
-        f"those of {baseline}.\nThe last column is the same ratio for the PRBs that assisting takes."
+        f"those of {baseline}.\nThe last column is that ratio for the PRBs that assisting takes."
     )
     rows = [_row(name, tallies, baseline) for name, tallies in found.items()]
     print_table(title, ["source", "packets", *arms, "PRBs"], rows, note)

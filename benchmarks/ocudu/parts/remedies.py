@@ -21,13 +21,13 @@ _TRIGGERED_BYTES = 128
 _CONFIGURED_PERIOD_SLOTS = 10
 
 
-def shortest_period(runner: Runner, cell: str, may_grow: bool) -> Sequence[Run]:
+def shortest_period(runner: Runner, cell: str, may_grow: bool, ues: int = 0) -> Sequence[Run]:
     """The stack itself says which periods it takes, and how many UEs then fit."""
     for period in _PERIODS_MS:
         config: dict[str, dict[str, float]] = {"pucch": {"sr_period_ms": period}}
         if may_grow:
             config["pucch"]["nof_cell_sr_res"] = math.ceil(
-                CELLS[cell] / (period * _UPLINK_SLOTS_PER_MS)
+                (ues or CELLS[cell]) / (period * _UPLINK_SLOTS_PER_MS)
             )
             config["ul_common"] = dict(_MORE_PUCCHS)
         try:
@@ -37,12 +37,11 @@ def shortest_period(runner: Runner, cell: str, may_grow: bool) -> Sequence[Run]:
     raise RefusedError(f"the stack takes no SR period for {cell}")
 
 
-def _remedies(runner: Runner, cell: str) -> Iterator[tuple[str, Sequence[Run]]]:
-    yield "stock", runner(cell, Setup())
-    yield "assisted", runner(cell, Setup("assist"))
+def own_remedies(runner: Runner, cell: str, ues: int) -> Iterator[tuple[str, Sequence[Run]]]:
+    """Those that the stack takes for a cell with so many UEs."""
     shortest = shortest_period(runner, cell, may_grow=False)
     yield "the shortest SR period", shortest
-    grown = shortest_period(runner, cell, may_grow=True)
+    grown = shortest_period(runner, cell, may_grow=True, ues=ues)
     if grown[0].facts.request_period_slots < shortest[0].facts.request_period_slots:
         yield "the same, with a larger PUCCH", grown
     configured = {"cg": {"periodicity_slots": _CONFIGURED_PERIOD_SLOTS}}
@@ -58,6 +57,12 @@ def _remedies(runner: Runner, cell: str) -> Iterator[tuple[str, Sequence[Run]]]:
         }
         best = min(tried, key=lambda ms: fmean(run.delay for run in tried[ms]))
         yield f"triggered grants, at their best delay of {best} ms", tried[best]
+
+
+def _remedies(runner: Runner, cell: str) -> Iterator[tuple[str, Sequence[Run]]]:
+    yield "stock", runner(cell, Setup())
+    yield "assisted", runner(cell, Setup("assist"))
+    yield from own_remedies(runner, cell, CELLS[cell])
 
 
 def _row(cell: str, name: str, runs: Sequence[Run]) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from benchmarks.ocudu.remedies import Runner
+from benchmarks.ocudu.parts.remedies import Runner
 from benchmarks.ocudu.runs import SLOT_US, Setup, scenario_of
 from benchmarks.ocudu.simulator import Settings
 from benchmarks.verdict import Check

@@ -1,7 +1,6 @@
-"""Draws two plots of the manual."""
+"""Draws the plot of missed deadlines against grants, for the README."""
 
 import os
-import re
 from pathlib import Path
 from statistics import fmean
 
@@ -12,10 +11,7 @@ from benchmarks.results.devices import sources_in
 from benchmarks.sources import cell_of
 from emulator.runs.studies.batch import run_seeds
 
-_ROW = re.compile(
-    r"^\| `([\w-]+)` \|(?:[^|]*\|){2} ([\d.]+) / ([\d.]+) / ([\d.]+) \|", re.MULTILINE
-)
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[3]
 # Each arm's policy and its change to the cell, from the fewest grants up.
 _CURVES = {
     "stock": [("stock", SEED)],
@@ -28,27 +24,6 @@ _CURVES = {
     "aoi-xapp, told the deadline": [("assist", SEED)],
     "aoi-xapp, with no margins": [("assist", "stack.takes_margins=false")],
 }
-
-
-def headline() -> None:
-    """Write docs/images/stock.png, from the table of the stacks' cells in the manual."""
-    rows = _ROW.findall((_ROOT / "docs" / "reference" / "results.md").read_text())
-    cells, ages, delays, grants = zip(*rows, strict=True)
-    figure = Figure(figsize=(10, 3), dpi=100, layout="constrained")
-    panels = (("AoI", ages, "#D55E00"), ("Delay", delays, "#E69F00"), ("Grants", grants, "#999999"))
-    for axes, (title, ratios, colour) in zip(
-        figure.subplots(1, 3, sharey=True), panels, strict=True
-    ):
-        axes.bar_label(
-            axes.barh(cells, list(map(float, ratios)), color=colour),
-            fmt="%.2f",
-            padding=4,
-        )
-        axes.axvline(1, color="black", linewidth=1)
-        axes.set(title=f"{title}, over stock", xlim=(0, 1.7))
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.axes[0].invert_yaxis()
-    figure.savefig(_ROOT / "docs" / "images" / "stock.png", metadata={"Software": None})
 
 
 def deadlines_plot() -> None:
