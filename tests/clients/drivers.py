@@ -16,9 +16,10 @@ COUNTS = ("slots", "misses", "connections", "dropped", "refused", "warnings")
 PRINTED = (*COUNTS, "mode")
 
 
-def as_triples(grants):
+def as_rows(grants):
     blanks = [0] * len(grants.ue_ids)
-    return list(zip(grants.ue_ids, grants.weights or blanks, grants.bytes or blanks, strict=True))
+    columns = grants.ue_ids, grants.weights, grants.bytes, grants.margins_db
+    return list(zip(*(column or blanks for column in columns), strict=True))
 
 
 class Python:
@@ -44,7 +45,7 @@ class Python:
         self._then(self.state.receive(decision))
 
     def take(self, slot, capacity):
-        return self._then(as_triples(self.state.take_grants(slot, capacity)))
+        return self._then(as_rows(self.state.take_grants(slot, capacity)))
 
     def close(self):
         pass
@@ -87,7 +88,7 @@ class Cpp(Scripted):
         self._do("receive", wire.encode_decision(decision).hex())
 
     def take(self, slot, capacity):
-        return as_triples(pb.SlotGrants.FromString(bytes.fromhex(self._do("take", slot, capacity))))
+        return as_rows(pb.SlotGrants.FromString(bytes.fromhex(self._do("take", slot, capacity))))
 
 
 def _optional(value):
@@ -176,8 +177,8 @@ class C(Scripted):
     def take(self, slot, capacity):
         words = iter(self.do("take", slot, capacity))
         return [
-            (int(ue), float(weight), int(size))
-            for ue, weight, size in zip(*[words] * 3, strict=True)
+            (int(ue), float(weight), int(size), float(margin))
+            for ue, weight, size, margin in zip(*[words] * 4, strict=True)
         ]
 
     def close(self):

@@ -42,7 +42,7 @@ class Link:
             self.client.receive(self.cell.schedule(self.seen[-1]))
 
     def take(self, slot, capacity):
-        return [ue_id for ue_id, _, _ in self.client.take(slot, capacity)]
+        return [ue_id for ue_id, *_ in self.client.take(slot, capacity)]
 
     def override(self, mode):
         self.cell.override(CellConfig(mode=mode))

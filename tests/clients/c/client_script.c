@@ -67,6 +67,9 @@ static aoi_ue_config ue_config(aoi_ue_extras *extras) {
   ue->name = text(names[own]);
   if (whole()) ue->set |= AOI_MAX_AGE_MS, extras->max_age_ms = real();
   if (whole()) ue->set |= AOI_MIN_UPDATE_BYTES, extras->min_update_bytes = whole();
+  if (whole()) ue->set |= AOI_MAX_DELAY_MS, extras->max_delay_ms = real();
+  if (whole()) ue->set |= AOI_MAX_MISS_SHARE, extras->max_miss_share = real();
+  if (whole()) ue->set |= AOI_IS_ASSISTED, extras->is_assisted = whole();
   return *ue;
 }
 
@@ -83,6 +86,7 @@ static const aoi_cell_config *cell_config(aoi_extras *extras) {
   extras->mode = whole() ? whole() : AOI_MODE_UNSPECIFIED;
   if (whole()) cell.set |= AOI_HOLDOUT, extras->holdout = real();
   if (whole()) cell.set |= AOI_GRANT_PRICE_MS, extras->grant_price_ms = real();
+  if (whole()) cell.set |= AOI_TAKES_MARGINS, extras->takes_margins = whole();
   return &cell;
 }
 
@@ -145,6 +149,7 @@ static void submit(aoi_client *client) {
   LIST(pauses, in.pause_count, pause_of_ue);
   LIST(own_grants, extras.own_grant_count, transfer);
   LIST(downlink, extras.downlink_count, transfer);
+  if (getchar() != '\n') abort(); /* The test has sent a field that is not read here. */
   if (!aoi_submit_with(client, &in, &extras)) fputs("over", stdout);
 }
 
@@ -153,7 +158,8 @@ static void take(aoi_client *client) {
   const uint64_t slot = whole();
   const size_t count = aoi_take(client, slot, grants, whole());
   for (size_t rank = 0; rank < count; ++rank) {
-    printf("%" PRIu64 " %.17g %" PRIu32 " ", grants[rank].ue_id, grants[rank].weight, grants[rank].bytes);
+    printf("%" PRIu64 " %.17g %" PRIu32 " %.9g ", grants[rank].ue_id, grants[rank].weight, grants[rank].bytes,
+           aoi_margin_db(client, slot, grants[rank].ue_id));
   }
 }
 
