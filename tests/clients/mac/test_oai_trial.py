@@ -93,7 +93,7 @@ def test_an_echo_request_sums_to_zero_as_rfc_1071_asks():
 def test_the_gnbs_log_gives_its_grants_with_retransmissions():
     entry = "Frame.Slot {}.0\nUE RNTI ab12 x {} y\nUE ab12: ulsch_rounds {}/2/1/0, z\n"
     log = entry.format(128, "in-sync", 5) + entry.format(256, "out-of-sync", 40)
-    assert (latest_counts(log), latest_counts("")) == (Counts(256, "ab12", False, 43), None)
+    assert (latest_counts(log), latest_counts("")) == (Counts(256, "ab12", False, 43, 40, 2), None)
 
 
 def test_no_address_of_the_sample_configuration_is_left():
@@ -133,7 +133,7 @@ def test_each_arm_has_the_tail_of_all_its_rounds():
     def a_run(sent, got):
         deliveries = traffic.Deliveries(sent, got, {9.1})
         delays = deliveries.delays(0, 99), deliveries.unheld_delays(0, 99)
-        figures = Figures(0.02, 0.03, 0.03, 50, 0, 1, 0, 0, False, 2, 1, *delays)
+        figures = Figures(0.02, 0.03, 0.03, 50, 0, 1, 0, 0, False, 2, 1, 0, 0, *delays)
         return Run({"wind": figures}, 0, True)
 
     found = tails({"flag": [a_run([1] * 197, [1.004] * 197), a_run([9] * 3, [9.1] * 3)]})

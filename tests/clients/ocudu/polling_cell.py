@@ -17,10 +17,10 @@ print(json.dumps(facts), flush=True)
 due, slot = {}, 0
 while sys.stdin.readline():
     granted = due.pop(slot, {})
-    puschs = [number for ue, is_new in granted.items() for number in (ue, 0, is_new, 200, 2)]
+    puschs = [number for ue, is_new in granted.items() for number in (ue, 0, is_new, 200, 2, 2570)]
     occasions = range(count) if slot % period == 7 else ()
     print(1000, 500, 0, len(granted), *puschs, *occasions, flush=True)
     said = list(map(int, sys.stdin.readline().split()))
-    failed = {ue: 0 for place, ue in enumerate(granted) if granted[ue] and not said[3 * place]}
-    due[slot + 10] = dict.fromkeys(said[3 * len(granted) + 1 :], 1) | failed
+    failed = {ue: 0 for place, ue in enumerate(granted) if granted[ue] and not said[4 * place]}
+    due[slot + 10] = dict.fromkeys(said[4 * len(granted) + 1 :], 1) | failed
     slot += 1

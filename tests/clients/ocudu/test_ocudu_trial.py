@@ -194,7 +194,7 @@ def test_a_linked_folder_gives_each_program_every_hook(tmp_path):
     assert configure(tmp_path, "link", ["ocudu_sched", "gnb", "odu"]) == ""
     sources = "".join(file.read_text() for file in PLUG_IN.glob("*.cpp"))
     symbols = re.findall(r'AOI_WRAP\(\s*"(\w+)"', sources)
-    assert len(symbols) == 9
+    assert len(symbols) == 11
     for name in ("gnb", "odu"):
         link = (tmp_path / "build" / "CMakeFiles" / f"{name}.dir" / "link.txt").read_text()
         assert sorted(re.findall(r"--wrap=(\w+)", link)) == sorted(symbols)

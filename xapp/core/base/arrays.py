@@ -62,6 +62,7 @@ SHARED_FIELDS = Fields(
         ("open_grants", "i8"),
         ("unsettled_bytes", "f8"),  # of the backlog, those that HARQ is still sending
         ("last_heard", "i8"),
+        ("due_slot", "i8"),  # of a grant that a deadline cannot leave to the MAC
         ("grants", "i8"),  # of ours
         ("own_grants", "i8"),  # of the MAC's
         ("new_packets", "i8"),

@@ -7,7 +7,7 @@ from xapp.core.base.messages import Outcome
 from xapp.core.grant import ledger, unasked
 from xapp.core.grant.deadline import keeping
 from xapp.core.intake import registry
-from xapp.core.measure import cost, freshness, holdout, lateness, savings, statistics
+from xapp.core.measure import cost, freshness, holdout, lateness, misses, savings, statistics
 from xapp.core.observe import feedback, harq, matching, reach, windows
 from xapp.core.observe.queue import blocks, bsrs, queues
 from xapp.core.paper import rates, renewal, timestamps
@@ -121,7 +121,7 @@ def _time_block(
     if arrived > slot:
         harq.note_retry(cell, arrived - slot)
     if has_data:
-        ue.last_arrived = max(ue.last_arrived, arrived)
+        misses.note_arrival(ue, arrived)
         if arrived > slot and slot <= ue.seen_until and (ue.deadline_seconds or ue.target_seconds):
             keeping.take_straggler(ue, cell, slot, arrived)
 

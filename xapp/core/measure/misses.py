@@ -46,6 +46,12 @@ def configure(ue: Record, seconds: float, share: float) -> None:
 
 
 @kernel
+def note_arrival(ue: Record, slot: int) -> None:
+    """A block with data has been decoded."""
+    ue.last_arrived = max(ue.last_arrived, slot)
+
+
+@kernel
 def unseen_slots(ue: Record, cell: Record) -> float:
     """What a packet's delay has on top of the wait for its slot."""
     return float(max(1.0, min(ue.delivery_delay, _LONGEST_UNSEEN_SECONDS / cell.slot_seconds)))

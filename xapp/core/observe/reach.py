@@ -62,7 +62,6 @@ FIELDS = Fields(
     ),
     cold=(
         ("next_probe", "i8"),
-        ("due_slot", "i8"),  # of a grant that a deadline cannot leave to the MAC
         ("pause_from", "i8"),
         ("pause_until", "i8"),
         ("is_refused", "?"),
