@@ -21,6 +21,7 @@ _SPELL_CREDIT, _LOCK_CREDIT, _BLOCK_CREDIT = 64.0, 10.0, 0.03
 _VAGUE_FRAMES, _TESTS_APART, _MOST_UNTESTED = 0.2, 0.8, 48
 _NEW_PACKETS = 13  # About those that a flow has had when it is found.
 _HIT_COST = 0.25  # Of a grant, so that a spell ends even if all its grants find packets.
+_CONVINCING_HITS = 4  # More in the same slot would tell next to nothing.
 _EXPLORED_FROM = 0.3  # The probability of a packet by the next uplink slot.
 _FEWEST_BLOCKS = 16  # Until then, chance may make any source look so.
 _HIDDEN_FROM = 0.8  # Strays per SR period. With fewer, the silent occasions show enough.
@@ -36,6 +37,7 @@ FIELDS = Fields(
         ("is_exploring", "?"),
         ("was_foreseen", "?"),
         ("untested_blocks", "i1"),
+        ("hits_in_a_row", "i1"),  # of grants that explore
         ("last_data", "i8"),
         ("priced_slot", "i8"),  # a grant there has been found worth its price
     ),
@@ -84,6 +86,7 @@ def record_block(
     ue.was_foreseen = ue.is_foreseen
     if ue.is_exploring and was_unasked:
         ue.credit -= _HIT_COST * is_hidden if has_data else 1.0
+        ue.hits_in_a_row = min(ue.hits_in_a_row + 1, _CONVINCING_HITS) * has_data
         # One that was in flight behind a packet does not show that none is there any earlier.
         ue.untested_blocks *= slot - ue.last_data <= min(cell.frame_slots, 0.5 / ue.packet_rate)
     ue.credit = min(ue.credit + _BLOCK_CREDIT * has_data, _SPELL_CREDIT)
@@ -138,7 +141,9 @@ def _exploring_slot(ue: Record, cell: Record, slot: int, priced: int, again: int
         # A likely slot that the price passes over is the one to try.
         if not ue.is_foreseen or _likely_from(ue, cell, slot, slot) == slot:
             return slot
-        if next_slot < priced or price.first_grant(ue, cell, next_slot)[0] > next_slot:
+        if ue.hits_in_a_row < _CONVINCING_HITS and (
+            next_slot < priced or price.first_grant(ue, cell, next_slot)[0] > next_slot
+        ):
             return next_slot
         # Just behind another grant, it would tell next to nothing more of a flow.
         if slot > ue.planned_slot + 2:

@@ -11,7 +11,8 @@ from xapp.core.grant import outlook, unasked
 from xapp.core.measure import freshness, holdout
 from xapp.core.traffic import model
 
-MOST_SHARE = 0.75  # Of the grants that the gNB offers. Beyond it, the price buys no more.
+# Of the grants that the gNB offers. The price stops first, so that a busy cell still finds flows.
+MOST_PRICED_SHARE, MOST_SHARE = 0.75, 0.85
 
 
 @kernel
@@ -36,7 +37,7 @@ def gain(ue: Record, cell: Record, models: Floats, slot: int, is_planning: bool)
     if not ue.planned_backlog:
         if slot < ue.next_look or ue.is_bulk or holdout.is_held(ue, cell):
             return 0.0
-        if cell.asking_load > MOST_SHARE:
+        if cell.asking_load > (MOST_SHARE if ue.is_exploring else MOST_PRICED_SHARE):
             return 0.0
         if ue.last_own_grant < ue.sr_slot > slot - 2 * cell.frame_slots:
             return 0.0  # The MAC is about to answer its SR.
