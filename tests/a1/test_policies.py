@@ -105,6 +105,13 @@ def test_the_api_says_which_settings_have_lost(service, mediator):
     assert http(service, "GET", "/v1/policies/newer").status_code == 404
 
 
+def test_a_policy_says_what_has_become_of_its_deadline(service, mediator):
+    attach(service, "due", UeConfig(ue_id=1, name="press"))
+    mediator.put(service.rmr, "due", of_device("press", max_delay_ms=0.1, max_miss_share=0.001))
+    view = get(service, "/v1/policies/due")
+    assert (view["target_met"], view["deadline"]["state"]) == (False, "unreachable")
+
+
 def test_a_policy_waits_for_its_cell_and_reaches_a_crowd_that_attaches_at_once(service, mediator):
     mediator.put(service.rmr, "mode", of_cell("later", mode="assist"))
     mediator.put(service.rmr, "old", of_device("ue-3", priority=3, period_ms=20))

@@ -10,11 +10,13 @@ from xapp import (
     BufferReport,
     Cell,
     CellConfig,
+    Decision,
     Indication,
     Mode,
     Outcome,
     Pause,
     Reception,
+    SlotGrants,
     Sounding,
     Transfer,
     UeConfig,
@@ -352,6 +354,18 @@ def test_a_name_that_is_not_utf_8_is_escaped_and_spoils_no_indication(language, 
         link.submit(slot)
 
 
+@pytest.mark.parametrize("language", ["Python", "C", pytest.param("C++", marks=pytest.mark.slow)])
+def test_a_margin_stays_with_its_ue_and_a_fallback_has_none(language, new_link):
+    link = new_link(language)
+    do(link, start(takes_margins=True))
+    link.client.receive(
+        Decision("cell", 0, [SlotGrants(2, [5, 4, 3], [3, 2, 1], [9] * 3, [3, 6, 0])])
+    )
+    link.submit(1, detach=[5])
+    assert link.client.take(2, 2) == [(4, 2, 9, 6), (3, 1, 9, 0)]
+    assert [margin for *_, margin in link.client.take(3, 4)] == [0] * 4
+
+
 def random_ue(draws):
     optional = {
         "priority": draws.choice([2.0, 5.0, 5.0, -1.0]),
@@ -359,6 +373,9 @@ def random_ue(draws):
         "queue": draws.choice([1, 2]),
         "min_update_bytes": draws.choice([0, 40]),
         "max_age_ms": draws.choice([0.0, 45.0, 45.0, -1.0]),
+        "max_delay_ms": draws.choice([0.0, 5.0, 5.0, 5.0, -1.0]),
+        "max_miss_share": draws.choice([0.001, 0.001, 0.1, 0.9]),
+        "is_assisted": draws.random() < 0.8,
         **draws.choice([{"period_slots": 9}, {"interval_pmf": (0.5, 0.5)}, {"packet_rate": 0.3}]),
     }
     return UeConfig(
@@ -385,6 +402,7 @@ def random_script(seed):
         slot_modulus=modulus,
         holdout=0.25,
         grant_price_ms=2.5,
+        takes_margins=True,
     )
     for _ in range(300):
         now += draws.choice([1, 1, 1, 4])

@@ -196,6 +196,7 @@ CELLS = {
         "ues.0.fifo.report_delay_slots=3",
         "timing.declared_feedback_delay_slots=0",
     ],
+    "tight-clocks": ["warm_up_slots=0", "ues.0.count=4"],
 }
 
 

@@ -88,7 +88,7 @@ def test_a_decision_survives_the_wire():
     decision = Decision(
         "cell",
         5,
-        [SlotGrants(5, [], []), SlotGrants(6, [0], [0.1], [60])],
+        [SlotGrants(5, [], []), SlotGrants(6, [0], [0.1], [60], [3.0])],
         [Problem("A", "a", 0), Problem("B", "b")],
         Problem("C", "c"),
         True,

@@ -250,5 +250,7 @@ def test_only_an_override_that_an_older_release_would_refuse_raises_the_format()
     for key in (key_of(OVERRIDE, "c", 5), key_of(DEVICE, "crane")):
         assert format_for(key, '{"min_update_bytes": 40}') == 3
     assert format_for(key_of(OVERRIDE, "c"), '{"mode": "assist", "grant_price_ms": 2}') == 4
+    for setting in ('"max_delay_ms": 15', '"max_miss_share": 0.1', '"is_assisted": false'):
+        assert format_for(key_of(DEVICE, "crane"), f"{{{setting}}}") == 4
     assert format_for(key_of(OVERRIDE, "c", 5), '{"priority": 4}') == 1
     assert format_for(key_of(GNB, "c"), '{"ues": [{"min_update_bytes": 40}]}') == 1

@@ -60,6 +60,9 @@ int main(void) {
       put_whole(decision.needs_config);
       LIST(decision.estimates, 1, put_estimates);
       LIST(decision.warnings, decision.warning_count, put_problem);
+      float margins_db[5];
+      const size_t margins = aoi_decode_margins(data, size, &decision, margins_db, 5);
+      LIST(&margins_db[0], margins, put_bits);
       puts("0]");
     } else {
       puts("null");

@@ -88,6 +88,9 @@ def test_it_writes_every_field_as_protobuf_does(new_client):
         queue=2,
         request_period_slots=40,
         name="é" * 128,
+        max_delay_ms=15.0,
+        max_miss_share=0.001,
+        is_assisted=False,
     )
     cell = CellConfig(
         policy="pf",
@@ -98,6 +101,7 @@ def test_it_writes_every_field_as_protobuf_does(new_client):
         pf_window_slots=9,
         min_data_probability=0.25,
         mode=3,
+        takes_margins=True,
     )
     sounding = Sounding([big, *range(300)], sinr_db=[-3.5] * 301, grant_bytes=[2**32 - 1] * 301)
     attach = [ue, UeConfig(ue_id=0, period_slots=7)]
@@ -185,6 +189,7 @@ def printed(decision):
         return [*(part for each in parts for part in each), 0]
 
     grants = [(g.slot, [*g.ue_ids, 0], bits(g.weights), [*g.bytes, 0]) for g in decision.grants]
+    margins = [margin for g in decision.grants for margin in g.margins_db or [0] * len(g.ue_ids)]
     ue_ids, *lists = dataclasses.astuple(decision.estimates) if decision.estimates else [None]
     return [
         text(decision.cell_id),
@@ -195,6 +200,7 @@ def printed(decision):
         decision.needs_config,
         [0] if ue_ids is None else [[*ue_ids, 0], *map(bits, lists), 0],
         problems(decision.warnings),
+        bits(margins),
         0,
     ]
 
@@ -202,7 +208,9 @@ def printed(decision):
 def test_it_reads_every_field_as_protobuf_does_and_survives_any_bytes(c_build):
     big, problems = 2**64 - 1, [Problem("A", "é", 0), Problem("", "b")]
     grants = [
-        SlotGrants(big, [0, big], [0.1, 1e-300], [0, 2**32 - 1]),
+        SlotGrants(big, [0, big], [0.1, 1e-300], [0, 2**32 - 1], [0.0, 6.5]),
+        SlotGrants(1, [5], [1.0]),
+        SlotGrants(2, [5], [1.0], [9], [3.0]),
         *[SlotGrants(0, [], [])] * 50,
     ]
     estimates = Estimates([1, 2], [1.0, 2.0], [3.0, 4.0], [5.0, 6.0], [7.0, 8.0], [9.0, 0.0])

@@ -51,6 +51,8 @@ static void run(aoi_mac *mac, const char *verb) {
   if (!strcmp(verb, "will")) printf("%d", aoi_mac_will_indicate(mac));
   if (!strcmp(verb, "sinr")) aoi_mac_note_sinr(mac, n[0], n[1]);
   if (!strcmp(verb, "sleep")) aoi_mac_note_sleep(mac, n[0], &(aoi_sleep){{n[1], n[2], n[3]}, {n[4], n[5], n[6]}, n[7]});
+  if (!strcmp(verb, "margin")) printf("%.0f", aoi_mac_margin_db(mac, n[0], n[1]));
+  if (!strcmp(verb, "lower")) printf("%.0f", 1000 * aoi_mac_lowered_efficiency(n[0], n[1]));
   if (!strcmp(verb, "end")) aoi_mac_end_slot(mac);
   if (!strcmp(verb, "news")) aoi_mac_log_news(mac);
   if (!strcmp(verb, "is")) printf("%d", aoi_program_has_build_id(word()));
@@ -64,6 +66,7 @@ static void run(aoi_mac *mac, const char *verb) {
 int main(int count, char **words) {
   aoi_mac_cell cell = {.numerology = 1, .grants_per_slot = 4, .max_ues = 3, .harq_tries = 4, .feedback_delay_slots = 3};
   for (int slot = 0; slot < 20; ++slot) cell.k2[slot] = atoi(words[1 + slot % (count - 1)]);
+  cell.takes_margins = true;
   cell.plans_whole_runs = getenv("WHOLE_RUNS") != NULL;
   aoi_mac_settings settings;
   aoi_mac *mac = aoi_mac_read_settings(&settings, "default") ? aoi_mac_open(&settings, &cell) : NULL;

@@ -231,6 +231,23 @@ def test_what_a_wish_does_not_get_is_carried_into_the_next_slot(new_stack):
     assert stack.all("receptions") == [Reception(3, 17, 17, Outcome.NOT_GRANTED)]
 
 
+@pytest.mark.parametrize(("setting", "margin"), [("on", 6), ("OFF", 0)])
+def test_a_margin_goes_with_its_wish_unless_the_operator_refuses_it(new_stack, setting, margin):
+    stack = new_stack(AOI_XAPP_MARGINS=setting)
+    stack.ues, stack.plans = [1, 2], {17: SlotGrants(17, [1, 2], [2, 1], [160] * 2, [0, 6])}
+    stack.slots(0, 11)
+    asked = ("wishes", 17), ("margin", 1, 17), ("margin", 2, 17), ("margin", 2, 18)
+    assert stack.slot(11, *asked)[1:] == [[0], [margin], [0]]
+    assert stack.slot(12, ("wishes", 18), ("margin", 2, 18))[1] == [margin]
+    assert stack.cell.settings.takes_margins == bool(margin)
+
+
+def test_a_margin_lowers_the_efficiency_along_shannons_curve(new_stack):
+    stack = new_stack()
+    # 4 bits take an SINR of 15, and a tenth of that carries log2(2.5).
+    assert [stack.do("lower", 4, margin) for margin in (0, 10)] == [[4000], [1322]]
+
+
 @pytest.mark.parametrize(
     ("variables", "override", "said"),
     [
@@ -385,6 +402,7 @@ def test_a_clock_that_goes_back_is_a_restart(new_stack):
         ({"AOI_XAPP_SOCKET": ""}, "AOI_XAPP_SOCKET is not set"),
         ({"AOI_XAPP_SOCKET": "x" * 200}, "too long"),
         ({"AOI_XAPP_MODE": "steer\n"}, "AOI_XAPP_MODE is 'steer?'; it must be assist or watch"),
+        ({"AOI_XAPP_MARGINS": "3"}, "AOI_XAPP_MARGINS is '3'; it must be on or off"),
         ({"AOI_XAPP_LEAD_US": "1ms"}, "AOI_XAPP_LEAD_US is '1ms'"),
     ],
 )

@@ -6,11 +6,24 @@ import struct
 import subprocess
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from benchmarks.oai import traffic
-from benchmarks.oai.air import SLOT_SAMPLES, Air
-from benchmarks.oai.runs import DOWNLOAD, FAST, KILLED, PING, UPLOAD, Figures, Run
+from benchmarks.oai.air import SLOT_SAMPLES, Air, Noise
+from benchmarks.oai.deadlines import deadline_checks
+from benchmarks.oai.runs import (
+    ASSISTED,
+    DOWNLOAD,
+    FAST,
+    FLAG,
+    KILLED,
+    PING,
+    STOCK,
+    UPLOAD,
+    Figures,
+    Run,
+)
 from benchmarks.oai.testbed import Counts, Tree, latest_counts, on_loopback
 from benchmarks.oai.verdict import checks, tails
 from emulator.world.sources.timeline import Event
@@ -143,6 +156,27 @@ def test_each_arm_has_the_tail_of_all_its_rounds():
     ]
     assert missed("wind", grants=999) == []
     assert missed("wind", delay=0.0207) == ["delay"]
+
+
+@pytest.mark.parametrize(
+    ("late", "lost", "grants", "expected"),
+    [(2, 0, 90, []), (2, 1, 90, ["missed"]), (0, 0, 91, ["grants/s, of the flag's"])],
+)
+def test_a_deadline_fails_by_its_late_and_lost_packets_or_its_grants(late, lost, grants, expected):
+    delays = [0.0121] * late + [0.012] * (200 - late)
+    ours = Figures(0, 0, 0, grants, 0, 1, seconds=1, lost=lost, first_tries=9, delays=delays)
+    arms = {STOCK: ours, FLAG: replace(ours, grants=300), ASSISTED: ours}
+    runs = {
+        arm: [Run({"wind": replace(f, unheld_delays=delays)}, 0, True)] for arm, f in arms.items()
+    }
+    assert [check.figure for check in deadline_checks(runs, 12) if not check.is_met] == expected
+
+
+def test_noise_has_its_deviation_and_never_wraps_around():
+    samples = np.repeat(np.array([0, 32_767], np.int16), 5000)
+    Noise(100, 1).add_to(memoryview(samples).cast("B"))
+    assert samples[:5000].std() == pytest.approx(100, rel=0.05)
+    assert 32_000 < samples[5000:].min() < 32_767
 
 
 def test_the_air_goes_on_when_the_ue_holds_a_block_back():

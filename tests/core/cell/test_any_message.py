@@ -92,11 +92,15 @@ ue_configs = (
         request_period_slots=maybe(mostly([1, 5, 40], 0, 16_384, U32)),
         min_update_bytes=maybe(mostly([0, 50], 1, U32)),
         max_age_ms=maybe(mostly([0.0, 5.0, 45.0], 1e-300, 864e5, -1.0, math.nan)),
+        max_delay_ms=maybe(mostly([0.0, 3.0, 15.0], 1e-300, 864e5, -1.0, math.nan)),
+        max_miss_share=maybe(mostly([1e-6, 0.01, 0.5], 0.0, 1.0, math.nan)),
+        is_assisted=maybe(st.booleans()),
     )
 )
 cell_configs = st.builds(
     CellConfig,
     grant_price_ms=maybe(mostly([0.0, 5.0, 1e4], -1.0, math.nan)),
+    takes_margins=maybe(st.booleans()),
     holdout=maybe(mostly([0.0, 0.5], 1.0, math.nan)),
     policy=maybe(mostly([*POLICIES, "mw-enf", "mw-auto"], "", "best")),
     grants_per_slot=maybe(mostly([1, 3], 0, 1024, U32)),

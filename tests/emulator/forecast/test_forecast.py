@@ -2,6 +2,7 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from benchmarks.sources import cell_of, track_of
 from emulator.forecast.arms import ARMS
 from emulator.forecast.cells import model_cell
 from emulator.forecast.devices import Device
-from emulator.forecast.outlook import forecast
+from emulator.forecast.outlook import Deadline, forecast
 from emulator.runs.emulation import emulate
 from emulator.world.sources.packet_tables import Track
 from tests.emulator.forecast.frames import PLANT
@@ -133,9 +134,31 @@ def test_the_command_lists_the_hosts_and_prints_each_device():
     assert len(re.findall(r"^ 127\.0\.0\.1\d(?: +\d+\.\d){9} $", said, re.MULTILINE)) == 3
 
 
+@pytest.mark.slow
+def test_the_command_says_who_would_keep_a_deadline_and_for_how_many_grants():
+    options = "--device", "127.0.0.11", "--max-delay-ms", 15, "--max-miss-share", 0.02, "--json"
+    (device,) = json.loads(command("aoi-emulator", "forecast", PLANT, *options).stdout)["devices"]
+    assert [device[arm]["keeps_deadline"] for arm in ARMS] == [False, True, True]
+    assert device["assist"]["missed_share"] <= 0.02
+    assert device["assist"]["grants_per_second"] < device["blind"]["grants_per_second"]
+
+
+@pytest.mark.parametrize(
+    ("packets", "missed", "is_kept"),
+    [(99, 0, None), (99, 2, False), (100, 1, True), (199, 2, False)],
+)
+def test_too_few_packets_give_no_verdict_on_a_deadline(packets, missed, is_kept):
+    tally = SimpleNamespace(due_packets=packets, missed_packets=missed)
+    assert Deadline(15, 0.01).is_kept(tally) is is_kept
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [(["--out", PLANT], "ends in .html"), (["--seconds", "nan"], "it must be above 0")],
+    [
+        (["--out", PLANT], "ends in .html"),
+        (["--seconds", "nan"], "it must be above 0"),
+        (["--max-delay-ms", 15, "--max-miss-share", 1], "as in 0.01 for 1%"),
+    ],
 )
 def test_a_mistake_comes_before_the_work(options, cause):
     assert cause in command("aoi-emulator", "forecast", PLANT, *options, check=False).stderr

@@ -121,6 +121,18 @@ def test_names_and_warnings_are_shown_as_text_and_a_device_can_be_edited(browser
         assert (device["name"], device["overrides"]) == (MARKUP, {"priority": 3})
 
 
+def test_a_deadline_is_set_and_says_why_it_cannot_be_kept(browser):
+    with LocalService() as service, Client(service.grpc) as gnb:
+        gnb.schedule(Indication("c", 0, attach=[UeConfig(ue_id=1, name="crane")]))
+        for slot in range(10, 500, 10):
+            gnb.schedule(Indication("c", slot))
+        browser.get(f"http://{service.http}/")
+        eventually(lambda: text(browser, "ues").startswith("crane"))
+        override_first(browser, "deadline", 2)
+        assert "The TDD pattern leaves too long a gap" in text(browser, "verdict")
+        assert "grants a second" in text(browser, "facts")
+
+
 @pytest.mark.parametrize("strips", [True, False], ids=["stripped", "kept"])
 def test_everything_works_behind_a_path_prefix(browser, nginx, strips):
     cell_id = "plant 1" if strips else "plant/1"  # nginx decodes the paths that it changes.

@@ -72,8 +72,12 @@ def in_window(ue: Record, window: Record, verdict: Verdict, wait: float) -> tupl
     packets = float(max(verdict.packets, by_size, 1))
     start, end = float(window.silent_until), float(window.first_by)
     if verdict.packets and not verdict.has_strays:
-        end = min(verdict.oldest + 0.5, end)
-        start = max(start, end - 1.0 - _UNPROVEN_SHARE * model.unproven_slots(ue))
+        time, unproven = min(verdict.oldest, end - 0.5), model.unproven_slots(ue)
+        if window.was_asked:  # Its SR occasions favour neither side, as a grant that hits does.
+            blur = max(0.5, min(unproven, time - start, end - time))
+            start, end = time - blur, time + blur
+        else:
+            start, end = max(start, time - 0.5 - _UNPROVEN_SHARE * unproven), time + 0.5
     decoded = max(window.until, ue.last_arrived)
     if packets == 1 or not window.first_by <= ue.first_decoded_in < window.until:
         return packets, packets * share_before(decoded - wait, start, end)
