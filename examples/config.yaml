@@ -28,3 +28,6 @@ cells:
 devices:
   forklift-1:
     priority: 8
+  agv-*:
+    max_delay_ms: 15
+    max_miss_share: 0.001
