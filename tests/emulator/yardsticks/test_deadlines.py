@@ -99,7 +99,8 @@ def test_no_margin_is_asked_for_where_a_retry_is_in_time():
         return with_margins / sum(len(grants.ue_ids) for grants in late)
 
     assert share_with_margins() > 0.8
-    assert share_with_margins("ues.0.max_delay_ms=20", "ues.0.max_miss_share=0.05") < 0.05
+    roomy = "ues.0.max_delay_ms=15", "ues.0.max_miss_share=0.05", "ues.0.traffic.period_slots=46"
+    assert share_with_margins(*roomy) < 0.05
 
 
 @pytest.mark.parametrize("margin_db", [3, 6, 9])
