@@ -147,7 +147,7 @@ void AssistedCell::raise_buffers(const ul_ran_slice_candidate& slice) {
       const lcg_id_t group = uint_to_lcg_id(wish.group);
       if (!wished || !slice.is_candidate(wished->ue_index)) continue;
       if (const float margin_db = aoi_mac_margin_db(mac_, wish.rnti, reach.slot.count()); margin_db > 0) {
-        margins_.add(wished->get_pcell(), margin_db, config_.expert_cfg.ue.ul_mcs.start());
+        margins_.add(wished->get_pcell(), margin_db, wish.bytes, config_.expert_cfg.ue.ul_mcs.start());
       }
       if (slice.id() == SRB_RAN_SLICE_ID) continue;  // Signalling and requests are served from the truth, and first.
       const slice_ue& member = slice.get_slice_ues()[wished->ue_index];
@@ -161,8 +161,18 @@ void AssistedCell::raise_buffers(const ul_ran_slice_candidate& slice) {
       raised_[raised_count_++].emplace(*wished, group, wanted - std::min(wanted, reported));
       if (!known && !reach.unasked.full()) reach.unasked.push_back(wished->crnti);
     }
+    if (!margins_.empty()) margins_.set_share(prbs_for_each(slice));
     return;
   }
+}
+
+// The stack divides a slot's free PRBs evenly among the UEs that it grants in a pass.
+unsigned AssistedCell::prbs_for_each(const ul_ran_slice_candidate& slice) const {
+  const bwp_configuration& band = config_.params.ul_cfg_common.init_ul_bwp.generic_params;
+  const auto used = (*grid_)[slice.get_slot_tx()].ul_res_grid.used_crbs(band, {0, NOF_OFDM_SYM_PER_SLOT_NORMAL_CP});
+  unsigned waiting = 0;
+  for (const slice_ue& member : slice.get_slice_ues()) waiting += member.pending_ul_newtx_bytes() > 0;
+  return std::min<unsigned>((~used).count(), slice.remaining_rbs()) / std::max(waiting, 1U);
 }
 
 void AssistedCell::restore_buffers() {

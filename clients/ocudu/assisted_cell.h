@@ -54,6 +54,7 @@ class AssistedCell {
 
   AssistedCell(aoi_mac* mac, const ocudu::cell_configuration& config, ocudu::ue_repository& ues, size_t max_ues);
   void note_ue(const ocudu::ue_cell& ue);
+  unsigned prbs_for_each(const ocudu::ul_ran_slice_candidate& slice) const;
   void note_sleepers();
   void note_grants(const Reach& reach);
   void note_downlink();

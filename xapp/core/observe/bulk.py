@@ -17,6 +17,7 @@ _FAST_BLOCKS = 24.0  # More than a few large packets that come together.
 _TURNOVERS, _SHORTEST_FRAMES = 2.0, 25  # More than a video frame, or a burst after an outage.
 _LAPSE_FRAMES = 100  # TCP lets its queue run dry now and then.
 # An upload that is this many blocks behind the leader weighs this many times as much.
+_LEAST_UPLOAD_BYTES = 6000.0  # In a fade blocks are so small that any packet makes a deep queue.
 _MOST_LAG, _MOST_BOOST = 24.0, 4.0
 
 FIELDS = Fields(
@@ -51,7 +52,8 @@ def is_bulk_in(ue: Record, cell: Record, slot: int) -> bool:
 @kernel
 def wants_all_bytes(ue: Record, cell: Record, slot: int) -> bool:
     """Whether its queue has lately been deep. In a full cell, that is all that an upload shows."""
-    return bool(ue.last_deep and slot - ue.last_deep <= _LAPSE_FRAMES * cell.frame_slots)
+    is_deep = ue.last_deep and slot - ue.last_deep <= _LAPSE_FRAMES * cell.frame_slots
+    return bool(is_deep and (ue.is_bulk or ue.backlog >= _LEAST_UPLOAD_BYTES))
 
 
 @kernel
