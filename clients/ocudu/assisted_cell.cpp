@@ -166,13 +166,14 @@ void AssistedCell::raise_buffers(const ul_ran_slice_candidate& slice) {
   }
 }
 
-// The stack divides a slot's free PRBs evenly among the UEs that it grants in a pass.
+// The stack divides a slot's free PRBs evenly among the UEs that it grants in a pass. A grant's
+// PRBs must be in one piece, so it may get fewer.
 unsigned AssistedCell::prbs_for_each(const ul_ran_slice_candidate& slice) const {
   const bwp_configuration& band = config_.params.ul_cfg_common.init_ul_bwp.generic_params;
   const auto used = (*grid_)[slice.get_slot_tx()].ul_res_grid.used_crbs(band, {0, NOF_OFDM_SYM_PER_SLOT_NORMAL_CP});
   unsigned waiting = 0;
   for (const slice_ue& member : slice.get_slice_ues()) waiting += member.pending_ul_newtx_bytes() > 0;
-  return std::min<unsigned>((~used).count(), slice.remaining_rbs()) / std::max(waiting, 1U);
+  return std::min<unsigned>((~used).count(), slice.remaining_rbs()) * 2 / (3 * std::max(waiting, 1U));
 }
 
 void AssistedCell::restore_buffers() {

@@ -12,17 +12,18 @@ from emulator.world.sources.habits import HABITS
 from xapp.common.terminal import print_table
 from xapp.core.measure.misses import USUAL_MISS_SHARE
 
-MIXED, CLOCKS, BESIDE_UPLOAD = "96 mixed habits", "16 clocks", "16 clocks and an upload"
-CELLS = (MIXED, CLOCKS, BESIDE_UPLOAD)
-_MIXED_UES, _LEAST_UPLOAD = 96, 0.9
+_MIXED = {f"{count} mixed habits": count for count in (96, 24)}
+CLOCKS, BESIDE_UPLOAD = "16 clocks", "16 clocks and an upload"
+CELLS = (*_MIXED, CLOCKS, BESIDE_UPLOAD)
+_LEAST_UPLOAD = 0.9
 _STOCK, _ASSISTED = "stock", "assisted"
 
 
 def scenario_of(cell: str, seed: int) -> Scenario:
     """One of `CELLS`."""
-    if cell == MIXED:
+    if cell in _MIXED:
         scenario = load_scenario("ocudu-deadlines", [f"seed={seed}"])
-        like = {"count": _MIXED_UES // len(HABITS)}
+        like = {"count": _MIXED[cell] // len(HABITS)}
         changes = (like | {"traffic": habit()} for habit in HABITS.values())
         return scenario.but(ues=[scenario.ues[0].model_copy(update=each) for each in changes])
     scenario = load_scenario("tight-clocks", [f"seed={seed}", "ues.0.max_delay_ms=8"])
@@ -47,6 +48,7 @@ def _row(cell: str, arm: str, runs: Sequence[Run]) -> list[str]:
         f"{fmean(run.prbs / run.seconds for run in runs):,.0f}",
         f"{fmean(run.upload_bytes / run.seconds for run in runs) / 125e3:.1f}",
         f"{fmean(run.flagged_ues for run in runs):.1f}",
+        f"{sum(run.missed_slots for run in runs):,}",
     ]
 
 
@@ -73,5 +75,6 @@ def keep_deadlines(runner: Runner) -> list[Check]:
         checks += _checks(cell, arms)
     headings = ["", "packets", "missed", "mean, ms", "p99", "p99.9", "grants/s", "PRBs/s"]
     note = "The habits have 15 ms for 99% of their packets, and the clocks 8 ms for 99.9%."
-    print_table("Deadlines", [*headings, "upload, Mb/s", "UEs flagged"], rows, note)
+    headings += ["upload, Mb/s", "UEs flagged", "slots with no decision"]
+    print_table("Deadlines", headings, rows, note)
     return checks

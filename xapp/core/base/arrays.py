@@ -216,6 +216,7 @@ CELL = np.dtype(
         ("last_uplink", "i8"),
         ("uplink_gaps", "i2", (LONGEST_TDD_SLOTS,)),
         ("refusal_shares", "f4", (LONGEST_TDD_SLOTS,)),
+        ("refused_share", "f8"),  # the same, of all its recent grants
         ("mean_uplink_gap", "f8"),
         ("longest_uplink_gap", "i8"),  # lately
         # Of `observe.windows`.

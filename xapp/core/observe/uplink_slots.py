@@ -6,6 +6,7 @@ from xapp.core.base.jit import kernel
 # Every TDD pattern repeats within 20 ms (TS 38.213, 11.1).
 _CYCLE_FRAMES = 2
 _GAPS_AVERAGED = _GRANTS_AVERAGED = 32
+_ALL_GRANTS_AVERAGED = 2048
 _CYCLES_REMEMBERED = 200  # So that a slot which is avoided is tried again some seconds later.
 
 
@@ -32,6 +33,7 @@ def count_grant(cell: Record, slot: int, was_refused: bool) -> None:
     """One of ours. The MAC's answers to SRs crowd the same slots of every cycle."""
     place = _place(cell, slot)
     cell.refusal_shares[place] += (was_refused - cell.refusal_shares[place]) / _GRANTS_AVERAGED
+    cell.refused_share += (was_refused - cell.refused_share) / _ALL_GRANTS_AVERAGED
 
 
 @kernel

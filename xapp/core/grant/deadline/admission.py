@@ -15,6 +15,9 @@ from xapp.core.observe import bulk
 MOST_GRANT_SHARE = 0.5  # Of those that the gNB offers.
 MOST_EMPTY_SHARE = 0.15  # Of the bytes, for grants that find nothing, while an upload wants them.
 
+# A MAC that refuses many grants has run out of something that is not offered, such as PRBs. Between
+# these two shares of refusals, that for deadlines shrinks to a part of itself.
+_USUAL_REFUSALS, _MOST_REFUSALS, _LEAST_PART = 0.05, 0.2, 0.2
 _ADMITTED_UP_TO = 0.85  # So that one which is let in is not shed again at once.
 _REST_FRAMES = 200
 _MOST_CHANGES = 16  # In one review.
@@ -43,7 +46,8 @@ def _expected_grants(ue: Record, cell: Record, doubt: float) -> float:
 
 @kernel
 def _demand_of(ue: Record, cell: Record, grants: float, slot_bytes: float) -> float:
-    demand = grants * cell.grant_spacing / MOST_GRANT_SHARE
+    excess = misses.share_before(cell.refused_share, _USUAL_REFUSALS, _MOST_REFUSALS)
+    demand = grants * cell.grant_spacing / MOST_GRANT_SHARE / (1.0 - excess * (1.0 - _LEAST_PART))
     if not slot_bytes:
         return float(demand)
     empty = max(0.0, grants - 1.0 / ue.burst_gap) if ue.bursts else grants
