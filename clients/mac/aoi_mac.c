@@ -418,7 +418,9 @@ bool aoi_mac_will_indicate(const aoi_mac *mac) {
 
 /* No report shows the time in which a UE prepares a block (N2 of TS 38.214, 6.4), nor the slot in which
  * the gNB decodes it. One more slot turns an age that is counted in whole slots into a true mean. */
-static uint32_t unseen_delay_slots(unsigned numerology) { return (numerology ? numerology : 1) + 2; }
+static uint32_t unseen_delay_slots(const aoi_mac_cell *cell) {
+  return (cell->numerology ? cell->numerology : 1) + 2 + cell->extra_delay_slots;
+}
 
 static void describe_ues(aoi_mac *mac, aoi_indication *in) {
   const bool is_sounding = abs(slots_until(mac, mac->sounded_in)) >= (int32_t)mac->frame_slots;
@@ -431,7 +433,7 @@ static void describe_ues(aoi_mac *mac, aoi_indication *in) {
       if (!who->is_described) {
         mac->attach[in->attach_count++] = (aoi_ue_config){
             .ue_id = id_of(who, group), .queue = AOI_QUEUE_FIFO, .request_period_slots = period,
-            .delivery_delay_slots = unseen_delay_slots(mac->cell.numerology),
+            .delivery_delay_slots = unseen_delay_slots(&mac->cell),
             .set = AOI_QUEUE | AOI_DELIVERY_DELAY_SLOTS | (period ? AOI_REQUEST_PERIOD_SLOTS : 0)};
       }
       if (is_sounding && !isnan(who->sinr_db)) {

@@ -32,6 +32,7 @@ typedef struct aoi_mac_cell {
    * later slots of the run are planned on older news. */
   bool plans_whole_runs;
   bool takes_margins; /* The adapter applies aoi_mac_margin_db. */
+  uint32_t extra_delay_slots; /* How much longer than usual the stack takes to hand on a decoded block. */
 } aoi_mac_cell;
 
 typedef struct aoi_mac_ue {

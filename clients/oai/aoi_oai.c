@@ -33,6 +33,8 @@ enum {
   PRBS_PER_DCI = 24,        /* the scheduler's own rule for the DCIs of a slot */
   LEAST_REQUEST_CQI = 148,  /* it ignores a request under 10 dB */
   MOST_QUIET_GRANTS = 3,
+  /* Its quickest packets take 2.6 ms, and some of those a slot more. */
+  EXTRA_DELAY_SLOTS = 2,
   LONGEST_DECODE_SLOTS = 2,
   POLL_US = 20000
 };
@@ -284,6 +286,7 @@ static aoi_mac_cell describe_cell(gNB_MAC_INST *mac) {
   k2_offset = get_NTN_Koffset(common);
   aoi_mac_cell cell = {.numerology = *common->ssbSubcarrierSpacing, .grants_per_slot = grants_per_slot,
                        .max_ues = MAX_MOBILES_PER_GNB, .takes_margins = true,
+                       .extra_delay_slots = EXTRA_DELAY_SLOTS,
                        .harq_tries = mac->radio_config.disable_harq ? 1 : mac->ul_bler.harq_round_max,
                        .feedback_delay_slots = mac->if_inst->sl_ahead + LONGEST_DECODE_SLOTS};
   pthread_mutex_lock(&mac->sched_lock);

@@ -86,9 +86,15 @@ class Allocator:
                 continue
             room = self._largest_block(now, rnti)
             if stack:
-                rate = lowered[rnti].rate if rnti in lowered else 1.0
+                rate = 1.0
                 if stack.lowers_quiet_mcs:
-                    rate *= self._mcs[rnti].on_grant(now // self._frame_slots, rnti not in own)
+                    rate = self._mcs[rnti].on_grant(now // self._frame_slots, rnti not in own)
+                if rnti in lowered:  # No margin is worth cutting its packet in two.
+                    fitting = min(share * room, free) * rate * lowered[rnti].rate
+                    if fitting < _with_headers(ours[rnti]):
+                        del lowered[rnti]
+                    else:
+                        rate *= lowered[rnti].rate
                 wanted = max(need, _with_headers(wished.get(rnti, 0))) / rate
                 cost = min(share * room, free, _in_prbs(stack, wanted, share))
                 room = max(_LEAST_BYTES, int(cost * rate))

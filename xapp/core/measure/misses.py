@@ -52,9 +52,15 @@ def note_arrival(ue: Record, slot: int) -> None:
 
 
 @kernel
+def handling_slots(ue: Record, cell: Record) -> float:
+    """The part of its delivery delay that lies in the UE and the gNB."""
+    return float(min(ue.delivery_delay, _LONGEST_UNSEEN_SECONDS / cell.slot_seconds))
+
+
+@kernel
 def unseen_slots(ue: Record, cell: Record) -> float:
-    """What a packet's delay has on top of the wait for its slot."""
-    return float(max(1.0, min(ue.delivery_delay, _LONGEST_UNSEEN_SECONDS / cell.slot_seconds)))
+    """What a packet's delay has on top of the wait for its slot: that slot, and its handling."""
+    return 1.0 + handling_slots(ue, cell)
 
 
 @kernel

@@ -49,7 +49,7 @@ def slots_of(ue: Record, cell: Record) -> float:
     if not (ue.target_seconds and cell.mode == ASSIST):
         return float(deadline)
     gap, deviation = (ue.period, 0.0) if ue.period else lateness.usual_gap(ue)
-    beyond = max(0.0, ue.delivery_delay - misses.unseen_slots(ue, cell))
+    beyond = ue.delivery_delay - misses.handling_slots(ue, cell)
     left = ue.target_seconds / cell.slot_seconds - gap - _GAP_DEVIATIONS * deviation - beyond
     if not gap or left < cell.longest_uplink_gap:
         return float(deadline)
