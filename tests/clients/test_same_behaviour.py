@@ -366,6 +366,20 @@ def test_a_margin_stays_with_its_ue_and_a_fallback_has_none(language, new_link):
     assert [margin for *_, margin in link.client.take(3, 4)] == [0] * 4
 
 
+@pytest.mark.parametrize("language", ["Python", "C", pytest.param("C++", marks=pytest.mark.slow)])
+def test_a_new_service_is_told_each_deadline_but_no_bad_one(language, new_link):
+    link = new_link(language)
+    promise = {"max_delay_ms": 5.0, "max_miss_share": 0.001, "is_assisted": False}
+    link.submit(0, attach=[UeConfig(ue_id=1, **promise)])
+    for slot, bad in enumerate([{"max_delay_ms": -1.0}, {"max_miss_share": 0.9}], start=1):
+        link.submit(slot, attach=[UeConfig(ue_id=1, **bad)])
+    link.lose()
+    link.reconnect()
+    link.submit(3)
+    link.answer()
+    assert link.cell.memory().ues == {1: UeConfig(ue_id=1, **promise)}
+
+
 def random_ue(draws):
     optional = {
         "priority": draws.choice([2.0, 5.0, 5.0, -1.0]),
@@ -373,9 +387,6 @@ def random_ue(draws):
         "queue": draws.choice([1, 2]),
         "min_update_bytes": draws.choice([0, 40]),
         "max_age_ms": draws.choice([0.0, 45.0, 45.0, -1.0]),
-        "max_delay_ms": draws.choice([0.0, 5.0, 5.0, 5.0, -1.0]),
-        "max_miss_share": draws.choice([0.001, 0.001, 0.1, 0.9]),
-        "is_assisted": draws.random() < 0.8,
         **draws.choice([{"period_slots": 9}, {"interval_pmf": (0.5, 0.5)}, {"packet_rate": 0.3}]),
     }
     return UeConfig(

@@ -61,6 +61,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
 
     # The robots' target is too tight for their sources, and the meters leave.
     changes = ("timing.plan_slots=5", "ues.0.max_age_ms=15", "ues.6.leaves_in_slot=2000")
+    changes += ("ues.0.max_delay_ms=15",)
     load = ["run", "factory", "--mode", "assist", *(f"--set={change}" for change in changes)]
     load += ["--realtime", "--target", service.grpc, "--cell-id", "watched", "--slots", 240_000]
     options = [

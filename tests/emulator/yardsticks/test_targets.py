@@ -82,13 +82,13 @@ def test_a_ue_that_never_asks_is_polled_in_time_for_its_target():
 
 
 @pytest.mark.slow
-def test_a_target_gets_a_second_chance_and_no_holdout():
+def test_a_tight_target_gets_a_second_chance_and_no_holdout():
     source = "ues.0.traffic={kind: periodic, period_slots: 100, jitter_slots: 6, skip: 0.2}"
     delays = [
         seen("ocudu-events", "assist", source, *changes).result.packet_delay
         for changes in (
-            ("cell.holdout=0.5", "ues.0.max_age_ms=200"),
-            ("cell.holdout=0", "ues.0.max_age_ms=200"),
+            ("cell.holdout=0.5", "ues.0.max_age_ms=60"),
+            ("cell.holdout=0", "ues.0.max_age_ms=60"),
             ("cell.holdout=0",),
             ("cell.holdout=0.5",),
         )
