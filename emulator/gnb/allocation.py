@@ -86,17 +86,16 @@ class Allocator:
                 continue
             room = self._largest_block(now, rnti)
             if stack:
-                rate = 1.0
+                rate, most = 1.0, min(share * room, free)
                 if stack.lowers_quiet_mcs:
                     rate = self._mcs[rnti].on_grant(now // self._frame_slots, rnti not in own)
                 if rnti in lowered:  # No margin is worth cutting its packet in two.
-                    fitting = min(share * room, free) * rate * lowered[rnti].rate
-                    if fitting < _with_headers(ours[rnti]):
+                    if most * rate * lowered[rnti].rate < _with_headers(ours[rnti]):
                         del lowered[rnti]
                     else:
                         rate *= lowered[rnti].rate
                 wanted = max(need, _with_headers(wished.get(rnti, 0))) / rate
-                cost = min(share * room, free, _in_prbs(stack, wanted, share))
+                cost = min(most, _in_prbs(stack, wanted, share))
                 room = max(_LEAST_BYTES, int(cost * rate))
                 costs[rnti] = max(_LEAST_BYTES, int(cost))
                 free -= costs[rnti]

@@ -16,8 +16,8 @@ _FAST_SHARE = 0.4  # Of a full block in every uplink slot.
 _FAST_BLOCKS = 24.0  # More than a few large packets that come together.
 _TURNOVERS, _SHORTEST_FRAMES = 2.0, 25  # More than a video frame, or a burst after an outage.
 _LAPSE_FRAMES = 100  # TCP lets its queue run dry now and then.
-# An upload that is this many blocks behind the leader weighs this many times as much.
 _LEAST_UPLOAD_BYTES = 6000.0  # In a fade blocks are so small that any packet makes a deep queue.
+# An upload that is this many blocks behind the leader weighs this many times as much.
 _MOST_LAG, _MOST_BOOST = 24.0, 4.0
 
 FIELDS = Fields(
