@@ -24,7 +24,8 @@ from xapp.common.terminal import print_table
 from xapp.config.a1_policies import POLICY_TYPE
 from xapp.rmr.frames import Message, encode
 from xapp.rmr.node import TABLE_DATA, TABLE_REQUEST, TABLE_STATE
-from xapp.servers.a1.mediator import HEALTH_ANSWER, HEALTH_REQUEST, POLICY_QUERY, POLICY_REQUEST
+from xapp.servers.a1.mediator import HEALTH_ANSWER, HEALTH_REQUEST, POLICY_REQUEST
+from xapp.servers.a1.queries import POLICY_QUERY
 
 Checks = Iterator[tuple[str, bool]]
 _random = random.Random(1)

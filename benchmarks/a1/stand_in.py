@@ -3,15 +3,18 @@
 import contextlib
 import json
 import queue
+import random
 import socket
 import threading
+import time
 from typing import Any, Self
 
 from xapp.common.addresses import Address
 from xapp.config.a1_policies import POLICY_TYPE
 from xapp.rmr.frames import Message, Reader, encode
 from xapp.rmr.node import TABLE_DATA
-from xapp.servers.a1.mediator import POLICY_ANSWER, POLICY_QUERY, POLICY_REQUEST
+from xapp.servers.a1.mediator import POLICY_ANSWER, POLICY_REQUEST
+from xapp.servers.a1.queries import POLICY_QUERY
 
 _PATIENCE_SECONDS = 30.0
 
@@ -69,12 +72,22 @@ def request(operation: str, instance_id: str, policy: object = None) -> Message:
 
 
 class Mediator:
-    """It answers a query with its `instances`: to `answers_to` if set, else to the asker."""
+    """It answers a query with its `instances`: to `answers_to` if set, else to the asker.
+
+    It reads nothing unless it `is_awake`, takes `delay_seconds` for each instance of an answer, and
+    loses the share `loss` of them.
+    """
 
     def __init__(self) -> None:
         self.instances: dict[str, Any] = {}
         self.queries: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.answers_to: str | None = None
+        self.is_awake = threading.Event()
+        self.is_awake.set()
+        self.delay_seconds = self.loss = 0.0
+        self.asked = 0
+        self.lock = threading.Lock()  # As in one event loop, no change comes between look and send.
+        self._draws = random.Random(1)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._peers: list[Peer] = []
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
@@ -85,9 +98,14 @@ class Mediator:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for each in (self._listener, *(peer.socket for peer in self._peers)):
-            with contextlib.suppress(OSError), each:
-                each.shutdown(socket.SHUT_RDWR)
+        self._end(self._listener)
+        self.hang_up()
+        self.is_awake.set()
+
+    def hang_up(self) -> None:
+        """Break the links that xApps have opened."""
+        while self._peers:
+            self._end(self._peers.pop().socket)
 
     def send_table(self, xapp: str) -> bytes:
         """As the routing manager does. Returns what the xApp says of it."""
@@ -115,6 +133,11 @@ class Mediator:
         assert isinstance(said["handler_id"], str)
         return str(said["status"])
 
+    @staticmethod
+    def _end(connection: socket.socket) -> None:
+        with contextlib.suppress(OSError), connection:
+            connection.shutdown(socket.SHUT_RDWR)
+
     def _accept(self) -> None:
         with contextlib.suppress(OSError):
             while True:
@@ -123,14 +146,22 @@ class Mediator:
 
     def _serve(self, peer: Peer) -> None:
         with contextlib.suppress(OSError):
-            while message := peer.receive():
+            while self.is_awake.wait() and (message := peer.receive()) and self.is_awake.wait():
                 is_query = message.type == POLICY_QUERY
                 if is_query and json.loads(message.payload)["policy_type_id"] == POLICY_TYPE:
-                    for instance_id, policy in list(self.instances.items()):
-                        again = request("CREATE", instance_id, policy)
-                        if self.answers_to:
-                            self._status(self.answers_to, again)
-                        else:
-                            peer.send(again)
+                    self.asked += 1
+                    self._answer(peer)
                 if message.type != POLICY_ANSWER:
                     self.queries.put(message)
+
+    def _answer(self, asker: Peer) -> None:
+        for instance_id in list(self.instances):
+            time.sleep(self.delay_seconds)
+            with self.lock:
+                if instance_id not in self.instances or self._draws.random() < self.loss:
+                    continue
+                again = request("CREATE", instance_id, self.instances[instance_id])
+                if self.answers_to:
+                    self._status(self.answers_to, again)
+                else:
+                    asker.send(again)

@@ -53,13 +53,23 @@ tests:
               summary: The deadline of UE 2 in cell a is missed
               runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
 
-  - name: a missing device alerts once, however many replicas know, and not in a handover
+  - name: a missing device alerts once, however many replicas know, and not in a handover or a stopped cell
     interval: 10s
     input_series:
       - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="crane", instance="x"}', values: 0+10x12}
       - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="crane", instance="y"}', values: 0+10x12}
       - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="agv", instance="x"}', values: _x5 1 stale}
+      - {series: 'aoi_xapp_cell_silence_seconds{cell="a", instance="x"}', values: 0x12}
+      - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="gone", name="p", instance="x"}', values: 1+10x12}
+      - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="gone", name="q", instance="x"}', values: 1+10x12}
     alert_rule_test:
+      - eval_time: 1m
+        alertname: SilentCell
+        exp_alerts:
+          - exp_labels: {severity: critical, cell: gone}
+            exp_annotations:
+              summary: Cell gone has stopped sending indications
+              runbook_url: docs/how-to/troubleshoot.md#silentcell
       - eval_time: 1m
         alertname: MissingDevice
         exp_alerts:
@@ -216,7 +226,24 @@ tests:
     input_series:
       - {series: 'aoi_xapp_a1_in_step{instance="x"}', values: 0x7}
       - {series: 'aoi_xapp_a1_in_step{instance="y"}', values: 0 0 1x5}
+      - {series: 'aoi_xapp_a1_in_step{instance="z"}', values: 0x7}
+      - {series: 'aoi_xapp_a1_unconfirmed_policies{instance="z"}', values: 2x7}
+      - {series: 'aoi_xapp_config_in_force{instance="x"}', values: 1 0x6}
     alert_rule_test:
+      - eval_time: 6m
+        alertname: PoliciesUnconfirmed
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The A1 mediator has not confirmed 2 of the policies; they stay in force
+              runbook_url: docs/how-to/troubleshoot.md#policiesunconfirmed
+      - eval_time: 6m
+        alertname: ConfigNotInForce
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: x}
+            exp_annotations:
+              summary: x could not take all of its new configuration, and runs on the old
+              runbook_url: docs/how-to/troubleshoot.md#confignotinforce
       - {eval_time: 1m, alertname: PoliciesOutOfStep}
       - eval_time: 6m
         alertname: PoliciesOutOfStep

@@ -26,9 +26,11 @@ groups:
           summary: "The deadline of UE {{ $labels.ue }} in cell {{ $labels.cell }} is {{ with $labels.reason }}unreachable: {{ . }}{{ else }}missed{{ end }}"
           runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
 
-      # Replicas that share a store all report it.
+      # Replicas that share a store all report it. A cell that has stopped has one alert of its own.
       - alert: MissingDevice
-        expr: max by (cell, name) (aoi_xapp_device_missing_aoi_seconds)
+        expr: |
+          max by (cell, name) (aoi_xapp_device_missing_aoi_seconds)
+          and on (cell) aoi_xapp_cell_silence_seconds < 10
         for: 30s
         labels: {severity: warning, cause: missing}
         annotations:
@@ -58,12 +60,13 @@ groups:
           summary: "Cell {{ $labels.cell }} has no decision in time in over 5% of its slots"
           runbook_url: docs/how-to/troubleshoot.md#decisionsmissed
 
-      # A cell that moved is still silent on its old replica. One that expired has no series left.
+      # A cell that has just moved is silent on its old replica. One that expired has no series left,
+      # but for those of its missing devices.
       - alert: SilentCell
         expr: |
           min by (cell) (aoi_xapp_cell_silence_seconds) > 10
           or (
-            group by (cell) (last_over_time(aoi_xapp_cell_silence_seconds[1h]))
+            group by (cell) (last_over_time(aoi_xapp_cell_silence_seconds[1h]) or aoi_xapp_device_missing_aoi_seconds)
             unless group by (cell) (aoi_xapp_cell_silence_seconds)
           )
         for: 30s
@@ -105,12 +108,29 @@ groups:
           runbook_url: docs/how-to/troubleshoot.md#notregistered
 
       - alert: PoliciesOutOfStep
-        expr: aoi_xapp_a1_in_step == 0
+        expr: aoi_xapp_a1_in_step == 0 unless aoi_xapp_a1_unconfirmed_policies > 0
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot ask the A1 mediator for its policies; the saved ones stay in force"
           runbook_url: docs/how-to/troubleshoot.md#policiesoutofstep
+
+      # Replicas that share a store all report the same.
+      - alert: PoliciesUnconfirmed
+        expr: max(aoi_xapp_a1_unconfirmed_policies) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The A1 mediator has not confirmed {{ $value }} of the policies; they stay in force"
+          runbook_url: docs/how-to/troubleshoot.md#policiesunconfirmed
+
+      - alert: ConfigNotInForce
+        expr: aoi_xapp_config_in_force == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not take all of its new configuration, and runs on the old"
+          runbook_url: docs/how-to/troubleshoot.md#confignotinforce
 
       # A RIC scrapes all pods under one job, so a target is also known by its pod or its metrics.
       - alert: ServiceDown

@@ -3,6 +3,7 @@
 import json
 import os
 import threading
+from datetime import UTC, datetime
 
 import pytest
 
@@ -11,9 +12,16 @@ from emulator.runs.local_service import LocalService
 from tests.support import ROOT, command, eventually, http, refused_start, run_bundled
 from xapp import Indication, Reception, Sounding, UeConfig
 from xapp.cli.replay import replay
+from xapp.config.options import Config
+from xapp.host.cells import Cells
+from xapp.host.decider import Decider
+from xapp.host.telemetry import Telemetry
 from xapp.recording import format as recording
+from xapp.recording.files import read_records
 from xapp.recording.recorder import MOST_QUEUED_BYTES, Recorder
 from xapp.rpc import Client, wire
+from xapp.store.base import Entry
+from xapp.store.saved import DEVICE, Saved, key_of
 
 pytestmark = pytest.mark.xdist_group("replay")
 
@@ -97,7 +105,7 @@ def test_replay_reproduces_every_decision(recorded):
 def test_replay_notices_when_a_decision_differs(recorded, tmp_path, event):
     with (tampered := tmp_path / "tampered").open("wb") as file:
         file.write(recording.PREAMBLE)
-        for record in recording.read_records(recorded[0]):
+        for record in read_records(recorded[0]):
             if not isinstance(record, dict):
                 file.write(recording.slot_record(*record))
             elif record["event"] != event:
@@ -186,7 +194,53 @@ def test_a_recording_of_format_1_replays():
 
 def test_other_files_are_named_and_left_alone(tmp_path):
     (notes := tmp_path / "notes").write_text("mine")
-    (newer := tmp_path / "newer").write_bytes(recording.MAGIC + (2).to_bytes(4, "little"))
+    (newer := tmp_path / "newer").write_bytes(recording.MAGIC + (3).to_bytes(4, "little"))
     assert "is not a recording" in refused_start("--record", notes)
     assert notes.read_text() == "mine"
-    assert "has format version 2" in command("aoi-xapp", "replay", newer, check=False).stderr
+    assert "has format version 3" in command("aoi-xapp", "replay", newer, check=False).stderr
+
+
+@pytest.mark.slow
+def test_a_recording_that_rotates_keeps_its_end_within_its_size_across_a_crash(tmp_path):
+    file = tmp_path / "run"
+    options = "--record", str(file), "--record-max-mib", "0.3", "--record-rotate"
+    with LocalService(*options) as first:
+        run_bundled("paper", slots=200, target=first.grpc)
+        eventually(lambda: replay(file, None, 0).decisions == 200)
+        first.process.kill()
+    with file.open("ab") as crashed:
+        crashed.write(b"half")
+    with LocalService(*options) as second:
+        run_bundled("paper", slots=100, target=second.grpc)
+        eventually(lambda: replay(file, None, 0).decisions == 300)
+        findings = replay(file, None, 0)
+        assert (findings.different, len(findings.broken_parts)) == (0, 1)
+        began = datetime.now(UTC)
+        run_bundled("paper", slots=5000, target=second.grpc, cell_id="long")
+        assert metric(second, "recording_dropped_total") == 0
+    assert 0.25 * 2**20 < sum(each.stat().st_size for each in tmp_path.iterdir()) <= 0.3 * 2**20
+    lines = list(map(json.loads, command("aoi-xapp", "replay", file, "--dump").stdout.splitlines()))
+    slots = [int(line["indication"]["slot"]) for line in lines if "indication" in line]
+    assert slots == list(range(slots[0], 5000))
+    times = [datetime.fromisoformat(line["time"]) for line in lines]
+    assert began < min(times) < max(times) < datetime.now(UTC)
+    findings = replay(file, None, 0)
+    assert findings.resumed_different < findings.resumed_decisions / 2 > len(slots) / 4
+    assert "rotated out" in command("aoi-xapp", "replay", file).stdout
+
+
+def test_what_all_cells_share_is_recorded_once(tmp_path):
+    saved = Saved()
+    for number in range(200):
+        entry = Entry(key_of(DEVICE, f"device-{number}"), '{"priority": 50}', number)
+        saved.take_in(entry, thoroughly=True)
+    cells, recorder = Cells(Config(), saved), Recorder(tmp_path / "run", 2**30)
+    cells.record_to(recorder)
+    decider = Decider(cells, Telemetry(), Config().limits)
+    ues = [UeConfig(ue_id=1), UeConfig(ue_id=2, name="device-7")]
+    for cell_id in "abc":
+        decider.decide(wire.encode_indication(Indication(cell_id, 0, attach=ues)), None)
+    recorder.close()
+    assert (tmp_path / "run").read_bytes().count(b"device-199") == 1
+    findings = replay(tmp_path / "run", None, 1)
+    assert (findings.decisions, findings.different) == (3, 0)

@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import pytest
 
@@ -11,9 +12,9 @@ from xapp.store.saved import Saved
 class Host:
     """Cells on a clock that the test moves."""
 
-    def __init__(self):
+    def __init__(self, **config):
         self.now = 0.0
-        self.cells = Cells(Config(), Saved(), clock=lambda: self.now)
+        self.cells = Cells(Config(**config), Saved(), clock=lambda: self.now)
 
     def send(self, slot, stream=None, **fields):
         return self.cells.schedule(Indication("a", slot, want_estimates=True, **fields), stream)
@@ -96,3 +97,25 @@ def test_a_wrapping_clock_is_not_stuck_after_a_long_pause(host):
     host.now = 7.0
     decision = host.send(7000)
     assert (decision.error, decision.needs_config) == (None, True)
+
+
+def test_an_idle_ue_that_the_gnb_vouches_for_stays_and_is_not_blamed_on_the_radio(host):
+    host.send(0, attach=[UeConfig(ue_id=n, period_slots=100) for n in (1, 2)])
+    host.send(1, sounding=Sounding([1], sinr_db=[20.0]))
+    for host.now in range(1, 90):
+        host.send(host.now * 1000, sounding=Sounding([1], sinr_db=[math.nan]))
+        host.expire()
+    (ue,) = host.cells.hosted["a"].cell.snapshot().ues
+    assert (ue["id"], ue["unsounded_slots"]) == (1, 0)
+
+
+@pytest.mark.parametrize(("detach", "age_seconds"), [([], 83), ([1], 0)])
+def test_a_listed_device_that_expired_is_as_old_as_it_is_unless_it_had_left(detach, age_seconds):
+    host = Host(cells={"a": {"ues": [{"ue_id": 1, "name": "robot"}]}})
+    host.send(0, attach=[UeConfig(ue_id=1)])
+    for host.now in range(1, 83):
+        host.send(host.now * 1000, detach=detach if host.now == 80 else [])
+        host.expire()
+    assert host.cells.missing.get("robot")
+    (age,) = host.send(83_000, sounding=Sounding([1], [0.5])).estimates.aoi
+    assert round(age / 1000) == age_seconds

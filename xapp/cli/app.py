@@ -2,7 +2,9 @@
 
 import json
 import os
+import signal
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -53,6 +55,9 @@ def serve(
         str | None,
         _setting("rmr", "Take A1 policies over RMR at HOST:PORT, and routes at the next port."),
     ] = None,
+    rmr_peers: Annotated[
+        str | None, _setting("rmr-peers", "The only addresses or networks that may connect to it.")
+    ] = None,
     a1_sync_seconds: Annotated[
         float | None, _setting("a1-sync-seconds", "How long the A1 mediator has to answer a query.")
     ] = None,
@@ -69,7 +74,10 @@ def serve(
     calibration: Annotated[Path | None, _setting("calibration", "SINR-to-reliability CSV.")] = None,
     record: Annotated[Path | None, _setting("record", "Record to this file, for `replay`.")] = None,
     record_max_mib: Annotated[
-        float | None, _setting("record-max-mib", "Stop recording at this size.")
+        float | None, _setting("record-max-mib", "The most that the recording may take.")
+    ] = None,
+    record_rotate: Annotated[
+        bool | None, _setting("record-rotate", "At that size, drop the oldest part and go on.")
     ] = None,
     ue_idle_seconds: Annotated[
         float | None, _setting("ue-idle-seconds", "Forget an unheard UE after this.")
@@ -99,19 +107,20 @@ def serve(
         bool, typer.Option("--check", help="Validate the configuration and its files, and exit.")
     ] = False,
 ) -> None:
-    """Run the scheduler until SIGTERM or Ctrl-C."""
+    """Run the scheduler until SIGTERM or Ctrl-C. SIGHUP reads its files again."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # No file has been read yet.
     from xapp.servers import service
 
     options = {k: value for k, value in context.params.items() if k not in ("config", "check")}
     group: Any = context.parent and context.parent.command
     known = [each.name for command in group.commands.values() for each in command.params]
     notes = list(unknown_variables(os.environ, {*known, "json"} - {"check"}))
-    loaded = load_config(config, options, os.environ)
+    read_config = partial(load_config, config, options, os.environ)
     if check:
-        service.check(loaded, notes)
+        service.check(read_config(), notes)
         typer.echo("The configuration is valid.")
     else:
-        service.serve(loaded, notes)
+        service.serve(read_config, notes)
 
 
 @app.command()

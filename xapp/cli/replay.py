@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,14 @@ from xapp.core.base.units import TimedUeConfig
 from xapp.core.cell.cell import Cell
 from xapp.core.grant.policies import POLICIES
 from xapp.files.schema import no_such_policy
-from xapp.recording.format import BrokenRecordError, read_records
+from xapp.recording.files import read_records, read_timed
+from xapp.recording.format import BrokenRecordError
 from xapp.rpc import wire
 from xapp.rpc.generated import scheduler_pb2 as pb
 
 # Another machine's math library may round the last digit of a weight differently.
 _WEIGHT_TOLERANCE = 1e-9
+_UNIX_EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 @dataclass
@@ -57,6 +60,10 @@ class Findings:
     warnings: dict[str, dict[str, str]] = field(default_factory=dict)  # By cell, then reason.
     # The policies that it used and that have changed since, with the version that it was made by.
     other_versions: dict[str, int] = field(default_factory=dict)
+    # Of cells whose start has been rotated out. They are counted apart, as they cannot be exact.
+    resumed_decisions: int = 0
+    resumed_different: int = 0
+    broken_parts: list[str] = field(default_factory=list)
 
 
 class _Replay:
@@ -69,35 +76,31 @@ class _Replay:
         self._cells: dict[str, Cell] = {}
         self._may_restart = False
         self._versions: dict[str, int] = {}
+        self._is_resumed: dict[str, bool] = {}
+        self._shared: tuple[dict[str, UeConfig], dict[str, Any]] | None = None  # By device.
 
     def event(self, fields: dict[str, Any]) -> None:
         findings, cell = self.findings, self._cells.get(fields["cell"])
+        if cell:
+            self._change(cell, fields)
         match fields["event"]:
-            case "start":
-                findings.release = fields["release"]
-                self._versions = fields.get("versions", {})
-                self._budget = Budget(Limits(**fields["limits"]))
-                self._curve = _load(ReliabilityCurve, fields["curve"])
-            case "cell_added":
+            case "start" | "part" if fields["event"] == "start" or not findings.release:
+                self._start(fields)
+            case "devices" if self._shared is None:
+                overrides = {name: _ue(config) for name, config in fields["overrides"].items()}
+                self._shared = overrides, _intents({"devices": fields["intents"]}).devices
+            case "cell_added" | "cell_resumed" if fields["event"] == "cell_added" or not cell:
                 self._add(fields)
+            case "broken":
+                findings.broken_parts.append(fields["cause"])
             case "may_restart":
                 self._may_restart = True
-            case "override" if cell:
-                findings.overrides += 1
-                settings = fields["settings"]
-                is_ue = "ue_id" in settings
-                cell.override(_ue(settings) if is_ue else self._forced(CellConfig(**settings)))
             case "device_override":
                 findings.overrides += 1
-                for each in self._cells.values():
-                    each.override_device(fields["name"], _ue(fields["settings"]))
+                self._override_device(fields["name"], _ue(fields["settings"]))
             case "intents":
                 findings.overrides += 1
                 self._intend(fields["cell"], fields["subject"], fields["intents"])
-            case "ues_expired" if cell:
-                cell.expire([ue_id for ue_id in fields["ue_ids"] if cell.ue_settings(ue_id)])
-            case "cell_expired" if cell:
-                self._cells.pop(fields["cell"]).close()
             case "gap":
                 findings.has_gaps = True
                 findings.dropped += fields["dropped"]
@@ -114,23 +117,64 @@ class _Replay:
             return  # Its start was lost in a gap.
         indication = wire.decode_indication(request)
         replayed = cell.schedule(indication, may_restart=may_restart)
-        findings.decisions += 1
+        is_resumed = self._is_resumed[recorded.cell_id]
         name = cell.settings.policy
         if (
             not findings.policy
             and (made_by := self._versions.get(name, 1)) != POLICIES[name].version
         ):
             findings.other_versions[name] = made_by
-        if (findings.policy or name in findings.other_versions) and replayed.error is None:
+        follows_recorded = findings.policy or name in findings.other_versions or is_resumed
+        if follows_recorded and replayed.error is None:
             cell.adopt(indication, recorded.grants)
         for warning in replayed.warnings:
             findings.warnings.setdefault(recorded.cell_id, {})[warning.reason] = warning.message
-        if difference := self._compare(recorded, replayed):
+        difference = self._compare(recorded, replayed, bool(findings.policy or is_resumed))
+        if is_resumed and not findings.policy:
+            findings.resumed_decisions += 1
+            findings.resumed_different += difference is not None
+            return
+        findings.decisions += 1
+        if difference:
             findings.different += 1
             if len(findings.differences) < self._most_listed:
                 findings.differences.append(difference)
 
+    def _change(self, cell: Cell, fields: dict[str, Any]) -> None:
+        match fields["event"]:
+            case "override":
+                self.findings.overrides += 1
+                settings = fields["settings"]
+                is_ue = "ue_id" in settings
+                cell.override(_ue(settings) if is_ue else self._forced(CellConfig(**settings)))
+            case "presets":
+                self.findings.overrides += 1
+                cell.preset(_layer(fields["presets"]))
+            case "ues_reconfigured":
+                cell.reconfigure(fields["ue_ids"])
+            case "ues_expired":
+                attached = [ue_id for ue_id in fields["ue_ids"] if cell.ue_settings(ue_id)]
+                cell.expire(attached, fields.get("keeps_listed", False))
+            case "cell_expired":
+                self._cells.pop(fields["cell"]).close()
+
+    def _start(self, fields: dict[str, Any]) -> None:
+        """A recording that rotates may hold several runs of the service."""
+        self.findings.release, self.findings.is_complete = fields["release"], False
+        self._versions = fields.get("versions", {})
+        self._budget = Budget(Limits(**fields["limits"]))
+        self._curve = _load(ReliabilityCurve, fields["curve"])
+        self._cells, self._shared = {}, None
+
+    def _override_device(self, name: str, config: UeConfig) -> None:
+        if self._shared:
+            self._shared[0][name] = config
+        for each in self._cells.values():
+            each.override_device(name, config)
+
     def _intend(self, cell_id: str, subject: int | str | None, plain: list[Any]) -> None:
+        if self._shared and isinstance(subject, str):
+            self._shared[1][subject] = _ranked(plain)
         for each, cell in self._cells.items():
             if each == cell_id or isinstance(subject, str):
                 cell.intend(subject, _ranked(plain))
@@ -138,25 +182,27 @@ class _Replay:
     def _add(self, fields: dict[str, Any]) -> None:
         overrides = _layer(fields["overrides"])
         overrides.cell = self._forced(overrides.cell)
+        intents = _intents(fields.get("intents", {}))
+        self._is_resumed[fields["cell"]] = fields["event"] == "cell_resumed"
+        if self._shared:
+            overrides.devices, intents.devices = self._shared
         self._cells[fields["cell"]] = Cell(
             budget=self._budget,
             curve=self._curve,
             presets=_layer(fields["presets"]),
             overrides=overrides,
-            intents=_intents(fields.get("intents", {})),
+            intents=intents,
             memory=fields["memory"] and _load(Memory, fields["memory"]),
         )
 
     def _forced(self, overrides: CellConfig) -> CellConfig:
         return replace(overrides, policy=self.findings.policy or overrides.policy)
 
-    def _compare(self, recorded: Decision, replayed: Decision) -> Difference | None:
+    def _compare(self, recorded: Decision, replayed: Decision, is_loose: bool) -> Difference | None:
         if replayed.error is not None:
             return Difference(recorded.cell_id, recorded.slot, recorded.grants[0].ue_ids, [])
         for old, new in zip(recorded.grants, replayed.grants, strict=True):
-            is_same = (
-                set(old.ue_ids) == set(new.ue_ids) if self.findings.policy else _equal(old, new)
-            )
+            is_same = set(old.ue_ids) == set(new.ue_ids) if is_loose else _equal(old, new)
             if not is_same:
                 return Difference(recorded.cell_id, old.slot, old.ue_ids, new.ue_ids)
         return None
@@ -222,17 +268,24 @@ def replay(path: Path, policy: str | None, most_listed: int) -> Findings:
 
 
 def dump(path: Path) -> None:
-    """Print each record as a line of JSON."""
+    """Print each record as a line of JSON, with its time if the format has one."""
     try:
-        for record in read_records(path):
+        for time_us, record in read_timed(path):
             if not isinstance(record, dict):
                 record = {
                     "indication": _as_dict(pb.Indication, record[0]),
                     "decision": _as_dict(pb.Decision, record[1]),
                 }
-            print(json.dumps(record))
+            print(json.dumps(_time_field(time_us) | record))
     except BrokenRecordError as error:
         print(json.dumps({"event": "broken", "cause": str(error)}))
+
+
+def _time_field(time_us: int | None) -> dict[str, Any]:
+    if time_us is None:
+        return {}
+    moment = _UNIX_EPOCH + timedelta(microseconds=time_us)
+    return {"time": moment.isoformat(timespec="microseconds")}
 
 
 def _as_dict(kind: Any, data: bytes) -> object:
@@ -251,8 +304,16 @@ def print_findings(findings: Findings) -> None:
         print(
             f"{different:,} of {total:,} decisions differ from release {quoted(findings.release)}."
         )
-    else:
+    elif total or not findings.resumed_decisions:
         print(f"All {total:,} decisions were reproduced.")
+    if resumed := findings.resumed_decisions:
+        print(
+            f"The start of some cells has been rotated out, so their replay cannot be exact. It "
+            f"chose the same UEs in {resumed - findings.resumed_different:,} of their {resumed:,} "
+            "decisions."
+        )
+    for cause in findings.broken_parts:
+        print(f"An earlier part was replayed only up to a fault: {quoted(cause)}")
     for name, version in findings.other_versions.items():
         print(
             f"It was made by another version of {name}: {version!s:.20}, and this is "

@@ -186,6 +186,8 @@ def _print_policies(policies: list[dict[str, Any]]) -> None:
         here = sum(each["cell_id"] is not None for each in saved)
         print(f"A1 policies: {len(saved)}, of which {here} apply here.")
     for each in policies:
+        if each.get("unconfirmed"):
+            print(f"unconfirmed: policy {quoted(each['instance_id'])}: it stays in force")
         if each["refusal"]:
             print(f"refused: policy {quoted(each['instance_id'])}: {_printable(each['refusal'])}")
         elif each["target_met"] is False:

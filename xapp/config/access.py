@@ -54,8 +54,9 @@ def _digest(token: bytes) -> bytes:
 class Access:
     """Once any token is set, nothing but the probes is open without being asked to be."""
 
-    def __init__(self, config: Config) -> None:
-        self.tls = _load_tls(config)
+    def __init__(self, config: Config, tls: Tls | None = None) -> None:
+        self.tls = tls or _load_tls(config)
+        self.version = 0
         self.public_metrics = config.public_metrics
         self._insecure = config.insecure
         self._roles: dict[bytes, Role] = {}
@@ -71,6 +72,10 @@ class Access:
             self.http_needs_token and not self.needs_certificate
         )
         self.is_open = not (self.http_needs_token or self.needs_certificate)
+
+    def become(self, newer: "Access") -> None:
+        """Take another's tokens. A new `version` tells open streams to be checked again."""
+        vars(self).update(vars(newer), version=self.version + 1)
 
     def role_of(self, authorization: bytes) -> Role | None:
         """The role of an `authorization` header. Its time does not depend on the token."""

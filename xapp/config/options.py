@@ -92,6 +92,7 @@ class Config(Strict):
     address_file: FilePath | None = None
     appmgr: str | None = None
     rmr: str | None = None
+    rmr_peers: str | None = None
     a1_sync_seconds: Seconds = 5.0
     socket: FilePath | None = None
     socket_mode: str = "660"
@@ -99,6 +100,7 @@ class Config(Strict):
     calibration: FilePath | None = None
     record: FilePath | None = None
     record_max_mib: Annotated[float, Field(ge=0.1, le=1e9), REAL] = 1024.0
+    record_rotate: bool = False
     ue_idle_seconds: Seconds = 60.0
     cell_idle_seconds: Seconds = 300.0
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -119,6 +121,7 @@ class Config(Strict):
     devices: dict[str, UeOverrides] = {}
 
     _source: str = "the configuration"
+    _has_file_settings: bool = False
 
     @property
     def source(self) -> str:
@@ -126,9 +129,19 @@ class Config(Strict):
         return self._source
 
     @property
+    def has_file_settings(self) -> bool:
+        """Whether that file sets anything."""
+        return self._has_file_settings
+
+    @property
     def has_rmr(self) -> bool:
         """A RIC's routing manager stalls on an xApp that has registered and does not listen."""
         return bool(self.rmr or self.appmgr)
+
+    @field_validator("rmr_peers", mode="before")
+    @classmethod
+    def _join_peers(cls, peers: object) -> object:
+        return ",".join(map(str, peers)) if isinstance(peers, list) else peers
 
     @field_validator("socket_mode")
     @classmethod
@@ -170,7 +183,7 @@ def load_config(
     The file in turn wins over the `environment`'s defaults, which are for an image to set.
     """
     config = Config() if path is None else load_yaml(path, Config, section="controls")
-    config._source = str(path)
+    config._source, config._has_file_settings = str(path), bool(config.model_fields_set)
     given = {name: value for name, value in options.items() if value is not None}
     of_cells = {name: given.pop(name) for name in _CELL_OPTIONS if name in given}
     defaults = {

@@ -48,6 +48,14 @@ class Presets:
         """The presets for one cell."""
         return self._listed.get(cell_id, self._default)
 
+    def reuse(self, old: "Presets") -> None:
+        """Take the very layers of `old` where they are equal, which shows what has not changed."""
+        if self._default == old._default:
+            self._default = old._default
+        for cell_id, layer in self._listed.items():
+            if layer == old.of(cell_id):
+                self._listed[cell_id] = old.of(cell_id)
+
     def _layer(self, cell_id: str, listed: ListedCell) -> Layer:
         place = f"{self._file}: cells.{cell_id}"
         self._check(listed.config(), place)

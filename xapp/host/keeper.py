@@ -5,8 +5,8 @@ import contextlib
 import json
 import time
 import weakref
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from xapp.common import logs
@@ -21,7 +21,7 @@ from xapp.store.saved import (
     DEVICE,
     GNB,
     HOME,
-    MISSING,
+    PRESENT,
     RATES,
     Saved,
     Subject,
@@ -35,9 +35,8 @@ _SAVE_SECONDS = 0.5
 _RATES_SECONDS = 10.0
 _TIDY_SECONDS = 3600.0
 _WAIT_SECONDS = 3.0
-_MISSING_PER_ROUND = 100
 # A large cell under churn is saved less often, so that saving stays a small share of the time.
-_SECONDS_PER_UE = 0.002
+SECONDS_PER_UE = 0.002
 
 
 class TooManyOverridesError(UserError):
@@ -65,7 +64,6 @@ class Keeper:
         pacer: Pacer,
     ) -> None:
         self.saved = saved
-        self.replica = ""  # How other replicas name this one to an operator.
         self._cells = cells
         self._pacer = pacer
         self._follower = follower = Follower(store, saved, cells.override, cells.intend, pacer)
@@ -124,18 +122,31 @@ class Keeper:
 
     async def follow(self) -> None:
         """Pick up other replicas' writes, for ever."""
-        tidy_due = 0.0
         while True:
             await asyncio.sleep(_POLL_SECONDS)
             with contextlib.suppress(StoreError):
-                async with self._turn:
-                    await self._follower.catch_up()
-                    if time.monotonic() >= tidy_due:
-                        tidy_due = time.monotonic() + _TIDY_SECONDS
-                        in_use = {
-                            key_of(k, c) for c in self._cells.hosted for k in (GNB, RATES, HOME)
-                        }
-                        await self._follower.forget_old_cells(in_use)
+                await self.catch_up()
+
+    async def catch_up(self) -> None:
+        """Pick them up now. Raises `StoreError`."""
+        async with self._turn:
+            await self._follower.catch_up()
+
+    async def put(self, key: str, pieces: Iterable[str]) -> None:
+        """Write a value whatever the key holds, and read it back. Raises `StoreError`."""
+        await self._write(key, pieces)
+        await self.catch_up()
+
+    async def tidy(self) -> None:
+        """Drop the entries that are of no more use, for ever."""
+        while True:
+            with contextlib.suppress(StoreError):
+                kinds = GNB, RATES, HOME, PRESENT
+                in_use = {key_of(kind, cell_id) for cell_id in self._cells.hosted for kind in kinds}
+                for entry in await self._follower.find_old(in_use):
+                    async with self._turn:
+                        await self._follower.prune(entry)
+            await asyncio.sleep(_TIDY_SECONDS)
 
     async def save_cells(self) -> None:
         """Save what the gNBs declare and what is learned, for ever."""
@@ -168,19 +179,8 @@ class Keeper:
         with contextlib.suppress(StoreError):
             for cell_id, hosted in list(self._cells.hosted.items()):
                 await self._pacer.give_way()
-                await self._save(cell_id, hosted.cell, hosted.indications, now)
-            for name in self._cells.missing.to_save(now)[:_MISSING_PER_ROUND]:
-                await self._save_missing(name)
-
-    async def _save_missing(self, name: str) -> None:
-        missing = self._cells.missing
-        async with self._turn:
-            absence = missing.get(name)
-            if absence or name in self.saved.missing:
-                value = json.dumps(asdict(absence) if absence else {})
-                await self._follower.write(key_of(MISSING, name), value, None)
-                await self._follower.catch_up()
-            missing.mark_saved(name, absence)
+                if self._cells.hosted.get(cell_id) is hosted:
+                    await self._save(cell_id, hosted.cell, hosted.indications, now)
 
     async def _save(self, cell_id: str, cell: Cell, indications: int, now: float) -> None:
         progress = self._progress.setdefault(cell, _Progress())
@@ -195,14 +195,12 @@ class Keeper:
         if settings_are_due:
             await self._write(key_of(GNB, cell_id), declared_json(memory))
             progress.version = version
-            progress.settings_due = now + len(memory.ues) * _SECONDS_PER_UE
-        if memory.rates or memory.habits or key_of(RATES, cell_id) in self.saved.entries:
+            progress.settings_due = now + len(memory.ues) * SECONDS_PER_UE
+        if memory.has_lessons or key_of(RATES, cell_id) in self.saved.entries:
             await self._write(key_of(RATES, cell_id), rates_json(memory))
-        if rates_are_due:
-            await self._write(key_of(HOME, cell_id), iter([json.dumps({"replica": self.replica})]))
         progress.indications, progress.rates_due = indications, now + _RATES_SECONDS
 
-    async def _write(self, key: str, pieces: Iterator[str]) -> None:
+    async def _write(self, key: str, pieces: Iterable[str]) -> None:
         text = []
         for piece in pieces:
             text.append(piece)

@@ -15,11 +15,12 @@ from xapp.common.logs import RateLimitedLog
 from xapp.common.pacing import Pacer
 from xapp.rmr.frames import LONGEST_SOURCE, FrameError, Message, Oversized
 from xapp.rmr.links import Link, connect, until_readable
+from xapp.rmr.peers import Peers
 from xapp.rmr.routes import Routes, Verdict, records_of
 from xapp.rmr.settings import Settings, read_seed
 
 TABLE_DATA, TABLE_REQUEST, TABLE_STATE = 20, 21, 22
-DROPS = ("not_rmr", "too_large", "unknown_type", "stalled", "too_many_connections")
+DROPS = ("not_rmr", "too_large", "unknown_type", "stalled", "too_many_connections", "not_allowed")
 
 # While gNBs are calling, all that has not proved useful shares this much of the time. So far fewer
 # than one decision in a hundred can meet it. The credit lets a route table through at once.
@@ -73,6 +74,9 @@ class Node:
         if settings.seed_table:
             read_seed(settings.seed_table, self.routes)
         self.on_drop: Mapping[str, Callable[[], None]] = {}  # By reason, for each of `DROPS`.
+        self.on_lost_link: Callable[[], None] = lambda: None  # Of one that has been of use.
+        self._peers = settings.peers
+        self._accepted: dict[Link, str] = {}  # With the host of each.
         self.tables = 0  # Those that have come over the wire, and were good.
         self.links: dict[Link, asyncio.Task[None]] = {}
         self._opened: dict[tuple[Address, str], Link] = {}  # By peer, and by our name to it.
@@ -102,6 +106,13 @@ class Node:
             await asyncio.gather(*serving, return_exceptions=True)
             for port in self._data_ports + self._route_ports:
                 port.close()
+
+    def admit_only(self, peers: Peers) -> None:
+        """Replace the allowed peers, and hang up on those that no longer are."""
+        self._peers = peers
+        for link, host in self._accepted.items():
+            if not peers.allows(host) and link in self.links:
+                self.links[link].cancel()
 
     async def send(self, message: Message) -> list[Link]:
         """Send by the route table. Returns the links that took it, or raises `OSError`."""
@@ -142,7 +153,12 @@ class Node:
             await self._wary.give_way()
             try:
                 peer, origin = port.accept()
-                self._serve(peer, str(Address(*origin[:2])), self.name, handlers)
+                name = str(Address(*origin[:2]))
+                if self._peers.allows(origin[0]):
+                    self._accepted[self._serve(peer, name, self.name, handlers)] = origin[0]
+                else:
+                    peer.close()
+                    self._drop("not_allowed", name, "it is not among --rmr-peers")
             except BlockingIOError:
                 await until_readable(port)
             except OSError:  # Such as too many open files.
@@ -154,7 +170,9 @@ class Node:
         if len(self.links) >= self._most_connections:  # Whoever is of use to us keeps a place.
             idlest = min(self.links, key=lambda link: (link.useful_at, link.opened_at))
             self.links.pop(idlest).cancel()
-            self._drop("too_many_connections", idlest, "it has made room for a newer connection")
+            self._drop(
+                "too_many_connections", idlest.name, "it has made room for a newer connection"
+            )
         link = Link(peer, name, source, self._most_frame_bytes, self._pacer_of)
         task = self.links[link] = asyncio.create_task(self._listen_to(link, handlers))
         task.add_done_callback(partial(self._forget, link))
@@ -166,6 +184,9 @@ class Node:
     def _forget(self, link: Link, _: object) -> None:
         link.close()
         self.links.pop(link, None)
+        self._accepted.pop(link, None)
+        if link.useful_at:
+            self.on_lost_link()
         self._opened = {key: each for key, each in self._opened.items() if each is not link}
 
     async def _listen_to(self, link: Link, handlers: Mapping[int, Handler]) -> None:
@@ -175,10 +196,12 @@ class Node:
                     link.was_useful = await self._handle(found, link, handlers)
                     link.useful_at = time.monotonic() if link.was_useful else link.useful_at
             except FrameError as error:
-                self._drop("not_rmr", link, str(error))
+                self._drop("not_rmr", link.name, str(error))
             except TimeoutError:
                 self._drop(
-                    "stalled", link, "it has stopped in the middle of a frame, or does not read"
+                    "stalled",
+                    link.name,
+                    "it has stopped in the middle of a frame, or does not read",
                 )
 
     async def _handle(
@@ -186,11 +209,13 @@ class Node:
     ) -> bool:
         if isinstance(found, Oversized):
             limit = f"the limit max_rmr_frame_bytes is {self._most_frame_bytes}"
-            self._drop("too_large", link, f"a frame has {found.length} bytes; {limit}")
+            self._drop("too_large", link.name, f"a frame has {found.length} bytes; {limit}")
         elif handler := handlers.get(found.type):
             return await handler(found, link)
         else:
-            self._drop("unknown_type", link, f"this port takes no message of type {found.type}")
+            self._drop(
+                "unknown_type", link.name, f"this port takes no message of type {found.type}"
+            )
         return False
 
     async def _take_table(self, message: Message, link: Link) -> bool:
@@ -211,6 +236,6 @@ class Node:
                 self._log.event("rmr_table_taken", logging.INFO, peer=link.name)
         return False
 
-    def _drop(self, reason: str, link: Link, cause: str) -> None:
+    def _drop(self, reason: str, peer: str, cause: str) -> None:
         self.on_drop[reason]()
-        self._log.event("rmr_dropped", logging.WARNING, reason, peer=link.name, cause=cause)
+        self._log.event("rmr_dropped", logging.WARNING, reason, peer=peer, cause=cause)

@@ -2,12 +2,13 @@
 
 import socket
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from xapp.common.addresses import Address
 from xapp.common.errors import UserError
 from xapp.files.text import read_text
+from xapp.rmr.peers import Peers
 from xapp.rmr.routes import Routes, records_of
 
 _USUAL_PORT = 4560
@@ -27,6 +28,7 @@ class Settings:
     manager: Address | None = None  # It is asked for a table until one has come.
     request_seconds: int = _USUAL_REQUEST_SECONDS
     seed_table: Path | None = None
+    peers: Peers = field(default_factory=Peers)
 
 
 def _whole(name: str, text: str, most: int) -> int:

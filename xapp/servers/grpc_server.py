@@ -44,7 +44,7 @@ class _Scheduler:
 
     async def schedule_stream(self, _: object, context: Any) -> None:
         await self._authenticate(context)
-        decider = self._decider
+        decider, access, version = self._decider, self._access, self._access.version
         if isinstance(stream := decider.open_stream(), Problem):
             await _abort(context, stream)
             return
@@ -52,6 +52,9 @@ class _Scheduler:
             await context.send_initial_metadata(((ACCEPTED_HEADER, str(stream.number)),))
             # One at a time: a client that stops reading is held back by flow control.
             while (request := await context.read()) is not grpc.aio.EOF:
+                if version != access.version:  # Its token may have been revoked.
+                    version = access.version
+                    await self._authenticate(context)
                 answer, busy_seconds = decider.decide(request, stream), decider.busy_seconds
                 await context.write(answer)
                 if busy_seconds > HEAVY_SECONDS and decider.open_streams > 1:

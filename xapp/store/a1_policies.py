@@ -48,17 +48,22 @@ class SavedPolicies:
     def __init__(self) -> None:
         self.by_id: dict[str, SavedPolicy] = {}
         self.highest_rank = 0
+        self.heard_in: dict[str, int] = {}  # The revision in which each was last written.
+        self.unconfirmed_before = 0  # Likewise a revision.
         self._members: dict[Scope, dict[str, Intent[Any]]] = {}
         self._of_cells: dict[str, dict[int | None, Ranked]] = {}
         self._of_devices: dict[str, Ranked] = {}  # One copy, which every cell reads.
 
-    def take_in(self, instance_id: str, value: str) -> list[Scope]:
+    def take_in(self, instance_id: str, value: str, revision: int) -> list[Scope]:
         """Returns the scopes whose intents have changed. Raises `ValueError` if it is damaged."""
         old, new, changed = self.by_id.get(instance_id), None, []
         if value != DELETED:
             parsed = _Value.model_validate_json(value)
             policy = parse_policy(parsed.policy)
             new = SavedPolicy(policy, scope_of(policy), Intent(parsed.since, config_of(policy)))
+            self.heard_in[instance_id] = revision
+        else:
+            self.heard_in.pop(instance_id, None)
         if new == old:
             return []
         if old:
@@ -76,6 +81,14 @@ class SavedPolicies:
             self._set(new.scope, (*self.intents(new.scope), new.intent))
             changed.append(new.scope)
         return list(dict.fromkeys(changed))
+
+    def heard_before(self, revision: int) -> set[str]:
+        """Those that the mediator has not sent since that revision."""
+        return {instance_id for instance_id, heard in self.heard_in.items() if heard < revision}
+
+    def is_unconfirmed(self, instance_id: str) -> bool:
+        """Whether the latest round of queries has ended without it, and it has not come since."""
+        return self.heard_in.get(instance_id, self.unconfirmed_before) < self.unconfirmed_before
 
     def intents(self, scope: Scope) -> Ranked:
         """Those that have a say in one scope."""

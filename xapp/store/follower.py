@@ -21,16 +21,20 @@ from xapp.store.base import (
     StoreError,
     StoreUnavailableError,
 )
-from xapp.store.saved import MISSING, Saved, Subject, key_of
+from xapp.store.saved import CLEARED, DISMISSED, MISSING, PRESENT, Saved, Subject, key_of
 
 Answer = TypeVar("Answer")
 
 _ENTRIES_PER_READ = 32
 _PROBE_KEY = key_of("probe", "")
 # These are kept until they are cleared.
-_CLEARED_KEYS = (f'["{MISSING}"', POLICY_KEYS)
-_KEEP_CELLS_SECONDS = 7 * 86_400
-_MOST_CELL_ENTRIES = 20_000
+_LASTING_KEYS = (*OVERRIDE_KEYS, f'["{MISSING}"')
+_DISMISSED_KEYS = f'["{DISMISSED}"'
+# These are put back if the store loses them.
+_RESTORED_KEYS = (*_LASTING_KEYS, _DISMISSED_KEYS, f'["{PRESENT}"')
+# For all else. By then, every replica has long read that an entry was cleared.
+_KEEP_SECONDS = 7 * 86_400
+_MOST_KEPT = 20_000
 _SETTLE_SECONDS = 0.8
 
 
@@ -67,7 +71,7 @@ class Follower:
             await self._read_all(thoroughly=True)
 
     async def catch_up(self) -> None:
-        """Read what is new, and put back any overrides that the store has lost."""
+        """Read what is new, and put back what the store has lost and nobody could learn again."""
         if self.failure is None and await self._read_new():
             return
         self.repairs += 1
@@ -95,22 +99,29 @@ class Follower:
             raise self._failed(StoreUnavailableError(f"{self._store.name} has lost entries"))
         return await self._call(self._store.write, key, value, known_revision)
 
-    async def forget_old_cells(self, in_use: set[str]) -> None:
-        """Drop what is saved of cells long gone. Overrides, policies and missing devices stay."""
-        oldest = (time.time() - _KEEP_CELLS_SECONDS) * 1e6
-        entries = []
+    async def find_old(self, in_use: set[str]) -> list[Entry]:
+        """What is saved of cells long gone, and whatever was cleared or dismissed long ago."""
+        oldest = (time.time() - _KEEP_SECONDS) * 1e6
+        of_cells, cleared = [], []
         for entry in list(self._saved.entries.values()):
             await self._pacer.give_way()
-            if entry.key.startswith(_CLEARED_KEYS):
-                entries += [entry] if entry.value == "{}" else []
-            elif not entry.key.startswith(OVERRIDE_KEYS):
-                entries.append(entry)
-        entries.sort(key=lambda entry: -entry.revision)
-        for rank, entry in enumerate(entries):
-            is_old = entry.revision < oldest or rank >= _MOST_CELL_ENTRIES
-            if is_old and entry.revision < self._revision and entry.key not in in_use:
-                await self._call(self._store.delete, entry.key, entry.revision)
-                self._saved.forget(entry.key)
+            if entry.value == CLEARED or entry.key.startswith(_DISMISSED_KEYS):
+                cleared.append(entry)
+            elif not entry.key.startswith(_LASTING_KEYS):
+                of_cells.append(entry)
+        return [
+            entry
+            for entries in (of_cells, cleared)
+            for rank, entry in enumerate(sorted(entries, key=lambda entry: -entry.revision))
+            if entry.revision < oldest or rank >= _MOST_KEPT
+            if entry.revision < self._revision and entry.key not in in_use
+        ]
+
+    async def prune(self, entry: Entry) -> None:
+        """Drop one of those, unless it has been written since."""
+        if self._saved.entries.get(entry.key) == entry:
+            await self._call(self._store.delete, entry.key, entry.revision)
+            self._saved.forget(entry.key)
 
     async def close(self) -> None:
         """Let go of the store."""
@@ -129,7 +140,7 @@ class Follower:
                 return True
 
     async def _read_all(self, thoroughly: bool) -> list[Entry]:
-        """Returns the overrides that the store lacks, or holds only from before."""
+        """Returns the entries to restore: those that the store lacks, or holds only from before."""
         self._revision, missing = 0, dict(self._saved.entries)
         page = await self._next_page()
         if self._seen and page.server != self._seen.server:
@@ -139,17 +150,18 @@ class Follower:
             for key in await self._take_in(page, thoroughly):
                 missing.pop(key, None)
             page = await self._next_page()
-        return [entry for key, entry in missing.items() if key.startswith(OVERRIDE_KEYS)]
+        return [entry for key, entry in missing.items() if key.startswith(_RESTORED_KEYS)]
 
     async def _next_page(self) -> Page:
         return await self._call(self._store.read_since, self._revision, _ENTRIES_PER_READ)
 
     async def _take_in(self, page: Page, thoroughly: bool) -> list[str]:
-        """Returns the keys of the entries, but for overrides that are older than ours."""
+        """Returns the keys of the entries, but for those to restore."""
         keys = []
         for entry in page.entries:
             ours = self._saved.entries.get(entry.key)
-            if not (ours and ours.revision > entry.revision and ours.key.startswith(OVERRIDE_KEYS)):
+            is_outdated = ours is not None and ours.revision > entry.revision
+            if not (is_outdated and entry.key.startswith(_RESTORED_KEYS)):
                 keys.append(entry.key)
                 if ours != entry:
                     self._apply(entry, thoroughly)

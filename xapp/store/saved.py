@@ -8,22 +8,28 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
     ["a1_policy", ID, null]    {"since", "policy"}: when it last changed, in microseconds, and its
                                scope and settings; {} once deleted; from format 3 on
     ["gnb", CELL, null]        {"epoch", "cell", "ues"}: what the gNB declared
-    ["rates", CELL, null]      {"epoch", "rates", "periods", "habits"}: pairs of a UE ID and what
-                               was learned, in packets per slot, in slots, and as the text of
-                               `traffic.habits`. The last two may be missing.
-    ["home", CELL, null]       {"replica"}: the process that last scheduled the cell
+    ["rates", CELL, null]      {"epoch", "rates", "periods", "habits", "gaps"}: pairs of a UE ID and
+                               what was learned, in packets per slot, in slots, as the text of
+                               `traffic.habits`, and as `Gaps`. The last three may be missing.
+    ["home", CELL, null]       {"replica", "run"}: the process that holds the cell, by a name and
+                               by a number that differs at each start, which may be missing
+    ["present", CELL, null]    {"heard", "devices"}: when the cell was last heard, and pairs of a
+                               name and the `Absence` that it would have had; {} once all are told
     ["missing", NAME, null]    the fields of an `Absence`; {} once the device is back or dismissed
+    ["dismissed", NAME, null]  {"at"}: when. Nothing known before that makes it missing again.
     ["a1_query", "", null]     {}: a policy whose revision is lower has not been sent again since
                                the mediator was last asked for all
+    ["a1_round", "", null]     {"began"}: the revision of the first query in the latest round that
+                               has ended. A policy whose revision is lower is unconfirmed.
 
-A release that does not know the last three ignores them, so they need no format of their own.
+A release that does not know the last six ignores them, so they need no format of their own.
 """
 
 import itertools
 import json
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, Field, TypeAdapter
@@ -37,10 +43,15 @@ from xapp.store.a1_policies import SavedPolicies
 from xapp.store.base import Entry
 
 OVERRIDE, DEVICE, GNB, RATES = "override", "device", "gnb", "rates"
-HOME, MISSING, A1_POLICY, A1_QUERY = "home", "missing", "a1_policy", "a1_query"
+HOME, PRESENT, MISSING, DISMISSED = "home", "present", "missing", "dismissed"
+A1_POLICY, A1_QUERY, A1_ROUND = "a1_policy", "a1_query", "a1_round"
 _UES_PER_PIECE = 8
+CLEARED = "{}"
 
 _Key = TypeAdapter(tuple[str, str, UeId | None])
+
+
+_Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class _Declared(BaseModel):
@@ -54,13 +65,28 @@ class _Rates(BaseModel):
     rates: list[tuple[int, Annotated[float, Field(gt=0, le=1)]]]
     periods: list[tuple[int, Annotated[float, Field(ge=1, le=1e12)]]] = []
     habits: list[tuple[int, str]] = []
+    gaps: list[tuple[int, tuple[_Amount, _Amount, _Amount, _Amount]]] = []
 
 
 class _Home(BaseModel):
     replica: str
+    run: str = ""
 
 
-_Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+class Home(NamedTuple):
+    """A `home` entry, and when it was written, in Unix time."""
+
+    replica: str
+    run: str
+    said_at: float
+
+
+class _Dismissal(BaseModel):
+    at: _Amount
+
+
+class _Round(BaseModel):
+    began: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,12 +95,19 @@ class Absence:
 
     cell_id: str
     ue_id: int
-    last_seen: Annotated[_Seconds, Field(le=2**35)]
-    aoi_seconds: _Seconds
-    limit_seconds: _Seconds
+    last_seen: Annotated[_Amount, Field(le=2**35)]
+    aoi_seconds: _Amount
+    limit_seconds: _Amount
 
 
 _Absence = TypeAdapter(Absence)
+
+
+class Present(BaseModel):
+    """A `present` entry."""
+
+    heard: _Amount = 0.0
+    devices: list[tuple[str, Absence]] = []
 
 
 class Subject(NamedTuple):
@@ -111,7 +144,13 @@ def declared_json(memory: Memory) -> Iterator[str]:
 def rates_json(memory: Memory) -> Iterator[str]:
     """A `rates` entry, likewise."""
     rates, periods, habits = memory.rates.items(), memory.periods.items(), memory.habits.items()
-    return _listed({"epoch": memory.epoch}, rates=rates, periods=periods, habits=habits)
+    gaps = memory.gaps.items()
+    return _listed({"epoch": memory.epoch}, rates=rates, periods=periods, habits=habits, gaps=gaps)
+
+
+def present_json(heard: float, devices: Iterable[tuple[str, Absence]]) -> Iterator[str]:
+    """A `present` entry, likewise."""
+    return _listed({"heard": heard}, devices=((name, asdict(each)) for name, each in devices))
 
 
 class Saved:
@@ -125,7 +164,9 @@ class Saved:
         self.override_count = 0
         self.policies = SavedPolicies()
         self.missing: dict[str, Absence] = {}
-        self.homes: dict[str, tuple[str, float]] = {}  # Each cell's replica, and when it said so.
+        self.dismissed: dict[str, float] = {}
+        self.homes: dict[str, Home] = {}
+        self.cells_with_devices: set[str] = set()  # By their `present` entries.
 
     def take_in(
         self, entry: Entry, thoroughly: bool
@@ -137,14 +178,8 @@ class Saved:
         kind, cell_id, ue_id = subject = Subject(*_Key.validate_json(entry.key))
         if kind == DEVICE:
             return subject, self._take_in_device(entry, subject.owner)
-        if kind == MISSING and entry.value != "{}":
-            self.missing[cell_id] = _Absence.validate_json(entry.value)
-        elif kind == MISSING:
-            self.missing.pop(cell_id, None)
-        elif kind == HOME:
-            replica = _Home.model_validate_json(entry.value).replica
-            self.homes[cell_id] = replica, entry.revision / 1e6
         if kind != OVERRIDE:
+            self._take_in_news(kind, subject.owner, entry)
             if thoroughly and kind in (GNB, RATES):
                 (_Declared if kind == GNB else _Rates).model_validate_json(entry.value)
             self.entries[entry.key] = entry
@@ -166,9 +201,33 @@ class Saved:
 
     def take_in_policy(self, entry: Entry) -> list[Scope]:
         """The same for an `a1_policy` entry. Returns the scopes whose intents have changed."""
-        changed = self.policies.take_in(_Key.validate_json(entry.key)[1], entry.value)
+        changed = self.policies.take_in(
+            _Key.validate_json(entry.key)[1], entry.value, entry.revision
+        )
         self.entries[entry.key] = entry
         return changed
+
+    def _take_in_news(self, kind: str, owner: str, entry: Entry) -> None:
+        if entry.value == CLEARED:
+            self._forget_news(kind, owner)
+        elif kind == MISSING:
+            self.missing[owner] = _Absence.validate_json(entry.value)
+        elif kind == DISMISSED:
+            self.dismissed[owner] = _Dismissal.model_validate_json(entry.value).at
+        elif kind == PRESENT:
+            self.cells_with_devices.add(owner)
+        elif kind == HOME:
+            home = _Home.model_validate_json(entry.value)
+            self.homes[owner] = Home(home.replica, home.run, entry.revision / 1e6)
+        elif kind == A1_ROUND:
+            self.policies.unconfirmed_before = _Round.model_validate_json(entry.value).began
+
+    def _forget_news(self, kind: str, owner: str) -> None:
+        if kind == PRESENT:
+            self.cells_with_devices.discard(owner)
+        by_kind: dict[str, dict[str, Any]]
+        by_kind = {MISSING: self.missing, DISMISSED: self.dismissed, HOME: self.homes}
+        by_kind.get(kind, {}).pop(owner, None)
 
     def _take_in_device(self, entry: Entry, name: str) -> UeConfig:
         overrides = UeOverrides.model_validate_json(entry.value)
@@ -182,11 +241,18 @@ class Saved:
         return config
 
     def forget(self, key: str) -> None:
-        """An entry that is no override has been deleted."""
+        """An entry that sets nothing has been deleted."""
         del self.entries[key]
-        kind, owner, _ = _Key.validate_json(key)
-        if kind == HOME:
-            self.homes.pop(owner, None)
+        self._forget_news(*_Key.validate_json(key)[:2])
+
+    def present_in(self, cell_id: str) -> Present:
+        """The devices that the cell had when it was last saved."""
+        entry = self.entries.get(key_of(PRESENT, cell_id))
+        try:
+            return Present.model_validate_json(entry.value if entry else CLEARED)
+        except ValueError:
+            logs.event("saved_settings_damaged", logging.ERROR, cell=cell_id)
+            return Present()
 
     def overrides_of(self, cell_id: str) -> Layer:
         """The overrides that a new cell starts with."""
@@ -212,5 +278,5 @@ class Saved:
         ues = {ue.ue_id: ue for ue in declared.ues}
         if rates is None or rates.epoch != declared.epoch:
             return Memory(declared.epoch, declared.cell, ues)
-        lessons = dict(rates.rates), dict(rates.periods), dict(rates.habits)
+        lessons = dict(rates.rates), dict(rates.periods), dict(rates.habits), dict(rates.gaps)
         return Memory(declared.epoch, declared.cell, ues, *lessons)

@@ -32,7 +32,7 @@ from xapp import Cell, CellConfig, Outcome
 from xapp.cli.replay import print_findings, replay
 from xapp.common.errors import UserError
 from xapp.core.base.settings import Layer
-from xapp.recording.format import read_records
+from xapp.recording.files import read_records
 from xapp.rpc import wire
 
 # The first 2 s of 80-byte UDP packets, one every 20 ms, from OpenAirInterface's UE.

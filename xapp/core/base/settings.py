@@ -101,12 +101,18 @@ def settled_by(names: Iterable[str]) -> set[str]:
     return given.union(*(group for group in _GROUPS if not given.isdisjoint(group)))
 
 
+# In slots: the mean and the deviation of the gaps between a UE's updates, their count, and its age
+# if its source had fallen silent, or else 0.
+Gaps = tuple[float, float, float, float]
+
+
 class Lesson(NamedTuple):
     """What was learned of a UE earlier. Its `habits` are those of `traffic.habits`."""
 
     rate: float | None = None
     period: float = 0.0
     habits: str = ""
+    gaps: Gaps | None = None
 
 
 @dataclass(slots=True)
@@ -119,22 +125,26 @@ class Memory:
     rates: dict[int, float] = field(default_factory=dict)
     periods: dict[int, float] = field(default_factory=dict)
     habits: dict[int, str] = field(default_factory=dict)
+    gaps: dict[int, Gaps] = field(default_factory=dict)
+
+    @property
+    def has_lessons(self) -> bool:
+        """Whether anything was learned."""
+        return bool(self.rates or self.periods or self.habits or self.gaps)
 
     def pop_lesson(self, ue_id: int) -> Lesson:
         """Take out what was learned of one UE."""
         period, habits = self.periods.pop(ue_id, 0.0), self.habits.pop(ue_id, "")
-        return Lesson(self.rates.pop(ue_id, None), period, habits)
+        return Lesson(self.rates.pop(ue_id, None), period, habits, self.gaps.pop(ue_id, None))
 
     def lessons(self) -> dict[str, Lesson]:
         """Those of each named device, which hold in any epoch."""
-        return {
-            config.name: Lesson(
-                self.rates.get(ue_id), self.periods.get(ue_id, 0.0), self.habits.get(ue_id, "")
-            )
-            for ue_id, config in self.ues.items()
-            if config.name
-            and (ue_id in self.rates or ue_id in self.periods or ue_id in self.habits)
-        }
+        named = ((config.name, self._lesson(i)) for i, config in self.ues.items() if config.name)
+        return {name: lesson for name, lesson in named if any(lesson)}
+
+    def _lesson(self, ue_id: int) -> Lesson:
+        period, habits = self.periods.get(ue_id, 0.0), self.habits.get(ue_id, "")
+        return Lesson(self.rates.get(ue_id), period, habits, self.gaps.get(ue_id))
 
 
 def stated(config: CellConfig | UeConfig) -> dict[str, Any]:

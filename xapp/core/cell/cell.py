@@ -26,13 +26,12 @@ from xapp.core.base.messages import (
     UeConfig,
 )
 from xapp.core.base.settings import Intent, Intents, Layer, Memory
-from xapp.core.cell import departures, gain, planner, snapshot
+from xapp.core.cell import departures, gain, lessons, planner, snapshot
 from xapp.core.cell.departures import Departure
 from xapp.core.cell.warnings import Watch
 from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks, faults, packer, step
 from xapp.core.measure import missed_slots
-from xapp.core.paper.rates import OBSERVATIONS_WORTH_KEEPING
 from xapp.core.traffic import habits
 from xapp.core.ues import strangers
 from xapp.core.ues.roster import Lessons, Roster
@@ -153,6 +152,21 @@ class Cell:
             del listed[subject]
         self._roster.reconfigure(subject if isinstance(subject, int) else self.named(subject))
 
+    def preset(self, presets: Layer) -> None:
+        """Replace the presets. Each attached UE keeps its old ones until it is `reconfigure`d."""
+        self._presets = presets
+        self._roster.preset(presets)
+        self._apply_settings()
+
+    def reconfigure(self, ue_ids: list[int]) -> None:
+        """Put the presets in force for those of these UEs that are attached."""
+        for ue_id in ue_ids:
+            self._roster.refresh(ue_id)
+
+    def ue_ids(self) -> list[int]:
+        """Those that are attached."""
+        return list(self._table.rows)
+
     def name_of(self, ue_id: int) -> str | None:
         """The name of an attached UE, if it has one."""
         return self._table.names.get(ue_id)
@@ -176,9 +190,9 @@ class Cell:
         above = self.intents.of_cell(), self._overrides.cell
         return provenance.of_cell(self._presets.cell, self._declared, *above)
 
-    def close(self) -> None:
-        """Give the cell's share of the budget back. It must not be used afterwards."""
-        if self._table.names:
+    def close(self, has_moved: bool = False) -> None:
+        """Give its share of the budget back, and end its use. Unless it `has_moved`, all leave."""
+        if self._table.names and not has_moved:
             self._tell_departures(None)
         self._roster.on_departure = None  # Or it would keep this cell alive.
         self._roster.release()
@@ -200,10 +214,10 @@ class Cell:
         is_idle = np.maximum(ues["last_heard"], ues["pause_until"]) < slot
         return [int(ue_id) for ue_id in ues["id"][is_idle][:most]]
 
-    def expire(self, ue_ids: list[int]) -> None:
-        """Forget attached UEs that the gNB never detached."""
+    def expire(self, ue_ids: list[int], keeps_listed: bool = True) -> None:
+        """Drop UEs that the gNB never detached. Earlier releases forgot those that a list names."""
         for ue_id in ue_ids:
-            self._roster.expire(ue_id, self._now)
+            self._roster.expire(ue_id, self._now, keeps_listed)
 
     def declared_version(self) -> tuple[int, int, int]:
         """A value that changes whenever the gNB's settings do."""
@@ -212,14 +226,25 @@ class Cell:
     def memory(self) -> Memory:
         """What is worth saving for the next process."""
         ues = self._table.ues
-        known = ues["learns_rate"] & (ues["rate_observations"] >= OBSERVATIONS_WORTH_KEEPING)
-        rates = dict(
-            zip(ues["id"][known].tolist(), ues["packet_rate"][known].tolist(), strict=True)
+        return Memory(
+            self._epoch,
+            self._declared,
+            self._roster.declared(),
+            lessons.rates(ues),
+            lessons.periods(ues),
+            habits.save(ues, 1000 * self.settings.slot_seconds),
+            lessons.gaps(ues, snapshot.view_ues(self._table, self._now)),
         )
-        known = (ues["period"] > 0) & (ues["period"] != ues["declared_period"])
-        periods = dict(zip(ues["id"][known].tolist(), ues["period"][known].tolist(), strict=True))
-        learned = rates, periods, habits.save(ues, 1000 * self.settings.slot_seconds)
-        return Memory(self._epoch, self._declared, self._roster.declared(), *learned)
+
+    def devices(self, ue_id: int | None = None) -> list[Departure]:
+        """What would be told of that named UE, or of all, if they left now."""
+        table = self._table
+        views = snapshot.view_ues(table, self._now, None if ue_id is None else table.rows[ue_id])
+        return departures.of_views(views, table.names, self.settings.slot_seconds)
+
+    def awaited_names(self) -> set[str]:
+        """The devices that an earlier process knew of, in a gNB that has not described itself."""
+        return self._roster.awaited_names()
 
     def snapshot(self) -> snapshot.Snapshot:
         """Copy the cell's estimates and counts."""
@@ -256,11 +281,7 @@ class Cell:
     def _tell_departures(self, ue_id: int | None) -> None:
         """Of that UE, or of all."""
         if self._on_departures:
-            table = self._table
-            views = snapshot.view_ues(
-                table, self._now, None if ue_id is None else table.rows[ue_id]
-            )
-            self._on_departures(departures.of_views(views, table.names, self.settings.slot_seconds))
+            self._on_departures(self.devices(ue_id))
 
     def _check_wiring(self) -> Sequence[Problem]:
         is_due = self._rules["now"] >= self._rules["check_due"]
@@ -297,8 +318,8 @@ class Cell:
         if is_fresh or has_jumped:
             earlier = self._memory if is_first else self._table.names and self.memory()
             self.close()
-            lessons = earlier.lessons() if earlier else {}
-            self._start_afresh(slot, memory or Memory(indication.epoch), lessons)
+            learned = earlier.lessons() if earlier else {}
+            self._start_afresh(slot, memory or Memory(indication.epoch), learned)
         else:
             self._rules["slot"], self._rules["now"] = slot, self._now + elapsed
         if declared != self._declared:
@@ -316,13 +337,13 @@ class Cell:
             return None
         return memory if first.cell is None else replace(memory, cell=CellConfig(), ues={})
 
-    def _start_afresh(self, slot: int, memory: Memory, lessons: Lessons) -> None:
+    def _start_afresh(self, slot: int, memory: Memory, learned: Lessons) -> None:
         self._starts += 1
         self._epoch = memory.epoch
         self._table = table = UeTable(self._budget, self._curve)
         self._rules = table.rules[0]
         self._rules["slot"], self._rules["epoch"] = slot, memory.epoch % UINT64_RANGE
-        self._roster = Roster(table, self._presets, self.intents, self._overrides, memory, lessons)
+        self._roster = Roster(table, self._presets, self.intents, self._overrides, memory, learned)
         if self._on_departures:
             self._roster.on_departure = self._tell_departures
         self._watch = Watch(self._roster)

@@ -243,12 +243,13 @@ def _copy(
             view.system_time = freshness.predict(ue, models, now)[1]
         view.aoi_sum_seconds = ue.aoi_sum_seconds
         view.summed_slots = ue.summed_slots
-        view.peak_seconds = max(
-            ue.peak_seconds, ue.earlier_peak_seconds, view.aoi * cell.slot_seconds
-        )
         view.reliability = link.reliability(ue, now, cell.frame_slots)
         _copy_traffic(ue, cell, view, now)
         _copy_timeliness(ue, cell, view, now)
+        view.aoi += ue.earlier_silence
+        view.peak_seconds = max(
+            ue.peak_seconds, ue.earlier_peak_seconds, view.aoi * cell.slot_seconds
+        )
         _copy_deadline(ue, cell, view, now)
         view.unasked_grants = ue.unasked_grants
         view.unasked_hits = ue.unasked_hits

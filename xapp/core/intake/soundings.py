@@ -59,6 +59,7 @@ def apply(columns: Columns, ues: Records, cell: Record, sinr_curve: Floats, now:
         channel, size = columns.values[CHANNEL, place], columns.values[GRANT_BYTES, place]
         if row >= 0 and has_channel and _is_channel(header, channel):
             link.sound(ues[row], cell, sinr_curve, channel, header.sinrs > 0, now)
-            lateness.note_sounding(ues[row], cell, now)
+            if not math.isnan(channel):
+                lateness.note_sounding(ues[row], cell, now)
         if row >= 0 and header.sizes and _is_size(size):
             queues.set_grant_bytes(ues[row], size, now)

@@ -42,6 +42,7 @@ FIELDS = Fields(
         ("gaps", "i4"),  # -1 before its first update
         ("stated_period", "f4"),
         ("gap_ended", "f8"),
+        ("earlier_silence", "f4"),  # that it was already late by, when an earlier process saved it
         ("updated_in", "i8"),
         ("late_window", "i8"),
         ("window_peaks", (_PEAK, (2,))),  # of this window and of the last
@@ -56,6 +57,15 @@ FIELDS = Fields(
 def on_attach(ue: Record, slot: int) -> None:
     """The time up to its first update is no gap."""
     ue.gaps, ue.gap_ended, ue.updated_in = -1, NEVER, slot
+
+
+@kernel
+def recall(ue: Record, gap: float, deviation: float, gaps: float, silence: float) -> None:
+    """Go on from what was saved of its gaps. With no `deviation`, they are a random source's."""
+    ue.usual_gap = min(gap, float(LONGEST_GAP_SLOTS))
+    ue.gap_deviation = deviation if deviation >= 0.0 else _RANDOM_DEVIATION * ue.usual_gap
+    ue.gaps = min(gaps, _GAPS_AVERAGED) if gaps > 0 else _TRUSTED_GAPS
+    ue.earlier_silence = silence if silence > 0.0 else 0.0
 
 
 @kernel
@@ -115,6 +125,8 @@ def age_limit(ue: Record, cell: Record) -> float:
 
 @kernel
 def _learn_gap(ue: Record, gap: float) -> None:
+    if ue.gaps > 0 and not ue.new_packets:  # Its last update was before it attached.
+        return
     if ue.gaps >= _TRUSTED_GAPS:
         gap = min(gap, _MOST_GROWTH * _normal_silence(ue))
     ue.gaps = min(ue.gaps + 1, _GAPS_AVERAGED)
@@ -137,6 +149,7 @@ def note_update(
     newest, silence = newest_update(ue, cell), unchanged
     if newest < before + 1.0:
         return
+    ue.earlier_silence = 0.0
     if not queues.is_estimator(ue, cell):
         _learn_gap(ue, newest - before)
     else:  # Only a queue that has run empty shows how long its source was silent.
@@ -165,6 +178,7 @@ def recent_peak(ue: Record, cell: Record, now: int, age: float) -> tuple[float, 
     silence, resending = float(ue.packet_age), 0.0
     if queues.is_estimator(ue, cell):
         silence = max(0.0, (ue.burst_from if ue.backlog else now) - ue.updated_in)
+    age, silence = age + ue.earlier_silence, silence + ue.earlier_silence
     for place in range(min(2, 2 - (_window(cell, now) - ue.late_window))):
         peak = ue.window_peaks[place]
         if peak.age > age:

@@ -121,11 +121,11 @@ def _on_curve(curve: Floats, sinr_db: float) -> float:
 
 @kernel
 def sound(ue: Record, cell: Record, curve: Floats, given: float, in_db: bool, slot: int) -> None:
-    """Take in one reliability or SINR. NaN is one that was not measured."""
+    """Take in one reliability or SINR. NaN says only that the gNB still has the UE."""
+    ue.last_heard = slot
     if math.isnan(given):
         return
     value = min(max(_on_curve(curve, given), 0.0), 1.0) if in_db else given
-    ue.last_heard = slot
     cell.has_soundings = True
     if value >= RELIABILITY_FLOOR:
         ue.faint_from = NEVER

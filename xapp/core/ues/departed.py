@@ -30,22 +30,23 @@ class Device(NamedTuple):
 class Departed:
     """Cells share `max_departed_bytes`. Past it, a cell forgets its own longest gone.
 
+    A device is kept by its name, or by its UE ID if only a list has named that.
     It always keeps the latest, so a change of RNTI works however much other cells hold.
     """
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._devices: OrderedDict[str, Device] = OrderedDict()
+        self._devices: OrderedDict[str | int, Device] = OrderedDict()
 
-    def get(self, name: str | None) -> Device | None:
+    def get(self, name: str | int | None) -> Device | None:
         """The device of that name, if it is remembered."""
-        return self._devices.get(name) if name else None
+        return self._devices.get(name) if name is not None else None
 
     def has_any(self, names: Iterable[str]) -> bool:
         """Whether one of these is remembered."""
         return not self._devices.keys().isdisjoint(names)
 
-    def add(self, name: str, device: Device) -> None:
+    def add(self, name: str | int, device: Device) -> None:
         """Remember a device that is leaving."""
         budget = self._budget
         self.forget(name)
@@ -54,7 +55,7 @@ class Departed:
         while budget.departed_bytes > budget.limits.max_departed_bytes and len(self._devices) > 1:
             self.forget(next(iter(self._devices)))
 
-    def forget(self, name: str) -> None:
+    def forget(self, name: str | int) -> None:
         """Drop a device, if it is remembered."""
         if device := self._devices.pop(name, None):
             self._budget.departed_bytes -= device.size

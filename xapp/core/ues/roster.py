@@ -43,7 +43,6 @@ class Roster:
         # When each UE lost its name to another ID, until the gNB detaches it.
         self.displaced_in: dict[int, int] = {}
         self._holders: dict[str, int] = {}
-        self._listed_ids = {ue.name: ue_id for ue_id, ue in presets.ues.items() if ue.name}
         self._departed = Departed(table.budget)
         self._lessons = lessons
         self._lost_settings = False
@@ -51,11 +50,16 @@ class Roster:
         self._expired: dict[int, int] = {}
         self._budget = table.budget
         self._memory = memory
-        self._presets = presets
-        self._has_defaults = presets.every_ue != _NOTHING
+        self.preset(presets)
         self._intents = intents
         self._overrides = overrides
         self._declared = ConfigMap()
+
+    def preset(self, presets: Layer) -> None:
+        """Replace the lowest layer."""
+        self._presets = presets
+        self._listed_ids = {ue.name: ue_id for ue_id, ue in presets.ues.items() if ue.name}
+        self._has_defaults = presets.every_ue != _NOTHING
 
     def attach_all(self, configs: Sequence[UeConfig], slot: int) -> bool:
         """Attach many in one go if all are new and none needs a closer look. Else does nothing."""
@@ -92,9 +96,7 @@ class Roster:
         for forgotten in (self._memory.ues, self._expired):
             for ue_id in forgotten.keys() & ue_ids if forgotten else ():
                 del forgotten[ue_id]
-        has_lessons = (
-            self._lessons or self._memory.rates or self._memory.periods or self._memory.habits
-        )
+        has_lessons = self._lessons or self._memory.has_lessons
         lessons = list(map(self._lesson, ue_ids, names)) if has_lessons else ()
         self.table.add(configs if resolved is columns else Configs(resolved), slot, lessons)
         return True
@@ -140,6 +142,7 @@ class Roster:
         self._memory.pop_lesson(ue_id)
         self._memory.ues.pop(ue_id, None)
         self._expired.pop(ue_id, None)
+        self._departed.forget(ue_id)
         self.displaced_in.pop(ue_id, None)
         if (declared := self._declared.pop(ue_id, None)) is not None:
             if self.on_departure and ue_id in self.table.names:
@@ -151,11 +154,15 @@ class Roster:
         _remember(self.detached_in, ue_id, slot)
         self.table.rules["last_detach"] = slot
 
-    def expire(self, ue_id: int, slot: int) -> None:
+    def expire(self, ue_id: int, slot: int, keeps_listed: bool) -> None:
         """Forget a UE that the gNB may still know, and may have to describe again."""
-        had_settings = self._declared[ue_id] != UeConfig(ue_id=ue_id)
+        declared = self._declared[ue_id]
+        is_listed = keeps_listed and ue_id in self.table.names and not declared.name
+        imprint = self.table.imprint(ue_id) if is_listed else None
         self.detach(ue_id, slot)
-        if had_settings:
+        if imprint:
+            self._departed.add(ue_id, Device(declared, imprint))
+        if declared != UeConfig(ue_id=ue_id):
             _remember(self._expired, ue_id, slot)
 
     def override(self, config: UeConfig) -> None:
@@ -177,6 +184,14 @@ class Roster:
         """One of the layers may have changed for this UE, if it is attached."""
         if ue_id is not None and ue_id in self._declared:
             self.table.configure(self._resolve(ue_id, self._declared[ue_id]))
+
+    def refresh(self, ue_id: int) -> None:
+        """The same, but a UE whose settings come out as they were is left as it is."""
+        if ue_id not in self._declared:
+            return
+        if (resolved := self._resolve(ue_id, self._declared[ue_id])) != self.table.configs[ue_id]:
+            self.changes += 1
+            self.table.configure(resolved)
 
     def reconfigure_all(self) -> None:
         """The length of a slot has changed, and with it what settings in ms come to."""
@@ -200,6 +215,14 @@ class Roster:
     def declared(self) -> dict[int, UeConfig]:
         """What the gNB has said of each UE."""
         return self._memory.ues | self._declared.plain()
+
+    def awaited_names(self) -> set[str]:
+        """Of the saved UEs that have not turned up yet."""
+        listed = self._presets.ues
+        names = (
+            ue.name or listed.get(ue_id, _NOTHING).name for ue_id, ue in self._memory.ues.items()
+        )
+        return set(filter(None, names))
 
     def _lesson(self, ue_id: int, name: str | None) -> Lesson:
         saved = self._memory.pop_lesson(ue_id)
@@ -269,12 +292,20 @@ class Roster:
         if before is None:
             self.newcomers.add(ue_id)
             table.add([resolved], slot, [self._lesson(ue_id, declared.name)])
+            self._resume_expired(resolved, slot)
         else:
             self._holders.pop(before.name or "", None)
             table.configure(resolved)
         if declared.name:
             self._claim(declared.name, ue_id, device, slot)
         return None
+
+    def _resume_expired(self, resolved: UeConfig, slot: int) -> None:
+        """The gNB has never detached it, so it is the same device."""
+        device = self._departed.get(resolved.ue_id)
+        self._departed.forget(resolved.ue_id)
+        if device and device.imprint.config.name == resolved.name:
+            self.table.restore(resolved.ue_id, device.imprint, slot)
 
     def _claim(self, name: str, ue_id: int, device: Device | None, slot: int) -> None:
         self._holders[name] = ue_id

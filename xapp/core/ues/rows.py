@@ -41,12 +41,14 @@ _NUMBERS = (
 _PRIORITY, _BETA, _DELIVERY, _DELAY, _RATE, _PERIOD, _QUEUE, _SR_PERIOD = range(8)
 _UPDATE, _MAX_AGE, _MAX_DELAY, _MISS_SHARE, _IS_ASSISTED = range(8, len(_NUMBERS))
 _HAS_PMF, SAVED_RATE, SAVED_PERIOD = range(len(_NUMBERS), len(_NUMBERS) + 3)
+_GAP, _DEVIATION, _GAP_COUNT, _SILENCE = range(SAVED_PERIOD + 1, SAVED_PERIOD + 5)
+SAVED_GAPS = slice(_GAP, _SILENCE + 1)
 
 
 def values_of(configs: Sequence[UeConfig], columns: ConfigColumns | None = None) -> Floats:
     """The settings as numbers, with a column per UE."""
     columns = columns or columns_of(configs)
-    values = np.full((SAVED_PERIOD + 1, len(configs)), np.nan)
+    values = np.full((SAVED_GAPS.stop, len(configs)), np.nan)
     for place, name in enumerate(_NUMBERS):
         if name in columns:
             values[place] = columns[name]
@@ -95,6 +97,8 @@ def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns
     keeping.configure(ue, _seconds(values[_MAX_DELAY]), miss_share)
     ue.is_left_alone = values[_IS_ASSISTED] == 0.0
     lateness.configure(ue, period)
+    if values[_GAP] > 0.0:
+        lateness.recall(ue, values[_GAP], values[_DEVIATION], values[_GAP_COUNT], values[_SILENCE])
     ledger.forget_plan(ue)
     learns = learns and not values[_HAS_PMF] > 0.0
     model.configure(ue, learns, period if learns else 0.0)

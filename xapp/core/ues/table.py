@@ -57,6 +57,15 @@ def _has_same_model(config: UeConfig, other: UeConfig) -> bool:
     return config.period_slots == other.period_slots and config.interval_pmf == other.interval_pmf
 
 
+def _gaps_of(lesson: Lesson) -> settings.Gaps:
+    """Earlier releases saved only a rate and a period."""
+    if lesson.gaps:
+        return lesson.gaps
+    if lesson.period:
+        return lesson.period, 0.0, 0.0, 0.0
+    return 1.0 / lesson.rate if lesson.rate else 0.0, np.nan, 0.0, 0.0
+
+
 class UeTable:
     """Rows stay dense: when a UE leaves, the last row takes its place.
 
@@ -257,7 +266,8 @@ class UeTable:
         self.weights: Floats = np.zeros(2 * length)
 
     def _recall(self, values: Floats, first: int, lessons: Sequence[Lesson]) -> None:
-        values[rows.SAVED_RATE], values[rows.SAVED_PERIOD], texts = zip(*lessons, strict=True)
+        values[rows.SAVED_RATE], values[rows.SAVED_PERIOD], texts, _ = zip(*lessons, strict=True)
+        values[rows.SAVED_GAPS] = np.transpose(list(map(_gaps_of, lessons)))
         has_flows = habits.load(self.ues[first:], texts, 1000 * self.cells[0]["slot_seconds"])
         values[rows.SAVED_PERIOD, has_flows] = 0.0  # That is saved only for earlier releases.
 

@@ -53,6 +53,10 @@ class PolicyView(BaseModel):
     target_state: TargetState | None = None
     over_target_share: float | None = Field(default=None, description="Of the last minute.")
     deadline: DeadlineView | None = None
+    unconfirmed: bool = Field(
+        default=False,
+        description="The mediator has not sent it when asked for all. It stays in force.",
+    )
 
 
 class PolicyList(BaseModel):
@@ -83,6 +87,7 @@ class _Describer:
         if (saved := self._policies.saved.by_id.get(instance_id)) is None:
             return view
         view.scope, view.settings = plain(saved.policy).values()
+        view.unconfirmed = self._policies.saved.is_unconfirmed(instance_id)
         view.since = datetime.fromtimestamp(saved.intent.rank / 1e6, UTC)
         view.cell_id, view.ue_id = self._place(saved.scope)
         if view.cell_id is None:
@@ -133,7 +138,7 @@ def policy_routes(policies: A1Keeper, cells: Cells, manager: Manager, pacer: Pac
 
     @router.delete("/policies/{instance}", status_code=204)
     async def drop_policy(instance: _InstanceId) -> None:
-        """Drop one whose mediator is gone. One that a mediator has is back at the next start."""
+        """Drop one, such as an unconfirmed one. If the mediator has it, it soon comes back."""
         try:
             await policies.delete(known(instance), "the operator has dropped it")
         except StoreError as error:

@@ -187,7 +187,13 @@ async def override_device(manager: Managing, name: Name, body: UeOverrides) -> D
 @router.delete("/devices/{name}/missing", status_code=204)
 async def dismiss_device(manager: Managing, name: Name) -> None:
     """Stop listing a device as missing, and end its alert. Its overrides stay."""
-    manager.dismiss(name)
+    await manager.dismiss(name)
+
+
+@router.delete("/cells/{cell}/missing", status_code=204)
+async def dismiss_devices(manager: Managing, cell_id: CellId) -> None:
+    """The same for every device that went missing from a cell, as when that is gone for good."""
+    await manager.dismiss_all(cell_id)
 
 
 def _saved_but(lack: str) -> str:

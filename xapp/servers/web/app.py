@@ -21,6 +21,7 @@ from xapp.files.schema import explain
 from xapp.host.a1_keeper import A1Keeper
 from xapp.host.cells import Cells
 from xapp.host.keeper import Keeper
+from xapp.host.presence import Presence
 from xapp.host.telemetry import Telemetry
 from xapp.servers.a1.api import policy_routes
 from xapp.servers.registration import NAME, descriptor
@@ -34,9 +35,9 @@ _STATIC = Path(__file__).parent / "static"
 
 
 def create_app(
-    config: Config,
     cells: Cells,
     keeper: Keeper,
+    presence: Presence,
     policies: A1Keeper,
     telemetry: Telemetry,
     access: Access,
@@ -44,6 +45,7 @@ def create_app(
     pacer: Pacer,
 ) -> FastAPI:
     """All routes. They must be served behind a `Guard`."""
+    config = cells.config
     app = FastAPI(
         title=NAME,
         version=version(NAME),
@@ -54,13 +56,14 @@ def create_app(
         redirect_slashes=False,
         exception_handlers={RequestValidationError: _explain_request},
     )
-    app.state.manager = manager = Manager(cells, keeper, config.limits.of_cell(), pacer)
+    app.state.manager = manager = Manager(cells, keeper, presence, config.limits.of_cell(), pacer)
     # The guard checks tokens; this only tells /docs to offer a field for one.
     bearer = [Depends(HTTPBearer(auto_error=False))] if access.http_needs_token else []
     app.include_router(api.router, dependencies=bearer)
     app.include_router(policy_routes(policies, cells, manager, pacer), dependencies=bearer)
     metrics = MetricsPage(cells, telemetry, config.limits.max_ues_in_metrics)
-    app.include_router(_platform_routes(config, metrics, ready, pacer), dependencies=bearer)
+    app.include_router(_platform_routes(metrics, ready, pacer), dependencies=bearer)
+    app.state.described = described(config)
     _add_pages(app)
     app.openapi()  # Built now, and not while a cell waits.
     return app
@@ -87,12 +90,14 @@ async def warm_up_routes(app: ASGIApp) -> None:
         await app(scope, receive, send)
 
 
-def _platform_routes(
-    config: Config, metrics: MetricsPage, ready: asyncio.Event, pacer: Pacer
-) -> APIRouter:
-    router = APIRouter(tags=["platform"])
+def described(config: Config) -> str:
+    """What `/ric/v1/config` answers, once it is in the application's `state`."""
     metadata = {"xappName": NAME, "configType": "json"}
-    described = json.dumps([{"metadata": metadata, "config": descriptor(config)}])
+    return json.dumps([{"metadata": metadata, "config": descriptor(config)}])
+
+
+def _platform_routes(metrics: MetricsPage, ready: asyncio.Event, pacer: Pacer) -> APIRouter:
+    router = APIRouter(tags=["platform"])
 
     @router.get(ALIVE_PATH)
     async def alive() -> dict[str, str]:
@@ -107,9 +112,9 @@ def _platform_routes(
         return {"status": "ready"}
 
     @router.get("/ric/v1/config", response_class=JSONResponse)
-    async def read_config() -> Response:
+    async def read_config(request: Request) -> Response:
         """The configuration in force, without secrets."""
-        return Response(described, media_type="application/json")
+        return Response(request.app.state.described, media_type="application/json")
 
     async def scrape() -> Response:
         """Prometheus metrics."""

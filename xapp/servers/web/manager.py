@@ -16,6 +16,7 @@ from xapp.core.cell.snapshot import Snapshot
 from xapp.core.intake import checks
 from xapp.host.cells import Cells
 from xapp.host.keeper import Keeper, TooManyOverridesError
+from xapp.host.presence import Presence
 from xapp.servers.web import describe
 from xapp.servers.web.finding import Finder, matches
 from xapp.servers.web.views import CellView, DeviceView, HomeView, UeView
@@ -41,7 +42,10 @@ def _rows(snapshot: Snapshot, sort: str, search: str) -> Records:
 class Manager:
     """Reads the cells of this process, and changes overrides through the keeper."""
 
-    def __init__(self, cells: Cells, keeper: Keeper, limits: Limits, pacer: Pacer) -> None:
+    def __init__(
+        self, cells: Cells, keeper: Keeper, presence: Presence, limits: Limits, pacer: Pacer
+    ) -> None:
+        self._presence = presence
         self.pacer = pacer
         self._cells = cells
         self._keeper = keeper
@@ -156,11 +160,17 @@ class Manager:
             found = describe.attached(cell.view_ue(place[1]), cell)
         return describe.device_view(name, place, found, self._devices.get(name))
 
-    def dismiss(self, name: str) -> None:
+    async def dismiss(self, name: str) -> None:
         """Stop listing a device as missing."""
         if self.device(name).missing is None:
             raise HTTPException(404, f"the device {name[:200]!r} is not missing")
-        self._cells.missing.clear([name])
+        await self._presence.dismiss([name])
+
+    async def dismiss_all(self, cell_id: str) -> None:
+        """The same for all that were last seen in one cell."""
+        if not (missing := await self._finder.missing(cell_id, "")):
+            raise HTTPException(404, f"no device is missing from the cell {cell_id[:200]!r}")
+        await self._presence.dismiss([name for name, _ in missing])
 
     async def change(
         self, subject: Subject, config: CellConfig | UeConfig, changes: dict[str, Any]
@@ -178,8 +188,8 @@ class Manager:
             raise HTTPException(503, f"the change is not confirmed as saved: {error}") from error
 
     def _home_of(self, cell_id: str) -> str | None:
-        replica, said_at = self._keeper.saved.homes.get(cell_id, ("", 0.0))
-        is_away = cell_id not in self._cells.hosted and replica != self._keeper.replica
+        replica, _, said_at = self._keeper.saved.homes.get(cell_id, ("", "", 0.0))
+        is_away = cell_id not in self._cells.hosted and replica != self._presence.replica
         return replica if is_away and time.time() - said_at < _HOME_SECONDS else None
 
     async def _hint(self, name: str, known: Iterable[str]) -> str:

@@ -88,7 +88,7 @@ function policyRow(policy) {
   return [
     { text: policy.instance_id, detail: pairs(policy.scope) },
     pairs(policy.settings),
-    { text, detail, failed: policy.refusal || policy.target_met === false },
+    { text, detail, failed: policy.refusal || policy.unconfirmed || policy.target_met === false },
   ];
 }
 

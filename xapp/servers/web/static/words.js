@@ -67,7 +67,8 @@ export function missedSlots({ missed_slot_share: share, settings }) {
 export const pairs = (fields) =>
   Object.entries(fields ?? {}).map(([name, value]) => `${name} ${String(value).slice(0, 40)}`).join(", ");
 
-export function policyState({ refusal, settings, cell_id: cellId, outranked, target_state: target, deadline }) {
+export function policyState({ refusal, settings, cell_id: cellId, outranked, target_state: target, deadline, unconfirmed }) {
+  if (unconfirmed) return ["Unconfirmed", "The mediator has not sent it again. It stays in force until either of you deletes it."];
   if (refusal) return [settings ? "Its update was refused" : "Refused", refusal];
   if (cellId === null) return ["Waiting", "Its subject is not at this process."];
   const lost = outranked.length ? `An override or a newer policy has won for ${outranked.join(", ")}.` : "";
