@@ -22,8 +22,9 @@ from benchmarks.ocudu.verdict import CROWD, DRX, FACTORY, GAPS, RANDOM, SENSORS
 from benchmarks.verdict import Check, Tail, exit_with, print_checks, print_tails
 from xapp.common.errors import UserError
 
-_PARTS = ("cells", "sleep", "faults", "deadlines", "remedies", "emulator", "gnb")
+_PARTS = ("cells", "sleep", "pdus", "faults", "deadlines", "remedies", "emulator", "gnb")
 _SOURCE_UES = 16
+_LATE_PDUS = Setup(settings=Settings(options=["--pdu-delay", "20"]), is_recorded=True)
 _SLEEPS = {
     DRX: Settings({"drx": {"long_cycle": 40, "on_duration_timer": 10, "inactivity_timer": 10}}),
     GAPS: Settings(options=["--gaps"]),
@@ -92,6 +93,9 @@ def _simulated(runs: _Runs, parts: Sequence[str]) -> Iterator[Check]:
             yield verdict.cost_check(cell, *pair)
     for case, settings in _SLEEPS.items() if "sleep" in parts else ():
         yield from verdict.checks(case, *runs.pair(SENSORS, Setup(settings=settings), case))
+    if "pdus" in parts:
+        case = "PDUs up to 10 ms late"
+        yield from verdict.late_pdu_checks(case, *runs.pair(CROWD, _LATE_PDUS, case))
     for fault in FAULTS if "faults" in parts else ():
         case = f"the service {fault}"
         yield from verdict.fault_checks(case, *runs.pair(CROWD, Setup(fault=fault), case))

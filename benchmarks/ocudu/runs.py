@@ -10,13 +10,16 @@ import numpy as np
 
 from benchmarks.common import on_cores
 from benchmarks.harness import metric
-from benchmarks.ocudu.service import CELL_CORES, Service, service
+from benchmarks.ocudu.service import CELL_CORES, SERVICE_CORES, Service, service
 from benchmarks.ocudu.simulator import Facts, RefusedError, Settings, Simulator, simulator
 from benchmarks.ocudu.ues import Ues
 from emulator.gnb.realtime import Pacer
 from emulator.runs.tallies import Tally, tally_groups
 from emulator.world.scenario import Scenario, load_scenario
 from xapp.core.base.arrays import Floats
+from xapp.core.base.messages import Outcome
+from xapp.recording.files import read_records
+from xapp.rpc import wire
 
 SLOT_US = 500
 SECOND = 1_000_000 // SLOT_US
@@ -37,6 +40,7 @@ class Setup:
     fault: str | None = None
     source: str | None = None  # A habit or a trace, which all UEs then have.
     takes_margins: bool = True
+    is_recorded: bool = False
 
 
 @dataclass
@@ -66,6 +70,8 @@ class Run:
     pdu_us: float = 0.0  # Per slot, for the PDUs. In a gnb, other threads read those.
     missed_slots: int = 0  # Those with no decision in time.
     paused_ues: int = 0
+    lost_blocks: int = 0  # These two count from the start.
+    blocks_called_failed: int = 0  # By the plug-in, if it `is_recorded`.
     fault_slot: int = 0
     return_slot: int = 0
 
@@ -99,7 +105,8 @@ def run(program: Path, scenario: Scenario, setups: Sequence[Setup], folder: Path
     If one has a service, they keep real time. The stack's configurations and logs go to `folder`.
     """
     with contextlib.ExitStack() as stack:
-        config = _config_of(scenario)
+        config, recording = _config_of(scenario), folder / "recording"
+        config |= {"record": str(recording)} if any(s.is_recorded for s in setups) else {}
         services = [
             stack.enter_context(service(s.fault, config)) if s.mode else None for s in setups
         ]
@@ -109,6 +116,7 @@ def run(program: Path, scenario: Scenario, setups: Sequence[Setup], folder: Path
         for setup, helper in zip(setups, services, strict=True):
             variables = {"AOI_XAPP_MODE": setup.mode or "", "AOI_XAPP_CELL_ID": _CELL_ID}
             variables["AOI_XAPP_MARGINS"] = "on" if setup.takes_margins else "off"
+            variables["AOI_XAPP_CPUS"] = ",".join(map(str, SERVICE_CORES))
             variables |= {"AOI_XAPP_SOCKET": str(helper.socket)} if helper else {}
             count, here = len(scenario.groups), folder / (setup.mode or "stock")
             cell = stack.enter_context(simulator(program, count, setup.settings, here, variables))
@@ -121,7 +129,17 @@ def run(program: Path, scenario: Scenario, setups: Sequence[Setup], folder: Path
                 pacer.wait()
             for player in players:
                 player.step(slot)
-        return [player.finish() for player in players]
+        results = [player.finish() for player in players]
+    for setup, result in zip(setups, results, strict=True):
+        if setup.mode and setup.is_recorded:
+            result.blocks_called_failed = _count_failures(recording)
+    return results
+
+
+def _count_failures(recording: Path) -> int:
+    requests = (record[0] for record in read_records(recording) if isinstance(record, tuple))
+    heard = (each for request in requests for each in wire.decode_indication(request).receptions)
+    return sum(each.outcome == Outcome.FAILED for each in heard)
 
 
 class _Player:
@@ -202,5 +220,5 @@ class _Player:
         result.packets_by_ue = [each.count for each in uplink.delays_by_ue]
         sent = zip(uplink.ues, uplink.bytes_by_ue, strict=True)
         result.upload_bytes = sum(size for ue, size in sent if ue.is_bulk)
-        result.grants = uplink.transmissions
+        result.grants, result.lost_blocks = uplink.transmissions, self._ues.lost_blocks
         return result

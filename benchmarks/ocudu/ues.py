@@ -34,6 +34,7 @@ class Ues:
         for packet in self.uplink.block.downlink:
             self._downlink[packet.slot].append(packet)
         self._processes: dict[tuple[int, int], TransportBlock] = {}
+        self.lost_blocks = 0
         for ue in range(world.count):
             self.uplink.attach(0, ue)
 
@@ -46,11 +47,15 @@ class Ues:
         self._cell.answer(sent, [ue for ue in result.occasions if standard.asks(block, slot, ue)])
         return result
 
+    def _give_up(self, block: TransportBlock) -> None:
+        self.uplink.give_up(block)
+        self.lost_blocks += 1
+
     def _send(self, slot: int, pusch: Pusch) -> Sent:
         process, uplink = (pusch.ue, pusch.harq_process), self.uplink
         block = self._processes.pop(process, None)
         if block and pusch.is_new:  # The stack has found no room to have it resent.
-            uplink.give_up(block)
+            self._give_up(block)
         if block is None or pusch.is_new:
             block = uplink.fill(slot, pusch.ue, pusch.size - _SUBHEADER_BYTES)
         sinr_db = _FIXED_SINR_DB
@@ -61,7 +66,7 @@ class Ues:
             if len(block.failed_sinrs_db) < self._cell.facts.harq_tries:
                 self._processes[process] = block
             else:
-                uplink.give_up(block)
+                self._give_up(block)
             return Sent(0, 0, -1, round(10 * sinr_db))
         assert block.load is not None
         report = block.load.report

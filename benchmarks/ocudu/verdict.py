@@ -20,6 +20,7 @@ _MOST: dict[str, dict[str, float]] = {
     DRX: {"delay": 1.02, "grants": 1.5},
     GAPS: {"delay": 1.02, "grants": 1.5},
 }
+_LATE_PDUS = _PERIODIC["delay"]
 _OF_A_SOURCE = {"delay": 1.02}
 _LEAST_UPLOAD, _WORST_UE, _DURING_A_FAULT, _LARGEST_ERROR = 0.97, 1.03, 1.02, 0.15
 # With fewer, one failed block more or less moves a UE's mean delay by more than its limit.
@@ -87,6 +88,13 @@ def fault_checks(case: str, stock: Runs, assisted: Runs) -> Iterator[Check]:
     limit, is_met = f"within {_RECOVERY_SECONDS} s", longest <= _RECOVERY_SECONDS
     yield Check(case, "the gain is back, worst seed", "", "", f"{longest:.1f} s", limit, is_met)
     yield _estimate(case, assisted)
+
+
+def late_pdu_checks(case: str, stock: Runs, assisted: Runs) -> Iterator[Check]:
+    """The service takes a late PDU for a block that HARQ has held up, so no estimate is judged."""
+    yield at_most(case, "delay, ms", _mean(stock, "delay"), _mean(assisted, "delay"), _LATE_PDUS)
+    wrong = sum(max(0, run.blocks_called_failed - run.lost_blocks) for run in assisted)
+    yield Check(case, "good blocks called failed", "", str(wrong), "", "none", not wrong)
 
 
 def cost_check(case: str, stock: Runs, assisted: Runs) -> Check:

@@ -68,6 +68,13 @@ uint64_t aoi_new_epoch(void) {
 
 const aoi_stats *aoi_get_stats(const aoi_client *client) { return &client->stats; }
 
+void aoi_link_set_tally(aoi_client *client, uint64_t slots, uint64_t misses) {
+  client->stats.slots = slots;
+  client->stats.misses = misses;
+}
+
+int aoi_link_socket(const aoi_client *client) { return client->socket; }
+
 bool aoi_wait_connected(aoi_client *client, uint32_t timeout_ms) {
   for (const int64_t until = now_ms() + timeout_ms; !client->stats.is_connected;) {
     connect_if_due(client);

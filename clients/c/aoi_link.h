@@ -23,6 +23,10 @@ size_t aoi_link_take(aoi_client *client, uint64_t slot, aoi_grant *grants, size_
 bool aoi_link_has_message(aoi_client *client);
 /* Only if there is one. The bytes last until the next. `number` may be NULL. */
 aoi_bytes aoi_link_next_message(aoi_client *client, uint64_t *number);
+/* For a link whose MAC takes its grants elsewhere: the counts of aoi_stats, as that MAC has them. */
+void aoi_link_set_tally(aoi_client *client, uint64_t slots, uint64_t misses);
+/* Of a client from aoi_open, to wait on for reading. -1 while it is not connected. */
+int aoi_link_socket(const aoi_client *client);
 /* False if it is no decision. */
 bool aoi_link_receive(aoi_client *client, aoi_bytes answer);
 

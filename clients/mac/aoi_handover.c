@@ -57,6 +57,10 @@ bool aoi_handover_get(aoi_handover *queue, void *item) {
   return true;
 }
 
+size_t aoi_handover_count(const aoi_handover *queue) {
+  return atomic_load_explicit(&queue->next_write, memory_order_relaxed);
+}
+
 uint64_t aoi_handover_lost(const aoi_handover *queue) {
   return atomic_load_explicit(&queue->lost, memory_order_relaxed);
 }

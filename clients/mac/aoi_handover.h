@@ -15,6 +15,8 @@ void aoi_handover_close(aoi_handover *queue);
 bool aoi_handover_put(aoi_handover *queue, const void *item);
 /* Copies the oldest item out. False if there is none. */
 bool aoi_handover_get(aoi_handover *queue, void *item);
+/* The items that have been put, or are being put. It wraps. */
+size_t aoi_handover_count(const aoi_handover *queue);
 uint64_t aoi_handover_lost(const aoi_handover *queue);
 
 #endif

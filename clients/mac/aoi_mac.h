@@ -2,7 +2,8 @@
  *
  * An adapter passes on what the PHY has heard, from any thread. In each slot, on the scheduler's
  * thread, it calls begin_slot, note_ue for every UE, then wishes and note_grant, and last end_slot.
- * None of those waits, locks or allocates. Slots are SFN x slots per frame + slot.
+ * None of those waits, locks or allocates, nor with has_own_thread makes a system call.
+ * Slots are SFN x slots per frame + slot.
  */
 #ifndef AOI_MAC_H
 #define AOI_MAC_H
@@ -33,6 +34,8 @@ typedef struct aoi_mac_cell {
   bool plans_whole_runs;
   bool takes_margins; /* The adapter applies aoi_mac_margin_db. */
   uint32_t extra_delay_slots; /* How much longer than usual the stack takes to hand on a decoded block. */
+  /* A thread of the plug-in's own then talks to the service. Without it, end_slot and wishes do. */
+  bool has_own_thread;
 } aoi_mac_cell;
 
 typedef struct aoi_mac_ue {
@@ -55,7 +58,7 @@ aoi_mac *aoi_mac_open(const aoi_mac_settings *settings, const aoi_mac_cell *cell
 void aoi_mac_close(aoi_mac *mac);
 
 /* Call these before the stack acts on the same news. `pdu` is NULL if the CRC failed, and `sinr_db`
- * NaN if it was not measured. */
+ * NaN if it was not measured. A PDU may be heard up to 100 ms after its HARQ process was granted anew. */
 void aoi_mac_hear_request(aoi_mac *mac, uint16_t rnti, uint32_t slot);
 void aoi_mac_hear_block(aoi_mac *mac, uint16_t rnti, uint32_t slot, unsigned harq_process,
                         const uint8_t *pdu, size_t size, float sinr_db);

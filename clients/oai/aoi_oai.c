@@ -5,13 +5,13 @@
 
 #include <math.h>
 #include <pthread.h>
-#include <signal.h>
 #include <unistd.h>
 
 #include "LAYER2/NR_MAC_gNB/mac_proto.h"
 #include "aoi_build_id.h"
 #include "aoi_mac.h"
 #include "aoi_mac_log.h"
+#include "aoi_thread.h"
 #include "common/ran_context.h"
 
 extern int sync_var; /* 0 once the stack has set everything up */
@@ -285,7 +285,7 @@ static aoi_mac_cell describe_cell(gNB_MAC_INST *mac) {
   grants_per_slot = max(1, min(prbs / PRBS_PER_DCI, MAX_DCI_CORESET));
   k2_offset = get_NTN_Koffset(common);
   aoi_mac_cell cell = {.numerology = *common->ssbSubcarrierSpacing, .grants_per_slot = grants_per_slot,
-                       .max_ues = MAX_MOBILES_PER_GNB, .takes_margins = true,
+                       .max_ues = MAX_MOBILES_PER_GNB, .takes_margins = true, .has_own_thread = true,
                        .extra_delay_slots = EXTRA_DELAY_SLOTS,
                        .harq_tries = mac->radio_config.disable_harq ? 1 : mac->ul_bler.harq_round_max,
                        .feedback_delay_slots = mac->if_inst->sl_ahead + LONGEST_DECODE_SLOTS};
@@ -347,12 +347,6 @@ __attribute__((constructor)) static void start(void) {
     aoi_mac_stay_stock("this build does not export the MAC's symbols");
     return;
   }
-  /* The thread takes no signal, so that the stack's handlers run where they always have. */
-  sigset_t all, before;
-  sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &before);
   pthread_t thread;
-  if (pthread_create(&thread, NULL, run, NULL)) aoi_mac_stay_stock("no thread could be started");
-  else pthread_detach(thread);
-  pthread_sigmask(SIG_SETMASK, &before, NULL);
+  if (aoi_start_thread(&thread, run, NULL, NULL)) pthread_detach(thread);
 }

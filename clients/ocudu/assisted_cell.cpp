@@ -40,7 +40,7 @@ aoi_mac_cell describe(const cell_configuration& config) {
                                                                  sr_periodicity_to_slot(pucch.sr_period));
   cell.harq_tries = expert.max_nof_ul_harq_retxs + 1;
   cell.feedback_delay_slots = kSlotsAheadOfTheAir + kLongestDecodeSlots;
-  cell.plans_whole_runs = cell.takes_margins = true;
+  cell.plans_whole_runs = cell.takes_margins = cell.has_own_thread = true;
   slot_point slot{config.scs_common(), 0};
   for (; slot.sfn() == 0 && slot.nof_slots_per_frame() <= AOI_MOST_FRAME_SLOTS; ++slot) {
     for_each_k2(config, slot, [&](unsigned k2) {

@@ -2,13 +2,13 @@
 
 #include <pthread.h>
 #include <sched.h>
-#include <signal.h>
 
 #include <atomic>
 #include <mutex>
 #include <thread>
 
 #include "aoi_mac_log.h"
+#include "aoi_thread.h"
 
 using namespace ocudu;
 
@@ -45,21 +45,9 @@ void* write_log(void*) {
   }
 }
 
-// It takes no signal, and does not inherit a real-time priority from the thread that starts it.
-bool start_log() {
-  sigset_t all, before;
-  sigfillset(&all);
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  pthread_attr_setinheritsched(&attributes, PTHREAD_EXPLICIT_SCHED);
-  pthread_attr_setschedpolicy(&attributes, SCHED_OTHER);
-  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-  pthread_sigmask(SIG_SETMASK, &all, &before);
+bool start_log(const char* cpus) {
   pthread_t thread;
-  const bool has_started = !pthread_create(&thread, &attributes, write_log, nullptr);
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  pthread_attr_destroy(&attributes);
-  return has_started || aoi_mac_stay_stock("no thread could be started");
+  return aoi_start_thread(&thread, write_log, nullptr, cpus) && !pthread_detach(thread);
 }
 
 // One variable names all the cells of a DU, and two carriers may share a physical cell ID.
@@ -84,7 +72,7 @@ void add_cell(const cell_configuration& config, ue_repository& ues, const cell_m
   const std::string name = unused_name(settings.cell_id, index);
   settings.cell_id = name.c_str();
   std::unique_ptr<AssistedCell> cell = AssistedCell::open(settings, config, ues);
-  if (!cell || !(known.has_thread = known.has_thread || start_log())) return;
+  if (!cell || !(known.has_thread = known.has_thread || start_log(settings.cpus))) return;
   known.names[index] = name;
   known.owners[index] = &ues;
   place.config = &config;

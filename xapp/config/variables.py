@@ -8,7 +8,7 @@ from xapp.files.schema import nearest_name
 _PREFIX = "AOI_XAPP_"
 # The service's tokens, and what the clients and plug-ins read that may share its environment.
 _OTHERS = ("GNB_TOKEN", "ADMIN_TOKEN", "VIEWER_TOKEN", "TOKEN", "TARGET")
-_OF_PLUG_INS = ("CELL_ID", "LEAD_US", "MARGINS", "CPUS")
+_OF_PLUG_INS = ("CELL_ID", "LEAD_US", "MARGINS", "THREAD", "CPUS")
 # Kubernetes sets these for each Service whose name starts with aoi-xapp.
 _OF_KUBERNETES = re.compile(r"(.*_)?(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP)(_\w+)?)")
 

@@ -17,6 +17,8 @@ Settings read_settings(int count, char** words) {
   app.set_config("--config", "", "The gnb's cell_cfg, in YAML", true);
   app.add_option("--ues", settings.ue_count)->check(CLI::Range(1, int(MAX_NOF_DU_UES_PER_CELL)));
   app.add_option("--feedback-delay", settings.feedback_delay_slots, "In slots")->check(CLI::Range(0, 64));
+  app.add_option("--pdu-delay", settings.most_pdu_delay_slots, "Each PDU comes up to so many slots after its CRC")
+      ->check(CLI::Range(0, 1000));
   app.add_flag("--gaps", settings.has_gaps, "Each UE measures for 6 ms in every 40");
   app.add_option("--triggered-grant", triggered, "Its delay in ms, and its bytes")->expected(2);
   configure_cli11_with_du_high_config_schema(app, parsed);

@@ -8,6 +8,7 @@ struct Settings {
   ocudu::scheduler_expert_config scheduler;
   unsigned ue_count = 1;
   unsigned feedback_delay_slots = 0;
+  unsigned most_pdu_delay_slots = 0;
   bool has_gaps = false;
   std::optional<ocudu::mac_lc_config::triggered_ul_grant_cfg> triggered_grant;
 };

@@ -32,7 +32,8 @@ AOI_WRAP("_ZN5ocudu13ue_repository15slot_indicationENS_10slot_pointE",
 SimulatedCell::SimulatedCell(const Settings& settings)
     : simulator_(settings.scheduler, settings.feedback_delay_slots,
                  settings.cell.ran.dl_cfg_common.init_dl_bwp.generic_params.scs),
-      feedback_delay_slots_(settings.feedback_delay_slots) {
+      feedback_delay_slots_(settings.feedback_delay_slots),
+      pdu_delay_(0, settings.most_pdu_delay_slots) {
   simulator_.logger.set_level(ocudulog::basic_levels::warning);
   simulator_.next_slot = slot_point_extended(settings.cell.ran.dl_cfg_common.init_dl_bwp.generic_params.scs, 0);
   auto request = sched_config_helper::make_default_sched_cell_configuration_request();
@@ -77,11 +78,11 @@ void SimulatedCell::send_downlink(du_ue_index_t ue, unsigned bytes) {
 }
 
 const ul_sched_result& SimulatedCell::run_slot() {
-  pdu_time_ = {};
   if (on_its_way_.size() > feedback_delay_slots_) {
     deliver(on_its_way_.front());
     on_its_way_.pop_front();
   }
+  hand_over_pdus();
   simulator_.run_slot();
   const sched_result& result = *simulator_.last_sched_result();
   for (const dl_msg_alloc& grant : result.dl.ue_grants) {
@@ -97,17 +98,27 @@ void SimulatedCell::answer(const std::vector<Sent>& blocks, const std::vector<bo
   on_its_way_.push_back(hear(simulator_.last_result_slot(), simulator_.last_sched_result()->ul, blocks, is_asking));
 }
 
-void SimulatedCell::deliver(const Heard& heard) {
+void SimulatedCell::deliver(Heard& heard) {
   if (!heard.control.ucis.empty()) simulator_.sched->handle_uci_indication(heard.control);
   if (heard.crcs.crcs.empty()) return;
   simulator_.sched->handle_crc_indication(heard.crcs);
-  const auto started = Clock::now();
-  for (const mac_rx_pdu& pdu : heard.pdus) aoi::hear_pdu(heard.crcs.cell_index, heard.crcs.sl_rx, pdu);
-  pdu_time_ = Clock::now() - started;
+  for (mac_rx_pdu& pdu : heard.pdus) {
+    unread_pdus_.emplace(slots_run_ + pdu_delay_(draws_), std::pair(heard.crcs.sl_rx, std::move(pdu)));
+  }
   for (const ul_bsr_indication_message& bsr : heard.bsrs) {
     true_bsrs_[bsr.ue_index] = bsr.reported_lcgs.front().nof_bytes;
     simulator_.push_bsr(bsr);
   }
+}
+
+void SimulatedCell::hand_over_pdus() {
+  const auto due = unread_pdus_.upper_bound(slots_run_++);
+  const auto started = Clock::now();
+  for (auto each = unread_pdus_.begin(); each != due; ++each) {
+    aoi::hear_pdu(config().cell_index, each->second.first, each->second.second);
+  }
+  pdu_time_ = due == unread_pdus_.begin() ? Clock::duration{} : Clock::now() - started;
+  unread_pdus_.erase(unread_pdus_.begin(), due);
 }
 
 std::chrono::nanoseconds SimulatedCell::slot_time() const { return latest_slot_time; }

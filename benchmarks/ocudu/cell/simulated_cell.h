@@ -2,6 +2,8 @@
 #pragma once
 
 #include <deque>
+#include <map>
+#include <random>
 
 #include "ocudu/scheduler/rrm/pucch_resource_manager.h"
 #include "radio.h"
@@ -29,12 +31,18 @@ class SimulatedCell {
 
  private:
   bool add_ue(const Settings& settings, ocudu::pucch_resource_manager& pucch);
-  void deliver(const Heard& heard);
+  void deliver(Heard& heard);
+  void hand_over_pdus();
   void run_idle_slot();
 
   ocudu::scheduler_test_simulator simulator_;
   const unsigned feedback_delay_slots_;
   std::deque<Heard> on_its_way_;
+  // A gnb reads PDUs on threads that are not real-time. These are by the slot in which it does.
+  std::multimap<uint64_t, std::pair<ocudu::slot_point, ocudu::mac_rx_pdu>> unread_pdus_;
+  std::uniform_int_distribution<unsigned> pdu_delay_;
+  std::minstd_rand draws_;
+  uint64_t slots_run_ = 0;
   std::vector<unsigned> true_bsrs_, downlink_bytes_;
   std::chrono::nanoseconds pdu_time_{};
 };

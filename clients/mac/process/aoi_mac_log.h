@@ -11,7 +11,7 @@
 extern "C" {
 #endif
 
-/* How a cell's link stands, as the scheduler's thread last saw it. */
+/* How a cell's link stands, as the courier last saw it. */
 typedef struct aoi_mac_news {
   aoi_stats stats;
   aoi_mode mode;

@@ -17,6 +17,8 @@ typedef struct aoi_mac_settings {
   aoi_mode mode;           /* AOI_XAPP_MODE: assist, or watch */
   uint32_t lead_us;        /* AOI_XAPP_LEAD_US: how long the service has for a decision */
   bool refuses_margins;    /* AOI_XAPP_MARGINS: on, or off */
+  bool refuses_thread;     /* AOI_XAPP_THREAD: on, or off */
+  const char *cpus;        /* AOI_XAPP_CPUS: those of that thread, or NULL */
 } aoi_mac_settings;
 
 /* False if one is missing or makes no sense, which the log then says. The text stays the environment's. */

@@ -67,6 +67,8 @@ int main(int count, char **words) {
   aoi_mac_cell cell = {.numerology = 1, .grants_per_slot = 4, .max_ues = 3, .harq_tries = 4, .feedback_delay_slots = 3};
   for (int slot = 0; slot < 20; ++slot) cell.k2[slot] = atoi(words[1 + slot % (count - 1)]);
   cell.takes_margins = true;
+  cell.has_own_thread = getenv("OWN_THREAD") != NULL;
+  if (getenv("MAX_UES")) cell.max_ues = atoi(getenv("MAX_UES"));
   cell.plans_whole_runs = getenv("WHOLE_RUNS") != NULL;
   aoi_mac_settings settings;
   aoi_mac *mac = aoi_mac_read_settings(&settings, "default") ? aoi_mac_open(&settings, &cell) : NULL;

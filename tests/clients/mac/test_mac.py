@@ -1,6 +1,7 @@
 """What the plug-ins share, under the sanitizers, between a scripted stack and a real cell."""
 
 import contextlib
+import itertools
 import os
 import re
 import socket
@@ -8,6 +9,7 @@ import subprocess
 
 import pytest
 
+from benchmarks.harness import metric
 from tests.support import need
 from xapp import (
     BufferReport,
@@ -36,6 +38,7 @@ class Stack:
 
     def __init__(self, program, path, k2=OAI, **variables):
         self.cell, self.plans, self.seen, self.ues = Cell(), None, [], [7]
+        self.is_deaf = False
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(str(path))
             listener.listen()
@@ -58,7 +61,9 @@ class Stack:
         answers = [call() if callable(call) else self.do(*call) for call in calls]
         self.do("end")
         with contextlib.suppress(BlockingIOError):
-            while self.peer and (prefix := self.peer.recv(PREFIX.size, socket.MSG_DONTWAIT)):
+            while self.peer and not self.is_deaf:
+                if not (prefix := self.peer.recv(PREFIX.size, socket.MSG_DONTWAIT)):
+                    break
                 self._answer(wire.decode_indication(self.peer.recv(PREFIX.unpack(prefix)[0])))
         return answers
 
@@ -200,11 +205,82 @@ def test_downlink_is_a_hint_for_its_bearers_queue_unless_it_is_signalling_or_tin
     assert stack.all("downlink") == [Transfer(7, 10, 84), Transfer(camera, 10, 1400)]
 
 
-def test_a_process_that_is_granted_anew_has_lost_its_block(new_stack):
+def test_a_block_whose_process_is_granted_anew_is_lost_unless_its_pdu_comes_soon(new_stack):
     stack = new_stack()
     stack.slot(1, ("grant", 7, 7, 0, 108, 1))
     stack.slot(21, ("grant", 7, 27, 0, 108, 1))
+    stack.slots(22, 220)
+    assert stack.all("receptions") == []
+    stack.slots(220, 240)
     assert stack.all("receptions") == [Reception(7, 7, 7, Outcome.FAILED)]
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations((117, 127, 137))))
+def test_pdus_that_come_late_and_in_any_order_go_to_their_own_blocks(new_stack, order):
+    stack = new_stack()
+    stack.plans = {}
+    stack.slot(101, ("grant", 7, 107, 0, 150, 1))
+    stack.do("block", 7, 107, 0, text="-")  # So its second try is in 117.
+    for slot in (127, 137):
+        stack.slot(slot - 6, ("grant", 7, slot, 0, 150, 1))
+    stack.slots(132, 150)
+    for slot in order:
+        stack.do("block", 7, slot, 0, text=(bytes([4, slot]) + b"\x80" * slot).hex())
+    stack.slots(150, 400)
+    heard = {each.slot: (each.outcome, each.bytes) for each in stack.all("receptions")}
+    decoded = {107: 117, 127: 127, 137: 137}
+    assert heard == {slot: (Outcome.DECODED, size) for slot, size in decoded.items()}
+    assert len(stack.all("receptions")) == 3
+
+
+def test_every_queue_may_pause_and_leave_at_once(new_stack):
+    stack = new_stack(MAX_UES="600")
+    for bearer in ((4, 1, 2), (5, 2, 9)):
+        stack.do("bearer", *bearer)
+    stack.ues = range(1, 600)
+    stack.slot(9)
+    stack.slot(10, *(("sleep", rnti, *NONE, 80, 20, 13, 0) for rnti in stack.ues))
+    stack.ues = []
+    stack.slots(11, 22)
+    assert (
+        len({each.ue_id for each in stack.all("pauses")}) == len(set(stack.all("detach"))) == 1198
+    )
+    assert len(stack.cell.snapshot().ues) == 0
+
+
+def test_an_idle_ue_is_vouched_for_so_that_it_never_expires(new_stack):
+    stack = new_stack()
+    stack.slots(0, 10)
+    position = stack.cell.position()
+    stack.slots(10, 400)
+    assert stack.cell.idle_since(position, 9) == [7]
+    stack.slots(400, 600)
+    assert stack.cell.idle_since(position, 9) == []
+
+
+def test_a_decision_that_comes_late_is_a_miss_and_its_grant_is_answered_for(new_stack):
+    stack = new_stack()
+    stack.plans = {1007: SlotGrants(1007, [7], [1], [100])}
+    for slot in range(1800):
+        stack.is_deaf = 999 <= slot < 1008
+        stack.slot(slot, *[("wishes", slot + 6)] * bool(OAI[(slot + 6) % 10] and slot > 10))
+    assert [(r.slot, r.outcome) for r in stack.all("receptions")] == [(1007, Outcome.NOT_GRANTED)]
+    assert [(i.due_slots, i.missed_slots) for i in stack.seen if i.due_slots][-1] == (512, 3)
+
+
+@pytest.mark.parametrize("program", ["threads", "threads_confined"])
+@pytest.mark.slow
+def test_with_its_own_thread_the_scheduler_makes_no_system_call_and_no_race(
+    mac_build, service, cell_id, program
+):
+    need("setarch")
+    variables = {"AOI_XAPP_SOCKET": service.socket, "AOI_XAPP_CELL_ID": cell_id}
+    variables |= {"AOI_XAPP_LEAD_US": "10000", "AOI_XAPP_CPUS": str(min(os.sched_getaffinity(0)))}
+    wishes = subprocess.check_output(
+        ["setarch", "-R", mac_build / program], env=os.environ | variables
+    )
+    assert int(wishes) > 0
+    assert metric(service, "cell_decoded_blocks_total", cell=cell_id) > 100
 
 
 def test_ues_come_and_go_and_one_too_many_waits_for_room(new_stack):
@@ -403,6 +479,9 @@ def test_a_clock_that_goes_back_is_a_restart(new_stack):
         ({"AOI_XAPP_SOCKET": "x" * 200}, "too long"),
         ({"AOI_XAPP_MODE": "steer\n"}, "AOI_XAPP_MODE is 'steer?'; it must be assist or watch"),
         ({"AOI_XAPP_MARGINS": "3"}, "AOI_XAPP_MARGINS is '3'; it must be on or off"),
+        ({"AOI_XAPP_THREAD": "no"}, "AOI_XAPP_THREAD is 'no'; it must be on or off"),
+        ({"OWN_THREAD": "1", "AOI_XAPP_CPUS": "3-2"}, "AOI_XAPP_CPUS is '3-2'; it must be a list"),
+        ({"OWN_THREAD": "1", "AOI_XAPP_CPUS": "1000, 1001-1002"}, "started on AOI_XAPP_CPUS=1000"),
         ({"AOI_XAPP_LEAD_US": "1ms"}, "AOI_XAPP_LEAD_US is '1ms'"),
     ],
 )

@@ -157,6 +157,12 @@ def test_the_cost_may_be_a_twentieth_or_3_us(stock, assisted, is_met):
     assert verdict.cost_check("crowd", *runs).is_met == is_met
 
 
+def test_a_good_block_that_is_called_failed_misses_the_limit():
+    for called, expected in ((2, []), (3, ["good blocks called failed"])):
+        assisted = a_run(delay=2.0, lost_blocks=2, blocks_called_failed=called)
+        assert missed(verdict.late_pdu_checks("late", [a_run()], [assisted])) == expected
+
+
 def test_the_gnbs_reports_count_once_all_its_ues_have_settled():
     def report(ues, late, overlong):
         return (

@@ -3,27 +3,22 @@
 import contextlib
 import itertools
 import json
-import math
 import os
 import sys
 import threading
 import time
-import urllib.error
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.common import resident_mb
 from benchmarks.harness import child, fetch
-from benchmarks.redis_group import RedisGroup
+from benchmarks.soak.site import CELLS, MEDIATOR_FAULTS, Site
 from emulator.runs.local_service import LocalService
-from xapp import Indication
+from xapp import Indication, Mode
 from xapp.common.terminal import print_table
 from xapp.rpc import Client
 
 _ROUNDS = int(os.environ.get("SOAK_ROUNDS", "10"))
 _ROUND_SECONDS = 60
-_CELLS = ("north", "south", "west")
-_UES = 40
 _SCENARIO = [
     "realistic",
     "--set",
@@ -37,91 +32,40 @@ _LONGEST_CALL_US = 100_000
 _LONGEST_TRIP_US = 500_000  # Half of the time for which a call to Redis may wait.
 _MOST_GROWTH_MB = 5.0
 _LONGEST_RECOVERY_SECONDS = 15.0
+_LAPSE_SECONDS = 25.0  # By then, a replica that a cell has left would have let it expire.
+_LONGEST_SETTLING_SECONDS = 60.0
 
 
-class _Site:
-    """Redis and two replicas, of which `steady` is never killed, so its memory can be watched."""
-
-    def __init__(self, stack: contextlib.ExitStack) -> None:
-        self._stack = stack
-        self.recoveries: list[float] = []
-        self._down_since: dict[int, float] = {}
-        self.counts: Counter[str] = Counter()
-        self._acknowledged: dict[str, int] = {}
-        self.redis = RedisGroup(stack)
-        self.steady, self.victim = self._replica("127.0.0.1:0"), self._replica("127.0.0.1:0")
-
-    def fail_over(self) -> None:
-        """Kill Redis's master, and bring it back later as a replica."""
-        self.redis.kill(port := self.redis.master())
-        self._down_since = dict.fromkeys(range(2), time.monotonic())
-        self.counts["kills of Redis's master"] += 1
-        self.operate(25)
-        self.recoveries += [math.inf] * len(self._down_since)
-        self.redis.start(port, self.redis.master())
-
-    def wipe_redis(self) -> None:
-        """Kill all of it, as when a RIC's database pods go, each with a server and a Sentinel."""
-        for port in self.redis.servers + self.redis.sentinels:
-            self.redis.kill(port)
-        self.counts["losses of all Redis's data"] += 1
-        self.operate(20)
-        self.redis.start_all()
-
-    def restart_victim(self) -> None:
-        """Kill the second replica, and start it again."""
-        self.victim.process.kill()
-        self.victim.process.wait()
-        self.counts["service kills"] += 1
-        self.victim = self._replica(self.victim.grpc)
-
-    def operate(self, seconds: float) -> None:
-        """Change a priority twice a second, at each replica in turn."""
-        ends = time.monotonic() + seconds
-        while time.monotonic() < ends:
-            number = self.counts["changes acknowledged"] + self.counts["changes refused"] + 1
-            path = f"/v1/cells/{_CELLS[number % len(_CELLS)]}/ues/{number % _UES + 1}"
-            try:
-                fetch((self.steady, self.victim)[number % 2], path, {"priority": 1 + number % 9})
-                self._acknowledged[path] = 1 + number % 9
-                self.counts["changes acknowledged"] += 1
-                if (since := self._down_since.pop(number % 2, None)) is not None:
-                    self.recoveries.append(time.monotonic() - since)
-            except urllib.error.HTTPError:
-                self.counts["changes refused"] += 1
-            time.sleep(0.5)
-
-    def count_lost(self) -> None:
-        """Compare both replicas with what was acknowledged."""
-        for replica in (self.steady, self.victim):
-            for path, priority in self._acknowledged.items():
-                try:
-                    ue = json.loads(fetch(replica, path))
-                    found = [
-                        ue["overrides"].get("priority"),
-                        (ue["state"] or ue["overrides"]).get("priority"),
-                    ]
-                except urllib.error.HTTPError:
-                    found = []
-                self.counts["overrides lost"] += found != [priority, priority]
-
-    def _replica(self, address: str) -> LocalService:
-        state = self.redis.url
-        return self._stack.enter_context(
-            LocalService("--grpc", address, "--state", state, "--cell-idle-seconds", "20")
-        )
-
-
-def _round(site: _Site, number: int) -> tuple[float, int]:
-    """One minute with one fault. Returns the steady replica's memory and series."""
+def _round(site: Site, number: int) -> tuple[float, int]:
+    """One minute with one fault of each kind. Returns the steady replica's memory and series."""
     ends = time.monotonic() + _ROUND_SECONDS
-    site.operate(10)
+    site.trouble_mediator(MEDIATOR_FAULTS[number % len(MEDIATOR_FAULTS)])
+    site.operate(5)
+    site.reload((Mode.WATCH, Mode.ASSIST)[number % 2])
+    site.operate(2)
     (site.restart_victim, site.fail_over, site.wipe_redis)[number % 3]()
-    site.operate(ends - time.monotonic() - 3)
+    site.operate(5)
+    site.move_plant()
+    site.operate(ends - time.monotonic() - 9)
+    site.churn(is_on=False)
+    site.operate(6)
     time.sleep(1)
     site.count_lost()
+    site.counts["devices wrong after a minute"] += len(site.wrong_devices())
+    site.churn(is_on=True)
     page = fetch(site.steady, "/metrics").splitlines()
     return resident_mb(site.steady), sum(not line.startswith(b"#") for line in page)
+
+
+def _settle(site: Site) -> list[str]:
+    """End the faults and the churn. Returns what differs from the truth, and goes on doing so."""
+    site.trouble_mediator(None)
+    site.churn(is_on=False)
+    time.sleep(_LAPSE_SECONDS)
+    ends = time.monotonic() + _LONGEST_SETTLING_SECONDS
+    while site.wrong_policies() and time.monotonic() < ends:
+        time.sleep(1)
+    return site.wrong_policies() + site.wrong_devices()
 
 
 def _longest_round_trip_us(replica: LocalService, done: threading.Event) -> float:
@@ -136,9 +80,12 @@ def _longest_round_trip_us(replica: LocalService, done: threading.Event) -> floa
 
 
 def soak() -> None:
-    """Three real-time cells with churn: one on each replica, and one that can move between them."""
+    """Three real-time cells with churn: one on each replica, and one that can move between them.
+
+    Two more have named devices, and modes that a policy and the config file hold them in.
+    """
     with contextlib.ExitStack() as stack:
-        site = _Site(stack)
+        site = Site(stack)
         targets = (site.steady.grpc, site.victim.grpc, f"{site.victim.grpc},{site.steady.grpc}")
         run = [
             sys.executable,
@@ -153,7 +100,7 @@ def soak() -> None:
         ]
         gnbs = [
             stack.enter_context(child(*run, "--cell-id", cell, "--target", target))
-            for cell, target in zip(_CELLS, targets, strict=True)
+            for cell, target in zip(CELLS, targets, strict=True)
         ]
         with ThreadPoolExecutor(1) as pool:
             probe = pool.submit(_longest_round_trip_us, site.steady, done := threading.Event())
@@ -165,11 +112,17 @@ def soak() -> None:
         for gnb in gnbs:
             gnb.terminate()
         results = [json.loads(gnb.communicate()[0]) for gnb in gnbs]
+        differences, plants = _settle(site), site.plants
 
     live = [result["realtime"] for result in results]
     longest = max(cell["slot_call_us"]["max"] for cell in live)
     rows = [[name, str(count)] for name, count in site.counts.items()] + [
         ["s until PATCHes worked again", " ".join(f"{s:.1f}" for s in site.recoveries)],
+        ["named devices that left", str(sum(plant.departures for plant in plants))],
+        ["missing at the end", str(sum(len(plant.missing) for plant in plants))],
+        ["differences from the truth", ", ".join(differences) or "none"],
+        ["looks at a mode", ", ".join(f"{plant.looks:,}" for plant in plants)],
+        ["modes that nobody had asked for", str(sum(plant.unasked_modes for plant in plants))],
         ["slots run", ", ".join(f"{result['slots']:,}" for result in results)],
         ["reconnections", ", ".join(str(cell["reconnections"]) for cell in live)],
         [
@@ -185,6 +138,11 @@ def soak() -> None:
     print_table(f"Soak, {_ROUNDS} minutes", ["what", "found"], rows)
     failures = {
         "an override was lost": site.counts["overrides lost"],
+        "policies or missing devices differ from the truth": differences,
+        "a cell had a mode unasked": any(
+            plant.unasked_modes or not plant.looks for plant in plants
+        ),
+        "a device was wrong on the way": site.counts["devices wrong after a minute"],
         "a failover was slow": max(site.recoveries, default=0) > _LONGEST_RECOVERY_SECONDS,
         "the service stalled": live[0]["reconnections"] or steady_trip > _LONGEST_TRIP_US,
         "a gNB stalled": longest > _LONGEST_CALL_US,
