@@ -122,7 +122,8 @@ def demo(
     """Start the service, and compare policies over gRPC: in a factory, and in the paper's cell."""
     from emulator.cli.demo import run_demo
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the service is stopped too.
+    for number in (signal.SIGTERM, signal.SIGHUP):  # So that the service is stopped too.
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
     run_demo(slots, live)
 
 

@@ -192,6 +192,11 @@ def test_a_recording_of_format_1_replays():
     assert findings.decisions > 300
 
 
+def test_a_recording_of_format_2_replays():
+    findings = replay(ROOT / "tests" / "fixtures" / "recording-v2.bin", None, 1)
+    assert (findings.decisions, findings.different, findings.overrides) == (120, 0, 2)
+
+
 def test_other_files_are_named_and_left_alone(tmp_path):
     (notes := tmp_path / "notes").write_text("mine")
     (newer := tmp_path / "newer").write_bytes(recording.MAGIC + (3).to_bytes(4, "little"))

@@ -87,7 +87,7 @@ class Reloader:
     async def _reload(self, pacer: Pacer) -> str:
         try:
             read = await asyncio.to_thread(self._read)
-        except UserError as error:
+        except Exception as error:  # Whatever a file does to its reader, the cells must run on.
             self._is_in_force.set(0)
             logs.event("reload_failed", logging.ERROR, cause=error, kept="the old settings")
             return f"The old settings stay in force: {error}"

@@ -265,7 +265,7 @@ def test_a_decision_that_comes_late_is_a_miss_and_its_grant_is_answered_for(new_
         stack.is_deaf = 999 <= slot < 1008
         stack.slot(slot, *[("wishes", slot + 6)] * bool(OAI[(slot + 6) % 10] and slot > 10))
     assert [(r.slot, r.outcome) for r in stack.all("receptions")] == [(1007, Outcome.NOT_GRANTED)]
-    assert [(i.due_slots, i.missed_slots) for i in stack.seen if i.due_slots][-1] == (512, 3)
+    assert [i.missed_slots for i in stack.seen if i.due_slots] == [0, 3]
 
 
 @pytest.mark.parametrize("program", ["threads", "threads_confined"])

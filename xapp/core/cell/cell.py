@@ -1,6 +1,6 @@
 """One cell's scheduler: indications in, decisions out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from operator import itemgetter
 from typing import Any
@@ -236,11 +236,12 @@ class Cell:
             lessons.gaps(ues, snapshot.view_ues(self._table, self._now)),
         )
 
-    def devices(self, ue_id: int | None = None) -> list[Departure]:
+    def devices(self, ue_id: int | None = None) -> Iterator[Departure]:
         """What would be told of that named UE, or of all, if they left now."""
         table = self._table
         views = snapshot.view_ues(table, self._now, None if ue_id is None else table.rows[ue_id])
-        return departures.of_views(views, table.names, self.settings.slot_seconds)
+        names = table.names.copy() if ue_id is None else {ue_id: table.names[ue_id]}
+        return departures.of_views(views, names, self.settings.slot_seconds)
 
     def awaited_names(self) -> set[str]:
         """The devices that an earlier process knew of, in a gNB that has not described itself."""
@@ -281,7 +282,7 @@ class Cell:
     def _tell_departures(self, ue_id: int | None) -> None:
         """Of that UE, or of all."""
         if self._on_departures:
-            self._on_departures(self.devices(ue_id))
+            self._on_departures(list(self.devices(ue_id)))
 
     def _check_wiring(self) -> Sequence[Problem]:
         is_due = self._rules["now"] >= self._rules["check_due"]

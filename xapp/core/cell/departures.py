@@ -1,6 +1,6 @@
 """What is last known of named devices, as they leave a cell."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from xapp.core.base.arrays import Records
@@ -16,10 +16,10 @@ class Departure(NamedTuple):
     limit_seconds: float
 
 
-def of_views(views: Records, names: Mapping[int, str], slot_seconds: float) -> list[Departure]:
-    """Of those `UE_VIEW` records that have a name."""
+def of_views(views: Records, names: Mapping[int, str], slot_seconds: float) -> Iterator[Departure]:
+    """Of those `UE_VIEW` records that have a name. The names must not change meanwhile."""
     times = (
         (views[name] * slot_seconds).tolist() for name in ("unheard_slots", "aoi", "age_limit")
     )
     rows = zip(views["id"].tolist(), *times, strict=True)
-    return [Departure(names[row[0]], *row) for row in rows if row[0] in names]
+    return (Departure(names[row[0]], *row) for row in rows if row[0] in names)

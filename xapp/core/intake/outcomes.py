@@ -1,6 +1,6 @@
 """What one reported outcome, buffer report or transfer does to a UE's state."""
 
-from xapp.core.base.arrays import CellArrays, Floats, Record, Records
+from xapp.core.base.arrays import NEVER, CellArrays, Floats, Record, Records
 from xapp.core.base.columns import DOWNLINK_EVENT, OWN_GRANT_EVENT, PAUSE_EVENT, REPORT_EVENT
 from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import Outcome
@@ -9,7 +9,7 @@ from xapp.core.grant.deadline import keeping
 from xapp.core.intake import registry
 from xapp.core.measure import cost, freshness, holdout, lateness, misses, savings, statistics
 from xapp.core.observe import feedback, harq, matching, reach, windows
-from xapp.core.observe.queue import blocks, bsrs, queues
+from xapp.core.observe.queue import arrival_rate, blocks, bsrs, queues
 from xapp.core.paper import rates, renewal, timestamps
 from xapp.core.traffic import model
 from xapp.core.traffic.learning import Verdict
@@ -126,6 +126,13 @@ def _time_block(
             keeping.take_straggler(ue, cell, slot, arrived)
 
 
+@kernel
+def _record_refusal(ue: Record, cell: Record, slot: int, was_behind_bulk: bool) -> None:
+    reach.record_refusal(ue, cell, slot, was_behind_bulk)
+    if ue.learns_traffic:
+        windows.note_refusal(ue, slot)
+
+
 @inlined
 def _record(arrays: CellArrays, event: Record) -> None:
     """Apply the outcome of the block that the UE first sent in the event's slot.
@@ -141,7 +148,7 @@ def _record(arrays: CellArrays, event: Record) -> None:
     had_lapsed = matching.record_outcome(ue, cell, slot, was_open, was_issued)
     if not was_issued:
         if was_ours or not was_open:
-            reach.record_refusal(ue, cell, slot, was_behind_bulk)
+            _record_refusal(ue, cell, slot, was_behind_bulk)
         return
     cost.count_grants(ue, cell, slot, was_ours)
     if left != queues.NO_BSR:
@@ -190,9 +197,25 @@ def _record(arrays: CellArrays, event: Record) -> None:
     _count(ue, cell, forwarded, has_data, was_unasked)
 
 
+@inlined
+def _pass_unseen(arrays: CellArrays, until: int) -> None:
+    """A source that was not seen was not silent, so its flows and its rate carry on."""
+    for row in range(len(arrays.ues)):
+        ue, cell = arrays.ues[row], arrays.cells[0]
+        if ue.learns_traffic and ue.has_queue:
+            windows.pass_unseen(ue, cell, until)
+            _take_windows(ue, cell, arrays.decodes[row], arrays.histories[row], arrays.searches[0])
+            arrival_rate.pass_unseen(ue, until)
+            unasked.on_return(ue, until)
+            keeping.plan_again(ue)
+
+
 @kernel
 def apply(arrays: CellArrays, events: Records, count: int) -> None:
     """Apply the first `count` events in order, except those that have no row."""
+    unseen_until = feedback.unseen_until(arrays.cells[0], arrays.rules[0].now)
+    if unseen_until != NEVER:
+        _pass_unseen(arrays, unseen_until)
     for event in events[:count]:
         row, slot = event.row, event.slot
         if row < 0:

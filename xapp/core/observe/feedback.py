@@ -1,4 +1,4 @@
-"""Follows a gNB whose outcomes come later than its `feedback_delay_slots` says.
+"""Follows a gNB whose outcomes come later than its `feedback_delay_slots` says, or break off.
 
 HARQ makes some decodes late too, but never all of them. So decodes are timed in windows, and the
 delay is wrong if even the quickest of a window, d slots, is enough to make a grant lapse. No
@@ -12,6 +12,8 @@ from xapp.core.observe import link, matching
 # Once timing has proved right, a bad spell for HARQ is likelier than a change.
 _WINDOWS_TO_OVERTURN = 4
 _LIKELY_TO_NEED_HARQ = 0.5
+_BREAK_STEPS, _BREAK_FRAMES, _STEPS_AVERAGED = 8, 10, 32
+_GROWTH_AT_A_BREAK = 1.25  # So that breaks which go on become the usual step.
 
 
 @kernel
@@ -26,6 +28,23 @@ def time_decode(ue: Record, cell: Record, slot: int, had_lapsed: bool) -> None:
         cell.lateness[cell.timed_decodes] = cell.overdue_before + cell.feedback_delay - slot
         cell.timed_decodes += 1
     cell.newest_timed = max(cell.newest_timed, slot)
+
+
+@kernel
+def unseen_until(cell: Record, now: int) -> int:
+    """The last slot whose reports may have been lost, if the indications had broken off until now.
+
+    Else `NEVER`. A gNB that always calls seldom is taken to have kept its reports.
+    """
+    step, cell.indicated_in = now - cell.indicated_in, now
+    is_break = step > max(_BREAK_STEPS * cell.usual_step, _BREAK_FRAMES * cell.frame_slots)
+    if is_break and cell.steps == _STEPS_AVERAGED:
+        cell.usual_step *= _GROWTH_AT_A_BREAK
+        return int(now - 1 - cell.feedback_delay)
+    if step > 0:
+        cell.steps = min(cell.steps + 1, _STEPS_AVERAGED)
+        cell.usual_step += (step - cell.usual_step) / cell.steps
+    return NEVER
 
 
 @kernel

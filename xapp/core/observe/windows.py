@@ -57,6 +57,13 @@ def note_resent(ue: Record, slot: int) -> None:
 
 
 @kernel
+def note_refusal(ue: Record, slot: int) -> None:
+    """The grant of `slot` was never issued, so if it was overdue, no block is being resent."""
+    if ue.resent_slot == slot:
+        ue.resent_slot = NEVER
+
+
+@kernel
 def add(ue: Record, cell: Record, until: int, kind: int) -> None:
     """Pass on the slots since the last window, as one that is all head."""
     if until > ue.seen_until and cell.window_count < len(cell.windows):
@@ -65,6 +72,13 @@ def add(ue: Record, cell: Record, until: int, kind: int) -> None:
         window.first_by = window.until = ue.seen_until = until
         window.kind, window.size, window.sr_period, window.was_asked = kind, 0.0, 0, False
         cell.window_count += 1
+
+
+@kernel
+def pass_unseen(ue: Record, cell: Record, until: int) -> None:
+    """Anything may have come in the slots up to that one."""
+    ue.is_open = False
+    add(ue, cell, until, UNKNOWN)
 
 
 @kernel

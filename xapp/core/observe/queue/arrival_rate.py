@@ -113,6 +113,12 @@ def count(ue: Record, size: float, slot: int, backlog: float) -> None:
 
 
 @kernel
+def pass_unseen(ue: Record, until: int) -> None:
+    """The bytes of the slots up to that one will never be counted, so neither are the slots."""
+    ue.counted_until = max(ue.counted_until, until)
+
+
+@kernel
 def packet_rate(ue: Record) -> float:
     """Packets per slot, up to the contract's 1."""
     return float(min(max(ue.byte_rate / ue.packet_bytes, _LEAST_RATE), 1.0))
