@@ -93,6 +93,17 @@ def test_neither_refusals_nor_delay_nor_loss_deletes_a_policy(mediator):
         assert (unconfirmed(service).keys(), deletions(service)) == (HELD.keys(), [])
 
 
+def test_a_refused_version_that_goes_to_another_replica_still_confirms(mediator, tmp_path):
+    state = "--state", tmp_path / "state.db"
+    with start(*state) as taker, start(*state, wait=0.5) as asker:
+        for instance_id, policy in HELD.items():
+            mediator.put(taker.rmr, instance_id, policy)
+        mediator.instances["hold"], mediator.answers_to = of_cell(mode="wach"), taker.rmr
+        mediator.send_table(asker.rmr)
+        eventually(lambda: metric(asker, "a1_in_step"))
+        assert unconfirmed(asker) == dict.fromkeys(HELD, False)
+
+
 def test_a_lost_deletion_and_a_lost_creation_are_made_up(mediator):
     with start(wait=0.1) as service:
         get_in_step(service, mediator)

@@ -8,7 +8,7 @@ import subprocess
 
 from benchmarks.harness import metric
 from emulator.runs.local_service import LocalService
-from tests.support import ROOT, SCRIPTS, eventually, http, need
+from tests.support import ROOT, SCRIPTS, command, eventually, http, need
 from xapp import Indication, Reception, UeConfig
 from xapp.cli.replay import replay
 from xapp.rpc import Client, Credentials, MacClient
@@ -67,6 +67,7 @@ def test_new_files_hold_in_running_cells_bad_ones_do_not_and_it_replays(tmp_path
         config.write_text(CONFIG % "assist")
         ues.unlink()
         assert "ues.csv" in reload(service)
+        assert "ues.csv" in command("aoi-xapp", "status", "--http", service.http).stdout
         assert run() == ("watch", named, 0)
 
         config.write_text("defaults: {mode: assist}\nlimits: {max_cells: 3}")

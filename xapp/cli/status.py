@@ -22,6 +22,7 @@ class Api:
         self._address = WebAddress.parse(location, "--http")
         self.version: str | None = None  # Once it has listed its cells, unless it is before 0.3.0.
         self.elsewhere: list[dict[str, str]] | None = None  # Likewise.
+        self.config_problem: str | None = None
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
         self._connection = self._address.connection(_TIMEOUT_SECONDS, tls)
 
@@ -41,6 +42,7 @@ class Api:
                 found = answer[key]
                 self.version = answer.get("version", self.version)
                 self.elsewhere = answer.get("elsewhere", self.elsewhere)
+                self.config_problem = answer.get("config_problem", self.config_problem)
                 return found
             if response.status == http.client.NOT_FOUND and key in ("ues", "policies"):
                 return []
@@ -84,6 +86,7 @@ def read_status(api: Api, stalest: int) -> dict[str, Any]:
         "latest_ues": latest[:stalest],
         "missing_devices": missing,
         "elsewhere": api.elsewhere or [],
+        "config_problem": api.config_problem,
         "policies": api.get("/v1/policies", "policies"),
     }
 
@@ -212,6 +215,8 @@ def print_status(status: dict[str, Any]) -> None:
             who = quoted(ue["name"]) if ue["name"] else f"UE {ue['ue_id']}"
             print(f"late: {who}: {ue['cause']}: {_printable(ue['evidence'])}")
     _print_policies(status["policies"])
+    if status["config_problem"]:
+        print(f"warning: {_printable(status['config_problem'])}")
     for cell in status["cells"]:
         for warning in cell["state"].get("warnings", ()):
             print(f"warning: {quoted(cell['cell_id'])}: {warning['reason']}: {warning['message']}")

@@ -51,7 +51,7 @@ class A1Keeper:
 
     async def confirm(self, instance_id: str) -> None:
         """The mediator still has an instance of this ID."""
-        if self._is_awaited(instance_id):
+        if instance_id in self.saved.by_id:  # Another replica's mark may not have been read yet.
             await self._change(instance_id, lambda v: v if self._is_awaited(instance_id) else None)
 
     async def delete(self, instance_id: str, cause: str, unless_heard_since: int = 0) -> None:

@@ -82,15 +82,21 @@ class Reloader:
         while await is_asked.wait():
             is_asked.clear()
             systemd.notify("RELOADING=1")
-            systemd.notify("READY=1", f"STATUS={await self._reload(pacer)}")
+            await self._reload(pacer)
 
-    async def _reload(self, pacer: Pacer) -> str:
+    def _tell(self, problem: str | None) -> None:
+        self._is_in_force.set(problem is None)
+        self._app.state.manager.config_problem = problem
+        systemd.notify("READY=1", f"STATUS={problem or 'Reloaded'}")
+
+    async def _reload(self, pacer: Pacer) -> None:
         try:
             read = await asyncio.to_thread(self._read)
         except Exception as error:  # Whatever a file does to its reader, the cells must run on.
-            self._is_in_force.set(0)
+            cause = str(error).encode(errors="replace").decode()
+            self._tell(f"The old settings stay in force: {cause}")
             logs.event("reload_failed", logging.ERROR, cause=error, kept="the old settings")
-            return f"The old settings stay in force: {error}"
+            return
         self._access.become(read.access)
         self._app.state.described = read.described
         logging.getLogger().setLevel(read.config.log_level.upper())
@@ -99,11 +105,10 @@ class Reloader:
             warn_of_open_rmr(self._node.address, read.peers)
         for _ in self._cells.preset(read.config, read.presets):
             await pacer.give_way()
-        self._is_in_force.set(not read.ignored)
+        self._tell(f"A restart is needed for {', '.join(read.ignored)}" if read.ignored else None)
         if read.ignored:
             logs.event("restart_needed", logging.WARNING, keys=",".join(read.ignored))
         logs.event("reloaded")
-        return f"A restart is needed for {', '.join(read.ignored)}" if read.ignored else "Reloaded"
 
     def _read(self) -> _Read:
         old, new = self._cells.config, self._read_config()

@@ -166,6 +166,7 @@ async def _run(
         # What exists now lives for ever, so no later collection needs to walk through it.
         gc.collect()
         gc.freeze()
+        gc.collect()  # Or a full one would wait for new objects to number a quarter of those.
         telemetry.time_collections()
         sys.setswitchinterval(_SWITCH_SECONDS)
         if local:

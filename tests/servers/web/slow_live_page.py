@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 
 import pytest
 from selenium import webdriver
@@ -218,3 +219,17 @@ def test_a1_policies_are_listed_with_their_states(browser):
         [part for part in parts if part in row] for parts, row in zip(expected, rows, strict=True)
     ] == [*map(list, expected)]
     assert browser.title == "aoi-xapp"
+
+
+def test_an_unconfirmed_policy_and_a_failed_reload_are_shown(browser, tmp_path):
+    (config := tmp_path / "config.yaml").write_text("a1_sync_seconds: 0.1")
+    options = "--rmr", "127.0.0.1:0", "--config", str(config)
+    with LocalService(*options) as service, Mediator() as mediator:
+        mediator.put(service.rmr, "mode", of_cell(mode="assist"))
+        mediator.is_awake.clear()
+        mediator.send_table(service.rmr)
+        config.write_text("log_levl: info")
+        service.process.send_signal(signal.SIGHUP)
+        browser.get(f"http://{service.http}/")
+        eventually(lambda: "Unconfirmed" in text(browser, "policies"))
+        eventually(lambda: "did you mean 'log_level'?" in text(browser, "warnings"))

@@ -116,24 +116,24 @@ class MediatorLink:
         await link.send(message.answer(POLICY_ANSWER, json.dumps(answer).encode()))
         return status == "OK" or (status == "DELETED" and known)
 
-    async def _confirm(self, instance_id: str) -> None:
-        self._queries.hear(instance_id)
-        await self._policies.confirm(instance_id)
-
     async def _apply(self, instance_id: str, request: dict[str, Any], size: int) -> str:
-        if size > self._most_bytes:
-            await self._confirm(instance_id)
-            limit = f"the limit max_http_body_bytes is {self._most_bytes}"
-            raise PolicyError(f"it has {size} bytes; {limit}")
-        operation, payload = request.get("operation"), request.get("payload")
-        if operation == "DELETE":
+        if request.get("operation") == "DELETE":
             await self._policies.delete(instance_id, "the mediator has deleted it")
             return "DELETED"
-        if operation not in ("CREATE", "UPDATE"):
-            raise PolicyError("operation must be CREATE, UPDATE or DELETE")
-        await self._confirm(instance_id)  # Even if this version of it is refused.
-        # The mediator in Go sends a payload as text, and the earlier one in Python as an object.
-        await self._policies.put(
-            instance_id, _load(payload) if isinstance(payload, str) else payload
-        )
+        self._queries.hear(instance_id)
+        try:
+            await self._policies.put(instance_id, self._payload_of(request, size))
+        except PolicyError:
+            await self._policies.confirm(instance_id)  # So an earlier version stays in force.
+            raise
         return "OK"
+
+    def _payload_of(self, request: dict[str, Any], size: int) -> Any:
+        if size > self._most_bytes:
+            limit = f"the limit max_http_body_bytes is {self._most_bytes}"
+            raise PolicyError(f"it has {size} bytes; {limit}")
+        if request.get("operation") not in ("CREATE", "UPDATE"):
+            raise PolicyError("operation must be CREATE, UPDATE or DELETE")
+        # The mediator in Go sends a payload as text, and the earlier one in Python as an object.
+        payload = request.get("payload")
+        return _load(payload) if isinstance(payload, str) else payload

@@ -86,7 +86,8 @@ async def list_cells(manager: Managing, offset: Offset = 0, limit: Limit = 1000)
     """List the cells that this process schedules, and those that have overrides."""
     cell_ids = manager.cell_ids()
     cells = map(manager.cell, cell_ids[offset : offset + limit])
-    more = {"version": __version__, "elsewhere": manager.elsewhere()}
+    more: dict[str, Any] = {"version": __version__, "elsewhere": manager.elsewhere()}
+    more["config_problem"] = manager.config_problem
     return listing("cells", len(cell_ids), cells, manager.pacer, **more)
 
 

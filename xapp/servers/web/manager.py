@@ -47,6 +47,7 @@ class Manager:
     ) -> None:
         self._presence = presence
         self.pacer = pacer
+        self.config_problem: str | None = None
         self._cells = cells
         self._keeper = keeper
         self._overrides = keeper.saved.overrides

@@ -237,6 +237,9 @@ class CellList(BaseModel):
     cells: list[CellView]
     version: str = Field(__version__, description="The service's release.")
     elsewhere: list[HomeView] = Field([], description="Up to 100, if replicas share the store.")
+    config_problem: str | None = Field(
+        None, description="Why the latest SIGHUP has not put all of the files in force."
+    )
 
 
 class UeList(BaseModel):

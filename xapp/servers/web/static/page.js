@@ -148,7 +148,7 @@ async function show() {
   byId("none").hidden = ues.length > 0 || !search;
   byId("device").hidden = !device;
   fillList("elsewhere", listed.elsewhere.map((home) => `The cell ${home.cell_id} is at the replica ${home.replica}.`));
-  fillList("warnings", cells.flatMap(warningsOf));
+  fillList("warnings", [listed.config_problem, ...cells.flatMap(warningsOf)].filter(Boolean));
   fillTable("cells", cells.map(cellRow));
   fillTable("ues", ues.map(ueRow));
   byId("a1").hidden = a1.total === 0;
