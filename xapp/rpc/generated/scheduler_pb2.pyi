@@ -579,7 +579,9 @@ class Sounding(_message.Message):
 
     @_builtins.property
     def sinr_db(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Mapped to p^U through the calibration curve. NaN: not measured this time."""
+        """Mapped to p^U through the calibration curve. NaN: not measured this time, which
+        still keeps an idle UE from expiring.
+        """
 
     @_builtins.property
     def grant_bytes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
