@@ -7,7 +7,7 @@ import pytest
 from emulator.gnb.schedulers import Lockstep
 from emulator.runs.emulation import ASSIST, Emulation, Setup
 from emulator.world.scenario import load_scenario
-from xapp import Cell, Decision, Outcome, Reception, SlotGrants
+from xapp import Cell, CellConfig, Decision, Outcome, Reception, SlotGrants
 
 FAULT = range(14_000, 20_000)
 
@@ -21,6 +21,8 @@ def test_no_lock_is_lost_and_no_source_seems_slower(fault):
         nothing = [SlotGrants(first + n, [], []) for n in range(len(indication.capacity))]
         if slot in FAULT and slot % 2000 > 100 and fault == "frozen":  # It wakes now and then.
             return Decision("", slot, nothing)
+        if fault == "frozen" and slot > cell.slot + 100:
+            indication = replace(indication, cell=CellConfig())  # As a client does after a loss.
         # They are overdue, but still come before any request that they have caused.
         asks = {each.ue_id for each in indication.buffer_reports}
         refusals = [r for r in owed if r.slot < slot - 12 or (r.slot < slot and r.ue_id in asks)]

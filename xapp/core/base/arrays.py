@@ -205,7 +205,7 @@ CELL = np.dtype(
         ("has_soundings", "i8"),  # some UE has been sounded
         ("has_faint_ues", "i8"),  # the last sounding had one that may be due a probe
         # Of `observe.feedback`.
-        *((name, "i8") for name in ("indicated_in", "steps")),
+        *((name, "i8") for name in ("indicated_in", "steps", "is_described_again")),
         ("usual_step", "f8"),  # from one indication to the next
         ("timed_decodes", "i8"),
         ("least_delay", "i8"),

@@ -323,6 +323,7 @@ class Cell:
             self._start_afresh(slot, memory or Memory(indication.epoch), learned)
         else:
             self._rules["slot"], self._rules["now"] = slot, self._now + elapsed
+            self._table.cells["is_described_again"] = indication.cell is not None
         if declared != self._declared:
             self._cell_changes += 1
             self._declared = declared

@@ -34,10 +34,12 @@ def time_decode(ue: Record, cell: Record, slot: int, had_lapsed: bool) -> None:
 def unseen_until(cell: Record, now: int) -> int:
     """The last slot whose reports may have been lost, if the indications had broken off until now.
 
-    Else `NEVER`. A gNB that always calls seldom is taken to have kept its reports.
+    Else `NEVER`. Slots may be skipped, so a gap alone shows nothing. But a client that has lost
+    reports describes its cell again.
     """
     step, cell.indicated_in = now - cell.indicated_in, now
     is_break = step > max(_BREAK_STEPS * cell.usual_step, _BREAK_FRAMES * cell.frame_slots)
+    is_break, cell.is_described_again = is_break and cell.is_described_again > 0, 0
     if is_break and cell.steps == _STEPS_AVERAGED:
         cell.usual_step *= _GROWTH_AT_A_BREAK
         return int(now - 1 - cell.feedback_delay)
