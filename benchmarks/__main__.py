@@ -8,7 +8,6 @@ from benchmarks import soak
 from benchmarks.a1 import flood
 from benchmarks.common import stolen_seconds
 from benchmarks.results import (
-    causes,
     deadlines,
     devices,
     faults,
@@ -20,6 +19,7 @@ from benchmarks.results import (
     targets,
     traffic,
 )
+from benchmarks.results.accounts import causes, gains, incidents
 from benchmarks.results.deadlines.plot import deadlines_plot
 from benchmarks.speed import (
     captures,
@@ -64,7 +64,9 @@ ON_REQUEST = {
     "devices": devices.devices,
     "prices": prices.prices,
     "targets": targets.targets,
-    "gains": targets.gains,
+    "gains": gains.gains,
+    "incidents": incidents.incidents,
+    "alerts": incidents.alerts,
     "causes": causes.causes,
     "locks": periods.locks,
     "irregular": periods.irregular,

@@ -52,6 +52,16 @@ def within(case: str, figure: str, error: float, largest: float) -> Check:
     return Check(case, figure, "", "", f"{error:+.1%}", f"within {largest:.0%}", is_met)
 
 
+def share_check(
+    case: str, figure: str, found: Sequence[bool], least: float = 0.0, most: float = 1.0
+) -> Check:
+    """The limit is on the share of those that are true. With none to judge, it is missed."""
+    share = sum(found) / len(found) if found else float("nan")
+    limit = f"at least {least:.0%}" if least else f"at most {most:.0%}"
+    result = f"{sum(found):,} of {len(found):,}, {share:.1%}"
+    return Check(case, figure, "", "", result, limit, least <= share <= most)
+
+
 def print_checks(
     title: str, checks: Sequence[Check], other: str = "assisted", first: str = "stock"
 ) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.oai.runs import ASSISTED, FLAG, STOCK, Figures, Run
 from benchmarks.verdict import Check, at_most, seldom_late
 from xapp.common.terminal import print_table
-from xapp.core.measure.misses import USUAL_MISS_SHARE
+from xapp.core.measure.delay.misses import USUAL_MISS_SHARE
 
 _MOST_OF_THE_FLAGS_GRANTS = 0.3
 

@@ -11,6 +11,7 @@ from statistics import fmean
 from benchmarks import sources
 from benchmarks.ocudu import verdict
 from benchmarks.ocudu.parts import deadlines
+from benchmarks.ocudu.parts.accounts import check_accounts
 from benchmarks.ocudu.parts.likeness import likeness
 from benchmarks.ocudu.parts.remedies import compare_remedies
 from benchmarks.ocudu.parts.whole_gnb import whole_gnb
@@ -22,7 +23,17 @@ from benchmarks.ocudu.verdict import CROWD, DRX, FACTORY, GAPS, RANDOM, SENSORS
 from benchmarks.verdict import Check, Tail, exit_with, print_checks, print_tails
 from xapp.common.errors import UserError
 
-_PARTS = ("cells", "sleep", "pdus", "faults", "deadlines", "remedies", "emulator", "gnb")
+_PARTS = (
+    "cells",
+    "sleep",
+    "pdus",
+    "faults",
+    "deadlines",
+    "accounts",
+    "remedies",
+    "emulator",
+    "gnb",
+)
 _SOURCE_UES = 16
 _LATE_PDUS = Setup(settings=Settings(options=["--pdu-delay", "20"]), is_recorded=True)
 _SLEEPS = {
@@ -128,6 +139,9 @@ def _trial(arguments: argparse.Namespace) -> bool:
         is_met &= print_checks("The forecast, beside it", found, "forecast", "real")
     if "deadlines" in parts:
         is_met &= print_checks("Deadlines, against the limits", deadlines.keep_deadlines(runs))
+    if "accounts" in parts:
+        found = check_accounts(tree.cell, arguments.seed, folder)
+        is_met &= print_checks("What the service says, against the limits", found)
     if "remedies" in parts:
         compare_remedies(runs)
     if "emulator" in parts:

@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.common import on_cores
 from benchmarks.harness import metric
+from benchmarks.ocudu.reading import Reader, Reading
 from benchmarks.ocudu.service import CELL_CORES, SERVICE_CORES, Service, service
 from benchmarks.ocudu.simulator import Facts, RefusedError, Settings, Simulator, simulator
 from benchmarks.ocudu.ues import Ues
@@ -25,6 +26,7 @@ SLOT_US = 500
 SECOND = 1_000_000 // SLOT_US
 FIRST_RNTI = 0x4601
 _CELL_ID = "trial"
+_PROMISES = {"max_delay_ms", "max_miss_share", "max_age_ms"}
 # A frozen service is hung up on after 3 s, so this is long enough for that too.
 FAULT_SECONDS = 5
 # Time for a killed service to start, and then for its gain to come back.
@@ -41,6 +43,7 @@ class Setup:
     source: str | None = None  # A habit or a trace, which all UEs then have.
     takes_margins: bool = True
     is_recorded: bool = False
+    is_read: bool = False  # What the service says is held against the truth.
 
 
 @dataclass
@@ -74,6 +77,7 @@ class Run:
     blocks_called_failed: int = 0  # By the plug-in, if it `is_recorded`.
     fault_slot: int = 0
     return_slot: int = 0
+    reading: Reading | None = field(default=None, repr=False)
 
     def delay_between(self, first_slot: int, end_slot: int) -> float:
         """The mean of the packets that were delivered then."""
@@ -90,11 +94,11 @@ def scenario_of(cell: str, seed: int, has_fault: bool = False) -> Scenario:
 
 
 def _config_of(scenario: Scenario) -> dict[str, Any]:
-    """The service is told the deadlines, and nothing else."""
+    """The service is told the deadlines and the targets, and nothing else."""
     ues = [
-        {"ue_id": FIRST_RNTI + ue, **group.model_dump(include={"max_delay_ms", "max_miss_share"})}
+        {"ue_id": FIRST_RNTI + ue, **group.model_dump(include=_PROMISES)}
         for ue, group in enumerate(scenario.groups)
-        if group.max_delay_ms
+        if group.max_delay_ms or group.max_age_ms
     ]
     return {"cells": {_CELL_ID: {"ues": ues}}} if ues else {}
 
@@ -151,6 +155,7 @@ class _Player:
         self._scored = [ue for ue, group in enumerate(scenario.groups) if not group.is_bulk]
         self._scored_from = self._missed_before = 0
         self._sums = np.zeros((2, len(self._scored)))
+        self._reader = Reader(scenario, self._ues.uplink, FIRST_RNTI) if setup.is_read else None
         self._times: list[tuple[int, int]] = []
 
     def step(self, slot: int) -> None:
@@ -161,6 +166,8 @@ class _Player:
         if self._service and self._setup.fault:
             self._follow_fault(self._service, slot)
         done = self._ues.step(slot)
+        if self._reader:
+            self._reader.look(slot)
         result.wrong_buffers += done.wrong_buffers
         if slot >= warm_up:
             result.prbs += sum(pusch.prbs for pusch in done.puschs)
@@ -201,6 +208,8 @@ class _Player:
             seconds, slots = self._age_sums() - self._sums
             result.estimated_age = 1000 * float(np.mean(seconds / np.maximum(slots, 1)))
             result.missed_slots = self._missed_slots() - self._missed_before
+            if self._reader:
+                result.reading = self._reader.read(self._service.running.http, _CELL_ID)
             result.paused_ues = int(metric(self._service.running, "cell_paused_ues"))
             flags = map(self._service.by_ue, ("ue_deadline_missed", "ue_deadline_unreachable"))
             result.flagged_ues = len({ue for each in flags for ue, flag in each.items() if flag})

@@ -13,6 +13,9 @@ tests:
       - {series: 'aoi_xapp_ue_late{cell="a", ue="5", name="lenient", cause="radio"}', values: 1x12}
       - {series: 'aoi_xapp_ue_over_target_ratio{cell="a", ue="5"}', values: 0.02x12}
       - {series: 'aoi_xapp_ue_target_max_miss_ratio{cell="a", ue="5"}', values: 0.05x12}
+      - {series: 'aoi_xapp_ue_late{cell="a", ue="6", name="unsure", cause="radio"}', values: 1x12}
+      - {series: 'aoi_xapp_ue_over_target_ratio{cell="a", ue="6"}', values: 0.08x12}
+      - {series: 'aoi_xapp_ue_over_target_least_ratio{cell="a", ue="6"}', values: 0.001x12}
       - {series: 'aoi_xapp_ue_late{cell="a", ue="4", name="once", cause="cell_full"}', values: _x10 1 1 stale}
       - {series: 'aoi_xapp_ue_late{cell="b", ue="1", name="frozen", cause="radio"}', values: 1x12}
       - {series: 'aoi_xapp_cell_silence_seconds{cell="a"}', values: 0x12}
@@ -30,6 +33,22 @@ tests:
             exp_annotations:
               summary: "A UE (UE 2 in cell a) is late: radio"
               runbook_url: docs/how-to/troubleshoot.md#lateue
+
+  - name: one severe incident alerts at once, and once, however many replicas know
+    interval: 10s
+    input_series:
+      - {series: 'aoi_xapp_severe_incident_peak_seconds{cell="a", ue="1", name="robot", cause="radio", instance="x"}', values: _x3 0.161 0.161 stale}
+      - {series: 'aoi_xapp_severe_incident_peak_seconds{cell="a", ue="1", name="robot", cause="radio", instance="y"}', values: _x3 0.161 0.161 stale}
+    alert_rule_test:
+      - {eval_time: 20s, alertname: SevereIncident}
+      - eval_time: 30s
+        alertname: SevereIncident
+        exp_alerts:
+          - exp_labels: {severity: warning, cell: a, ue: "1", name: robot, cause: radio}
+            exp_annotations:
+              summary: "robot (UE 1 in cell a) reached 161ms: radio"
+              runbook_url: docs/how-to/troubleshoot.md#severeincident
+      - {eval_time: 60s, alertname: SevereIncident}
 
   - name: a deadline alerts once, with the reason if it is unreachable
     interval: 10s

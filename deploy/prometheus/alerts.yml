@@ -7,7 +7,8 @@ groups:
         expr: |
           (
             aoi_xapp_ue_late unless ignoring (name, cause)
-            aoi_xapp_ue_over_target_ratio < (aoi_xapp_ue_target_max_miss_ratio or 0 * aoi_xapp_ue_over_target_ratio + 0.01)
+            (aoi_xapp_ue_over_target_least_ratio or aoi_xapp_ue_over_target_ratio)
+              < (aoi_xapp_ue_target_max_miss_ratio or 0 * aoi_xapp_ue_over_target_ratio + 0.01)
           )
           and ignoring (ue, name, cause) aoi_xapp_cell_silence_seconds < 10
         for: 30s
@@ -15,6 +16,14 @@ groups:
         annotations:
           summary: "{{ or $labels.name `A UE` }} (UE {{ $labels.ue }} in cell {{ $labels.cell }}) is late: {{ $labels.cause }}"
           runbook_url: docs/how-to/troubleshoot.md#lateue
+
+      # One is enough. Replicas that share a store all report it.
+      - alert: SevereIncident
+        expr: max by (cell, ue, name, cause) (aoi_xapp_severe_incident_peak_seconds)
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ or $labels.name `A UE` }} (UE {{ $labels.ue }} in cell {{ $labels.cell }}) reached {{ $value | humanizeDuration }}: {{ $labels.cause }}"
+          runbook_url: docs/how-to/troubleshoot.md#severeincident
 
       - alert: DeadlineNotKept
         expr: |

@@ -221,20 +221,21 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Run several policies on identical realisations, on all cores."""
-    from emulator.runs.studies import comparison, report
+    from emulator.runs.studies import comparison
+    from xapp.reports import pages
 
     loaded = _load(scenario, changes, traces, slots=slots, seed=seed)
     chosen = comparison.choose_policies(policies, loaded)
     if out:
-        report.prepare(out)
+        pages.prepare(out)
     result = comparison.compare(scenario, loaded, chosen, runs or 1)
     if as_json:
         typer.echo(json.dumps(result.summary()))
     else:
         for section in result.sections():
-            report.show(section)
+            pages.show(section)
     if out:
-        report.write(out, f"Policies on {scenario}", result.sections(), result.tables())
+        pages.write(out, f"Policies on {scenario}", result.sections(), result.tables())
 
 
 @app.command()
@@ -247,15 +248,16 @@ def reproduce(
     slots: Annotated[int | None, option("slots", "Slots per run.", min=500, max=10**7)] = None,
 ) -> None:
     """Run the paper's six experiments. By default: 5 runs of 20,000 slots, a few minutes."""
-    from emulator.runs.studies import experiments, report, sweeps
+    from emulator.runs.studies import experiments, sweeps
+    from xapp.reports import pages
 
-    report.prepare(out)
+    pages.prepare(out)
     effort = sweeps.Effort(runs or (10 if full else 5), slots or (100_000 if full else 20_000))
     sections = []
     for section in experiments.run_all(effort):
-        report.show(section)
+        pages.show(section)
         sections.append(section)
-    report.write(out, experiments.TITLE, sections)
+    pages.write(out, experiments.TITLE, sections)
 
 
 @app.command()

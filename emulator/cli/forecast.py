@@ -11,16 +11,16 @@ from emulator.forecast import sections
 from emulator.forecast.cells import ModelledCell
 from emulator.forecast.devices import find_devices
 from emulator.forecast.outlook import forecast
-from emulator.runs.studies import report
 from xapp.common.errors import UserError
 from xapp.common.terminal import errors
 from xapp.core.base.limits import LARGEST_MISS_SHARE, LEAST_MISS_SHARE, LONGEST_TARGET_MS
+from xapp.reports import pages
 
 
 def _check_out(out: Path) -> None:
     if out.is_dir() or out.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"--out is {out}; it must name a file that ends in .html")
-    report.prepare(out.parent)
+    pages.prepare(out.parent)
 
 
 def deadline_changes(max_delay_ms: float | None, max_miss_share: float | None) -> list[str]:
@@ -60,7 +60,7 @@ def run_forecast(
     inputs.append(sections.of_cell(cell))
     with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
         for section in inputs:
-            report.show(section)
+            pages.show(section)
     result = forecast(cell, devices, seconds, runs)
     findings = sections.of_forecast(result)
     if as_json:
@@ -69,10 +69,10 @@ def run_forecast(
         print(json.dumps(result.summary()))
     else:
         for section in findings:
-            report.show(section)
+            pages.show(section)
     if out:
         title = "Forecast for " + ", ".join(path.name for path in captures[:3])
         title += f" and {len(captures) - 3} more" * (len(captures) > 3)
         rhythms, *figures = findings
         page = [*figures, rhythms, sections.of_distributions(result), *inputs]
-        report.write_page(out, title, page)
+        pages.write_page(out, title, page)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from emulator.runs.emulation import Result
-from emulator.runs.studies import report
 from emulator.runs.studies.comparison import by_group
 from xapp.common.terminal import errors, print_table
 from xapp.core.grant.policies import POLICIES
+from xapp.reports import pages
 
 
 def _has_chosen_mode(result: Result) -> bool:
@@ -47,7 +47,7 @@ def _row(result: Result) -> list[str]:
 def print_groups(result: Result) -> None:
     """One row for each group of UEs, if there are several."""
     if len(result.groups) > 1:
-        report.show(by_group({result.policy: [result]}))
+        pages.show(by_group({result.policy: [result]}))
 
 
 def print_results(title: str, results: Sequence[Result]) -> None:

@@ -12,7 +12,7 @@ from emulator.forecast.rhythm import Rhythm, rhythm_of
 from emulator.runs.emulation import STOCK
 from emulator.runs.tallies import Tally
 from emulator.yardsticks.blind import BLIND
-from xapp.core.measure.misses import USUAL_MISS_SHARE
+from xapp.core.measure.delay.misses import USUAL_MISS_SHARE
 
 # Queues grow quickly beyond this share of a cell's grants or bytes.
 FULLEST = 0.7

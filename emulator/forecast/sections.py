@@ -9,8 +9,9 @@ from emulator.forecast.arms import ARMS
 from emulator.forecast.cells import STACKS, ModelledCell
 from emulator.forecast.hosts import Host
 from emulator.forecast.outlook import FULLEST, Deadline, Forecast, bytes_per_second, figures_of
-from emulator.runs.studies.sections import Line, Panel, Section
 from emulator.runs.tallies import Tally
+from xapp.reports.pages import tails_panel
+from xapp.reports.sections import Line, Panel, Section
 
 _MOST_OTHER_HOSTS = 20
 _MOST_PLOTTED_DEVICES = 24
@@ -59,8 +60,7 @@ def _tail(label: str, tally: Tally) -> Line:
 
 
 def _tails(title: str, tallies: dict[str, Tally]) -> Panel:
-    lines = [_tail(arm, tally) for arm, tally in tallies.items()]
-    return Panel("delay (ms)", "% of packets that take longer", lines, title, "steps", log_y=True)
+    return tails_panel(title, [_tail(arm, tally) for arm, tally in tallies.items()])
 
 
 def _against_grants(forecast: Forecast, key: str, name: str) -> Panel:

@@ -98,6 +98,11 @@ class FifoQueue:
         self._deliver_in_order()
         return self._newest_delivered if self.delivered else None
 
+    @property
+    def oldest_waiting(self) -> int | None:
+        """When the oldest packet that is not delivered yet was generated."""
+        return self._undelivered[0].generated if self._undelivered else None
+
     def newest_held(self) -> Queued | None:
         """The newest packet that is decoded, and waits for an earlier one."""
         sent = takewhile(lambda packet: packet.was_sent, self._undelivered)

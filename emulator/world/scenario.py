@@ -111,7 +111,7 @@ class Gaps(Sleep):
 
 
 class Fades(Strict):
-    """Short stretches in which nothing of a UE is heard, with exponential gaps between them."""
+    """Short stretches with exponential gaps between them, as of a UE's fades or silences."""
 
     mean_gap_ms: Ms
     min_ms: Ms = 40.0
@@ -136,6 +136,7 @@ class UeGroup(Strict):
     padding: bool = False
     dark: Outage | None = None
     fades: Fades | None = None
+    silences: Fades | None = None
     fifo: Fifo | None = None
     drx: Drx | None = None
     gaps: Gaps | None = None
@@ -155,9 +156,10 @@ class UeGroup(Strict):
     def _check_queue(self) -> Self:
         if self.fifo is None:
             needs_one = isinstance(self.traffic, Answers | Upload | Timeline)
-            if self.also or self.min_update_bytes or needs_one:
+            if self.also or self.min_update_bytes or self.silences or needs_one:
                 raise ValueError(
-                    "habits, traces, also, min_update_bytes, answers and uploads need a fifo"
+                    "habits, traces, also, min_update_bytes, silences, answers and uploads need "
+                    "a fifo"
                 )
         elif self.min_update_bytes and not any(
             flow.most_bytes >= self.min_update_bytes for flow in self.flows

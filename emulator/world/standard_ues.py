@@ -90,7 +90,7 @@ class StandardUes:
                 self._packets.setdefault(packet.slot, []).append(packet)
         generated = slot - self._preparation
         for ue in self._arrivals.pop(generated, ()):
-            if self._attached_in.get(ue, slot) < generated:
+            if self._is_sending(ue, generated):
                 flow = self._flows[ue][0]
                 draw = (
                     block.size_draws.item(slot - block.start, ue) if len(block.size_draws) else 0.0
@@ -98,7 +98,7 @@ class StandardUes:
                 self._note_new_data(slot, ue)
                 self.queues[ue].arrive(generated, flow.size(draw), is_foreseeable(flow.traffic))
         for packet in self._packets.pop(generated, ()):
-            if self._attached_in.get(packet.ue, slot) < generated:
+            if self._is_sending(packet.ue, generated):
                 self._note_new_data(slot, packet.ue)
                 self.queues[packet.ue].arrive(generated, packet.size, packet.is_foreseeable)
         for ue, size, upload in self._uploads:
@@ -173,6 +173,9 @@ class StandardUes:
             and not self._outages.is_dark(ue, slot)
             and self._is_reported(block, slot, ue, self.queues[ue].config.request_loss)
         )
+
+    def _is_sending(self, ue: int, slot: int) -> bool:
+        return self._attached_in.get(ue, slot) < slot and not self._outages.is_silent(ue, slot)
 
     def _note_new_data(self, slot: int, ue: int) -> None:
         if not self.queues[ue].unsent_bytes:

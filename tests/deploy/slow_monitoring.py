@@ -61,7 +61,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
 
     # The robots' target is too tight for their sources, and the meters leave.
     changes = ("timing.plan_slots=5", "ues.0.max_age_ms=15", "ues.6.leaves_in_slot=2000")
-    changes += ("ues.0.max_delay_ms=15",)
+    changes += ("ues.0.max_delay_ms=15", "ues.0.dark={from_slot: 4000, until_slot: 4300}")
     load = ["run", "factory", "--mode", "assist", *(f"--set={change}" for change in changes)]
     load += ["--realtime", "--target", service.grpc, "--cell-id", "watched", "--slots", 240_000]
     options = [
@@ -87,6 +87,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
             if panel["fieldConfig"]["defaults"]["unit"] == "percentunit":
                 assert max(float(value) for each in series for _, value in each["values"]) <= 1
         alerts = eventually(lambda: ask('ALERTS{alertname=~"LateUe|MissingDevice"}'), seconds=60)
+        assert values('ALERTS{alertname="SevereIncident", alertstate="firing", cause="radio"}')
         named = {(each["metric"]["name"], each["metric"]["cause"]) for each in alerts}
         assert named >= {("robot-1", "source_too_slow"), ("meter-27", "missing")}
         page = http(service, "GET", "/metrics").content

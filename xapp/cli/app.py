@@ -6,7 +6,7 @@ import signal
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,7 +15,14 @@ from xapp.cli.commands import AsJson, option
 from xapp.config.options import Config, load_config
 from xapp.config.variables import unknown_variables
 
+if TYPE_CHECKING:
+    from xapp.cli.api import Api
+
 app = commands.new_app("Age-of-Information scheduling for a 5G uplink.")
+
+_Http = Annotated[str, option("http", "The service's HOST:PORT, or its URL.")]
+_USUAL_HTTP = "127.0.0.1:8080"
+_WHEN = "Such as 2h, 02:14 or 2026-03-01T02:14, in local time."
 
 
 def _setting(name: str, meaning: str) -> Any:
@@ -85,6 +92,9 @@ def serve(
     cell_idle_seconds: Annotated[
         float | None, _setting("cell-idle-seconds", "Forget a silent cell after this.")
     ] = None,
+    history_days: Annotated[
+        float | None, _setting("history-days", "Keep incidents and devices' totals for so long.")
+    ] = None,
     log_level: Annotated[
         str | None, _setting("log-level", "debug, info, warning or error.")
     ] = None,
@@ -123,9 +133,21 @@ def serve(
         service.serve(read_config, notes)
 
 
+def _api(context: typer.Context) -> "Api":
+    """By the options that all commands have which read a running service."""
+    from xapp.cli.api import Api
+    from xapp.files.credentials import client_context
+
+    files = ("token_file", "tls_ca", "client_key", "client_cert")
+    token, ca, key, cert = (each and Path(each) for each in map(context.params.get, files))
+    tls = client_context(ca, key, cert) if ca or cert else None
+    return Api(context.params["http"], commands.client_token(token), tls)
+
+
 @app.command()
 def status(
-    http: Annotated[str, option("http", "The service's HOST:PORT, or its URL.")] = "127.0.0.1:8080",
+    context: typer.Context,
+    http: _Http = _USUAL_HTTP,
     stalest: Annotated[int, option("stalest", "How many UEs to show.", min=1, max=10_000)] = 10,
     token_file: commands.TokenFile = None,
     tls_ca: commands.TlsCa = None,
@@ -134,15 +156,69 @@ def status(
     as_json: AsJson = False,
 ) -> None:
     """Show the cells of a running service, what it gains, and the UEs that are latest."""
-    from xapp.cli.status import Api, print_status, read_status
-    from xapp.files.credentials import client_context
+    from xapp.cli.status import print_status, read_status
 
-    tls = client_context(tls_ca, client_key, client_cert) if tls_ca or client_cert else None
-    found = read_status(Api(http, commands.client_token(token_file), tls), stalest)
+    found = read_status(_api(context), stalest)
     if as_json:
         typer.echo(json.dumps(found))
     else:
         print_status(found)
+
+
+@app.command()
+def incidents(
+    context: typer.Context,
+    incident: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Show this one, with its timeline.")
+    ] = None,
+    device: Annotated[str | None, option("device", "Only those of this name.")] = None,
+    cell: Annotated[str | None, option("cell", "Only those of this cell.")] = None,
+    since: Annotated[str | None, option("since", _WHEN)] = None,
+    until: Annotated[str | None, option("until", "Likewise.")] = None,
+    severity: Annotated[str, option("severity", "At least brief, long or severe.")] = "brief",
+    limit: Annotated[int, option("limit", "How many to show.", min=1, max=1_000_000)] = 20,
+    http: _Http = _USUAL_HTTP,
+    token_file: commands.TokenFile = None,
+    tls_ca: commands.TlsCa = None,
+    client_cert: commands.ClientCert = None,
+    client_key: commands.ClientKey = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the breaches of targets and deadlines that a running service has recorded."""
+    from xapp.cli import incidents as shown
+
+    filters = {"device": device, "cell": cell, "since": since, "until": until}
+    filters |= {"severity": severity, "limit": str(limit)}
+    api = _api(context)
+    found = shown.read_incident(api, incident) if incident else shown.read_incidents(api, filters)
+    if as_json:
+        typer.echo(json.dumps(found))
+    else:
+        (shown.print_incident if incident else shown.print_incidents)(found)
+
+
+@app.command()
+def report(
+    context: typer.Context,
+    out: Annotated[Path | None, option("out", "Write this .html page or .csv file.")] = None,
+    search: Annotated[str, option("search", "Only names that hold this, in any case.")] = "",
+    http: _Http = _USUAL_HTTP,
+    token_file: commands.TokenFile = None,
+    tls_ca: commands.TlsCa = None,
+    client_cert: commands.ClientCert = None,
+    client_key: commands.ClientKey = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare each device's delays, trips and grants while it was watched and while assisted."""
+    from xapp.cli.report import check_out, read_report, write_report
+
+    if out:
+        check_out(out)
+    found = read_report(_api(context), search)
+    if as_json:
+        typer.echo(json.dumps(found))
+    if out or not as_json:
+        write_report(found["devices"], out)
 
 
 @app.command()
@@ -151,7 +227,9 @@ def replay(
     policy: Annotated[
         str | None, option("policy", "Show where this one decides otherwise.")
     ] = None,
-    show: Annotated[int, option("show", "How many differences to list.", min=0, max=100_000)] = 10,
+    show: Annotated[
+        int, option("show", "How many differences and incidents to list.", min=0, max=100_000)
+    ] = 10,
     dump: Annotated[bool, option("dump", "Only print the records, as JSON lines.")] = False,
     as_json: AsJson = False,
 ) -> None:

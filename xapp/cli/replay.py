@@ -19,6 +19,7 @@ from xapp.core.base.limits import Budget, Limits
 from xapp.core.base.messages import CellConfig, Decision, SlotGrants, UeConfig
 from xapp.core.base.settings import Intent, Intents, Layer, Memory, stated, ue_config
 from xapp.core.base.units import TimedUeConfig
+from xapp.core.cell.accounts import Incident
 from xapp.core.cell.cell import Cell
 from xapp.core.grant.policies import POLICIES
 from xapp.files.schema import no_such_policy
@@ -29,6 +30,7 @@ from xapp.rpc.generated import scheduler_pb2 as pb
 
 # Another machine's math library may round the last digit of a weight differently.
 _WEIGHT_TOLERANCE = 1e-9
+_SLOTS_PER_LOOK = 200
 _UNIX_EPOCH = datetime.fromtimestamp(0, UTC)
 
 
@@ -40,6 +42,19 @@ class Difference:
     slot: int
     recorded: list[int]
     replayed: list[int]
+
+
+@dataclass
+class Breach:
+    """An incident that is not brief. `slot` is the gNB's number for its start."""
+
+    cell_id: str
+    slot: int
+    ue_id: int
+    device: str | None
+    peak_seconds: float
+    limit_seconds: float
+    cause: str
 
 
 @dataclass
@@ -64,6 +79,8 @@ class Findings:
     resumed_decisions: int = 0
     resumed_different: int = 0
     broken_parts: list[str] = field(default_factory=list)
+    incident_count: int = 0
+    incidents: list[Breach] = field(default_factory=list)  # The first of them.
 
 
 class _Replay:
@@ -76,6 +93,8 @@ class _Replay:
         self._cells: dict[str, Cell] = {}
         self._may_restart = False
         self._versions: dict[str, int] = {}
+        self._looked_in: dict[str, int] = {}
+        self._incidents: dict[str, dict[object, Breach]] = {}  # By cell, and then by key.
         self._is_resumed: dict[str, bool] = {}
         self._shared: tuple[dict[str, UeConfig], dict[str, Any]] | None = None  # By device.
 
@@ -118,6 +137,8 @@ class _Replay:
         indication = wire.decode_indication(request)
         replayed = cell.schedule(indication, may_restart=may_restart)
         is_resumed = self._is_resumed[recorded.cell_id]
+        if abs(cell.slot - self._looked_in.get(recorded.cell_id, 0)) >= _SLOTS_PER_LOOK:
+            self.take_incidents(recorded.cell_id)
         name = cell.settings.policy
         if (
             not findings.policy
@@ -139,6 +160,31 @@ class _Replay:
             findings.different += 1
             if len(findings.differences) < self._most_listed:
                 findings.differences.append(difference)
+
+    def take_incidents(self, *cell_ids: str) -> None:
+        """From those cells, or from all."""
+        for cell_id in cell_ids or self._cells:
+            cell, row = self._cells[cell_id], 0
+            self._looked_in[cell_id] = cell.slot
+            while row < len(cell.accounts):
+                found, row = cell.accounts.take_incidents(row, with_brief=False)
+                for each in found:
+                    self._note(cell_id, cell, each)
+
+    def _note(self, cell_id: str, cell: Cell, found: Incident) -> None:
+        peak, limit = (each * cell.settings.slot_seconds for each in (found.peak, found.limit))
+        known = self._incidents.setdefault(cell_id, {})
+        if breach := known.get(found.key):
+            breach.peak_seconds, breach.cause = peak, found.cause
+            return
+        slot, modulus = cell.slot - round(found.slots_ago), cell.settings.slot_modulus
+        whose = found.ue_id, cell.name_of(found.ue_id)
+        known[found.key] = Breach(
+            cell_id, slot % modulus if modulus else slot, *whose, peak, limit, found.cause
+        )
+        self.findings.incident_count += 1
+        if len(self.findings.incidents) < self._most_listed:
+            self.findings.incidents.append(known[found.key])
 
     def _change(self, cell: Cell, fields: dict[str, Any]) -> None:
         match fields["event"]:
@@ -183,6 +229,7 @@ class _Replay:
         overrides = _layer(fields["overrides"])
         overrides.cell = self._forced(overrides.cell)
         intents = _intents(fields.get("intents", {}))
+        self._incidents.pop(fields["cell"], None)
         self._is_resumed[fields["cell"]] = fields["event"] == "cell_resumed"
         if self._shared:
             overrides.devices, intents.devices = self._shared
@@ -264,6 +311,7 @@ def replay(path: Path, policy: str | None, most_listed: int) -> Findings:
                 run.slot(*record)
     except BrokenRecordError as error:
         run.findings.broken = str(error)
+    run.take_incidents()
     return run.findings
 
 
@@ -330,6 +378,23 @@ def print_findings(findings: Findings) -> None:
     for cell_id, warnings in findings.warnings.items():
         for reason, message in warnings.items():
             print(f"warning: {quoted(cell_id)}: {reason}: {message}")
+    _print_lists(findings)
+
+
+def _print_lists(findings: Findings) -> None:
+    if findings.incidents:
+        rows = [
+            [
+                quoted(each.cell_id),
+                str(each.slot),
+                quoted(each.device or str(each.ue_id)),
+                each.cause,
+            ]
+            + [f"{1000 * seconds:,.0f} ms" for seconds in (each.peak_seconds, each.limit_seconds)]
+            for each in findings.incidents
+        ]
+        title = f"\nThe first of {findings.incident_count:,} incidents that are not brief"
+        print_table(title, ["cell", "slot", "UE", "cause", "peak", "limit"], rows)
     if findings.differences:
         rows = [
             [quoted(d.cell_id), str(d.slot), str(d.recorded), str(d.replayed)]

@@ -1,57 +1,13 @@
 """`aoi-xapp status`: the cells and the latest UEs of a running service."""
 
-import http.client
-import json
-import ssl
 from typing import Any
 from urllib.parse import quote
 
-from xapp.common.addresses import WebAddress
-from xapp.common.errors import UserError
+from xapp.cli.api import Api
 from xapp.common.logs import quoted
-from xapp.common.terminal import print_table
+from xapp.common.terminal import print_table, printable
 
-_TIMEOUT_SECONDS = 10.0
 _MOST_MISSING = 100
-
-
-class Api:
-    """Reads the management API."""
-
-    def __init__(self, location: str, token: str | None, tls: ssl.SSLContext | None) -> None:
-        self._address = WebAddress.parse(location, "--http")
-        self.version: str | None = None  # Once it has listed its cells, unless it is before 0.3.0.
-        self.elsewhere: list[dict[str, str]] | None = None  # Likewise.
-        self.config_problem: str | None = None
-        self._headers = {"authorization": f"Bearer {token}"} if token else {}
-        self._connection = self._address.connection(_TIMEOUT_SECONDS, tls)
-
-    def get(self, path: str, key: str) -> Any:
-        """Return one field of the answer. A cell that has just gone, or an older service that
-        has no policies, gives an empty list."""
-        try:
-            self._connection.request("GET", self._address.prefix + path, headers=self._headers)
-            response = self._connection.getresponse()
-            if response.getheader("content-type") != "application/json":
-                raise UserError(
-                    f"{self._address} does not answer as aoi-xapp's --http does, but with status "
-                    f"{response.status}; behind a proxy, give the URL with its path"
-                )
-            answer = json.loads(response.read())
-            if response.status == http.client.OK:
-                found = answer[key]
-                self.version = answer.get("version", self.version)
-                self.elsewhere = answer.get("elsewhere", self.elsewhere)
-                self.config_problem = answer.get("config_problem", self.config_problem)
-                return found
-            if response.status == http.client.NOT_FOUND and key in ("ues", "policies"):
-                return []
-            raise UserError(f"the service at {self._address} refused: {answer['detail']}")
-        except OSError as error:
-            cause = error.strerror or error
-            raise UserError(f"cannot reach the service at {self._address}: {cause}") from error
-        except (http.client.HTTPException, ValueError, KeyError, TypeError) as error:
-            raise UserError(f"{self._address} does not answer as aoi-xapp's --http does") from error
 
 
 def _sends_updates(ue: dict[str, Any]) -> bool:
@@ -62,32 +18,33 @@ def _list_ues(api: Api, cells: list[dict[str, Any]], sort: str, most: int) -> li
     ues = []
     for cell in cells:
         path = f"/v1/cells/{quote(cell['cell_id'], safe='')}/ues?sort={sort}&limit={most}"
-        listed = api.get(path, "ues")
+        listed = api.items(path, "ues")
         ues += [{"cell_id": cell["cell_id"]} | ue for ue in listed if _sends_updates(ue)]
     return ues
 
 
 def read_status(api: Api, stalest: int) -> dict[str, Any]:
     """The active cells, their stalest UEs and their latest, and the devices that are missing."""
-    cells = [cell for cell in api.get("/v1/cells?limit=1000000", "cells") if cell["state"]]
+    listed = api.read("/v1/cells?limit=1000000", "cells")
+    cells = [cell for cell in listed["cells"] if cell["state"]]
     by_age = sorted(cells, key=lambda cell: -cell["state"]["max_aoi_seconds"])[:stalest]
     ues = sorted(_list_ues(api, by_age, "aoi", stalest), key=lambda ue: -ue["state"]["aoi_seconds"])
     latest, missing = ues, []
-    if api.elsewhere is not None:  # An older service knows nothing of lateness.
-        devices = api.get(f"/v1/devices?sort=lateness&limit={_MOST_MISSING}", "devices")
+    if "elsewhere" in listed:  # An older service knows nothing of lateness.
+        devices = api.items(f"/v1/devices?sort=lateness&limit={_MOST_MISSING}", "devices")
         missing = [device for device in devices if device["missing"]]
         worst = sorted(cells, key=lambda cell: -cell["state"]["late_ues"])[:stalest]
         latest = _list_ues(api, worst, "lateness", stalest + len(missing))
         latest.sort(key=lambda ue: (-(ue["lateness"] or 0), -ue["state"]["aoi_seconds"]))
     return {
-        "version": api.version,
+        "version": listed.get("version"),
         "cells": cells,
         "stalest_ues": ues[:stalest],
         "latest_ues": latest[:stalest],
         "missing_devices": missing,
-        "elsewhere": api.elsewhere or [],
-        "config_problem": api.config_problem,
-        "policies": api.get("/v1/policies", "policies"),
+        "elsewhere": listed.get("elsewhere", []),
+        "config_problem": listed.get("config_problem"),
+        "policies": api.items("/v1/policies", "policies"),
     }
 
 
@@ -109,7 +66,10 @@ def _link(state: dict[str, Any]) -> str:
 def _target(state: dict[str, Any]) -> str:
     parts = []
     if state.get("target_state"):
-        parts.append(f"{state['max_age_ms']:g} ms, {state['over_target_share']:.1%} over")
+        over = f"{state['over_target_share']:.1%}"
+        if state["target_state"] == "unknown":
+            over = "{:.1%} to {:.1%}".format(*state["over_target_range"])
+        parts.append(f"{state['max_age_ms']:g} ms, {over} over")
     if deadline := state.get("deadline"):
         parts.append(f"delay {state['max_delay_ms']:g} ms, {deadline['state']}")
     return "; ".join(parts + ["not assisted"] * (state.get("is_assisted") is False)) or "-"
@@ -147,12 +107,24 @@ def _print_cells(cells: list[dict[str, Any]]) -> None:
                 f"{quoted(cell['cell_id'])}: assisting {verb} the average packet "
                 f"{_milliseconds(gain['saved_seconds'])}, give or take "
                 f"{_milliseconds(gain['margin_seconds'])} "
-                f"({'forecast' if gain['is_forecast'] else 'measured'}).\n"
+                f"({'a forecast' if gain['is_forecast'] else 'worked out from its packets'}).\n"
             )
+        elif unknown := cell["state"].get("gain_unknown"):
+            print(f"{quoted(cell['cell_id'])}: the gain: {printable(unknown['message'])}\n")
 
 
 def _print_ues(ues: list[dict[str, Any]]) -> None:
-    headings = ["cell", "UE", "name", "lateness", "AoI", "target", "priority", "reliability"]
+    headings = [
+        "cell",
+        "UE",
+        "name",
+        "lateness",
+        "AoI",
+        "p99 delay",
+        "target",
+        "priority",
+        "reliability",
+    ]
     headings += ["packets/s", "period", "backlog", "no data", "grants/s"]
     rows = [
         [
@@ -161,6 +133,7 @@ def _print_ues(ues: list[dict[str, Any]]) -> None:
             quoted(ue["name"]) if ue.get("name") else "-",
             f"{ue['lateness']:.2f}" if ue.get("lateness") else "-",
             _milliseconds(state["aoi_seconds"]),
+            _milliseconds(tail) if (tail := state.get("delay_p99_seconds")) else "-",
             _target(state),
             f"{state['priority']:g}",
             _link(state),
@@ -176,11 +149,7 @@ def _print_ues(ues: list[dict[str, Any]]) -> None:
     for ue in ues:
         if evidence := (ue["state"].get("deadline") or {}).get("evidence"):
             who = quoted(ue["name"]) if ue.get("name") else f"UE {ue['ue_id']}"
-            print(f"deadline of {who} in {quoted(ue['cell_id'])}: {_printable(evidence)}")
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+            print(f"deadline of {who} in {quoted(ue['cell_id'])}: {printable(evidence)}")
 
 
 def _print_policies(policies: list[dict[str, Any]]) -> None:
@@ -192,7 +161,7 @@ def _print_policies(policies: list[dict[str, Any]]) -> None:
         if each.get("unconfirmed"):
             print(f"unconfirmed: policy {quoted(each['instance_id'])}: it stays in force")
         if each["refusal"]:
-            print(f"refused: policy {quoted(each['instance_id'])}: {_printable(each['refusal'])}")
+            print(f"refused: policy {quoted(each['instance_id'])}: {printable(each['refusal'])}")
         elif each["target_met"] is False:
             states = each["target_state"], (each.get("deadline") or {}).get("state")
             worst = next(state for state in states if state not in (None, "met"))
@@ -213,10 +182,10 @@ def print_status(status: dict[str, Any]) -> None:
     for ue in (*status["missing_devices"], *status["latest_ues"]):
         if ue.get("cause"):
             who = quoted(ue["name"]) if ue["name"] else f"UE {ue['ue_id']}"
-            print(f"late: {who}: {ue['cause']}: {_printable(ue['evidence'])}")
+            print(f"late: {who}: {ue['cause']}: {printable(ue['evidence'])}")
     _print_policies(status["policies"])
     if status["config_problem"]:
-        print(f"warning: {_printable(status['config_problem'])}")
+        print(f"warning: {printable(status['config_problem'])}")
     for cell in status["cells"]:
         for warning in cell["state"].get("warnings", ()):
             print(f"warning: {quoted(cell['cell_id'])}: {warning['reason']}: {warning['message']}")

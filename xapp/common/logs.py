@@ -73,6 +73,21 @@ class _DroppingHandler(logging.handlers.QueueHandler):
 
 
 @contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    """For a command that logs no events: one that has a `cause` is told by that alone."""
+
+    def by_cause(record: logging.LogRecord) -> bool:
+        record.msg = getattr(record, "fields", {}).get("cause", record.msg)
+        return True
+
+    _log.addFilter(by_cause)
+    try:
+        yield
+    finally:
+        _log.removeFilter(by_cause)
+
+
+@contextlib.contextmanager
 def structured_logs(level: str, as_json: bool) -> Iterator[None]:
     """Send all logs to standard error, as JSON lines or as `key=value` pairs."""
     records: queue.Queue[logging.LogRecord | None] = queue.Queue(_QUEUED_RECORDS)

@@ -11,6 +11,11 @@ _WIDTH_WHEN_PIPED = 200
 errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
+def printable(text: str) -> str:
+    """With nothing that could steer a terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
 def print_table(
     title: str,
     headings: Sequence[str],

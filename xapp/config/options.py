@@ -49,6 +49,8 @@ class ServiceLimits(create_model("CellLimits", __base__=Strict, **_cell_limits))
     max_rmr_frame_bytes: Count = 2**20
     max_rmr_connections: Count = 64
     max_missing_devices: Count = 10_000
+    max_incidents: Count = 10_000
+    max_reported_devices: Count = 10_000
     max_ues_in_metrics: Count = 10_000
 
     def of_cell(self) -> Limits:
@@ -103,6 +105,7 @@ class Config(Strict):
     record_rotate: bool = False
     ue_idle_seconds: Seconds = 60.0
     cell_idle_seconds: Seconds = 300.0
+    history_days: Annotated[float, Field(gt=0, le=36_500), REAL] = 30.0
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["text", "json"] = "text"
 

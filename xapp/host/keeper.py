@@ -137,6 +137,12 @@ class Keeper:
         await self._write(key, pieces)
         await self.catch_up()
 
+    async def drop(self, key: str) -> None:
+        """Delete an entry that each replica drops by itself. Raises `StoreError`."""
+        async with self._turn:
+            if entry := self.saved.entries.get(key):
+                await self._follower.prune(entry)
+
     async def tidy(self) -> None:
         """Drop the entries that are of no more use, for ever."""
         while True:

@@ -34,6 +34,7 @@ RELOADED_KEYS = (
     "rmr_peers",
     "ue_idle_seconds",
     "cell_idle_seconds",
+    "history_days",
     "log_level",
 )
 

@@ -28,9 +28,11 @@ from xapp.files.text import write_file
 from xapp.host.a1_keeper import A1Keeper
 from xapp.host.cells import Cells
 from xapp.host.decider import Decider
+from xapp.host.incidents import IncidentLog
 from xapp.host.keeper import Keeper
 from xapp.host.presence import Presence
 from xapp.host.telemetry import Telemetry
+from xapp.host.totals import Totals
 from xapp.host.warm_up import warm_up
 from xapp.recording.recorder import Recorder
 from xapp.rmr.node import Node
@@ -44,7 +46,7 @@ from xapp.servers.grpc_server import GrpcServer
 from xapp.servers.registration import Registration, instance_name
 from xapp.servers.reload import Reloader, warn_of_open_rmr
 from xapp.servers.socket_server import SocketServer
-from xapp.servers.web.app import create_app, warm_up_routes
+from xapp.servers.web.app import History, create_app, warm_up_routes
 from xapp.servers.web.guard import Guard
 from xapp.servers.web.prefix import also_under
 from xapp.servers.web.server import HttpServer
@@ -52,6 +54,7 @@ from xapp.store import open_store
 from xapp.store.saved import Saved
 
 _EXPIRY_SECONDS = 1.0
+_INCIDENTS_SHARE = 0.05  # Of the time. In a storm, a cell joins those that wait.
 _PART_POLL_SECONDS = 0.05
 # How long a helper thread may keep the interpreter from the slot path. The default is five slots.
 _SWITCH_SECONDS = 200e-6
@@ -75,7 +78,7 @@ def serve(read_config: Callable[[], Config], unknown_variables: Sequence[str] = 
 
 def check(config: Config, unknown_variables: Sequence[str] = ()) -> None:
     """Raise what `serve` would for its settings and files. No port or store is opened."""
-    with logs.structured_logs("warning", config.log_format == "json"):
+    with logs.plain_warnings():
         for message in unknown_variables:
             logs.event("unknown_variable", logging.WARNING, cause=message)
         http_address, _, _ = _guarded_addresses(config)
@@ -114,11 +117,13 @@ async def _run(
     cells = Cells(config, saved)
     # Each has a share of its own, so that no crowd of readers holds up saving or a health probe.
     requests, probes, upkeep = (Pacer(cells.has_slots) for _ in range(3))
+    records = Pacer(cells.has_slots, _INCIDENTS_SHARE)
     limits = config.limits
     keeper = Keeper(open_store(config.state), saved, cells, telemetry, limits.max_overrides, upkeep)
     policies = A1Keeper(keeper, limits, telemetry)
     presence = Presence(keeper, cells, telemetry, upkeep)
-    app = create_app(cells, keeper, presence, policies, telemetry, access, ready, requests)
+    history = History(IncidentLog(keeper, cells, telemetry, records), Totals(keeper, cells, upkeep))
+    app = create_app(cells, keeper, presence, policies, history, telemetry, access, ready, requests)
     guard = Guard(
         app, access, telemetry, http_address.is_local, limits.max_http_body_bytes, requests, probes
     )
@@ -131,6 +136,7 @@ async def _run(
         keeper.save_cells,
         keeper.tidy,
         presence.run,
+        *(chore for each in history for chore in (each.collect_for_ever, each.save_for_ever)),
         systemd.feed_watchdog,
     ]
     if config.has_rmr:
@@ -190,6 +196,8 @@ async def _run(
                 chore.cancel()
     await http.stop()
     await presence.settle(is_last=True)
+    await history.incidents.close()
+    await history.totals.close()
     await keeper.close()
 
 

@@ -21,14 +21,24 @@ from xapp.store.base import (
     StoreError,
     StoreUnavailableError,
 )
-from xapp.store.saved import CLEARED, DISMISSED, MISSING, PRESENT, Saved, Subject, key_of
+from xapp.store.saved import (
+    CLEARED,
+    DISMISSED,
+    INCIDENTS,
+    MISSING,
+    PRESENT,
+    TOTALS,
+    Saved,
+    Subject,
+    key_of,
+)
 
 Answer = TypeVar("Answer")
 
 _ENTRIES_PER_READ = 32
 _PROBE_KEY = key_of("probe", "")
-# These are kept until they are cleared.
-_LASTING_KEYS = (*OVERRIDE_KEYS, f'["{MISSING}"')
+# These are kept until they are cleared, or by limits of their own.
+_LASTING_KEYS = (*OVERRIDE_KEYS, *(f'["{kind}"' for kind in (MISSING, INCIDENTS, TOTALS)))
 _DISMISSED_KEYS = f'["{DISMISSED}"'
 # These are put back if the store loses them.
 _RESTORED_KEYS = (*_LASTING_KEYS, _DISMISSED_KEYS, f'["{PRESENT}"')

@@ -21,8 +21,11 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
                                the mediator was last asked for all
     ["a1_round", "", null]     {"began"}: the revision of the first query in the latest round that
                                has ended. A policy whose revision is lower is unconfirmed.
+    ["incidents", PAGE, null]  a list of `incidents.Incident`s
+    ["totals", SHARD, null]    by a device's name and then by arm, a `totals.ArmTotals`, whose
+                               `delays` have the bins of `measure.delay.distribution`
 
-A release that does not know the last six ignores them, so they need no format of their own.
+A release that does not know the last eight ignores them, so they need no format of their own.
 """
 
 import itertools
@@ -41,10 +44,12 @@ from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.base.settings import Layer, Memory, stated
 from xapp.store.a1_policies import SavedPolicies
 from xapp.store.base import Entry
+from xapp.store.incidents import SavedIncidents
 
 OVERRIDE, DEVICE, GNB, RATES = "override", "device", "gnb", "rates"
 HOME, PRESENT, MISSING, DISMISSED = "home", "present", "missing", "dismissed"
 A1_POLICY, A1_QUERY, A1_ROUND = "a1_policy", "a1_query", "a1_round"
+INCIDENTS, TOTALS = "incidents", "totals"
 _UES_PER_PIECE = 8
 CLEARED = "{}"
 
@@ -163,6 +168,7 @@ class Saved:
         self._device_configs: dict[str, UeConfig] = {}  # One copy, which every cell reads.
         self.override_count = 0
         self.policies = SavedPolicies()
+        self.incidents = SavedIncidents()
         self.missing: dict[str, Absence] = {}
         self.dismissed: dict[str, float] = {}
         self.homes: dict[str, Home] = {}
@@ -219,12 +225,19 @@ class Saved:
         elif kind == HOME:
             home = _Home.model_validate_json(entry.value)
             self.homes[owner] = Home(home.replica, home.run, entry.revision / 1e6)
+        elif kind == INCIDENTS:
+            try:
+                self.incidents.take_in(owner, entry.value)
+            except ValueError:  # No setting rests on it, so it need not stop the service.
+                logs.event("saved_incidents_damaged", logging.ERROR, page=owner[:100])
         elif kind == A1_ROUND:
             self.policies.unconfirmed_before = _Round.model_validate_json(entry.value).began
 
     def _forget_news(self, kind: str, owner: str) -> None:
         if kind == PRESENT:
             self.cells_with_devices.discard(owner)
+        elif kind == INCIDENTS:
+            self.incidents.forget(owner)
         by_kind: dict[str, dict[str, Any]]
         by_kind = {MISSING: self.missing, DISMISSED: self.dismissed, HOME: self.homes}
         by_kind.get(kind, {}).pop(owner, None)

@@ -10,7 +10,7 @@ from emulator.runs.tallies import Tally
 from emulator.world.scenario import Scenario, UeGroup, load_scenario
 from emulator.world.sources.habits import HABITS
 from xapp.common.terminal import print_table
-from xapp.core.measure.misses import USUAL_MISS_SHARE
+from xapp.core.measure.delay.misses import USUAL_MISS_SHARE
 
 _MIXED = {f"{count} mixed habits": count for count in (96, 24)}
 CLOCKS, BESIDE_UPLOAD = "16 clocks", "16 clocks and an upload"

@@ -17,11 +17,11 @@ from emulator.runs.emulation import (
     pooled_figures,
 )
 from emulator.runs.studies.batch import Mean, run_seeds
-from emulator.runs.studies.sections import Line, Panel, Section, Value
 from emulator.runs.tallies import HEADINGS, Tally
 from emulator.world.scenario import Scenario
 from emulator.yardsticks.bound import lower_bound
 from xapp.common.errors import UserError
+from xapp.reports.sections import Line, Panel, Section, Value
 
 LOWER_BOUND = "lower bound"
 _PER_RUN = (

@@ -8,11 +8,11 @@ import numpy as np
 from emulator.runs.studies import measures
 from emulator.runs.studies.batch import Mean, run_seeds
 from emulator.runs.studies.comparison import LOWER_BOUND
-from emulator.runs.studies.sections import Line, Panel, Section, Value
 from emulator.runs.studies.sweeps import Effort, Sweep, lines_of, reductions, rows_of
 from emulator.world.draws import World
 from emulator.world.scenario import Scenario
 from emulator.world.sources.config import Bernoulli, Periodic, Traffic, Uniform
+from xapp.reports.sections import Line, Panel, Section, Value
 
 TITLE = "Toward Practical Age-of-Information Scheduling in 5G Cellular (arXiv:2605.13012), rerun"
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from emulator.runs.studies import measures
 from emulator.runs.studies.batch import Mean, run_seeds
-from emulator.runs.studies.sections import Line, Value
 from emulator.world.scenario import Scenario, UeGroup, load_scenario
 from emulator.world.sources.config import Traffic
+from xapp.reports.sections import Line, Value
 
 _PRIORITIES = [1.0, 2.0, 3.0, 4.0, 5.0, 2.0, 4.0, 6.0, 8.0, 10.0]
 

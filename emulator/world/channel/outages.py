@@ -1,4 +1,7 @@
-"""When nothing of a UE is heard: in its `dark` stretch, and in its short fades."""
+"""When nothing of a UE is heard: in its `dark` stretch, and in its short fades.
+
+In its silences it could be heard, but has nothing to send.
+"""
 
 from collections.abc import Iterator
 
@@ -15,24 +18,41 @@ def _fades(config: Fades, slot_ms: float, random: np.random.Generator) -> Iterat
         yield range(round(start_ms / slot_ms), round(end_ms / slot_ms))
 
 
+class _Stretches:
+    """Each UE's have draws of their own, so they do not depend on who asks, or when."""
+
+    def __init__(
+        self, configs: list[Fades | None], slot_ms: float, random: np.random.Generator
+    ) -> None:
+        self.coming = {
+            ue: _fades(config, slot_ms, *random.spawn(1))
+            for ue, config in enumerate(configs)
+            if config
+        }
+        self._next = {ue: next(stretches) for ue, stretches in self.coming.items()}
+
+    def holds(self, ue: int, slot: int) -> bool:
+        while ue in self._next and slot >= self._next[ue].stop:
+            self._next[ue] = next(self.coming[ue])
+        return slot in self._next.get(ue, ())
+
+
 class Outages:
-    """Each UE's fades have draws of their own, so they do not depend on who asks, or when."""
+    """A `slot` that is asked about must not go back from one call to the next."""
 
     def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
-        groups = list(enumerate(scenario.groups))
-        self._dark = {ue: range(g.dark.from_slot, g.dark.until_slot) for ue, g in groups if g.dark}
-        self._coming = {
-            ue: _fades(group.fades, scenario.cell.slot_ms, *random.spawn(1))
-            for ue, group in groups
-            if group.fades
+        groups, slot_ms = scenario.groups, scenario.cell.slot_ms
+        self._dark = {
+            ue: range(g.dark.from_slot, g.dark.until_slot) for ue, g in enumerate(groups) if g.dark
         }
-        self._fade = {ue: next(fades) for ue, fades in self._coming.items()}
-        self.ues = self._dark.keys() | self._fade.keys()  # Those that have any.
+        self._fades = _Stretches([group.fades for group in groups], slot_ms, random)
+        self._silences = _Stretches([group.silences for group in groups], slot_ms, random)
+        self.ues = self._dark.keys() | self._fades.coming.keys()  # Those that are ever dark.
 
     def is_dark(self, ue: int, slot: int) -> bool:
-        """`slot` must not go back from one call to the next."""
-        if ue not in self.ues:
-            return False
-        while ue in self._fade and slot >= self._fade[ue].stop:
-            self._fade[ue] = next(self._coming[ue])
-        return slot in self._dark.get(ue, ()) or slot in self._fade.get(ue, ())
+        """Whether nothing of the UE is heard."""
+        return ue in self.ues and (self._fades.holds(ue, slot) or slot in self._dark.get(ue, ()))
+
+    def is_silent(self, ue: int, slot: int) -> bool:
+        """Whether its sources make nothing."""
+        return self._silences.holds(ue, slot)

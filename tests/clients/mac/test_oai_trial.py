@@ -44,7 +44,7 @@ def test_the_real_gnbs_recording_opens_whole_and_is_said_to_be_of_another_versio
     assert (findings.is_complete, findings.refused, findings.warnings) == (True, 0, {})
     assert (findings.release, findings.decisions) == ("0.1.0", 3511)
     print_findings(findings)
-    assert "made by another version of mw-auto: 1, and this is 2" in capsys.readouterr().out
+    assert "made by another version of mw-auto: 1, and this is 3" in capsys.readouterr().out
     assert replay(ROOT / "tests" / "fixtures" / "recording-v1.bin", None, 1).other_versions == {}
 
 

@@ -133,7 +133,9 @@ def test_the_command_takes_a_mode():
 
 def test_a_crowd_in_step_with_its_occasions_is_found_from_few_indications():
     changes = [f"ues.{group}.fifo.request_period_slots=40" for group in range(4)]
-    scenario = load_scenario("ocudu-crowd", [*SHORT, "timing.plan_slots=10", *changes])
+    scenario = load_scenario(
+        "ocudu-crowd", [*SHORT, "timing.plan_slots=10", "cell.holdout=0.02", *changes]
+    )
     cell = Cell()
     Emulation(scenario, Setup(policy="assist")).run(Lockstep(cell.schedule, lambda _: None))
     periods = np.sort(cell.snapshot().ues, order="id")["period"][:24]

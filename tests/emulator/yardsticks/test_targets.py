@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.results import causes, targets
+from benchmarks.results import targets
+from benchmarks.results.accounts import causes
 from benchmarks.results.targets import see
 from emulator.world.scenario import load_scenario
 from tests.support import Wired, bernoulli, scenario
@@ -97,28 +98,6 @@ def test_a_tight_target_gets_a_second_chance_and_no_holdout():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("cell", ["ocudu-sensors", "answers", "ocudu-events"])
-def test_the_saving_is_measured_and_forecast(cell):
-    assisted, watched = (seen(cell, p, *targets.WHOLE, "seed=7") for p in ("assist", "stock"))
-    true = targets.true_saving(assisted, watched)
-    assert targets.is_saving_close(assisted, true)
-    assert targets.is_saving_close(watched, true)
-    assert (assisted.cell.gain.is_forecast, watched.cell.gain.is_forecast) == (False, True)
-
-
-def test_without_a_holdout_the_saving_is_only_a_forecast_and_steering_has_none():
-    assisted, watched = (seen("answers", p, "cell.holdout=0") for p in ("assist", "stock"))
-    gain = assisted.cell.gain
-    assert gain.is_forecast
-    assert gain.saved_seconds == pytest.approx(targets.true_saving(assisted, watched), rel=0.3)
-    assert seen("answers", "mw-auto").cell.gain is None
-
-
-def test_a_full_cell_is_promised_nothing():
-    assert seen("full-cell", "stock").cell.gain.saved_seconds < 0.0005
-
-
-@pytest.mark.slow
 def test_looking_at_a_cell_changes_none_of_its_decisions():
     changes = *SHORT, "ues.0.max_age_ms=30", "ues.10.traffic.until_slot=3000", "slots=7000"
     wired, cell = Wired(load_scenario("factory", changes), "mw-auto"), Cell()
@@ -126,6 +105,8 @@ def test_looking_at_a_cell_changes_none_of_its_decisions():
         assert cell.schedule(indication).grants == decision.grants
         if indication.slot % 7 == 0:
             cell.snapshot()
+            cell.accounts.take_incidents()
+            cell.accounts.take_totals(0, 99)
 
 
 @pytest.mark.slow

@@ -171,6 +171,8 @@ def test_a_slip_in_a_flag_or_a_variable_is_named():
     assert "--policy: there is no policy 'mw-atuo'" in refused_start("--policy", "mw-atuo")
     said = refused_start("--grpc", "nonsense", env={"AOI_XAPP_POLCY": "pf"})
     assert "did you mean AOI_XAPP_POLICY?" in said
+    checked = command("aoi-xapp", "serve", "--check", env={"AOI_XAPP_POLCY": "pf"})
+    assert checked.stderr.startswith("warning: AOI_XAPP_POLCY")
 
 
 def test_variables_that_others_set_or_read_get_no_warning():

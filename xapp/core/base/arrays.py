@@ -132,8 +132,26 @@ class CellArrays(NamedTuple):
     margins: Records
 
 
-# Sums over some of a cell's packets.
-TALLY = np.dtype([(name, "f8") for name in ("count", "slots", "squares", "grants")])
+# Many figures are kept as estimated, and as the least and the most that the evidence allows.
+ESTIMATE, LEAST, MOST = range(3)
+BOUNDS = 3
+DELAY_BINS = 34
+
+# What `measure.delay.dating` passes on: `count` packets that were made between `start` and `end`.
+UPDATE = np.dtype(
+    [
+        *((name, "f8") for name in ("start", "end", "hidden", "lag", "count", "bursts", "bytes")),
+        ("sent", "i8"),  # the first try of the block that had their last byte
+        ("arrived", "i8"),  # when that block and all before it were decoded
+        ("asked_in", "i8"),  # the SR that they set off, or `NEVER`
+        ("foresight", "i8"),
+        ("is_update", "?"),  # and not too small for one
+        ("is_helped", "?"),  # a block of their window was ours
+        ("was_unheard", "?"),  # SRs for them did not get through
+    ],
+    align=True,
+)
+MOST_UPDATES = 8
 
 # What `observe.windows` passes on. One block or report ends only a few.
 _WINDOW_SLOTS = ("after", "silent_until", "first_by", "until", "sr_period")
@@ -240,12 +258,28 @@ CELL = np.dtype(
         # Of `grant.targets` and `measure`.
         ("target_load", "f8"),  # the share of recent capacity that went to meeting targets
         ("holdout", "f8"),
-        ("tallies", TALLY, (3,)),
-        *((name, "f8") for name in ("tallied_packets", "tallied_slots")),
-        *((name, "f8") for name in ("tallied_capacity", "tallied_blocks")),
-        ("tallied_until", "i8"),
-        ("shortest_sr_period", "i8"),  # of those that UEs have shown
+        ("unseen_until", "i8"),  # reports may have been lost up to here
+        ("all_delays", "f8", (DELAY_BINS + 1,)),
+        ("incident_count", "i8"),
         ("sounded_idle_in", "i8"),  # when a UE that was not transmitting was last sounded
+        ("sounding_slots", "f8"),  # between two such soundings
+        # Of `measure.load`.
+        *((name, "f8") for name in ("tallied_slots", "tallied_capacity", "tallied_blocks")),
+        ("tallied_extra", "f8"),  # the blocks that assisting has added
+        *((name, "i8") for name in ("tallied_until", "filled_slot", "is_slot_full")),
+        *((name, "i8") for name in ("slot_capacity", "slot_blocks")),
+        *((name, "f8") for name in ("slot_bytes", "most_slot_bytes", "full_share")),
+        # Of `measure.delay.dating`: the updates of one window, and the MAC's answer to its SR.
+        ("updates", UPDATE, (MOST_UPDATES,)),
+        *((name, "i8") for name in ("update_count", "window_blocks", "first_block_in")),
+        ("empty_slots", "i8"),  # the most that its queue had been empty for before it
+        ("was_silent", "i8"),  # its bytes show that the source had left updates out before it
+        *((name, "i8") for name in ("common_sr_period", "longer_sr_gaps")),
+        *((name, "f8") for name in ("first_block_bytes", "first_block_room")),
+        # Of `measure.gain.stock_mac`: from an SR to its grant, and the further ones that are empty.
+        *((name, "f8") for name in ("answers", "answer_slots", "quickest_answer", "empty_answers")),
+        # What such a grant holds, or 0, and how long the rest takes where that is too little.
+        *((name, "f8") for name in ("split_answers", "answer_bytes", "rest_slots")),
         # Of `measure.missed_slots`: the latest counts, and those of two earlier times.
         ("due_slots", "i8", (3,)),
         ("missed_slots", "i8", (3,)),

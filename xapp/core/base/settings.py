@@ -34,7 +34,7 @@ class CellSettings:
     pf_window_slots: int = 50
     min_data_probability: float = 0.5
     mode: ModeName = "steer"
-    holdout: float = 0.02
+    holdout: float = 0.0
     grant_price_ms: float = 5.0
     takes_margins: bool = False
 

@@ -27,6 +27,7 @@ from xapp.core.base.messages import (
 )
 from xapp.core.base.settings import Intent, Intents, Layer, Memory
 from xapp.core.cell import departures, gain, lessons, planner, snapshot
+from xapp.core.cell.accounts import Accounts
 from xapp.core.cell.departures import Departure
 from xapp.core.cell.warnings import Watch
 from xapp.core.grant.policies import POLICIES
@@ -249,7 +250,7 @@ class Cell:
 
     def snapshot(self) -> snapshot.Snapshot:
         """Copy the cell's estimates and counts."""
-        cell = self._table.cells[0]
+        cell, views = self._table.cells[0], snapshot.view_ues(self._table, self._now)
         return snapshot.Snapshot(
             self.settings,
             self.slot,
@@ -260,12 +261,12 @@ class Cell:
             int(cell["empty_blocks"]),
             int(cell["unasked_grants"]),
             int(cell["unasked_hits"]),
-            snapshot.view_ues(self._table, self._now),
+            views,
             self._table.names.copy(),
             int(cell["feedback_delay"]),
             self._watch.active,
             int(cell["own_grants"]),
-            gain.gain_of(cell, self._now, self._table.learns_periods),
+            gain.of_cell(self._table, self._now),
             int(cell["due_slots"][missed_slots.LATEST]),
             int(cell["missed_slots"][missed_slots.LATEST]),
             missed_slots.recent_share(cell),
@@ -274,6 +275,11 @@ class Cell:
     def view_ue(self, ue_id: int) -> Record:
         """Copy the estimates and counts of one attached UE, as a `UE_VIEW`."""
         return snapshot.view_ues(self._table, self._now, self._table.rows[ue_id])[0]
+
+    @property
+    def accounts(self) -> Accounts:
+        """Its UEs' delays, gains and incidents. This is good until the cell is next changed."""
+        return Accounts(self._table, self._now, self._starts)
 
     @property
     def _now(self) -> int:

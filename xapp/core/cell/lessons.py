@@ -4,7 +4,7 @@ import numpy as np
 
 from xapp.core.base.arrays import Records
 from xapp.core.base.settings import Gaps
-from xapp.core.measure.lateness import SOURCE_SILENT
+from xapp.core.measure.breach.blame import SOURCE_SILENT
 from xapp.core.paper.rates import OBSERVATIONS_WORTH_KEEPING
 
 

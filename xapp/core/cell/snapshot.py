@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xapp.core.base.arrays import STEER, Floats, Record, Records
+from xapp.core.base.arrays import ESTIMATE, LEAST, MOST, STEER, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.base.messages import Estimates, Problem
 from xapp.core.base.settings import CellSettings
-from xapp.core.cell.gain import Gain
+from xapp.core.cell.gain import Gain, Undecided
 from xapp.core.grant import ledger, outlook
 from xapp.core.grant.deadline import keeping, promise
-from xapp.core.measure import cost, freshness, lateness, misses, over_target, statistics
+from xapp.core.measure import account, age, freshness, statistics
+from xapp.core.measure.breach import blame, lateness, over_target
+from xapp.core.measure.delay import misses
+from xapp.core.measure.gain import cost
 from xapp.core.observe import bulk, link, reach
 from xapp.core.observe.queue import asking, bias, queues
 from xapp.core.paper import timestamps
@@ -52,7 +55,7 @@ UE_VIEW = np.dtype(
         ("unasked_grants", "i8"),
         ("unasked_hits", "i8"),
         ("target_seconds", "f8"),  # or 0
-        ("over_target_share", "f8"),
+        *((f"{bound}over_target_share", "f8") for bound in ("", "least_", "most_")),
         ("over_target_seconds", "f8"),
         ("targeted_seconds", "f8"),
         ("max_miss_share", "f8"),
@@ -60,12 +63,12 @@ UE_VIEW = np.dtype(
         ("judged_updates", "f8"),
         ("missed_updates", "f8"),
         ("recent_updates", "f8"),
-        ("miss_share", "f8"),  # of those
+        *((f"{bound}miss_share", "f8") for bound in ("", "least_", "most_")),  # of those
         ("obstacle", "i8"),  # of `deadline.promise`
         ("best_delay", "f8"),  # slots
         ("grants_per_second", "f8"),
         ("is_assisted", "?"),
-        # Of `measure.lateness`, with times in slots.
+        # Of `measure.breach`, with times in slots.
         *(
             (name, "f8")
             for name in ("lateness", "age_limit", "recent_peak", "silence", "usual_gap")
@@ -73,6 +76,7 @@ UE_VIEW = np.dtype(
         *((name, "f8") for name in ("failure_share", "resent_share")),
         *((name, "i8") for name in ("cause", "pause_slots", "unsounded_slots", "unheard_slots")),
         ("is_unreachable", "?"),
+        ("has_sent", "?"),
         ("follows_period", "?"),
         ("is_fifo", "?"),
         ("has_queue", "?"),
@@ -107,7 +111,7 @@ class Snapshot:
     feedback_delay_slots: int
     warnings: list[Problem]
     own_grants: int
-    gain: Gain | None
+    gain: Gain | Undecided | None
     due_slots: int
     missed_slots: int
     missed_share: float | None
@@ -189,21 +193,27 @@ def _copy_traffic(ue: Record, cell: Record, view: Record, now: int) -> None:
 @kernel
 def _copy_timeliness(ue: Record, cell: Record, view: Record, now: int) -> None:
     view.target_seconds, view.targeted_seconds = ue.target_seconds, ue.targeted_seconds
-    view.over_target_seconds, view.over_target_share = ue.over_target_seconds, 0.0
+    view.over_target_seconds = ue.over_target_seconds
+    view.over_target_share = view.least_over_target_share = view.most_over_target_share = 0.0
     if ue.target_seconds:
-        view.over_target_share = over_target.recent_share(ue, ue.summed_until * cell.slot_seconds)
+        view.over_target_share = over_target.recent_share(ue, ESTIMATE)
+        view.least_over_target_share = over_target.recent_share(ue, LEAST)
+        view.most_over_target_share = over_target.recent_share(ue, MOST)
     view.is_unreachable = ue.is_unreachable and cell.mode == STEER and cell.hears_requests
-    peak = lateness.recent_peak(ue, cell, now, view.aoi)
+    present, silence, cause = account.present_peak(ue, cell, now)
+    peak = lateness.recent_peak(ue, cell, now, (max(present.peak, view.aoi), silence, cause))
     view.recent_peak, view.silence = peak[:2]
-    view.age_limit = 0.0 if view.is_bulk else lateness.age_limit(ue, cell)
-    view.lateness, view.cause = 0.0, lateness.ON_TIME
+    view.age_limit = 0.0 if view.is_bulk else present.limit
+    view.lateness, view.cause = 0.0, blame.ON_TIME
     if view.age_limit:
-        view.lateness = view.recent_peak / view.age_limit
-        view.cause = lateness.cause_of(ue, cell, now, peak)
+        view.cause = peak[2] * (view.recent_peak > view.age_limit)
+        # It is above 1 only if the UE was surely late.
+        view.lateness = min(view.recent_peak / view.age_limit, np.inf if view.cause else 1.0)
+    view.has_sent = ue.gaps >= 0
     view.usual_gap = lateness.usual_gap(ue)[0]
     view.failure_share, view.resent_share = max(ue.failure_share, 0.0), max(ue.resent_share, 0.0)
     view.pause_slots = lateness.recent_pause(ue, cell, now)
-    view.unsounded_slots = lateness.unsounded_slots(ue, cell)
+    view.unsounded_slots = blame.unsounded_slots(ue, cell)
     view.unheard_slots = max(0, now - ue.last_heard)
 
 
@@ -211,7 +221,9 @@ def _copy_timeliness(ue: Record, cell: Record, view: Record, now: int) -> None:
 def _copy_deadline(ue: Record, cell: Record, view: Record, now: int) -> None:
     view.deadline_seconds, view.max_miss_share = ue.deadline_seconds, ue.max_miss_share
     view.judged_updates, view.missed_updates = ue.judged_updates, ue.missed_updates
-    view.recent_updates, view.miss_share = ue.recent_judged, misses.recent_share(ue)
+    view.recent_updates, view.miss_share = ue.recent_judged, misses.recent_share(ue, ESTIMATE)
+    view.least_miss_share = misses.recent_share(ue, LEAST)
+    view.most_miss_share = misses.recent_share(ue, MOST)
     view.obstacle, view.best_delay = promise.REACHABLE, 0.0
     if ue.deadline_seconds:
         view.obstacle, view.best_delay = keeping.obstacle_to(ue, cell, now)
@@ -235,12 +247,16 @@ def _copy(
         ue, view = ues[first + index], views[index]
         # Later slots wait for their outcomes: what is in the sum cannot be taken out again.
         statistics.sum_until(ue, cell, now - cell.feedback_delay)
+        account.keep_up(ue, cell, now)
         view.id = ue.id
         if queues.is_estimator(ue, cell):
             view.aoi, view.system_time = outlook.ages(ue, cell, now)
         else:
             view.aoi = timestamps.aoi(ue, now)
             view.system_time = freshness.predict(ue, models, now)[1]
+        if now <= ue.released_in:
+            view.aoi = now - age.stamp(ue, cell, now) + ue.delivery_delay
+        view.aoi = min(view.aoi, max(now - ue.counted_from, 1.0) + ue.delivery_delay)
         view.aoi_sum_seconds = ue.aoi_sum_seconds
         view.summed_slots = ue.summed_slots
         view.reliability = link.reliability(ue, now, cell.frame_slots)
@@ -271,7 +287,7 @@ def _copy(
         view.is_doubted = asking.is_doubted(ue) or view.report_bias != bias.HONEST
         view.learns_rate = ue.learns_rate
         view.dark = reach.is_dark(ue)
-        is_silent = view.cause == lateness.SOURCE_SILENT and view.aoi > view.age_limit
+        is_silent = view.cause == blame.SOURCE_SILENT and view.aoi > view.age_limit
         view.is_quiet = ue.is_quiet or is_silent
         view.is_refused = ue.is_refused
         view.refusals = ue.refusals

@@ -38,3 +38,5 @@ def warm_up() -> None:
                 downlink=[Transfer(2, slot)],
             )
         )
+    cell.accounts.take_incidents()
+    cell.accounts.take_totals(0, 2)

@@ -19,7 +19,7 @@ from xapp.core.base.arrays import ASSIST, NEVER, Floats, Record, Records
 from xapp.core.base.jit import entry_point, kernel
 from xapp.core.grant import fairness, outlook
 from xapp.core.grant.deadline import keeping
-from xapp.core.measure import freshness, lateness
+from xapp.core.measure import account, freshness
 from xapp.core.observe import feedback, harq, link, matching, reach, uplink_slots, windows
 from xapp.core.observe.queue import backlog
 
@@ -111,11 +111,11 @@ def close(
 
 
 @kernel
-def record_failure(ue: Record, cell: Record, slot: int) -> None:
+def record_failure(ue: Record, cell: Record, slot: int, is_ours: bool) -> None:
     """Count a grant that was issued and not decoded."""
     reach.record_failure(ue, cell, slot)  # First, as it judges by the reliability until now.
     link.record_failure(ue, cell, slot)
-    lateness.count_block(ue, True, False)
+    account.note_failure(ue, cell, slot, is_ours)
     harq.count_block(ue, 0, True)
     keeping.plan_again(ue)
 
@@ -226,7 +226,7 @@ def begin_plan(
         ue = ues[grant.row]
         if grant.slot < cell.overdue_before - (cell.harq_slots if ue.has_queue else 0):
             matching.record_lapse(ue, cell, grant.slot)
-            record_failure(ue, cell, grant.slot)
+            record_failure(ue, cell, grant.slot, not grant.is_own)
             _close(ue, grant, True)
         elif first <= grant.slot < end and not grant.is_own:
             _close(ue, grant, False)

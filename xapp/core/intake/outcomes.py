@@ -7,7 +7,10 @@ from xapp.core.base.messages import Outcome
 from xapp.core.grant import ledger, unasked
 from xapp.core.grant.deadline import keeping
 from xapp.core.intake import registry
-from xapp.core.measure import cost, freshness, holdout, lateness, misses, savings, statistics
+from xapp.core.measure import account, freshness, statistics
+from xapp.core.measure.breach import lateness
+from xapp.core.measure.delay import misses
+from xapp.core.measure.gain import cost, holdout
 from xapp.core.observe import feedback, harq, matching, reach, windows
 from xapp.core.observe.queue import arrival_rate, blocks, bsrs, queues
 from xapp.core.paper import rates, renewal, timestamps
@@ -52,7 +55,8 @@ def _take_windows(
             verdict = model.take(ue, cell, past, searcher, window)
         if ue.has_queue:
             freshness.take_window(ue, window, verdict)
-            savings.count_window(ue, cell, window, verdict)
+            if window.kind in (windows.ARRIVAL, windows.SMALL):
+                account.take_window(ue, cell, window, verdict)
         elif ue.is_foreseen and window.kind == windows.ARRIVAL:
             timestamps.redate(ue, decodes, min(verdict.newest + 0.5, window.until))
         if window.kind == windows.ARRIVAL:
@@ -96,6 +100,7 @@ def _record_report(arrays: CellArrays, row: int, slot: int, left: int) -> None:
         cell.requests += 1
         reach.record_sr(ue, cell, slot)
     _note_reporter(ue, arrays.curves[row])
+    account.note_report(ue, cell, slot, left)
     bsrs.record_report(ue, arrays.curves[row], cell, slot, left)
     _take_windows(ue, cell, arrays.decodes[row], arrays.histories[row], searcher)
     freshness.take_delivery(ue, 0.0)
@@ -129,6 +134,7 @@ def _time_block(
 @kernel
 def _record_refusal(ue: Record, cell: Record, slot: int, was_behind_bulk: bool) -> None:
     reach.record_refusal(ue, cell, slot, was_behind_bulk)
+    account.note_refusal(ue, slot)
     if ue.learns_traffic:
         windows.note_refusal(ue, slot)
 
@@ -157,14 +163,14 @@ def _record(arrays: CellArrays, event: Record) -> None:
     if outcome == _FAILED:
         # An overdue grant was counted as failed when it fell due.
         if was_open or slot >= max(cell.overdue_before, ue.last_failure + 1):
-            ledger.record_failure(ue, cell, slot)
+            ledger.record_failure(ue, cell, slot, was_ours)
         return
 
     # A block that was overdue already has needed HARQ, and has arrived only now.
     was_resent = ue.has_queue and was_open and slot < cell.overdue_before
     arrived = cell.overdue_before if was_resent else slot
     statistics.sum_until(ue, cell, arrived)
-    previous, update, unchanged = ue.last_decode, lateness.newest_update(ue, cell), ue.packet_age
+    previous, update = ue.last_decode, lateness.newest_update(ue, cell)
     forwarded = outcome != _EMPTY
     # A queue's data is new, whatever the gNB calls it.
     packet_id = slot ^ _OWN_IDS if ue.is_fifo and size > 0 else event.packet_id
@@ -173,6 +179,8 @@ def _record(arrays: CellArrays, event: Record) -> None:
         return
     has_data = forwarded and evidence != renewal.UNCHANGED
     feedback.time_decode(ue, cell, slot, had_lapsed)
+    data_bytes = max(size or ue.packet_bytes, 1.0) * has_data
+    account.note_block(ue, cell, slot, arrived, data_bytes, event.room, was_ours)
     registry.on_decode(ue, cell, slot, has_data)
     late_bytes = float(size * (slot <= ue.seen_until))
     _time_block(ue, cell, slot, arrived, margin_steps, has_data)
@@ -191,8 +199,7 @@ def _record(arrays: CellArrays, event: Record) -> None:
     unasked.record_block(ue, cell, history, slot, has_data, was_unasked)
     if not queues.is_estimator(ue, cell):
         _learn_rate(ue, arrays.rate_beliefs[row], previous, slot, evidence)
-    lateness.count_block(ue, False, was_resent)
-    lateness.note_update(ue, cell, slot, arrived, update, unchanged)
+    account.end_block(ue, cell, slot, max(size, event.room), update)
     ledger.forget_plan(ue)
     _count(ue, cell, forwarded, has_data, was_unasked)
 
@@ -202,6 +209,7 @@ def _pass_unseen(arrays: CellArrays, until: int) -> None:
     """A source that was not seen was not silent, so its flows and its rate carry on."""
     for row in range(len(arrays.ues)):
         ue, cell = arrays.ues[row], arrays.cells[0]
+        account.pass_unseen(ue, cell, min(cell.overdue_before, until), until)
         if ue.learns_traffic and ue.has_queue:
             windows.pass_unseen(ue, cell, until)
             _take_windows(ue, cell, arrays.decodes[row], arrays.histories[row], arrays.searches[0])
@@ -216,6 +224,7 @@ def apply(arrays: CellArrays, events: Records, count: int) -> None:
     unseen_until = feedback.unseen_until(arrays.cells[0], arrays.rules[0].now)
     if unseen_until != NEVER:
         _pass_unseen(arrays, unseen_until)
+        arrays.cells[0].unseen_until = unseen_until
     for event in events[:count]:
         row, slot = event.row, event.slot
         if row < 0:
@@ -226,6 +235,7 @@ def apply(arrays: CellArrays, events: Records, count: int) -> None:
         if event.backdates:
             _backdate(ue, arrays.decodes[row], slot)
         if event.what == PAUSE_EVENT:
+            account.note_pause(ue, arrays.rules[0].now, slot, event.size)
             reach.pause(ue, slot, event.size)
         elif event.what == OWN_GRANT_EVENT:
             ledger.add_own(ue, cell, arrays.ledger, row, slot, event.size)

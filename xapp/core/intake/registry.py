@@ -19,16 +19,10 @@ from xapp.core.base.arrays import SHARED_FIELDS, Fields
 from xapp.core.base.jit import chain
 from xapp.core.grant import fairness, outlook, targets, unasked
 from xapp.core.grant.deadline import admission, bookings, keeping, promise, sizing
-from xapp.core.measure import (
-    cost,
-    freshness,
-    holdout,
-    lateness,
-    misses,
-    over_target,
-    savings,
-    statistics,
-)
+from xapp.core.measure import account, age, freshness, statistics
+from xapp.core.measure.breach import blame, incidents, lateness, over_target, timeline
+from xapp.core.measure.delay import dating, distribution, misses, reordering
+from xapp.core.measure.gain import cost, holdout, savings, stock_mac
 from xapp.core.observe import bulk, harq, link, matching, reach, updates, windows
 from xapp.core.observe.queue import arrival_rate, asking, bias, fill, queues, regularity
 from xapp.core.paper import renewal, timestamps
@@ -59,6 +53,15 @@ ESTIMATORS = (
     statistics,
     over_target,
     lateness,
+    age,
+    account,
+    dating,
+    reordering,
+    distribution,
+    blame,
+    timeline,
+    incidents,
+    stock_mac,
     savings,
     matching,
     harq,

@@ -7,7 +7,7 @@ from xapp.core.base.columns import CHANNEL, GRANT_BYTES, ROWS, UE_IDS, Columns
 from xapp.core.base.jit import inlined, kernel
 from xapp.core.base.messages import UINT32_RANGE
 from xapp.core.intake import checks, faults, index
-from xapp.core.measure import lateness
+from xapp.core.measure.breach import blame
 from xapp.core.observe import link
 from xapp.core.observe.queue import queues
 
@@ -58,8 +58,9 @@ def apply(columns: Columns, ues: Records, cell: Record, sinr_curve: Floats, now:
         row = columns.sounded[ROWS, place]
         channel, size = columns.values[CHANNEL, place], columns.values[GRANT_BYTES, place]
         if row >= 0 and has_channel and _is_channel(header, channel):
+            previous = ues[row].sounding_slot
             link.sound(ues[row], cell, sinr_curve, channel, header.sinrs > 0, now)
             if not math.isnan(channel):
-                lateness.note_sounding(ues[row], cell, now)
+                blame.note_sounding(ues[row], cell, previous, now)
         if row >= 0 and header.sizes and _is_size(size):
             queues.set_grant_bytes(ues[row], size, now)

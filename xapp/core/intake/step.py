@@ -7,7 +7,7 @@ from xapp.core.base.columns import Columns
 from xapp.core.base.jit import call, kernel
 from xapp.core.grant import planning
 from xapp.core.intake import faults, reports, soundings
-from xapp.core.measure import missed_slots, savings
+from xapp.core.measure import load, missed_slots
 from xapp.core.observe import uplink_slots
 
 
@@ -71,11 +71,11 @@ def decide(arrays: CellArrays, columns: Columns, most_grants: int) -> int:
     call(rules.apply, (arrays, columns.events, header.event_count))
     if header.due_slots:
         missed_slots.note(arrays.cells[0], header.due_slots, header.missed_slots, now)
-    savings.pass_time(arrays.cells[0], now)
+    load.pass_time(arrays.cells[0], now)
     for place in range(slots):
-        arrays.cells[0].tallied_capacity += columns.capacity[place]
         arrays.counts[place] = min(columns.capacity[place], rules.most_per_slot)
         if columns.capacity[place]:
+            load.offer(arrays.cells[0], columns.capacity[place])
             uplink_slots.note(arrays.cells[0], now + header.grant_offset + place)
     planning.make_plan(arrays, header.grant_offset, slots)
     header.has_notes = header.skipped_count > 0 or now >= rules.check_due

@@ -1,1 +1,1 @@
-"""Ages, lateness and its causes, and what assisting saves."""
+"""Ages, delays, breaches and their causes, and what assisting saves. `account` leads through it."""

@@ -12,7 +12,9 @@ from xapp.core.base.messages import UeConfig
 from xapp.core.grant import ledger, targets
 from xapp.core.grant.deadline import keeping
 from xapp.core.intake import registry
-from xapp.core.measure import freshness, lateness, misses, over_target
+from xapp.core.measure import freshness
+from xapp.core.measure.breach import lateness, over_target
+from xapp.core.measure.delay import misses
 from xapp.core.observe import link, updates
 from xapp.core.observe.queue import queues
 from xapp.core.paper import rates, timestamps
@@ -93,6 +95,7 @@ def _configure(ue: Record, belief: Floats, curve: Record, values: Floats, learns
     if target != ue.target_seconds:
         targets.configure(ue, target)
         over_target.start(ue)
+        lateness.forget_peaks(ue)
     miss_share = _given(values[_MISS_SHARE], misses.USUAL_MISS_SHARE)
     keeping.configure(ue, _seconds(values[_MAX_DELAY]), miss_share)
     ue.is_left_alone = values[_IS_ASSISTED] == 0.0

@@ -84,7 +84,7 @@ class UeTable:
         self.names: dict[int, str] = {}
         self.unmodelled: list[int] = []  # UEs whose traffic model did not fit, until reported.
         self.cells = np.zeros(1, CELL)
-        for field in ("overdue_before", "newest_timed", "refund_before"):
+        for field in ("overdue_before", "newest_timed", "refund_before", "unseen_until"):
             self.cells[field] = NEVER
         self.cells["least_delay"] = -NEVER
         self.cells["longest_delay"] = budget.limits.max_feedback_delay_slots
@@ -103,10 +103,7 @@ class UeTable:
     def configure_cell(self, cell: settings.CellSettings, policy: Policy) -> None:
         """Put a cell's settings in force. Estimates carry over to another estimator."""
         record = self.cells[0]
-        if record["mode"] != Mode[cell.mode.upper()]:
-            record["mode"] = Mode[cell.mode.upper()]
-            for name in ("tallies", "tallied_packets", "tallied_slots"):
-                self.cells[name] = 0  # They are of another mode's grants.
+        record["mode"] = Mode[cell.mode.upper()]
         record["holdout"], record["takes_margins"] = cell.holdout, cell.takes_margins
         record["grant_price"] = cell.grant_price_ms / 1000 / cell.slot_seconds
         record["slot_seconds"] = cell.slot_seconds

@@ -252,7 +252,7 @@ class CellConfig(_message.Message):
     """How the MAC uses decisions. Default MODE_STEER."""
     holdout: _builtins.float
     """Under MODE_ASSIST, the share of predicted packets that are left to the MAC, chosen at
-    random, to measure what assisting gains. At most 0.5. Default 0.02.
+    random, so that its answers to requests stay in view. At most 0.5. Default 0.
     """
     grant_price_ms: _builtins.float
     """Under "mw-auto", a grant that nobody asked for must be expected to save at least this much

@@ -98,11 +98,12 @@ class _Describer:
             return view
         state = self._manager.ue(view.cell_id, view.ue_id).state
         if state and state.target_state and "max_age_ms" in in_force:
-            view.target_state, view.target_met = state.target_state, state.target_state == "met"
-            view.over_target_share = state.over_target_share
+            view.target_state, view.over_target_share = state.target_state, state.over_target_share
         if state and state.deadline and "max_delay_ms" in in_force:
             view.deadline = state.deadline
-            view.target_met = view.target_met is not False and state.deadline.state == "met"
+        unmet = {view.target_state, view.deadline and view.deadline.state} - {None, "met"}
+        if (view.target_state or view.deadline) and unmet != {"unknown"}:
+            view.target_met = not unmet
         return view
 
     def _place(self, scope: Scope) -> tuple[str | None, int | None]:

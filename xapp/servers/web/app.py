@@ -4,7 +4,7 @@ import asyncio
 import json
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -20,13 +20,17 @@ from xapp.config.options import Config
 from xapp.files.schema import explain
 from xapp.host.a1_keeper import A1Keeper
 from xapp.host.cells import Cells
+from xapp.host.incidents import IncidentLog
 from xapp.host.keeper import Keeper
 from xapp.host.presence import Presence
 from xapp.host.telemetry import Telemetry
+from xapp.host.totals import Totals
 from xapp.servers.a1.api import policy_routes
 from xapp.servers.registration import NAME, descriptor
 from xapp.servers.web import api
 from xapp.servers.web.guard import ALIVE_PATH, METRICS_PATHS, READY_PATH
+from xapp.servers.web.history.incidents import incident_routes
+from xapp.servers.web.history.report import report_routes
 from xapp.servers.web.manager import Manager
 from xapp.servers.web.metrics import CONTENT_TYPE, MetricsPage
 from xapp.servers.web.streaming import in_turns
@@ -34,11 +38,19 @@ from xapp.servers.web.streaming import in_turns
 _STATIC = Path(__file__).parent / "static"
 
 
+class History(NamedTuple):
+    """What is kept of the past."""
+
+    incidents: IncidentLog
+    totals: Totals
+
+
 def create_app(
     cells: Cells,
     keeper: Keeper,
     presence: Presence,
     policies: A1Keeper,
+    history: History,
     telemetry: Telemetry,
     access: Access,
     ready: asyncio.Event,
@@ -61,7 +73,9 @@ def create_app(
     bearer = [Depends(HTTPBearer(auto_error=False))] if access.http_needs_token else []
     app.include_router(api.router, dependencies=bearer)
     app.include_router(policy_routes(policies, cells, manager, pacer), dependencies=bearer)
-    metrics = MetricsPage(cells, telemetry, config.limits.max_ues_in_metrics)
+    app.include_router(incident_routes(history.incidents, pacer), dependencies=bearer)
+    app.include_router(report_routes(history.totals, pacer), dependencies=bearer)
+    metrics = MetricsPage(cells, history.incidents, telemetry, config.limits.max_ues_in_metrics)
     app.include_router(_platform_routes(metrics, ready, pacer), dependencies=bearer)
     app.state.described = described(config)
     _add_pages(app)
@@ -78,7 +92,14 @@ async def warm_up_routes(app: ASGIApp) -> None:
     async def send(_: Message) -> None:
         pass
 
-    lists = ("/v1/cells", "/v1/cells/-/ues", "/v1/devices", "/v1/policies")
+    lists = (
+        "/v1/cells",
+        "/v1/cells/-/ues",
+        "/v1/devices",
+        "/v1/policies",
+        "/v1/incidents",
+        "/v1/report",
+    )
     for path in ("/metrics", *lists, "/static/page.css"):
         scope: Scope = {
             "type": "http",

@@ -8,7 +8,9 @@ from typing import Any
 from xapp.config.overrides import CellOverrides, UeOverrides
 from xapp.core.base.arrays import Record
 from xapp.core.cell import diagnosis
+from xapp.core.cell.accounts import Delays
 from xapp.core.cell.cell import Cell
+from xapp.core.cell.gain import REASONS, Gain, Undecided
 from xapp.core.observe.queue import bias
 from xapp.host.cells import HostedCell
 from xapp.servers.web.views import (
@@ -22,10 +24,12 @@ from xapp.servers.web.views import (
     MissingView,
     UeState,
     UeView,
+    UnknownGainView,
     WarningView,
 )
 from xapp.store.saved import Absence
 
+_QUANTILES = {"p50": 0.5, "p99": 0.99, "p999": 0.999}
 _BIASES: dict[int, Bias] = {
     bias.COUNTS_OWN_BLOCK: "counts_own_block",
     bias.NEVER_ZERO: "never_zero",
@@ -38,6 +42,31 @@ def _stated(overrides: CellOverrides | UeOverrides | None) -> dict[str, Any]:
 
 def _ratio(part: int, whole: int) -> float | None:
     return part / whole if whole else None
+
+
+def _gain_fields(found: Gain | Undecided | None) -> dict[str, Any]:
+    if not isinstance(found, Undecided):
+        return {"gain": found and GainView(**asdict(found)), "gain_unknown": None}
+    message = f"Cannot tell yet: {REASONS[found.reason]}."
+    unknown = UnknownGainView(reason=found.reason, message=message, range_seconds=found.between)
+    return {"gain": None, "gain_unknown": unknown}
+
+
+def delay_fields(delays: Delays | None) -> dict[str, Any]:
+    """Those of `DelayFields`."""
+    if delays is None:
+        return {}
+    fields: dict[str, Any] = {"delay_updates": round(delays.updates)}
+    figures = {name: delays.quantile(share) for name, share in _QUANTILES.items()}
+    for name, found in (figures | {"mean": delays.mean}).items():
+        if found:
+            fields[f"delay_{name}_seconds"] = found.estimate
+            fields[f"delay_{name}_range_seconds"] = found.least, found.most
+    return fields
+
+
+def _range(ue: dict[str, Any], name: str) -> tuple[float, float]:
+    return ue[f"least_{name}"], ue[f"most_{name}"]
 
 
 def cell_view(
@@ -74,7 +103,7 @@ def cell_view(
             answering_ues=snapshot.answering_ues,
             mean_aoi_seconds=snapshot.mean_aoi_seconds,
             late_ues=snapshot.late_ues,
-            gain=GainView(**asdict(snapshot.gain)) if snapshot.gain else None,
+            **_gain_fields(snapshot.gain),
             missed_slot_share=snapshot.missed_share,
             **provenance._asdict(),
         )
@@ -88,6 +117,7 @@ def _deadline(ue: dict[str, Any], cell: Cell) -> DeadlineView | None:
     return DeadlineView(
         state=state,
         miss_share=ue["miss_share"] if ue["recent_updates"] else None,
+        miss_range=_range(ue, "miss_share") if ue["recent_updates"] else None,
         recent_updates=round(ue["recent_updates"]),
         reason=diagnosis.OBSTACLES.get(ue["obstacle"]),
         best_delay_ms=best_ms if ue["obstacle"] else None,
@@ -147,6 +177,9 @@ def _ue_state(ue: dict[str, Any], cell: Cell) -> UeState:
         report_bias=_BIASES.get(ue["report_bias"]),
         max_age_ms=(config and config.max_age_ms) or None,
         over_target_share=ue["over_target_share"] if ue["target_seconds"] else None,
+        over_target_range=_range(ue, "over_target_share") if ue["target_seconds"] else None,
+        **_gain_fields(cell.accounts.gain_of(ue["id"])),
+        **delay_fields(None if ue["is_bulk"] else cell.accounts.recent_delays(ue["id"])),
         target_state=diagnosis.target_state(ue, cell.settings),
         max_miss_share=ue["max_miss_share"],
         max_delay_ms=(config and config.max_delay_ms) or None,

@@ -9,9 +9,12 @@ from xapp import __version__
 from xapp.core.base.provenance import Source
 from xapp.core.base.settings import CellSettings
 from xapp.core.cell.diagnosis import Cause, DeadlineState, Obstacle, TargetState
+from xapp.core.cell.gain import Doubt
 
 Bias = Literal["counts_own_block", "never_zero"]
+Bounds = tuple[float, float]
 
+_RANGE = Field(None, description="The least and the most that it can be.")
 _SOURCES = Field(
     description="Where each setting in force came from.", examples=[{"priority": "gnb"}]
 )
@@ -38,9 +41,33 @@ class GainView(BaseModel):
     """What assisting brings the average packet that is no upload's, over about two minutes."""
 
     saved_seconds: float = Field(description="How much sooner it arrives.", examples=[0.0095])
-    margin_seconds: float = Field(description="Of that, either way, at 95%.", examples=[0.0008])
+    margin_seconds: float = Field(
+        description="Of that, either way, 9 times in 10.", examples=[0.0008]
+    )
     extra_grants_per_second: float = Field(description="Roughly, in the whole cell.", examples=[14])
-    is_forecast: bool = Field(description="It is from a model, and not measured by the holdout.")
+    is_forecast: bool = Field(description="No packet has been assisted, so none could be compared.")
+
+
+class UnknownGainView(BaseModel):
+    """Why the gain cannot be told yet."""
+
+    reason: Doubt
+    message: str = Field(examples=["Cannot tell yet: too few packets have been seen."])
+    range_seconds: Bounds | None = Field(description="What it lies between, if that is known.")
+
+
+class DelayFields(BaseModel):
+    """The estimated delay of updates, as far as the gNB. Each is null until there are enough."""
+
+    delay_updates: int = Field(0, description="How many stand behind these figures.")
+    delay_mean_seconds: float | None = None
+    delay_p50_seconds: float | None = None
+    delay_p99_seconds: float | None = Field(None, examples=[0.0135])
+    delay_p999_seconds: float | None = None
+    delay_mean_range_seconds: Bounds | None = _RANGE
+    delay_p50_range_seconds: Bounds | None = _RANGE
+    delay_p99_range_seconds: Bounds | None = _RANGE
+    delay_p999_range_seconds: Bounds | None = _RANGE
 
 
 class CellState(BaseModel):
@@ -69,7 +96,10 @@ class CellState(BaseModel):
     answering_ues: int = Field(description="Known to answer downlink requests.")
     mean_aoi_seconds: float = Field(description="The mean AoI, with the priorities as weights.")
     late_ues: int = Field(description="Attached, with a `cause`.")
-    gain: GainView | None = Field(description="Null when steering, or under another than mw-auto.")
+    gain: GainView | None = Field(
+        description="Null when steering, under another than mw-auto, or with a `gain_unknown`."
+    )
+    gain_unknown: UnknownGainView | None
     missed_slot_share: float | None = Field(
         description="Of the last 30 to 60 s, the slots in which the gNB had no decision in time."
     )
@@ -98,14 +128,18 @@ class DeadlineView(BaseModel):
 
     state: DeadlineState
     miss_share: float | None = Field(description="Of its recent updates.", examples=[0.002])
+    miss_range: Bounds | None = _RANGE
     recent_updates: int = Field(description="How many those are.")
     reason: Obstacle | None = Field(description="Why it is unreachable, if it is.")
     best_delay_ms: float | None = Field(description="The shortest that could then be kept.")
     evidence: str | None = Field(description="One sentence, unless it is met.")
 
 
-class UeState(BaseModel):
-    """An attached UE: its estimates, the settings in force, and counts since it attached."""
+class UeState(DelayFields):
+    """An attached UE: its estimates, the settings in force, and counts since it attached.
+
+    Its delays are of about the last two minutes in its present mode.
+    """
 
     aoi_seconds: float = Field(description="Estimated now.", examples=[0.027])
     aoi_slots: float = Field(examples=[27.0])
@@ -156,7 +190,10 @@ class UeState(BaseModel):
     )
     max_age_ms: float | None = Field(description="Its target.", examples=[45])
     over_target_share: float | None = Field(description="Of the last minute.", examples=[0.001])
+    over_target_range: Bounds | None = _RANGE
     target_state: TargetState | None
+    gain: GainView | None = Field(description="As for a cell. Null for an upload too.")
+    gain_unknown: UnknownGainView | None
     max_miss_share: float = Field(description="For its target and for its deadline.")
     max_delay_ms: float | None = Field(description="Its deadline.", examples=[15])
     deadline: DeadlineView | None
@@ -188,7 +225,9 @@ class Verdict(BaseModel):
     """Whether a UE or a device is late, and why."""
 
     lateness: float | None = Field(
-        None, description="Its recent peak AoI over its limit. Above 1, it is late.", examples=[0.7]
+        None,
+        description="Its recent peak AoI over its limit. It is above 1 only if it was surely late.",
+        examples=[0.7],
     )
     cause: Cause | None = None
     evidence: str | None = Field(None, description="One sentence on the cause.")

@@ -9,7 +9,8 @@ cheap enough.
 from xapp.core.base.arrays import Fields, Record, Records
 from xapp.core.base.jit import kernel
 from xapp.core.grant.deadline import promise, sizing
-from xapp.core.measure import cost, holdout, misses
+from xapp.core.measure.delay import misses
+from xapp.core.measure.gain import cost, holdout
 from xapp.core.observe import bulk
 
 MOST_GRANT_SHARE = 0.5  # Of those that the gNB offers.

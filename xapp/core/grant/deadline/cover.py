@@ -16,7 +16,7 @@ from xapp.core.base.arrays import COVERED_STRETCHES, NEVER, Record
 from xapp.core.base.jit import kernel
 from xapp.core.grant import outlook
 from xapp.core.grant.deadline import bookings, promise, sizing
-from xapp.core.measure.misses import share_before
+from xapp.core.measure.delay.misses import share_before
 from xapp.core.observe import harq, reach, uplink_slots, windows
 from xapp.core.traffic import forecast, model
 

@@ -3,7 +3,8 @@
 from xapp.core.base.arrays import NEVER, WATCH, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.grant.deadline import bookings, cover, promise, sizing
-from xapp.core.measure import holdout, misses
+from xapp.core.measure.delay import misses
+from xapp.core.measure.gain import holdout
 from xapp.core.observe import harq, reach, windows
 from xapp.core.traffic.learning import Verdict
 
@@ -90,7 +91,7 @@ def obstacle_to(ue: Record, cell: Record, now: int) -> tuple[int, float]:
         return promise.BY_LOAD, promise.by_asking(ue, cell)
     allowed = ue.recent_judged * ue.max_miss_share
     reason, best = promise.obstacle(ue, cell, now)
-    return promise.REACHABLE if allowed >= max(ue.recent_missed, 1.0) else reason, best
+    return promise.REACHABLE if allowed >= max(ue.recent_missed[0], 1.0) else reason, best
 
 
 @kernel
@@ -105,10 +106,6 @@ def take_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> N
     promise.note_burst(ue, window.until)
     if ue.deadline_seconds or ue.target_seconds:
         sizing.take_window(ue, window)
-    if ue.deadline_seconds and not ue.is_bulk:
-        wait = ue.deadline_seconds / cell.slot_seconds - misses.unseen_slots(ue, cell)
-        misses.count(ue, *misses.in_window(ue, window, verdict, wait))
-    if ue.deadline_seconds or ue.target_seconds:
         _settle(ue, cell, *misses.in_window(ue, window, verdict, promise.longest_wait(ue, cell)))
 
 
@@ -117,6 +114,4 @@ def take_straggler(ue: Record, cell: Record, slot: int, arrived: int) -> None:
     """Count a block that HARQ held up until later ones had come, and that is in no window."""
     wait = promise.longest_wait(ue, cell)
     late = misses.share_before(arrived - wait, slot - wait / 2, float(slot))
-    if ue.deadline_seconds and not ue.is_bulk:
-        misses.count(ue, 1.0, late)
     _settle(ue, cell, 1.0, late)

@@ -9,7 +9,8 @@ import math
 from xapp.core.base.arrays import ASSIST, NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.grant.deadline import sizing
-from xapp.core.measure import lateness, misses
+from xapp.core.measure.breach import lateness
+from xapp.core.measure.delay import misses
 from xapp.core.observe import harq
 from xapp.core.traffic import model
 
@@ -59,7 +60,7 @@ def slots_of(ue: Record, cell: Record) -> float:
 @kernel
 def longest_wait(ue: Record, cell: Record) -> float:
     """For the slot in which a packet is decoded."""
-    return slots_of(ue, cell) - misses.unseen_slots(ue, cell)
+    return slots_of(ue, cell) - misses.added_slots(ue, cell)
 
 
 @kernel
@@ -125,7 +126,7 @@ def _retries(ue: Record, cell: Record, failure_share: float) -> float:
 def by_asking(ue: Record, cell: Record) -> float:
     """The delay that it keeps with no help."""
     wait = (ue.sr_period or cell.frame_slots) + answer_slots(cell)
-    return float(wait + _retries(ue, cell, harq.failure_share(ue)) + misses.unseen_slots(ue, cell))
+    return float(wait + _retries(ue, cell, harq.failure_share(ue)) + misses.added_slots(ue, cell))
 
 
 @kernel
@@ -133,7 +134,7 @@ def obstacle(ue: Record, cell: Record, now: int) -> tuple[int, float]:
     """What rules its deadline out for packets that come at any time, if anything does, and the
     shortest one that could be kept."""
     deadline = slots_of(ue, cell)
-    best = cell.longest_uplink_gap + misses.unseen_slots(ue, cell)
+    best = cell.longest_uplink_gap + misses.added_slots(ue, cell)
     reason = BY_PATTERN if best > deadline else REACHABLE
     steps = sizing.most_steps(ue, cell)
     best += _retries(ue, cell, harq.failure_share(ue) * harq.FAILURES_LEFT**steps)

@@ -44,7 +44,7 @@ POLICIES: Mapping[str, Policy] = {
         "auto:size_grants",
         learns_periods=True,
         hears_requests=True,
-        version=2,
+        version=3,
     ),
     "mw-lc-exact": Policy(EXACT_BERNOULLI, "max_weight:weigh"),
     "mw-enf": Policy(EXACT_RENEWAL, "max_weight:weigh"),

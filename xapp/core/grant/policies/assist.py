@@ -8,7 +8,8 @@ its retransmission timer ran out.
 from xapp.core.base.arrays import Floats, Record
 from xapp.core.base.jit import kernel
 from xapp.core.grant import outlook, unasked
-from xapp.core.measure import freshness, holdout
+from xapp.core.measure import freshness
+from xapp.core.measure.gain import holdout
 from xapp.core.traffic import model
 
 # Of the grants that the gNB offers. The price stops first, so that a busy cell still finds flows.

@@ -1,7 +1,7 @@
 // The view of one UE or device.
 import { Chart } from "./chart.js";
 import { byId, fillFacts, say } from "./elements.js";
-import { CAUSES, SOURCES, TARGET_STATES, count, duration, percent, ueId } from "./words.js";
+import { CAUSES, SOURCES, TARGET_STATES, between, count, duration, percent, ueId, unknownGain } from "./words.js";
 
 const BIASES = { counts_own_block: ", and its BSRs count their block", never_zero: ", and its BSRs never say 0" };
 export const deviceChart = new Chart(byId("device-chart"));
@@ -33,6 +33,18 @@ function deadlineFacts(state) {
   return [first, ["Missed", share, `of its last ${count(deadline.recent_updates)} updates, as estimated; ${allowed} may be`]];
 }
 
+function delayFacts(state) {
+  const { gain, gain_unknown: unknown, delay_p99_range_seconds: range } = state;
+  const basis = `of ${count(state.delay_updates)} recent updates`;
+  const saved = gain ? `${duration(gain.saved_seconds)} ± ${duration(gain.margin_seconds)}` : "–";
+  const how = gain?.is_forecast ? "that assisting would save its average packet" : "that assisting saves its average packet";
+  return [
+    ["Mean delay", duration(state.delay_mean_seconds), `${basis}, as far as the gNB`],
+    ["p99 delay", duration(state.delay_p99_seconds), range ? `it is ${between(range)}` : "there are too few updates yet"],
+    ...(gain || unknown ? [["Gain", saved, unknown ? unknownGain(unknown) : how]] : []),
+  ];
+}
+
 function facts(state) {
   const doubt = BIASES[state.report_bias] ?? (state.reports_doubted ? ", and its BSRs are doubted" : "");
   const target = state.target_state ? `${state.max_age_ms} ms: ${TARGET_STATES[state.target_state]}` : "none";
@@ -40,7 +52,8 @@ function facts(state) {
     ["Age now", duration(state.aoi_seconds), "since its newest update that has arrived was made"],
     ["Mean age", duration(state.mean_aoi_seconds), "since it attached"],
     ["Target", target, `the age that it should not pass (${origin(state, "max_age_ms")})`],
-    ["Over target", percent(state.over_target_share), "of the last minute"],
+    ["Over target", percent(state.over_target_share), `of the last minute${state.over_target_range ? `; it is ${between(state.over_target_range, percent)}` : ""}`],
+    ...delayFacts(state),
     ...deadlineFacts(state),
     ["Cost", `${count(Math.round(state.grants_per_second))} grants a second`, state.is_assisted ? "that the service adds; each takes some of its power" : "it is left to the MAC while that is assisted"],
     ["Priority", state.priority, `how much its age counts (${origin(state, "priority")})`],

@@ -83,6 +83,16 @@ function ueRow(ue) {
   ];
 }
 
+function incidentRow(incident) {
+  const notes = [incident.is_ongoing && "It is still going on.", incident.others_hit && `${count(incident.others_hit)} more were hit at once.`];
+  return [
+    { text: incident.device ?? ueId(incident.ue_id), detail: incident.cell },
+    new Date(incident.started_at).toLocaleString(),
+    { text: duration(incident.peak_seconds), detail: `${incident.limit} ${duration(incident.limit_seconds)}`, failed: incident.severity === "severe" },
+    { text: CAUSES[incident.cause] ?? incident.cause, detail: notes.filter(Boolean).join(" ") },
+  ];
+}
+
 function policyRow(policy) {
   const [text, detail] = policyState(policy);
   return [
@@ -138,7 +148,8 @@ async function show() {
   const cells = listed.cells.filter((cell) => cell.state);
   if (!cells.some((cell) => cell.cell_id === chosen)) choose(cells[0]?.cell_id ?? null);
   const search = byId("search").value;
-  const [ues, device, a1] = await Promise.all([listUes(search), readViewed(), call("v1/policies?limit=20")]);
+  const lists = [listUes(search), readViewed(), call("v1/policies?limit=20"), call("v1/incidents?severity=long&limit=10")];
+  const [ues, device, a1, { incidents }] = await Promise.all(lists);
   if (turn !== refreshes) return; // A click or a key has asked again meanwhile.
 
   byId("version").textContent = listed.version;
@@ -151,6 +162,8 @@ async function show() {
   fillList("warnings", [listed.config_problem, ...cells.flatMap(warningsOf)].filter(Boolean));
   fillTable("cells", cells.map(cellRow));
   fillTable("ues", ues.map(ueRow));
+  byId("history").hidden = incidents.length === 0;
+  fillTable("incidents", incidents.map(incidentRow));
   byId("a1").hidden = a1.total === 0;
   fillTable("policies", a1.policies.map(policyRow));
   say("more-policies", a1.total > a1.policies.length ? `The API lists all ${count(a1.total)}.` : "");

@@ -19,8 +19,11 @@ export const ueId = (id) => `${id} (0x${BigInt(id).toString(16).padStart(4, "0")
 export const CAUSES = {
   source_silent: "Its source is silent",
   source_too_slow: "Its source is too slow",
+  source_too_fast: "It sends more than its grants carry",
   radio: "Poor radio",
-  cell_full: "It waits for grants",
+  cell_full: "The cell is full",
+  sr_wait: "It waits to ask for a grant",
+  unknown: "The cause is not known",
   paused: "Paused by the gNB",
   missing: "Missing",
 };
@@ -30,6 +33,7 @@ export const TARGET_STATES = {
   missed: "missed",
   needs_steering: "only steering would meet it",
   unreachable: "cannot be met",
+  unknown: "cannot tell",
 };
 
 export const SOURCES = {
@@ -41,15 +45,19 @@ export const SOURCES = {
   device_override: "override",
 };
 
+export const between = ([least, most], words = duration) => `between ${words(least)} and ${words(most)}`;
+
+export const unknownGain = ({ message, range_seconds: range }) => message + (range ? ` It is ${between(range)}.` : "");
+
 // A headline and a sentence.
-export function gain({ gain: found, settings }) {
+export function gain({ gain: found, gain_unknown: unknown, settings }) {
   if (settings.mode === "steer") return ["Steering", "The service makes every grant, so there is no scheduler to compare it with."];
   if (settings.policy !== "mw-auto") return ["No figure", `Only mw-auto foresees packets, and the policy is ${settings.policy}.`];
-  if (!found) return ["Too early to say", "The cell has carried too few packets."];
+  if (!found) return ["Cannot tell yet", unknownGain(unknown)];
   const verb = settings.mode === "watch" ? "Assisting would save" : "Assisting saves";
   const basis = found.is_forecast
     ? "That is a forecast from the packets' rhythms."
-    : `That is measured against ${percent(settings.holdout)} of them, which are left to the MAC.`;
+    : "That is worked out from what each packet would have waited for an SR.";
   const grants = Math.round(found.extra_grants_per_second);
   return [
     `${verb} ${duration(found.saved_seconds)} ± ${duration(found.margin_seconds)}`,

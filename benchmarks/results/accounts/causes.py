@@ -1,4 +1,4 @@
-"""Each cause of lateness, planted among 100 healthy UEs, which are then ranked by lateness."""
+"""Each cause of one UE's lateness, planted among 100 healthy UEs, which are then ranked."""
 
 import sys
 from typing import Any, NamedTuple
@@ -36,7 +36,7 @@ FAULTS: dict[str, dict[str, Any]] = {
     "source_too_slow": _source(40, change={"slot": PLANTED_IN, "period_slots": 400})
     | {"max_age_ms": 80},
     "radio": _source(200) | {"dark": {"from_slot": PLANTED_IN}},
-    "cell_full": _source(200, change={"slot": PLANTED_IN, "period_slots": 2})
+    "source_too_fast": _source(200, change={"slot": PLANTED_IN, "period_slots": 2})
     | {"declare_traffic": True, "fifo": {"packet_bytes": 1400, "buffer_bytes": 10**6}},
     "paused": _source(200) | {"gaps": {"cycle_slots": 2560, "gap_slots": 2000}},
     "missing": _source(200) | {"leaves_in_slot": PLANTED_IN},
@@ -76,7 +76,9 @@ def find(scenario: Scenario, policy: str) -> Finding:
             first = ues[ues["lateness"].argmax()]
             cause = diagnosis.CAUSES.get(first["cause"]) if first["id"] == ue_id else None
             firsts.append((indication.slot, "missing" if left else cause))
-            is_brief = (ues["target_seconds"] > 0) & (ues["over_target_share"] < _ALERTING_SHARE)
+            is_brief = (ues["target_seconds"] > 0) & (
+                ues["least_over_target_share"] < _ALERTING_SHARE
+            )
             late = ues["id"][(ues["cause"] > 0) & ~is_brief & (ues["id"] != ue_id)]
             runs = {ue: runs.get(ue, 0) + 1 for ue in late.tolist()}
             longest = max(longest, *runs.values(), 0)

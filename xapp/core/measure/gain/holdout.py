@@ -1,4 +1,4 @@
-"""Which packets are left to the MAC, so that the others' gain can be measured.
+"""Which packets are left to the MAC, so that its answers to SRs stay in view.
 
 After each window with packets, a UE may be held out until the next. The choice is a hash of the UE
 and the window's number. It is as good as random, and a replay repeats it. A window that is left

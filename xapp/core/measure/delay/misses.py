@@ -1,10 +1,11 @@
 """How many of a UE's updates have missed its deadline.
 
-No arrival is ever seen. A packet of a flow came when the flow says, or as much earlier as is not
-ruled out. Any other came at any time in its window's head. So a miss is counted as its probability.
+No arrival is ever seen, so a miss is counted as its probability. What is shown comes from `dating`.
+A plan has a stricter account of its own, `in_window`. There a packet of a flow came as much earlier
+as is not ruled out, and any other at any time in its window's head.
 """
 
-from xapp.core.base.arrays import Fields, Record
+from xapp.core.base.arrays import BOUNDS, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.traffic import model
 from xapp.core.traffic.learning import Verdict
@@ -25,7 +26,7 @@ FIELDS = Fields(
         ("judged_updates", "f8"),
         ("missed_updates", "f8"),
         ("recent_judged", "f8"),  # since its deadline was changed or taken up again
-        ("recent_missed", "f8"),
+        ("recent_missed", ("f8", (BOUNDS,))),
         ("last_arrived", "i8"),  # when its latest block with data was decoded, after any retry
     ),
 )
@@ -34,7 +35,9 @@ FIELDS = Fields(
 @kernel
 def start_over(ue: Record) -> None:
     """None of its updates so far is recent."""
-    ue.recent_judged = ue.recent_missed = 0.0
+    ue.recent_judged = 0.0
+    for bound in range(BOUNDS):
+        ue.recent_missed[bound] = 0.0
 
 
 @kernel
@@ -58,7 +61,7 @@ def handling_slots(ue: Record, cell: Record) -> float:
 
 
 @kernel
-def unseen_slots(ue: Record, cell: Record) -> float:
+def added_slots(ue: Record, cell: Record) -> float:
     """What a packet's delay has on top of the wait for its slot: that slot, and its handling."""
     return 1.0 + handling_slots(ue, cell)
 
@@ -95,16 +98,17 @@ def in_window(ue: Record, window: Record, verdict: Verdict, wait: float) -> tupl
 
 
 @kernel
-def count(ue: Record, updates: float, late: float) -> None:
-    """So many more have been decoded."""
+def count(ue: Record, updates: float, late: tuple[float, float, float]) -> None:
+    """So many more have got through, and about those shares late, at least and at most."""
     kept = max(0.0, 1.0 - updates * ue.max_miss_share / _MISSES_AVERAGED)
     ue.judged_updates += updates
-    ue.missed_updates += late
+    ue.missed_updates += updates * late[0]
     ue.recent_judged = kept * ue.recent_judged + updates
-    ue.recent_missed = kept * ue.recent_missed + late
+    for bound in range(BOUNDS):
+        ue.recent_missed[bound] = kept * ue.recent_missed[bound] + updates * late[bound]
 
 
 @kernel
-def recent_share(ue: Record) -> float:
+def recent_share(ue: Record, bound: int) -> float:
     """Of its recent updates, or 0 before the first."""
-    return float(ue.recent_missed / ue.recent_judged if ue.recent_judged else 0.0)
+    return float(ue.recent_missed[bound] / ue.recent_judged if ue.recent_judged else 0.0)

@@ -6,14 +6,17 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emulator.runs.studies.sections import Panel
+from xapp.reports.sections import Panel
 
 # Okabe and Ito's palette, which most people with a colour deficiency can tell apart.
 _COLOURS = {
     "mw-lc": "#0072B2",
     "mw-auto": "#D55E00",
     "assist": "#D55E00",
+    "assisted": "#D55E00",
     "stock": "#000000",
+    "watched": "#000000",
+    "steered": "#0072B2",
     "blind": "#0072B2",
     "mw-lc-exact": "#009E73",
     "mw-enf": "#CC79A7",

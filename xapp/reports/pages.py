@@ -7,10 +7,10 @@ from html import escape
 from importlib.util import find_spec
 from pathlib import Path
 
-from emulator.runs.studies.sections import Section, Value
 from xapp.common.terminal import errors, print_table
 from xapp.files.csv_file import format_table
 from xapp.files.text import check_writable, write_file
+from xapp.reports.sections import Line, Panel, Section, Value
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem; }
@@ -30,6 +30,11 @@ def prepare(folder: Path) -> None:
     check_writable(folder)
     if find_spec("matplotlib") is None:
         _log.warning("the report will have no plots: they need `pip install matplotlib`")
+
+
+def tails_panel(title: str, lines: Sequence[Line]) -> Panel:
+    """Each line has, for delays in ms, the percent of packets that take longer."""
+    return Panel("delay (ms)", "% of packets that take longer", lines, title, "steps", log_y=True)
 
 
 def show(section: Section) -> None:
@@ -64,7 +69,7 @@ def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
 def _plots(sections: Sequence[Section]) -> dict[str, bytes]:
     if find_spec("matplotlib") is None:
         return {}
-    from emulator.runs.studies.plots import draw
+    from xapp.reports.plots import draw
 
     return {section.name: draw(section.panels) for section in sections if section.panels}
 

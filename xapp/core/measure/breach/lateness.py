@@ -1,10 +1,8 @@
-"""How old a UE has been lately, how old it may be, and what has kept it waiting.
+"""How old a UE has been lately, and how old it may be.
 
 A UE with no target may be as old as its source's longest normal silence, and a wait for a grant.
 That silence is learned as TCP learns its timeout: the mean gap between updates, and a multiple of
 their deviation. So it is 2.5 periods for a periodic source, and 13 mean gaps for a random one.
-
-Nothing here bears on a decision.
 """
 
 import numpy as np
@@ -12,11 +10,7 @@ import numpy as np
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.base.limits import LONGEST_GAP_SLOTS
-from xapp.core.measure import savings
-from xapp.core.observe import reach
 from xapp.core.observe.queue import queues
-
-ON_TIME, SOURCE_SILENT, SOURCE_TOO_SLOW, RADIO, CELL_FULL, PAUSED = range(6)
 
 _WINDOW_SECONDS = 5.0  # A peak counts for one to two of these.
 _GAPS_AVERAGED, _FEWEST_GAPS, _TRUSTED_GAPS = 32, 2, 4
@@ -27,13 +21,9 @@ _WAIT_FRAMES = 10  # Beyond its next occasion, for HARQ or a BSR's timer.
 _SHORT_WAIT_FRAMES = 2
 _USUAL_DEVIATIONS, _TIGHT_SHARE = 3.0, 0.9
 _BLOCKS_AVERAGED = 32
-_LOSSY, _MOSTLY_RESENT = 0.2, 0.45
-_FAILED_FRAMES = 2  # Since its last decode.
-# A UE that has not transmitted for the first and is sounded shows that the gNB sounds idle ones.
-_IDLE_FRAMES, _UNSOUNDED_FRAMES = 4, 100
 
-# An age, and for how much of it the source was surely silent, and HARQ was resending.
-_PEAK = np.dtype([(name, "f4") for name in ("age", "silence", "resending")])
+# An age, for how much of it the source had made nothing new, and why it was late, if it surely was.
+_PEAK = np.dtype([("age", "f4"), ("silence", "f4"), ("cause", "i4")])
 
 FIELDS = Fields(
     cold=(
@@ -83,13 +73,6 @@ def count_block(ue: Record, was_lost: bool, was_resent: bool) -> None:
 
 
 @kernel
-def note_sounding(ue: Record, cell: Record, slot: int) -> None:
-    """Some gNBs measure a UE only by its blocks, and then a lack of soundings says nothing."""
-    if slot - max(ue.last_decode, ue.last_failure) > _IDLE_FRAMES * cell.frame_slots:
-        cell.sounded_idle_in = slot
-
-
-@kernel
 def newest_update(ue: Record, cell: Record) -> float:
     """When the newest update that has been decoded was generated."""
     if not queues.is_estimator(ue, cell):
@@ -109,7 +92,8 @@ def usual_gap(ue: Record) -> tuple[float, float]:
 
 
 @kernel
-def _normal_silence(ue: Record) -> float:
+def normal_silence(ue: Record) -> float:
+    """The longest gap between its updates that is no cause for concern, or 0."""
     gap, deviation = usual_gap(ue)
     return max(_LEAST_GAPS * gap, gap + _DEVIATIONS * deviation)
 
@@ -119,7 +103,7 @@ def age_limit(ue: Record, cell: Record) -> float:
     """Its target, or else the highest age that is normal for it. 0: there is none, or not yet."""
     if ue.target_seconds:
         return float(ue.target_seconds / cell.slot_seconds)
-    silence, wait = _normal_silence(ue), ue.sr_period + _WAIT_FRAMES * cell.frame_slots
+    silence, wait = normal_silence(ue), ue.sr_period + _WAIT_FRAMES * cell.frame_slots
     return float(silence + wait + ue.delivery_delay if silence else 0.0)
 
 
@@ -128,7 +112,7 @@ def _learn_gap(ue: Record, gap: float) -> None:
     if ue.gaps > 0 and not ue.new_packets:  # Its last update was before it attached.
         return
     if ue.gaps >= _TRUSTED_GAPS:
-        gap = min(gap, _MOST_GROWTH * _normal_silence(ue))
+        gap = min(gap, _MOST_GROWTH * normal_silence(ue))
     ue.gaps = min(ue.gaps + 1, _GAPS_AVERAGED)
     if ue.gaps > 1:
         ue.gap_deviation += (abs(gap - ue.usual_gap) - ue.gap_deviation) / (ue.gaps - 1)
@@ -142,55 +126,54 @@ def _window(cell: Record, slot: int) -> int:
 
 
 @kernel
-def note_update(
-    ue: Record, cell: Record, sent: int, slot: int, before: float, unchanged: float
-) -> None:
-    """A block has come in `slot`. The update of `before` had been seen `unchanged` for so long."""
-    newest, silence = newest_update(ue, cell), unchanged
+def note_update(ue: Record, cell: Record, sent: int, before: float) -> None:
+    """The block of `sent` may have brought a newer update than that of `before`."""
+    newest = newest_update(ue, cell)
     if newest < before + 1.0:
         return
     ue.earlier_silence = 0.0
-    if not queues.is_estimator(ue, cell):
+    if ue.updated_in < cell.unseen_until:  # There may have been others meanwhile.
+        ue.gap_ended = ue.burst_from
+    elif not queues.is_estimator(ue, cell):
         _learn_gap(ue, newest - before)
-    else:  # Only a queue that has run empty shows how long its source was silent.
-        silence = max(0.0, ue.burst_from - ue.updated_in)
-        if ue.burst_from >= before + 1.0 and ue.burst_from != ue.gap_ended:
-            ue.gap_ended = ue.burst_from
-            # After a long wait, little is known of when the last update was made.
-            most_waited = max(ue.usual_gap, ue.sr_period + _SHORT_WAIT_FRAMES * cell.frame_slots)
-            _learn_gap(ue, min(ue.burst_from - before, silence + most_waited))
+    elif ue.burst_from >= before + 1.0 and ue.burst_from != ue.gap_ended:
+        # Only a queue that has run empty shows how long its source was silent. After a long wait,
+        # little is known of when the last update was made.
+        ue.gap_ended, silence = ue.burst_from, max(0.0, ue.burst_from - ue.updated_in)
+        most_waited = max(ue.usual_gap, ue.sr_period + _SHORT_WAIT_FRAMES * cell.frame_slots)
+        _learn_gap(ue, min(ue.burst_from - before, silence + most_waited))
     ue.updated_in = max(ue.updated_in, sent)
-    window, age, peak = _window(cell, slot), slot - before + ue.delivery_delay, ue.window_peaks[0]
+
+
+@kernel
+def forget_peaks(ue: Record) -> None:
+    """They were judged by another limit."""
+    ue.window_peaks[0].age = ue.window_peaks[1].age = 0.0
+
+
+@kernel
+def note_peak(ue: Record, cell: Record, slot: int, peak: tuple[float, float, int]) -> None:
+    """Its age has ended in `slot` at that `_PEAK`. One that has a cause goes before any other."""
+    window, kept = _window(cell, slot), ue.window_peaks[0]
     if window > ue.late_window:
         last = ue.window_peaks[1]
-        last.age = peak.age * (window == ue.late_window + 1)
-        last.silence, last.resending = peak.silence, peak.resending
-        ue.late_window, peak.age = window, 0.0
-    if age > peak.age and ue.gaps >= 0:
-        peak.age, peak.silence, peak.resending = age, silence, slot - sent
+        last.age = kept.age * (window == ue.late_window + 1)
+        last.silence, last.cause = kept.silence, kept.cause
+        ue.late_window, kept.age = window, 0.0
+    if ue.gaps >= 0 and (peak[2] > 0, peak[0]) > (kept.cause > 0 and kept.age > 0.0, kept.age):
+        kept.age, kept.silence, kept.cause = peak
 
 
 @kernel
-def recent_peak(ue: Record, cell: Record, now: int, age: float) -> tuple[float, float, float]:
-    """The `_PEAK` of the last 5 to 10 s, given its age now."""
-    # That age counts on grants in flight, which a UE that is late may well lose.
-    age = max(age, now - cell.feedback_delay - 1 - newest_update(ue, cell) + ue.delivery_delay)
-    silence, resending = float(ue.packet_age), 0.0
-    if queues.is_estimator(ue, cell):
-        silence = max(0.0, (ue.burst_from if ue.backlog else now) - ue.updated_in)
-    age, silence = age + ue.earlier_silence, silence + ue.earlier_silence
+def recent_peak(
+    ue: Record, cell: Record, now: int, peak: tuple[float, float, int]
+) -> tuple[float, float, int]:
+    """The `_PEAK` of the last 5 to 10 s, given that of now."""
     for place in range(min(2, 2 - (_window(cell, now) - ue.late_window))):
-        peak = ue.window_peaks[place]
-        if peak.age > age:
-            age, silence, resending = float(peak.age), float(peak.silence), float(peak.resending)
-    return age, silence, resending
-
-
-@kernel
-def unsounded_slots(ue: Record, cell: Record) -> int:
-    """For how long the gNB has sounded others and not this one, if that is too long. Else 0."""
-    slots = cell.sounded_idle_in - max(ue.sounding_slot, ue.last_decode, ue.updated_in)
-    return int(slots if ue.soundings and slots > _UNSOUNDED_FRAMES * cell.frame_slots else 0)
+        kept = ue.window_peaks[place]
+        if kept.age > 0.0 and (kept.cause > 0, kept.age) > (peak[2] > 0, peak[0]):
+            peak = float(kept.age), float(kept.silence), int(np.int64(kept.cause))
+    return peak
 
 
 @kernel
@@ -212,37 +195,3 @@ def is_source_too_slow(ue: Record, cell: Record) -> bool:
         deviation = 0.0
     longest = gap + _USUAL_DEVIATIONS * deviation + ue.delivery_delay
     return bool(ue.target_seconds and longest >= _TIGHT_SHARE * age_limit(ue, cell))
-
-
-@kernel
-def _is_paused(ue: Record, cell: Record, now: int, age: float, silence: float) -> bool:
-    if ue.is_refused and not savings.is_crowded(cell):
-        return True
-    return bool(2 * recent_pause(ue, cell, now) >= age - min(silence, usual_gap(ue)[0]) > 0)
-
-
-@kernel
-def _of_source(ue: Record, cell: Record, limit: float, age: float, silence: float) -> int:
-    if silence > _normal_silence(ue) > 0.0:
-        return SOURCE_SILENT
-    if is_source_too_slow(ue, cell) and age < 2.0 * (silence + ue.sr_period + limit):
-        return SOURCE_TOO_SLOW
-    return SOURCE_SILENT if silence >= limit else ON_TIME
-
-
-@kernel
-def cause_of(ue: Record, cell: Record, now: int, peak: tuple[float, float, float]) -> int:
-    """Why it has reached that `_PEAK`, if that is above its limit."""
-    limit, (age, silence, resending) = age_limit(ue, cell), peak
-    if not 0.0 < limit < age:
-        return ON_TIME
-    is_faint = ue.faint_from != NEVER and now >= ue.faint_from and not ue.overrules_srs
-    if unsounded_slots(ue, cell) or is_faint:
-        return RADIO
-    if _is_paused(ue, cell, now, age, silence):
-        return PAUSED
-    if reach.is_dark(ue) or ue.failed_frames >= _FAILED_FRAMES:
-        return RADIO
-    is_lossy = ue.failure_share > _LOSSY or ue.resent_share > _MOSTLY_RESENT
-    by_network = RADIO if is_lossy or age - resending <= limit else CELL_FULL
-    return _of_source(ue, cell, limit, age, silence) or by_network

@@ -1,0 +1,1 @@
+"""What the service says of gains, delays and breaches, against the emulator's truth."""

@@ -1,0 +1,1 @@
+"""What assisting saves or would save, and what it costs."""

@@ -1,0 +1,123 @@
+"""Tallies of a UE's packets, from which `cell.gain` works out what assisting saves.
+
+When it is assisted, each packet that the service had a hand in is set against what `stock_mac`
+would have done. When it is not, each packet's wait is known, and a share of that would be saved.
+The share goes by how well the packet could be foreseen.
+"""
+
+import numpy as np
+
+from xapp.core.base.arrays import NEVER, Fields, Record
+from xapp.core.base.jit import kernel
+from xapp.core.measure.delay import dating
+from xapp.core.measure.gain import stock_mac
+from xapp.core.observe import harq
+from xapp.core.observe.queue import bias
+
+# Sums over its packets, in slots where they are times:
+(
+    PACKETS,
+    SAVED,  # when it is not assisted, before the wait for an uplink slot is taken off
+    CAUGHT,  # the packets that the service has met, or would
+    DOUBT,  # the standard error of SAVED, as far as it is alike for all UEs
+    HIDDEN,  # the width of the part of each wait that its phase against the SRs hides
+    BLIND,  # the packets that were caught while the MAC's times were not known
+    YOUNG,  # those that came too soon to tell whether it has a rhythm
+    EXTRA_GRANTS,
+    STOCK_GRANTS,
+    SLOTS,
+) = range(10)
+
+# By `dating`'s foresight: the share of a wait that assisting saves, its standard error, and the
+# grants that it wastes for each packet. These are what mw-auto gets in the emulator.
+_SHARES = np.array([0.0, 0.3, 0.6, 0.85, 0.8, 0.93])
+_SHARE_ERRORS = np.array([0.02, 0.15, 0.2, 0.15, 0.13, 0.07])
+_WASTED = np.array([0.0, 0.2, 0.3, 0.1, 0.4, 0.1])
+_WORKED_OUT_ERROR = 0.1
+_YOUNG_WINDOWS = 12
+
+FIELDS = Fields(cold=(("untallied_blocks", "f4"), ("savings", ("f8", (SLOTS + 1,)))))
+
+
+@kernel
+def fade(ue: Record, kept: float, slots: int) -> None:
+    """So many slots have passed."""
+    ue.savings[SLOTS] += slots
+    for place in range(SLOTS + 1):
+        ue.savings[place] *= kept
+
+
+@kernel
+def count_block(ue: Record, cell: Record, slot: int, has_data: bool, is_ours: bool) -> None:
+    """Each goes to the account of the next packets, unless it would have been there anyway."""
+    is_answer = not (has_data or is_ours) and stock_mac.take_empty_block(ue, cell, slot)
+    if is_ours and not has_data:
+        cell.tallied_extra += 1.0
+        _add_grants(ue, 1.0, 0.0)
+    elif has_data or (is_answer and bias.kind_of(ue) == bias.HONEST):
+        ue.untallied_blocks += 1.0
+
+
+@kernel
+def _add_grants(ue: Record, assisted: float, stock: float) -> None:
+    tries = 1.0 / (1.0 - harq.failure_share(ue))
+    ue.savings[EXTRA_GRANTS] += tries * (assisted - stock)
+    ue.savings[STOCK_GRANTS] += tries * stock
+
+
+@kernel
+def _catch(ue: Record, cell: Record, packets: float, saved: float, error: float) -> None:
+    ue.savings[CAUGHT] += packets
+    ue.savings[BLIND] += packets * (not stock_mac.is_known(ue, cell))
+    ue.savings[SAVED] += saved
+    ue.savings[DOUBT] += error
+
+
+@kernel
+def _work_out(ue: Record, cell: Record) -> None:
+    first, blocks = cell.updates[0], 0.0
+    is_as_stock = not first.is_helped and first.asked_in > ue.stock_answer_in
+    is_as_stock |= first.asked_in == NEVER and not first.is_helped and ue.backlog > 0.0
+    for update in cell.updates[: cell.update_count]:
+        sent, more = stock_mac.serve(ue, cell, update)
+        blocks += more
+        if not (is_as_stock or first.was_unheard):
+            saved = update.count * (sent - update.sent)
+            error = _WORKED_OUT_ERROR * abs(saved) + update.count * stock_mac.contention(cell) / 2
+            _catch(ue, cell, update.count, saved, error)
+            ue.savings[HIDDEN] += update.count * stock_mac.hidden_slots(ue, cell, update)
+    if is_as_stock:
+        blocks = 1.0 * cell.empty_answers + max(cell.window_blocks, 1)
+    cell.tallied_extra += ue.untallied_blocks - blocks
+    _add_grants(ue, ue.untallied_blocks, blocks)
+
+
+@kernel
+def _forecast(ue: Record, cell: Record, has_promise: bool) -> None:
+    grants = share = 0.0
+    for update in cell.updates[: cell.update_count]:
+        foresight = max(update.foresight, dating.REGULAR * has_promise)
+        share, packets = _SHARES[foresight], update.count
+        blocks = stock_mac.blocks_for(ue, update.bytes / update.bursts)
+        wait = update.sent - (update.start + update.end) / 2 - (blocks - 1.0) * cell.mean_uplink_gap
+        error = _SHARE_ERRORS[foresight] * packets * max(wait - cell.mean_uplink_gap, 0.0)
+        _catch(ue, cell, share * packets, share * packets * wait, error)
+        if update.hidden == 1.0:
+            ue.savings[HIDDEN] += share * packets * (update.end - update.start)
+        if update.foresight < dating.DENSE and ue.dated_windows < _YOUNG_WINDOWS:
+            ue.savings[YOUNG] += packets
+        grants += update.bursts * (blocks + _WASTED[foresight])
+    stock = float(ue.untallied_blocks)
+    _add_grants(ue, grants if share else stock, stock)
+
+
+@kernel
+def count_updates(ue: Record, cell: Record, is_assisted: bool) -> None:
+    """Those of the cell's `updates`."""
+    for update in cell.updates[: cell.update_count]:
+        ue.savings[PACKETS] += update.count
+    if is_assisted:
+        _work_out(ue, cell)
+    else:
+        _forecast(ue, cell, bool(ue.deadline_seconds))
+    ue.untallied_blocks = 0.0

@@ -1,0 +1,1 @@
+"""Tables and plots, for a terminal and for self-contained pages. The emulator uses them too."""

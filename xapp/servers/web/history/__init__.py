@@ -1,0 +1,1 @@
+"""The routes that tell of the past: incidents, and the totals behind the report."""
