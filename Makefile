@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: install demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo oai-plugin oai-trial ocudu-trial rmr-trial
+.PHONY: install demo test test-slow bounds-kernels bounds-check lint generate install-check image-check bench soak ns3-demo oai-plugin oai-trial oai-site-trial ocudu-trial rmr-trial
 .PRECIOUS: $(VENV)/.installed-%
 
 install: $(VENV)/.installed-plot
@@ -65,6 +65,13 @@ oai-plugin:
 
 oai-trial: oai-plugin $(VENV)/.installed-plot
 	$(BIN)/python -m benchmarks.oai '$(TREE)' build/oai/libaoi_oai.so $(ARGS)
+
+oai-site-trial: oai-plugin $(VENV)/.installed-dev
+	@test -n '$(CORE)' || { echo 'error: give a built Open5GS tree, as CORE=PATH' >&2; exit 1; }
+	cmake -S benchmarks/oai/site/sctp -B build/sctp
+	cmake --build build/sctp
+	$(BIN)/python -m benchmarks.oai.site '$(TREE)' build/oai/libaoi_oai.so '$(CORE)' \
+	  --sctp build/sctp/libsctp_stand_in.so $(ARGS)
 
 ocudu-trial: $(VENV)/.installed-plot
 	@test -n '$(TREE)' || { echo 'error: give an OCUDU tree that was built with the plug-in, as TREE=PATH' >&2; exit 1; }

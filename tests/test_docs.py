@@ -1,6 +1,7 @@
 """The docs against the product."""
 
 import re
+import socket
 import subprocess
 import sys
 from collections import Counter
@@ -77,8 +78,16 @@ def test_the_table_of_options_has_the_real_defaults():
     }
 
 
-def test_the_tables_of_metrics_have_just_the_real_ones(tmp_path):
+@pytest.fixture
+def unanswered():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        yield listener
+
+
+def test_the_tables_of_metrics_have_just_the_real_ones(tmp_path, unanswered):
+    amf_port = unanswered.getsockname()[1]
     options = ("--rmr", "127.0.0.1:0", "--record", str(tmp_path / "run.rec"))
+    options += ("--core", f"open5gs://127.0.0.1:{amf_port}")
     with LocalService(*options) as service, xapp.rpc.Client(service.grpc) as gnb:
         gnb.schedule(Indication("c", 0, attach=[UeConfig(ue_id=1)]))
         text = http(service, "GET", "/metrics").text

@@ -1,8 +1,8 @@
-"""Carries the simulated radio's samples between the gNB and the UE, and so keeps the only clock.
+"""Carries the simulated radio's samples between the gNB and its UEs, and so keeps the only clock.
 
-Left to themselves, the two run as fast as they can, and each gets samples several slots before a
+Left to themselves, they run as fast as they can, and each gets samples several slots before a
 real radio would have delivered them. Here a block is passed on when the clock reaches its first
-sample. Both ends therefore see one time, as over the air, and that runs at a set pace.
+sample. All ends therefore see one time, as over the air, and that runs at a set pace.
 """
 
 import select
@@ -20,6 +20,7 @@ SLOT_SECONDS = 0.0005
 
 # Samples, antennas, the time of the first sample, two options, and a bit for each beam.
 _HEADER = struct.Struct("<IIQIIQ")
+_HALF_SLOT = SLOT_SAMPLES // 2
 _SAMPLE_BYTES = 4
 _LARGEST_BLOCK = 2**24
 _STALL_SECONDS = 20.0
@@ -91,49 +92,68 @@ class _Direction:
             start += got
 
 
-class Air:
-    """`slot` is the clock, in slots since the gNB started. `pace` is its speed over the wall's."""
+class Link:
+    """One UE's radio, which has a connection of its own to the gNB's."""
 
-    def __init__(self, gnb: socket.socket, ue: socket.socket, pace: float) -> None:
+    def __init__(self, gnb: socket.socket, ue: socket.socket) -> None:
         for end in (gnb, ue):
             end.settimeout(_STALL_SECONDS)
             end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.slot = 0
-        self._down, self._up = _Direction("gNB", gnb, ue), _Direction("UE", ue, gnb)
+        self.down, self.up = _Direction("gNB", gnb, ue), _Direction("UE", ue, gnb)
+
+    def catch_up(self) -> None:
+        """After running freely either end may be ahead, and sends no more until it hears the other.
+
+        The UE's blocks start a little early, by the timing advance. One that loses the race for
+        the UE's write lock waits there for the next, which needs more of the downlink. So the UE
+        is not waited for without end.
+        """
+        while self.up.passed <= self.down.passed - _HALF_SLOT and self.up.is_coming():
+            self.up.read()
+            self.up.release()
+
+    def next_blocks(self) -> list[_Direction]:
+        """Wait for those of the next slot."""
+        up, start = self.up, self.down.read()
+        is_due = up.passed <= start - _HALF_SLOT and up.is_coming()
+        return [up, self.down] if is_due and up.read() <= start + _HALF_SLOT else [self.down]
+
+
+class Air:
+    """`slot` is the clock, in slots since the gNB started. `pace` is its speed over the wall's."""
+
+    def __init__(self, links: list[Link], pace: float) -> None:
+        self.slot, self.links = 0, links
         self._due, self._slot_seconds = 0.0, SLOT_SECONDS / pace
 
     def disturb_uplink(self, noise: Noise) -> None:
-        """From now on."""
-        self._up.noise = noise
+        """From now on. The gNB adds up what its UEs send, so one link takes all of it."""
+        self.links[0].up.noise = noise
 
-    def run_freely(self, seconds: float) -> None:
+    def run_freely(self, seconds: float, each_block: Callable[[int], None] | None = None) -> None:
         """Pass on whatever comes. A UE that is still looking for its cell sends in no rhythm."""
-        ways = {way.source: way for way in (self._down, self._up)}
+        ways = {way.source: way for link in self.links for way in (link.down, link.up)}
         until = time.monotonic() + seconds
         while (left := until - time.monotonic()) > 0:
-            for source in select.select(list(ways), [], [], left)[0]:
+            in_hand = [source for source, way in ways.items() if way.start is not None]
+            for source in in_hand or select.select(list(ways), [], [], left)[0]:
                 self.slot = max(self.slot, ways[source].read() // SLOT_SAMPLES)
                 ways[source].release()
+            if each_block:
+                each_block(self.slot)
 
     def step(self, before: Callable[[int], None], after: Callable[[int], None]) -> None:
         """Go on to the next slot. Both are called with it: before the wait for it, and after."""
-        down, up = self._down, self._up
-        # After running freely either end may be ahead, and then sends no more until it has heard
-        # the other. The UE's blocks start a little early, by the timing advance.
-        # A block that loses the race for the UE's write lock waits there for the next one, which
-        # needs more of the downlink. So the UE is not waited for without end.
-        while up.passed <= down.passed - SLOT_SAMPLES // 2 and up.is_coming():
-            up.read()
-            up.release()
-        start = down.read()
-        is_due = up.passed <= start - SLOT_SAMPLES // 2 and up.is_coming()
-        up_too = is_due and up.read() <= start + SLOT_SAMPLES // 2
-        self.slot = start // SLOT_SAMPLES
+        for link in self.links:
+            link.catch_up()
+        last = min(link.down.passed for link in self.links)
+        behind = [link for link in self.links if link.down.passed == last]
+        blocks = [way for link in behind for way in link.next_blocks()]
+        self.slot = min(link.down.read() for link in behind) // SLOT_SAMPLES
         before(self.slot)
         # A slot that is late stays late: a real radio does not race to catch up.
         self._due = max(self._due + self._slot_seconds, time.perf_counter())
         time.sleep(max(0.0, self._due - time.perf_counter()))
         after(self.slot)
-        if up_too:
-            up.release()
-        down.release()
+        for way in blocks:
+            way.release()

@@ -28,7 +28,7 @@ KILLED, BACK = "20 ms, service killed", "20 ms, service back"
 STOCK, FLAG, ASSISTED = "stock", "the stack's flag", "assisted"
 NO_MARGINS = "assisted, no margins"
 # The stack's own remedy: it takes every UE for idle, and grants it three times a frame.
-_FLAG_OPTIONS = ("--MACRLCs.[0].ulsch_max_frame_inactivity", "0")
+FLAG_OPTIONS = ("--MACRLCs.[0].ulsch_max_frame_inactivity", "0")
 
 _LEARNING_SLOTS = 3 * LOG_SLOTS
 # In units of `LOG_SLOTS`, or 1.28 s. A random source takes longest to give a steady mean.
@@ -38,7 +38,7 @@ _MEASURED |= {STREAM: 6, DOWNLOAD: 6}
 _SOURCE_LEARNING_SLOTS, _SOURCE_MEASURED = 8 * LOG_SLOTS, 13
 _TDD_SLOTS = 10
 # The service would have a core of its own. Here it shares two with two software radios.
-_SERVICE_NICENESS = -10
+SERVICE_NICENESS = -10
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class _Service:
     def start(self) -> None:
         service = LocalService(*self._arguments, "--record", next(self._recordings))
         service.__enter__()
-        os.setpriority(os.PRIO_PROCESS, service.process.pid, _SERVICE_NICENESS)
+        os.setpriority(os.PRIO_PROCESS, service.process.pid, SERVICE_NICENESS)
         self.running = service
 
     def kill(self) -> None:
@@ -240,7 +240,7 @@ def _started(tree: Tree, plug_in: Path, arm: str, folder: Path, setup: Round) ->
             service.start()
             environment = {"LD_PRELOAD": str(plug_in), "AOI_XAPP_SOCKET": str(path)}
             environment["AOI_XAPP_MARGINS"] = "on" if arm == ASSISTED else "off"
-        options = _FLAG_OPTIONS if arm == FLAG else ()
+        options = FLAG_OPTIONS if arm == FLAG else ()
         bed = stack.enter_context(testbed(tree, folder, environment, setup.pace, options))
         if setup.noise:
             bed.air.disturb_uplink(Noise(setup.noise, setup.seed))

@@ -1,18 +1,23 @@
 """A built tree's gNB and UE, each in a network namespace of its own, with no core."""
 
 import contextlib
-import os
 import re
 import socket
-import subprocess
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.namespaces import WITHOUT_PRIORITY, Namespace
 from benchmarks.oai.air import Air
+from benchmarks.oai.programs import (
+    START_SECONDS,
+    is_listening,
+    linked_ue,
+    new_host,
+    program,
+    roomy,
+    wait_for,
+)
 from benchmarks.oai.traffic import Download, Flow, Ping, Replayed
 from xapp.common.errors import UserError
 
@@ -24,10 +29,7 @@ _BUILD_FOLDERS = ("cmake_targets/ran_build/build", "build", ".")
 _PROGRAMS = ("nr-softmodem", "nr-uesoftmodem", "librfsimulator.so")
 _SAMPLE = "ci-scripts/conf_files/gnb.band78.106prb.rfsim.phytest-dora.conf"
 _WITHOUT_CORE = ("--do-ra", "--rfsim", "--noS1")
-_RADIO = ("127.0.0.1", 4043)
 _GNB_ADDRESS, _UE_ADDRESS, _PORT = "10.0.1.1", "10.0.1.2", 5201
-_START_SECONDS = 60.0
-_SO_RCVBUFFORCE, _BUFFER_BYTES = 33, 2**23
 _DOWNLOAD_WINDOW_BYTES = 2**15  # Two software radios on two cores carry little more.
 _COUNTS = re.compile(
     r"Frame\.Slot (\d+)\.0\nUE RNTI (\w+) .*?(in-sync|out-of-sync).*?ulsch_rounds ([\d/]+)", re.S
@@ -61,23 +63,23 @@ def on_loopback(config: str) -> str:
 
 @dataclass(frozen=True)
 class Tree:
-    """Where a built tree has its programs, and its sample configuration for a cell with no core."""
+    """Where a built tree has its programs, and a sample configuration of its gNB."""
 
     build: Path
     config: str
 
     @classmethod
-    def at(cls, path: Path) -> "Tree":
-        """`path` is the tree, or a build folder within it."""
+    def at(cls, path: Path, sample: str = _SAMPLE) -> "Tree":
+        """`path` is the tree, or a build folder within it. The usual sample needs no core."""
         path = path.resolve()
         builds = [path / folder for folder in _BUILD_FOLDERS]
         build = next((each for each in builds if (each / _PROGRAMS[0]).exists()), path)
         if missing := [name for name in _PROGRAMS if not (build / name).exists()]:
             raise UserError(f"{path} is not a built OpenAirInterface tree: it has no {missing[0]}")
         for folder in (path, *path.parents):
-            if (folder / _SAMPLE).exists():
-                return cls(build, on_loopback((folder / _SAMPLE).read_text()))
-        raise UserError(f"{path} is not in a tree that has {_SAMPLE}")
+            if (folder / sample).exists():
+                return cls(build, on_loopback((folder / sample).read_text()))
+        raise UserError(f"{path} is not in a tree that has {sample}")
 
 
 @dataclass
@@ -115,42 +117,6 @@ class Testbed:
         return counts
 
 
-@contextlib.contextmanager
-def _program(
-    host: Namespace, command: list[str], log: Path, environment: Mapping[str, str]
-) -> Iterator["subprocess.Popen[bytes]"]:
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("AOI_XAPP_")}
-    with log.open("wb") as output, host.entered():
-        process = subprocess.Popen(
-            [*WITHOUT_PRIORITY, *command, *_WITHOUT_CORE],
-            cwd=log.parent,
-            env=inherited | dict(environment),
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-        )
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-
-
-def _wait_for(
-    what: str, log: Path, is_ready: Callable[[], bool], wait: Callable[[float], None]
-) -> None:
-    deadline = time.monotonic() + _START_SECONDS
-    while not is_ready():
-        if time.monotonic() > deadline:
-            raise UserError(f"{what} in {_START_SECONDS:.0f} s; see {log}")
-        wait(0.2)
-
-
-def _roomy(end: socket.socket) -> socket.socket:
-    end.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
-    return end
-
-
 def _download(
     server: socket.socket, client: socket.socket, stack: contextlib.ExitStack
 ) -> Download:
@@ -159,7 +125,7 @@ def _download(
     client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _DOWNLOAD_WINDOW_BYTES)
     client.bind((_UE_ADDRESS, 0))
     for end in (server, client):
-        end.settimeout(_START_SECONDS)
+        end.settimeout(START_SECONDS)
 
     def connect() -> tuple[socket.socket, socket.socket]:
         try:
@@ -192,40 +158,21 @@ def testbed(
     gnb_log, ue_log = folder / "gnb.log", folder / "ue.log"
     with contextlib.ExitStack() as stack:
         keep = stack.enter_context
-        gnb_host, ue_host = keep(Namespace()), keep(Namespace())
-        # The tunnels would send IPv6 router solicitations, which are no part of any source.
-        for host in (gnb_host, ue_host):
-            host.run("sysctl", "-qw", "net.ipv6.conf.default.disable_ipv6=1")
-        listener = keep(_roomy(ue_host.socket(socket.SOCK_STREAM)))
-        listener.bind(_RADIO)
-        listener.listen()
-        listener.settimeout(_START_SECONDS)
-
-        gnb = [str(tree.build / "nr-softmodem"), "-O", "gnb.conf", *options]
-        keep(_program(gnb_host, gnb, gnb_log, gnb_environment))
-
-        def is_listening() -> bool:
-            return f":{_RADIO[1]} " in gnb_host.run("ss", "-Hltn")
-
-        _wait_for("the gNB did not start", gnb_log, is_listening, time.sleep)
-        ue = [str(tree.build / "nr-uesoftmodem"), "--rfsimulator.[0].serveraddr", _RADIO[0]]
-        keep(_program(ue_host, ue, ue_log, {}))
-        try:
-            to_ue = keep(listener.accept()[0])
-        except TimeoutError as error:
-            raise UserError(f"the UE did not start; see {ue_log}") from error
-        to_gnb = keep(_roomy(gnb_host.socket(socket.SOCK_STREAM)))
-        to_gnb.connect(_RADIO)
-        air = Air(to_gnb, to_ue, pace)
+        gnb_host, ue_host = keep(new_host()), keep(new_host())
+        gnb = [str(tree.build / "nr-softmodem"), "-O", "gnb.conf", *options, *_WITHOUT_CORE]
+        keep(program(gnb_host, gnb, gnb_log, gnb_environment))
+        wait_for("the gNB did not start", gnb_log, lambda: is_listening(gnb_host))
+        ue = [str(tree.build / "nr-uesoftmodem"), *_WITHOUT_CORE]
+        air = Air([keep(linked_ue(ue_host, gnb_host, ue, ue_log))], pace)
 
         def is_attached() -> bool:
             counts = latest_counts(gnb_log.read_text(errors="replace"))
             return bool(counts and counts.is_in_sync and counts.grants > 1)
 
-        _wait_for("the UE did not attach", ue_log, is_attached, air.run_freely)
+        wait_for("the UE did not attach", ue_log, is_attached, air.run_freely)
 
         def udp_ends(port: int) -> tuple[socket.socket, socket.socket]:
-            receiver = keep(_roomy(gnb_host.socket(socket.SOCK_DGRAM)))
+            receiver = keep(roomy(gnb_host.socket(socket.SOCK_DGRAM)))
             receiver.bind((_GNB_ADDRESS, port))
             sender = keep(ue_host.socket(socket.SOCK_DGRAM))
             sender.bind((_UE_ADDRESS, 0))

@@ -37,7 +37,7 @@ typedef struct aoi_cell_config {
 } aoi_cell_config;
 
 /* More of those bits. Their numbers are in aoi_extras. */
-enum { AOI_HOLDOUT = 1 << 16, AOI_GRANT_PRICE_MS = 1 << 17, AOI_TAKES_MARGINS = 1 << 18 };
+enum { AOI_HOLDOUT = 1 << 16, AOI_GRANT_PRICE_MS = 1 << 17, AOI_TAKES_MARGINS = 1 << 18, AOI_GNB_ID = 1 << 22 };
 
 /* Bits of aoi_ue_config.set. */
 enum {
@@ -53,7 +53,8 @@ enum {
   AOI_MAX_AGE_MS = 1 << 15,
   AOI_MAX_DELAY_MS = 1 << 19,
   AOI_MAX_MISS_SHARE = 1 << 20,
-  AOI_IS_ASSISTED = 1 << 21
+  AOI_IS_ASSISTED = 1 << 21,
+  AOI_RAN_UE_NGAP_ID = 1 << 23
 };
 
 typedef enum aoi_queue { AOI_QUEUE_UNSPECIFIED, AOI_QUEUE_NEWEST, AOI_QUEUE_FIFO } aoi_queue;
@@ -140,6 +141,7 @@ typedef struct aoi_ue_extras {
   double max_age_ms;
   double max_delay_ms, max_miss_share;
   bool is_assisted;
+  uint64_t ran_ue_ngap_id;
 } aoi_ue_extras;
 
 typedef struct aoi_extras {
@@ -154,6 +156,7 @@ typedef struct aoi_extras {
   uint64_t due_slots, missed_slots; /* A client sends its own counts, so these are for encoding by hand. */
   double grant_price_ms;            /* with AOI_GRANT_PRICE_MS in the cell's `set` */
   bool takes_margins;               /* with AOI_TAKES_MARGINS there */
+  uint32_t gnb_id;                  /* with AOI_GNB_ID there */
 } aoi_extras;
 
 /* ---- What the service answers ---- */

@@ -149,6 +149,7 @@ static void put_cell(writer *out, const aoi_cell_config *cell, const aoi_extras 
   put_double_if(out, cell->set & AOI_HOLDOUT, 9, extras->holdout);
   put_double_if(out, cell->set & AOI_GRANT_PRICE_MS, 10, extras->grant_price_ms);
   put_number_if(out, cell->set & AOI_TAKES_MARGINS, 11, extras->takes_margins);
+  put_number_if(out, cell->set & AOI_GNB_ID, 12, extras->gnb_id);
   end(out, start);
 }
 
@@ -173,6 +174,7 @@ static void put_ue(writer *out, const aoi_ue_config *ue, const aoi_ue_extras *ex
   if (extras) put_double_if(out, ue->set & AOI_MAX_DELAY_MS, 14, extras->max_delay_ms);
   if (extras) put_double_if(out, ue->set & AOI_MAX_MISS_SHARE, 15, extras->max_miss_share);
   if (extras) put_number_if(out, ue->set & AOI_IS_ASSISTED, 16, extras->is_assisted);
+  if (extras) put_number_if(out, ue->set & AOI_RAN_UE_NGAP_ID, 17, extras->ran_ue_ngap_id);
   end(out, start);
 }
 

@@ -25,7 +25,7 @@ aoi_cell_config ToC(v1::CellConfig& from) {
   COPY(feedback_delay_slots, AOI_FEEDBACK_DELAY_SLOTS), COPY(slot_modulus, AOI_SLOT_MODULUS);
   COPY(pf_window_slots, AOI_PF_WINDOW_SLOTS), COPY(min_data_probability, AOI_MIN_DATA_PROBABILITY);
   to.set |= from.has_holdout() * AOI_HOLDOUT | from.has_grant_price_ms() * AOI_GRANT_PRICE_MS;
-  to.set |= from.has_takes_margins() * AOI_TAKES_MARGINS;
+  to.set |= from.has_takes_margins() * AOI_TAKES_MARGINS | from.has_gnb_id() * AOI_GNB_ID;
   return to;
 }
 
@@ -39,7 +39,7 @@ aoi_ue_config ToC(v1::UeConfig& from) {
   COPY(period_slots, AOI_PERIOD_SLOTS), COPY(request_period_slots, AOI_REQUEST_PERIOD_SLOTS);
   to.set |= from.has_min_update_bytes() * AOI_MIN_UPDATE_BYTES | from.has_max_age_ms() * AOI_MAX_AGE_MS;
   to.set |= from.has_max_delay_ms() * AOI_MAX_DELAY_MS | from.has_max_miss_share() * AOI_MAX_MISS_SHARE;
-  to.set |= from.has_is_assisted() * AOI_IS_ASSISTED;
+  to.set |= from.has_is_assisted() * AOI_IS_ASSISTED | from.has_ran_ue_ngap_id() * AOI_RAN_UE_NGAP_ID;
   return to;
 }
 
@@ -95,7 +95,8 @@ void MacState::Submit(v1::Indication from) {
   for (const auto& reception : from.receptions()) block_bytes.push_back(reception.block_bytes());
   std::vector<aoi_ue_extras> ue_extras;
   for (const auto& ue : from.attach()) {
-    ue_extras.push_back({ue.min_update_bytes(), ue.max_age_ms(), ue.max_delay_ms(), ue.max_miss_share(), ue.is_assisted()});
+    ue_extras.push_back({ue.min_update_bytes(), ue.max_age_ms(), ue.max_delay_ms(), ue.max_miss_share(), ue.is_assisted(),
+                         ue.ran_ue_ngap_id()});
   }
   v1::Indication as_it_is;  // So that the service names the mistake.
   if (!sounding) *as_it_is.mutable_sounding() = from.sounding();
@@ -108,7 +109,7 @@ void MacState::Submit(v1::Indication from) {
   const aoi_extras extras{static_cast<aoi_mode>(from.cell().mode()), block_bytes.data(), own_grants.data(),
                           own_grants.size(), downlink.data(), downlink.size(), ue_extras.data(),
                           from.cell().holdout(), from.due_slots(), from.missed_slots(),
-                          from.cell().grant_price_ms(), from.cell().takes_margins()};
+                          from.cell().grant_price_ms(), from.cell().takes_margins(), from.cell().gnb_id()};
   if (!aoi_link_submit(core_.get(), &in, extras, BytesOf(as_it_is.SerializeAsString()))) {
     stats_.last_problem = aoi_get_stats(core_.get())->last_problem;
   }

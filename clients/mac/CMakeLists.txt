@@ -8,7 +8,7 @@ find_package(Threads REQUIRED)
 
 add_library(aoi_mac STATIC aoi_handover.c aoi_mac.c aoi_sleep.c
             courier/aoi_courier.c courier/aoi_harq.c courier/aoi_naps.c courier/aoi_reports.c
-            pdu/aoi_pdu.c pdu/aoi_queues.c
+            pdu/aoi_pdu.c pdu/aoi_queues.c pdu/aoi_repeats.c
             process/aoi_build_id.c process/aoi_mac_log.c process/aoi_mac_settings.c process/aoi_thread.c
             slot/aoi_rhythm.c slot/aoi_roll.c slot/aoi_wishes.c)
 add_library(aoi::mac ALIAS aoi_mac)

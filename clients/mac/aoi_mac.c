@@ -83,6 +83,10 @@ void aoi_mac_begin_slot(aoi_mac *mac, uint32_t slot) {
 
 void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *ue) { aoi_roll_note(&mac->roll, &mac->book, ue); }
 
+void aoi_mac_note_ngap_id(aoi_mac *mac, uint16_t rnti, uint64_t ran_ue_ngap_id) {
+  aoi_roll_note_ngap_id(&mac->roll, &mac->book, rnti, ran_ue_ngap_id);
+}
+
 bool aoi_mac_keep_ues(aoi_mac *mac, size_t count) { return aoi_roll_keep(&mac->roll, &mac->book.clock, count); }
 
 void aoi_mac_note_sinr(aoi_mac *mac, uint16_t rnti, float sinr_db) {
@@ -150,8 +154,8 @@ static bool start_ring(aoi_ring *ring, size_t size) {
 }
 
 static bool make_room(aoi_mac *mac, size_t most_ues) {
-  size_t note_bytes = LEAST_NOTE_BYTES; /* Half of it holds all UEs at once, with a pause each. */
-  while (note_bytes < 2 * most_ues * (2 * sizeof(aoi_note) + sizeof(aoi_mac_ue))) note_bytes *= 2;
+  size_t note_bytes = LEAST_NOTE_BYTES; /* Half of it holds all UEs at once, with an ID and a pause each. */
+  while (note_bytes < 2 * most_ues * (3 * sizeof(aoi_note) + sizeof(aoi_mac_ue) + sizeof(uint64_t))) note_bytes *= 2;
   mac->roll.most = most_ues;
   return (mac->roll.ues = aoi_resident(most_ues, sizeof *mac->roll.ues)) && start_ring(&mac->mail.notes, note_bytes) &&
          start_ring(&mac->mail.plans, PLAN_BYTES) &&

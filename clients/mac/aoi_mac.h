@@ -36,6 +36,8 @@ typedef struct aoi_mac_cell {
   uint32_t extra_delay_slots; /* How much longer than usual the stack takes to hand on a decoded block. */
   /* A thread of the plug-in's own then talks to the service. Without it, end_slot and wishes do. */
   bool has_own_thread;
+  bool has_gnb_id;
+  uint32_t gnb_id; /* by which the core knows the gNB */
 } aoi_mac_cell;
 
 typedef struct aoi_mac_ue {
@@ -71,6 +73,8 @@ void aoi_mac_note_sinr(aoi_mac *mac, uint16_t rnti, float sinr_db);
 void aoi_mac_begin_slot(aoi_mac *mac, uint32_t slot);
 /* A UE that is not noted in a slot has left. */
 void aoi_mac_note_ue(aoi_mac *mac, const aoi_mac_ue *ue);
+/* Call it after note_ue, once the ID is known. The contract says when an ID links two RNTIs. */
+void aoi_mac_note_ngap_id(aoi_mac *mac, uint16_t rnti, uint64_t ran_ue_ngap_id);
 /* For a stack with too many UEs to note in each slot. True if they need not be noted in this one, as
  * they are as many as before, and were all noted in the last 100 ms. */
 bool aoi_mac_keep_ues(aoi_mac *mac, size_t count);

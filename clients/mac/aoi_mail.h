@@ -42,6 +42,7 @@ static inline int32_t aoi_slots_until(const aoi_clock *clock, uint32_t slot) {
 typedef enum aoi_note_kind {
   AOI_NOTE_START,    /* The stack's clock starts, or has gone back. `number` counts the runs. */
   AOI_NOTE_UE,       /* It is new or has changed. An aoi_mac_ue follows. */
+  AOI_NOTE_NGAP_ID,  /* A uint64_t follows. */
   AOI_NOTE_LEFT,
   AOI_NOTE_SINR,
   AOI_NOTE_PAUSE,    /* for `amount` slots */

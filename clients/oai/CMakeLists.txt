@@ -5,11 +5,12 @@ project(aoi_oai LANGUAGES C)
 set(OAI_TREE "" CACHE PATH "A built OpenAirInterface tree, or its build folder")
 include(built_tree.cmake)
 read_built_tree("${OAI_TREE}")
+include(habits.cmake)
 
 set(CMAKE_C_VISIBILITY_PRESET hidden)
 add_subdirectory(../mac mac EXCLUDE_FROM_ALL)
 
-add_library(aoi_oai MODULE aoi_oai.c)
+add_library(aoi_oai MODULE aoi_oai.c ues.c)
 target_link_libraries(aoi_oai PRIVATE aoi::mac)
 target_include_directories(aoi_oai SYSTEM PRIVATE ${OAI_INCLUDES})
 target_compile_definitions(aoi_oai PRIVATE AOI_OAI_BUILD_ID="${OAI_BUILD_ID}")

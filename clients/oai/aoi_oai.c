@@ -1,31 +1,16 @@
-/* Preloaded into nr-softmodem, this wraps five of the MAC's function pointers. It is the only file
- * that knows the stack. A wish becomes a grant by making its UE seem to hold data for one pass of the
- * stack's own scheduler, which then sizes, places and signals it like any other. */
+/* Preloaded into nr-softmodem, this wraps five of the MAC's function pointers. A wish becomes a grant
+ * by making its UE seem to hold data for one pass of the stack's own scheduler, which then sizes, places
+ * and signals it like any other. habits.cmake lists what that takes for granted. */
 #define _GNU_SOURCE
 
 #include <math.h>
 #include <pthread.h>
 #include <unistd.h>
 
-#include "LAYER2/NR_MAC_gNB/mac_proto.h"
 #include "aoi_build_id.h"
-#include "aoi_mac.h"
 #include "aoi_mac_log.h"
 #include "aoi_thread.h"
-#include "common/ran_context.h"
-
-extern int sync_var; /* 0 once the stack has set everything up */
-
-#pragma weak RC
-#pragma weak sync_var
-#pragma weak find_period_offset_SR
-#pragma weak get_NTN_Koffset
-#pragma weak get_num_ul_tda
-#pragma weak is_dl_slot
-#pragma weak is_ul_slot
-#pragma weak nr_get_code_rate_ul
-#pragma weak nr_get_Qm_ul
-#pragma weak nr_ulsch_preprocessor
+#include "stack.h"
 
 enum {
   MOST_SLOTS_PER_PASS = 16, /* a UE has no more time-domain allocations */
@@ -36,7 +21,8 @@ enum {
   /* Its quickest packets take 2.6 ms, and some of those a slot more. */
   EXTRA_DELAY_SLOTS = 2,
   LONGEST_DECODE_SLOTS = 2,
-  POLL_US = 20000
+  POLL_US = 20000,
+  PATIENT_POLLS = 1500
 };
 
 /* A UE that seems to hold more than it has said, and the slots of this pass that it is wished for. */
@@ -105,26 +91,6 @@ static void indicate(NR_UL_IND_t *heard) {
 
 /* ---- The scheduler's thread, under its lock ---- */
 
-static void note_ue(const NR_UE_info_t *ue) {
-  aoi_mac_ue noted = {.rnti = ue->rnti};
-  const NR_PUCCH_Config_t *pucch = ue->current_UL_BWP.pucch_Config;
-  if (pucch && pucch->schedulingRequestResourceToAddModList &&
-      pucch->schedulingRequestResourceToAddModList->list.count) {
-    int period, offset;
-    find_period_offset_SR(pucch->schedulingRequestResourceToAddModList->list.array[0], &period, &offset);
-    noted.request_period_slots = period;
-  }
-  const __auto_type bearers = ue->CellGroup ? ue->CellGroup->rlc_BearerToAddModList : NULL;
-  for (int index = 0; bearers && index < bearers->list.count; ++index) {
-    const NR_RLC_BearerConfig_t *bearer = bearers->list.array[index];
-    const bool is_acknowledged = bearer->rlc_Config && bearer->rlc_Config->present == NR_RLC_Config_PR_am;
-    const __auto_type uplink = bearer->mac_LogicalChannelConfig ? bearer->mac_LogicalChannelConfig->ul_SpecificParameters : NULL;
-    const unsigned group = uplink && uplink->logicalChannelGroup ? *uplink->logicalChannelGroup : AOI_GROUPS;
-    aoi_add_bearer(&noted.bearers, bearer->logicalChannelIdentity, group, uplink ? uplink->priority : 0, is_acknowledged);
-  }
-  aoi_mac_note_ue(link_to_service, &noted);
-}
-
 /* Whether a DCI in `slot` of a frame can grant the slot `k2` later. */
 static bool reaches(gNB_MAC_INST *mac, int slot, int k2) {
   const NR_tda_info_t *allocations;
@@ -162,10 +128,19 @@ static void raise_wished_ues(gNB_MAC_INST *mac, int frame, int slot) {
   }
 }
 
-static bool is_own(const nr_ul_candidate_t *candidate) {
+/* Whether the stack's rule for idle UEs grants it in the slot that is being filled. */
+static bool is_overdue(const gNB_MAC_INST *mac, const NR_UE_sched_ctrl_t *state) {
+  const frame_structure_t *frames = &mac->frame_structure;
+  const int last_slot = frames->frame_type == TDD ? get_first_ul_slot(frames, false) : (int)state->last_ul_slot;
+  const uint32_t last = slot_of(state->last_ul_frame, last_slot);
+  const uint32_t wrap = 1024 * frame_slots, idle = (slot_of(mac->ul_next.f, mac->ul_next.s) + wrap - last) % wrap;
+  return idle >= (mac->ulsch_max_frame_inactivity ? mac->ulsch_max_frame_inactivity * frame_slots : (uint32_t)frames->numb_slots_period);
+}
+
+static bool is_own(const gNB_MAC_INST *mac, const nr_ul_candidate_t *candidate) {
   const NR_UE_sched_ctrl_t *state = &candidate->UE->UE_sched_ctrl;
   const raised_ue *entry = find_raised(candidate->UE);
-  return !entry || candidate->is_retx || state->SR || entry->true_estimate > state->sched_ul_bytes;
+  return !entry || candidate->is_retx || state->SR || entry->true_estimate > state->sched_ul_bytes || is_overdue(mac, state);
 }
 
 static bool is_wished(const nr_ul_candidate_t *candidate, uint32_t slot) {
@@ -216,7 +191,7 @@ static void keep_out_of_bler(const nr_ul_candidate_t *granted_to, uint32_t slot)
  * A UE whose grants mostly had a margin was not quiet, but has shown nothing of its usual MCS. */
 static void select_mcs(const gNB_MAC_INST *mac, nr_ul_candidate_t *candidates, int count) {
   FOR_EACH_CANDIDATE(each, candidates, count) {
-    if (!is_own(each)) each->last_num_sched *= 2;
+    if (!is_own(mac, each)) each->last_num_sched *= 2;
     if (each->is_retx || !each->bler_updated) continue;
     lowered_blocks *blocks = lowered_of(each->UE);
     if (blocks->count && each->last_num_sched <= MOST_QUIET_GRANTS) each->bler_updated = each->bler > mac->ul_bler.upper;
@@ -225,22 +200,66 @@ static void select_mcs(const gNB_MAC_INST *mac, nr_ul_candidate_t *candidates, i
   stock_select_mcs(mac, candidates, count);
 }
 
-/* One pass may fill several slots. A UE that is wished for another goes to the back, out of the
- * allocator's sight: to mark it as skipped would leak its beam. */
+/* The DCIs that the stack would use by itself. Only one UE can have the rest of a slot. */
+static int count_claims(const gNB_MAC_INST *mac, nr_ul_candidate_t *candidates, int count) {
+  int claims = 0;
+  bool is_filled = false;
+  FOR_EACH_CANDIDATE(each, candidates, count) {
+    if (each->skipped || !is_own(mac, each)) continue;
+    const float slot_bits = efficiency_of(each, each->sched_pusch.mcs) * NR_NB_SC_PER_RB * each->bwp_size * each->sched_pusch.tda_info.nrOfSymbols;
+    const bool fills = 8.0f * each->pending_bytes >= slot_bits;
+    claims += !(fills && is_filled);
+    is_filled |= fills;
+  }
+  return claims;
+}
+
+/* The stack serves a request before any data, with its least grant. One that is made larger counts as
+ * data, and so has to rank first. If that is not wished, or DCIs are short, the stack sees the truth. */
+static void keep_place(nr_ul_candidate_t *candidate, bool may_grow) {
+  const raised_ue *entry = find_raised(candidate->UE);
+  if (!entry || candidate->is_retx) return;
+  const int true_bytes = max(0, entry->true_estimate - candidate->UE->UE_sched_ctrl.sched_ul_bytes);
+  if (!may_grow) {
+    candidate->pending_bytes = true_bytes;
+    candidate->sched_inactive = !true_bytes;
+  } else if (!true_bytes) {
+    candidate->avg_throughput = 0;
+  }
+}
+
+/* Among the guesses for a slot, in the service's order. */
+static int rank_of(const gNB_MAC_INST *mac, const nr_ul_candidate_t *guess, nr_ul_candidate_t *candidates, int count, uint32_t slot) {
+  int rank = 0;
+  FOR_EACH_CANDIDATE(each, candidates, count) {
+    rank += is_wished(each, slot) && !is_own(mac, each) && find_raised(each->UE) < find_raised(guess->UE);
+  }
+  return rank;
+}
+
+/* A quiet UE ranks first, so a guess is let in only for a DCI that no real need has a claim on. One pass
+ * may also fill several slots, and a UE be wished for another. Those go to the back, out of the
+ * allocator's sight: to mark one as skipped would leak its beam. */
 static int allocate(const nr_ul_sched_params_t *params, nr_ul_candidate_t *candidates, int count) {
+  const gNB_MAC_INST *mac = params->mac;
   const uint32_t slot = slot_of(params->frame, params->slot);
+  const int spare_dcis = raised_count ? params->max_num_ue - count_claims(mac, candidates, count) : 0;
   for (int index = count; index--;) {
-    if (is_own(&candidates[index]) || is_wished(&candidates[index], slot)) continue;
-    const nr_ul_candidate_t hidden = candidates[index];
-    candidates[index] = candidates[--count];
-    candidates[count] = hidden;
+    nr_ul_candidate_t *each = &candidates[index];
+    if (is_own(mac, each)) {
+      keep_place(each, is_wished(each, slot) && spare_dcis >= 0);
+    } else if (!is_wished(each, slot) || rank_of(mac, each, candidates, count, slot) >= spare_dcis) {
+      const nr_ul_candidate_t hidden = *each;
+      *each = candidates[--count];
+      candidates[count] = hidden;
+    }
   }
   FOR_EACH_CANDIDATE(each, candidates, count) apply_margin(each, slot, params->min_mcs);
   const int scheduled = stock_allocate(params, candidates, count);
   FOR_EACH_CANDIDATE(each, candidates, count) {
     if (each->scheduled) keep_out_of_bler(each, slot);
     if (!each->scheduled || each->is_retx || granted_count == sizeofArray(granted)) continue;
-    granted[granted_count++] = (new_grant){each->UE, each->UE->UE_sched_ctrl.available_ul_harq.head, slot, is_own(each)};
+    granted[granted_count++] = (new_grant){each->UE, each->UE->UE_sched_ctrl.available_ul_harq.head, slot, is_own(mac, each)};
   }
   return scheduled;
 }
@@ -248,7 +267,7 @@ static int allocate(const nr_ul_sched_params_t *params, nr_ul_candidate_t *candi
 static void schedule(gNB_MAC_INST *mac, post_process_pusch_t *pass) {
   raised_count = granted_count = 0;
   aoi_mac_begin_slot(link_to_service, slot_of(pass->frame, pass->slot));
-  UE_iterator(mac->UE_info.connected_ue_list, ue) note_ue(ue);
+  UE_iterator(mac->UE_info.connected_ue_list, ue) aoi_oai_note_ue(link_to_service, mac, ue, slot_of(pass->frame, pass->slot));
   raise_wished_ues(mac, pass->frame, pass->slot);
   nr_ulsch_preprocessor(mac, pass);
   for (const raised_ue *each = raised; each < raised + raised_count; ++each) {
@@ -286,7 +305,7 @@ static aoi_mac_cell describe_cell(gNB_MAC_INST *mac) {
   k2_offset = get_NTN_Koffset(common);
   aoi_mac_cell cell = {.numerology = *common->ssbSubcarrierSpacing, .grants_per_slot = grants_per_slot,
                        .max_ues = MAX_MOBILES_PER_GNB, .takes_margins = true, .has_own_thread = true,
-                       .extra_delay_slots = EXTRA_DELAY_SLOTS,
+                       .extra_delay_slots = EXTRA_DELAY_SLOTS, .has_gnb_id = true, .gnb_id = mac->f1_config.gnb_id,
                        .harq_tries = mac->radio_config.disable_harq ? 1 : mac->ul_bler.harq_round_max,
                        .feedback_delay_slots = mac->if_inst->sl_ahead + LONGEST_DECODE_SLOTS};
   pthread_mutex_lock(&mac->sched_lock);
@@ -300,7 +319,6 @@ static aoi_mac_cell describe_cell(gNB_MAC_INST *mac) {
 }
 
 static bool plug_in(void) {
-  if (RC.nb_nr_macrlc_inst != 1 || !RC.nrmac || !RC.nrmac[0]) return aoi_mac_stay_stock("this process has no MAC");
   gNB_MAC_INST *mac = RC.nrmac[0];
   /* This also proves that the structs are laid out as they were compiled here. */
   if (mac->pre_processor_ul != nr_ulsch_preprocessor) {
@@ -327,8 +345,25 @@ static bool plug_in(void) {
   return true;
 }
 
+static void wait_for(const int *stage, const char *what) {
+  for (unsigned polls = 0; __atomic_load_n(stage, __ATOMIC_ACQUIRE) != 0; usleep(POLL_US)) {
+    if (++polls == PATIENT_POLLS) aoi_mac_say("not started yet, as the stack has not %s", what);
+  }
+}
+
+static bool can_be_served(void) {
+  if (RC.nb_nr_macrlc_inst != 1 || !RC.nrmac || !RC.nrmac[0]) return aoi_mac_stay_stock("this process has no MAC");
+  /* The stack then fetches the PHY's reports, acts on them and frees them within one call. */
+  if (nfapi_getmode() != NFAPI_MONOLITHIC || !RC.nb_nr_L1_inst) {
+    return aoi_mac_stay_stock("the PHY is behind nFAPI or Aerial, where the plug-in cannot see what it hears");
+  }
+  return true;
+}
+
 static void *run(void *unused) {
-  while (__atomic_load_n(&sync_var, __ATOMIC_ACQUIRE) != 0) usleep(POLL_US);
+  wait_for(&config_sync_var, "finished its configuration");
+  if (!can_be_served()) return unused;
+  wait_for(&sync_var, "started its PHY");
   if (!plug_in()) return unused;
   for (;; usleep(POLL_US)) aoi_mac_log_news(link_to_service);
 }
@@ -342,8 +377,9 @@ __attribute__((constructor)) static void start(void) {
     }
     return;
   }
-  if (!(&RC && &sync_var && find_period_offset_SR && get_NTN_Koffset && get_num_ul_tda && is_dl_slot && is_ul_slot &&
-        nr_get_code_rate_ul && nr_get_Qm_ul && nr_ulsch_preprocessor)) {
+  if (!(&RC && &config_sync_var && &sync_var && du_exists_f1_ue_data && du_get_f1_ue_data && find_period_offset_SR &&
+        get_first_ul_slot && get_NTN_Koffset && get_num_ul_tda && is_dl_slot && is_ul_slot && nfapi_getmode &&
+        nr_get_code_rate_ul && nr_get_Qm_ul && nr_timer_is_active && nr_timer_remaining_time && nr_ulsch_preprocessor)) {
     aoi_mac_stay_stock("this build does not export the MAC's symbols");
     return;
   }

@@ -1,5 +1,5 @@
 # Sets OAI_FLAGS and OAI_INCLUDES to those that the tree's MAC was compiled with, since they decide
-# how its structs are laid out, and OAI_BUILD_ID to that of its nr-softmodem.
+# how its structs are laid out, OAI_BUILD_ID to that of its nr-softmodem, and OAI_SOURCE to its root.
 function(read_built_tree tree)
   foreach(folder cmake_targets/ran_build/build build .)
     if(NOT build AND tree AND EXISTS "${tree}/${folder}/nr-softmodem")
@@ -33,6 +33,9 @@ function(read_built_tree tree)
   list(TRANSFORM INCLUDES REPLACE "^-I" "")
   set(OAI_INCLUDES ${INCLUDES} PARENT_SCOPE)
   set(OAI_FLAGS ${DEFINES} ${FLAGS} PARENT_SCOPE)
+
+  load_cache("${build}" READ_WITH_PREFIX its_ CMAKE_HOME_DIRECTORY)
+  set(OAI_SOURCE "${its_CMAKE_HOME_DIRECTORY}" PARENT_SCOPE)
 
   execute_process(COMMAND "${CMAKE_READELF}" --notes "${build}/nr-softmodem" OUTPUT_VARIABLE notes)
   if(NOT notes MATCHES "Build ID: ([0-9a-f]+)")

@@ -10,6 +10,28 @@ endif()
 if(CMAKE_INTERPROCEDURAL_OPTIMIZATION OR CMAKE_CXX_FLAGS MATCHES "-flto")
   message(FATAL_ERROR "aoi-xapp's plug-in relies on the linker's --wrap, which link-time optimisation can bypass.")
 endif()
+
+# What the plug-in takes for granted. --wrap catches only a call from another file, and says nothing if there is none.
+include("${here}/../mac/leans_on.cmake")
+foreach(call
+        "scheduler/ue_scheduling/ue_scheduler_impl.cpp add_cell"
+        "scheduler/ue_scheduling/ue_scheduler_impl.cpp rem_cell"
+        "scheduler/ue_scheduling/ue_scheduler_impl.cpp slot_indication"
+        "scheduler/ue_scheduling/ue_scheduler_impl.cpp ul_sched"
+        "scheduler/ue_scheduling/ue_scheduler_impl.cpp post_process_results"
+        "scheduler/ue_scheduling/ue_event_manager.cpp handle_crc_indication"
+        "scheduler/ue_scheduling/ue_event_manager.cpp handle_sr_indication"
+        "mac/mac_ul/mac_ul_processor.cpp handle_rx_pdu"
+        "du/du_high/du_manager/du_manager_impl.cpp handle_reestablishment_request")
+  separate_arguments(call)
+  list(POP_FRONT call file function)
+  aoi_leans_on("${CMAKE_SOURCE_DIR}/lib/${file}" "[.>]${function}\\(" "this file calls ${function}")
+endforeach()
+aoi_leans_on("${CMAKE_SOURCE_DIR}/lib/scheduler/ue_context/ue.cpp" "total_ul_bytes_waiting_ack"
+             "a UE's need is its last BSR less what its HARQ processes hold")
+aoi_leans_on("${CMAKE_SOURCE_DIR}/lib/scheduler/ue_context/ue_link_adaptation_controller.cpp" "olla_mcs"
+             "link adaptation learns only from a block whose MCS it has suggested")
+
 add_subdirectory("${here}/../mac" mac EXCLUDE_FROM_ALL)
 
 # A program that links the target also gets a --wrap for each AOI_WRAP in its sources.

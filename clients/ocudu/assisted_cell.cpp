@@ -132,6 +132,7 @@ void AssistedCell::note_ue(const ue_cell& each) {
                    notes.acknowledged_lcids >> channel->lcid & 1);
   }
   aoi_mac_note_ue(mac_, &noted);
+  if (const auto connection = connection_of(each.ue_index)) aoi_mac_note_ngap_id(mac_, noted.rnti, *connection);
 
   const unsigned slots_per_ms = get_nof_slots_per_subframe(config_.scs_common());
   const aoi_sleep sleep{on_duration_of(dedicated.drx_cfg(), slots_per_ms), gap_of(notes.gap, slots_per_ms), false};
@@ -152,7 +153,7 @@ void AssistedCell::raise_buffers(const ul_ran_slice_candidate& slice) {
       if (slice.id() == SRB_RAN_SLICE_ID) continue;  // Signalling and requests are served from the truth, and first.
       const slice_ue& member = slice.get_slice_ues()[wished->ue_index];
       const unsigned known = wished->pending_ul_newtx_bytes().value();
-      if (known >= wish.bytes || !member.contains(group) ||
+      if (known >= wish.bytes || !member.contains(group) || !RaisedBuffer::is_harmless(*wished, group) ||
           !member.get_cc().is_pusch_enabled(grid_->slot_tx(), reach.slot)) {
         continue;
       }

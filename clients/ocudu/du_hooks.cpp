@@ -6,7 +6,10 @@
 
 namespace ocudu {
 class pdu_rx_handler;
+namespace odu {
+class du_ue_manager;
 }
+}  // namespace ocudu
 
 using namespace ocudu;
 
@@ -27,7 +30,15 @@ AOI_WRAP("_ZN5ocudu3odu34create_scheduler_ue_config_requestERKNS0_13du_ue_contex
     notes.acknowledged_lcids |= uint64_t(bearer.rlc_cfg.mode == rlc_mode::am) << bearer.lcid;
   }
   keep_notes(ue.ue_index, notes);
+  note_connection(ue.ue_index, ue.rnti, !config.drbs.empty());
   return stock_on_ue_config(ue, config);
+}
+
+// On the same thread, once the CU has said whose new RNTI this is.
+AOI_WRAP("_ZN5ocudu3odu13du_ue_manager30handle_reestablishment_requestENS_13du_ue_index_tES2_", void, on_reestablishment,
+         odu::du_ue_manager* ues, du_ue_index_t new_index, du_ue_index_t old_index) {
+  link_connection(new_index, old_index);
+  stock_on_reestablishment(ues, new_index, old_index);
 }
 
 }  // namespace aoi

@@ -11,6 +11,16 @@ namespace aoi {
 // reaches the stack's logs or metrics.
 class RaisedBuffer {
  public:
+  // Any BSR starts the count of the bytes that were granted against it anew. For a guaranteed rate, the
+  // stack would then count the rest of a backlog twice.
+  static bool is_harmless(const ocudu::ue& ue, ocudu::lcg_id_t group) {
+    if (!ue.logical_channels().pending_bytes(group)) return true;
+    for (const auto channel : *ue.ue_cfg_dedicated()->logical_channels()) {
+      if (channel->lc_group == group && channel->qos && channel->qos->gbr_qos_info) return false;
+    }
+    return true;
+  }
+
   RaisedBuffer(ocudu::ue& ue, ocudu::lcg_id_t group, unsigned more_bytes)
       : ue_(ue), group_(group), true_bytes_(pending_bytes()) {
     report(true_bytes_ + more_bytes);

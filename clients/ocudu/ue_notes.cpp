@@ -1,6 +1,8 @@
 #include "ue_notes.h"
 
 #include <atomic>
+#include <random>
+#include <utility>
 
 using namespace ocudu;
 
@@ -17,6 +19,14 @@ struct Packed {
 static_assert(std::atomic<Packed>::is_always_lock_free);
 
 std::atomic<Packed> kept[MAX_NOF_DU_UES];
+std::atomic<uint64_t> connections[MAX_NOF_DU_UES];  // 0: none
+rnti_t rntis[MAX_NOF_DU_UES];
+
+// Above any NGAP ID, far from those of any other DU, and exact in JSON.
+uint64_t first_connection() {
+  std::random_device device;
+  return std::uniform_int_distribution<uint64_t>(uint64_t{1} << 32, uint64_t{1} << 52)(device);
+}
 
 }  // namespace
 
@@ -31,6 +41,22 @@ UeNotes notes_of(du_ue_index_t index) {
   UeNotes notes{uint64_t(packed.acknowledged_lcids) << 1, {}};
   if (packed.gap_period) notes.gap = {packed.gap_offset, packed.gap_length, meas_gap_repetition_period(packed.gap_period)};
   return notes;
+}
+
+void note_connection(du_ue_index_t index, rnti_t rnti, bool has_data_bearers) {
+  static uint64_t next = first_connection();
+  if (index >= MAX_NOF_DU_UES) return;
+  if (std::exchange(rntis[index], rnti) != rnti) connections[index] = 0;
+  if (has_data_bearers && !connections[index]) connections[index] = next++;
+}
+
+void link_connection(du_ue_index_t new_index, du_ue_index_t old_index) {
+  if (new_index < MAX_NOF_DU_UES && old_index < MAX_NOF_DU_UES) connections[new_index] = connections[old_index].exchange(0);
+}
+
+std::optional<uint64_t> connection_of(du_ue_index_t index) {
+  const uint64_t number = connections[index];
+  return number ? std::optional(number) : std::nullopt;
 }
 
 }  // namespace aoi

@@ -6,6 +6,7 @@
 
 #include "ocudu/ran/du_types.h"
 #include "ocudu/ran/meas_gap_config.h"
+#include "ocudu/ran/rnti.h"
 
 namespace aoi {
 
@@ -16,5 +17,12 @@ struct UeNotes {
 
 void keep_notes(ocudu::du_ue_index_t index, const UeNotes& notes);
 UeNotes notes_of(ocudu::du_ue_index_t index);
+
+// The DU has no ID of the core's, so each connection gets a number of the plug-in's own. The first two
+// are for the DU's control thread. A number is kept back until the UE has data bearers or has taken over
+// another's, since it must not change once it is told.
+void note_connection(ocudu::du_ue_index_t index, ocudu::rnti_t rnti, bool has_data_bearers);
+void link_connection(ocudu::du_ue_index_t new_index, ocudu::du_ue_index_t old_index);
+std::optional<uint64_t> connection_of(ocudu::du_ue_index_t index);
 
 }  // namespace aoi

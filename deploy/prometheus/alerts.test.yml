@@ -77,6 +77,9 @@ tests:
     input_series:
       - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="crane", instance="x"}', values: 0+10x12}
       - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="crane", instance="y"}', values: 0+10x12}
+      - {series: 'aoi_xapp_device_missing_limit_seconds{cell="a", name="crane", instance="x"}', values: 5x12}
+      - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="idle-meter", instance="x"}', values: 0+10x12}
+      - {series: 'aoi_xapp_device_missing_limit_seconds{cell="a", name="idle-meter", instance="x"}', values: 900x12}
       - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="a", name="agv", instance="x"}', values: _x5 1 stale}
       - {series: 'aoi_xapp_cell_silence_seconds{cell="a", instance="x"}', values: 0x12}
       - {series: 'aoi_xapp_device_missing_aoi_seconds{cell="gone", name="p", instance="x"}', values: 1+10x12}
@@ -239,6 +242,20 @@ tests:
             exp_annotations:
               summary: x is not registered with the RIC; scheduling goes on
               runbook_url: docs/how-to/troubleshoot.md#notregistered
+
+  - name: a core alerts only once it has been away for a while
+    interval: 1m
+    input_series:
+      - {series: 'aoi_xapp_core_up{instance="x"}', values: 0x3}
+      - {series: 'aoi_xapp_core_up{instance="y"}', values: 0 1 1 0}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: CoreDown
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: x}
+            exp_annotations:
+              summary: x cannot ask the core who new UEs are; the others keep their names
+              runbook_url: docs/how-to/troubleshoot.md#coredown
 
   - name: policies alert only once the mediator has been out of reach for a while
     interval: 1m

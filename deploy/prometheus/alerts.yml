@@ -36,9 +36,13 @@ groups:
           runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
 
       # Replicas that share a store all report it. A cell that has stopped has one alert of its own.
+      # A device that sends seldom is idle between its updates, and so has left its cell.
       - alert: MissingDevice
         expr: |
-          max by (cell, name) (aoi_xapp_device_missing_aoi_seconds)
+          max by (cell, name) (
+            aoi_xapp_device_missing_aoi_seconds
+            unless aoi_xapp_device_missing_aoi_seconds <= aoi_xapp_device_missing_limit_seconds
+          )
           and on (cell) aoi_xapp_cell_silence_seconds < 10
         for: 30s
         labels: {severity: warning, cause: missing}
@@ -107,6 +111,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot save settings; scheduling goes on"
           runbook_url: docs/how-to/troubleshoot.md#storedown
+
+      - alert: CoreDown
+        expr: aoi_xapp_core_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot ask the core who new UEs are; the others keep their names"
+          runbook_url: docs/how-to/troubleshoot.md#coredown
 
       - alert: NotRegistered
         expr: aoi_xapp_registered == 0

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from xapp.core.base.messages import (
 )
 
 _FRAMES_PER_WRAP = 1024
+_GNB_ID = 1
 
 
 class Reporter:
@@ -44,10 +46,12 @@ class Reporter:
         cell_id: str,
         epoch: int,
         mode: Mode = Mode.STEER,
+        first_frame: int = 0,
     ) -> None:
         cell, timing = scenario.cell, scenario.timing
         declared_delay = timing.declared_feedback_delay_slots
         self.modulus = _FRAMES_PER_WRAP * cell.frame_slots if timing.wrap else 0
+        self._first_slot = first_frame * cell.frame_slots
         self._cell_id, self._epoch = cell_id, epoch
         self._config: CellConfig | None = CellConfig(
             policy=policy,
@@ -63,6 +67,7 @@ class Reporter:
             holdout=cell.holdout,
             grant_price_ms=cell.grant_price_ms,
             takes_margins=scenario.takes_margins or None,
+            gnb_id=_GNB_ID if scenario.site else None,
         )
         self._tells_room = scenario.stack is not None and scenario.stack.reports_block_bytes
         self._tells_own_grants = scenario.stack is None or scenario.stack.reports_own_grants
@@ -72,6 +77,8 @@ class Reporter:
         self._feedback_delay = timing.feedback_delay_slots
         self._attendance = world.attendance
         self._sleepers = world.sleepers
+        self._ue_of: dict[int, int] = {}  # Of this cell.
+        self._pauses: list[Pause] = []
         self._told: dict[int, range] = {}  # Each RNTI's latest pause.
         self._groups = scenario.groups
         self._priorities = scenario.priorities
@@ -92,10 +99,15 @@ class Reporter:
 
     def on_wire(self, slot: int) -> int:
         """The number that the gNB's counter shows in `slot`."""
+        slot += self._first_slot
         return slot % self.modulus if self.modulus else slot
 
-    def attach(self, ue: int, rnti: int) -> None:
-        """Announce a UE, with as much of its traffic as the scenario declares."""
+    def attach(self, ue: int, rnti: int, ngap_id: int | None = None) -> None:
+        """Announce a UE, with as much of its traffic as the scenario declares.
+
+        With an `ngap_id`, its name comes apart from that.
+        """
+        self._ue_of[rnti] = ue
         group = self._groups[ue]
         declared: dict[str, Any] = {}
         match group.traffic if group.declare_traffic else None:
@@ -112,11 +124,10 @@ class Reporter:
             declared["request_period_slots"] = group.fifo.request_period_slots
         if group.declare_update_bytes:
             declared["min_update_bytes"] = group.min_update_bytes
-        if group.name:  # Under churn, one that comes back is scored as new, and so is named anew.
-            visit = self._attendance.visits[ue]
-            declared["name"] = f"{group.name}-{ue + 1}" + (f".{visit}" if visit > 1 else "")
         self._attach[rnti] = UeConfig(
             ue_id=rnti,
+            name=self.name_of(ue) if ngap_id is None else None,
+            ran_ue_ngap_id=ngap_id,
             priority=self._priorities[ue],
             max_age_ms=group.max_age_ms,
             max_delay_ms=group.max_delay_ms,
@@ -129,10 +140,26 @@ class Reporter:
         )
         self._roll_call = None
 
+    def name_of(self, ue: int) -> str | None:
+        """Under churn, one that comes back is scored as new, and so is named anew."""
+        name, visit = self._groups[ue].name, self._attendance.visits[ue]
+        return name and f"{name}-{ue + 1}" + (f".{visit}" if visit > 1 else "")
+
+    def name(self, rnti: int) -> None:
+        """Say which device a UE is, as a core would."""
+        if name := self.name_of(self._ue_of[rnti]):
+            self._attach[rnti] = replace(self._attach.get(rnti, UeConfig(ue_id=rnti)), name=name)
+
+    def pause(self, rnti: int, slot: int, slots: int) -> None:
+        """Report that a UE cannot be granted for so long."""
+        self._pauses.append(Pause(rnti, self.on_wire(slot), slots))
+
     def detach(self, rnti: int) -> None:
         """Announce that a UE has gone. Outcomes that are on their way are still reported."""
         self._attach.pop(rnti, None)
         self._told.pop(rnti, None)
+        self._pauses = [pause for pause in self._pauses if pause.ue_id != rnti]
+        del self._ue_of[rnti]
         self._detach.append(rnti)
         self._roll_call = None
         if sounding := self._sounding:  # Waiting for the next plan; it would attach the UE again.
@@ -145,7 +172,7 @@ class Reporter:
         if self._srs == "none" and not self._grant_bytes:
             return None
         if self._roll_call is None:
-            ue_of = self._attendance.ue_of
+            ue_of = self._ue_of
             self._roll_call = (
                 np.array(list(ue_of), np.uint64),
                 np.array(list(ue_of.values()), np.int64),
@@ -237,8 +264,9 @@ class Reporter:
         if self._attach or self._detach:
             indication.attach, indication.detach = list(self._attach.values()), self._detach
             self._attach, self._detach = {}, []
-        if self._sleepers.announced:
-            indication.pauses = list(self._new_pauses(slot + grant_offset))
+        if self._sleepers.announced or self._pauses:
+            indication.pauses = [*self._new_pauses(slot + grant_offset), *self._pauses]
+            self._pauses = []
         return indication
 
     def _as_reported(self, measured: NDArray[Any]) -> NDArray[Any]:
@@ -256,6 +284,7 @@ class Reporter:
             )
             told = self._told.get(rnti or 0, range(0))
             ahead = range(max(slots.start, first_planned), slots.stop)
-            if rnti is not None and ahead != range(max(told.start, first_planned), told.stop):
+            is_new = ahead != range(max(told.start, first_planned), told.stop)
+            if rnti is not None and rnti in self._ue_of and is_new:
                 self._told[rnti] = ahead
                 yield Pause(rnti, self.on_wire(ahead.start), len(ahead))

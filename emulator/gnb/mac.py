@@ -1,6 +1,6 @@
 """The MAC: asks a scheduler ahead of time, issues grants, and runs HARQ."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from typing import NamedTuple
 
 from emulator.gnb.allocation import Allocator, Grant
@@ -9,7 +9,6 @@ from emulator.gnb.schedulers import Scheduler
 from emulator.gnb.stock import Stock
 from emulator.world.draws import World
 from emulator.world.scenario import Scenario
-from emulator.world.sources.flows import Packet
 from emulator.world.uplink import TransportBlock, Uplink
 from xapp.core.base.clock import slots_between
 from xapp.core.base.messages import Mode, Outcome, SlotGrants
@@ -41,7 +40,7 @@ class Gnb:
         self._attendance = world.attendance
         self._sleepers = world.sleepers
         self._uplink = uplink
-        self._reporter = reporter
+        self.reporter = reporter
         self._scheduler = scheduler
         self._stock = stock
         ue_of = world.attendance.ue_of
@@ -51,23 +50,17 @@ class Gnb:
         self._frame_slots = cell.frame_slots
         self._grant_bytes = cell.grant_bytes
         self._most_transmissions = cell.harq_transmissions
-        self._has_standard_ues = scenario.has_standard_ues
         self._is_a_stack = scenario.stack is not None
         self._k2 = timing.k2
         self._feedback_delay = timing.feedback_delay_slots
         self._plan_slots = timing.plan_slots
         self._grant_offset = timing.k2 + (timing.lead_slots or 0)
-        self._downlink: deque[Packet] = deque()
         self._granted: dict[int, list[Grant]] = {}
         self._retransmissions: dict[int, list[_Resend]] = defaultdict(list)
 
     def step(self, slot: int) -> None:
-        """Run one slot."""
-        reporter = self._reporter
-        if slot >= self._attendance.next_change:
-            self._churn(slot)
-        if self._has_standard_ues:
-            self._uplink.begin_slot(slot)
+        """Run one slot, once its packets have come."""
+        reporter = self.reporter
         if slot % self._frame_slots == 0:
             block = self._uplink.block
             sounding = reporter.sound(slot, block.frames, (slot - block.start) // self._frame_slots)
@@ -90,21 +83,10 @@ class Gnb:
         if room := self._room[slot % len(self._room)]:
             self.offered_grants += room
             self._receive(slot)
-            if self._has_standard_ues:
-                for ue in self._uplink.standard.requests(self._uplink.block, slot):
-                    self._sleepers.awakened.add(ue)
-                    reporter.buffer_report(slot, ue, slot, None)
-        self._send_downlink(slot)
-
-    def _send_downlink(self, slot: int) -> None:
-        if slot == self._uplink.block.start:
-            self._downlink += self._uplink.block.downlink
-        while self._downlink and self._downlink[0].slot == slot:
-            self._reporter.downlink(self._downlink.popleft())
 
     def _tell_stock(self, stock: Stock, now: int) -> None:
-        receptions, reports = self._reporter.hear(now)
-        on_wire, modulus = self._reporter.on_wire(now), self._reporter.modulus
+        receptions, reports = self.reporter.hear(now)
+        on_wire, modulus = self.reporter.on_wire(now), self.reporter.modulus
         for reception in receptions:
             stock.hear_outcome(reception, now + slots_between(on_wire, reception.slot, modulus))
         for report in reports:
@@ -113,7 +95,7 @@ class Gnb:
     def _issue(self, now: int, due: int, dcis: int) -> None:
         mode, planned = self._scheduler.mode, SlotGrants(due, [], [])
         if due >= self._grant_offset and mode != Mode.WATCH:
-            planned = self._scheduler.take_grants(self._reporter.on_wire(due), dcis)
+            planned = self._scheduler.take_grants(self.reporter.on_wire(due), dcis)
             planned.slot = due
         if self._allocator is None:
             self._granted[due] = [Grant(rnti, self._grant_bytes) for rnti in planned.ue_ids[:dcis]]
@@ -122,7 +104,7 @@ class Gnb:
         self._granted[due] = self._allocator.share(now, mode, planned, dcis, busy)
         for rnti, room, is_own, _, _ in self._granted[due]:
             if is_own:
-                self._reporter.own_grant(rnti, due, room)
+                self.reporter.own_grant(rnti, due, room)
 
     def _capacity(self, slot: int, now: int) -> int:
         room = self._room[slot % len(self._room)]
@@ -130,23 +112,15 @@ class Gnb:
             room -= sum(each.known_from <= now for each in self._retransmissions[slot])
         return room
 
-    def _churn(self, slot: int) -> None:
-        for ue, old, new in self._attendance.advance(slot):
-            if old is not None:
-                self._release(old)
-            if new is None:
-                self._uplink.detach(slot, ue)
-                continue
-            if old is None:
-                self._uplink.attach(slot, ue)
-            else:
-                self._uplink.reestablish(slot, ue)
-            self._reporter.attach(ue, new)
-            if self._stock:
-                self._stock.attach(slot, new, ue)
+    def attach(self, slot: int, ue: int, rnti: int, ngap_id: int | None) -> None:
+        """Start serving a UE."""
+        self.reporter.attach(ue, rnti, ngap_id)
+        if self._stock:
+            self._stock.attach(slot, rnti, ue)
 
-    def _release(self, rnti: int) -> None:
-        self._reporter.detach(rnti)
+    def release(self, rnti: int) -> None:
+        """Stop serving one."""
+        self.reporter.detach(rnti)
         if self._stock:
             self._stock.detach(rnti)
         for due, grants in self._granted.items():
@@ -164,7 +138,7 @@ class Gnb:
         for rnti, room, _, cost, gain_db in self._granted.pop(slot, ()):
             ue = self._attendance.ue_of.get(rnti)
             if rnti in busy or not room:
-                self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
+                self.reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
             elif ue is not None:
                 self._grant(slot, rnti, ue, room, cost or room, gain_db)
 
@@ -176,21 +150,21 @@ class Gnb:
             self._transmit(slot, rnti, block)
         elif sleep.gnb == "unaware":
             self._uplink.miss(ue, cost)
-            self._reporter.outcome(slot, rnti, slot, 0, _FAILED)
+            self.reporter.outcome(slot, rnti, slot, 0, _FAILED)
         else:
-            self._reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
+            self.reporter.outcome(slot, rnti, slot, 0, _NOT_GRANTED)
 
     def _transmit(self, slot: int, rnti: int, block: TransportBlock) -> None:
         outcome, first = self._uplink.transmit(slot, block), block.first_slot
         if outcome is not None:
             load = block.load
             size, room, left = (load.bytes, load.room, load.report) if load else (0, 0, None)
-            self._reporter.outcome(slot, rnti, first, block.packet_id, outcome, size, room)
+            self.reporter.outcome(slot, rnti, first, block.packet_id, outcome, size, room)
             if left is not None:
-                self._reporter.buffer_report(slot, block.ue, first, left)
+                self.reporter.buffer_report(slot, block.ue, first, left)
         elif len(block.failed_sinrs_db) >= self._most_transmissions:
             self._uplink.give_up(block)
-            self._reporter.outcome(slot, rnti, first, 0, _FAILED)
+            self.reporter.outcome(slot, rnti, first, 0, _FAILED)
         else:
             self._resend(_Resend(rnti, block, slot + 1 + self._feedback_delay))
 

@@ -1,9 +1,10 @@
 """One run of one scenario under one policy."""
 
 import contextlib
+import itertools
 import secrets
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -15,6 +16,7 @@ from emulator.gnb.latency import Latencies
 from emulator.gnb.mac import Gnb
 from emulator.gnb.realtime import DEFAULT_LEAD_US, Pacer, TimedMac
 from emulator.gnb.schedulers import Chooser, Lockstep, Scheduler, Steering
+from emulator.gnb.site import Site
 from emulator.gnb.stock import Stock
 from emulator.runs.estimates import EstimateLog
 from emulator.runs.tallies import Tally, tally_groups
@@ -53,6 +55,7 @@ _MODES = {
 _ESTIMATE_EVERY = 13
 _DRAWS_PER_BLOCK = 40_000
 _CONNECT_SECONDS = 5.0
+_FRAMES_APART = 377  # Between the counters of two cells that do not share one.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +98,7 @@ class Result:
     round_trip_us: dict[str, float] | None
     realtime: dict[str, Any] | None
     warnings: dict[str, str]
+    handovers: int = 0
     groups: list[Tally] = field(repr=False)
     mean_aoi_by_ue: Floats = field(repr=False)
     over_target_by_ue: Floats = field(repr=False)
@@ -144,6 +148,8 @@ class Emulation:
         if setup.policy in (GENIE, ORACLE) and setup.target:
             cause = "needs the emulator's truth, so it cannot run with --target"
             raise UserError(f"{setup.policy} {cause}")
+        if setup.policy in (GENIE, ORACLE) and scenario.site:
+            raise UserError(f"{setup.policy} knows of one cell only, so it cannot run with a site")
         if setup.policy == GENIE:
             scenario = without_delays(scenario)
         if setup.policy == ORACLE:
@@ -155,7 +161,8 @@ class Emulation:
         self.scenario = scenario
         self.world = World(scenario)
         self.cell_id = setup.cell_id or f"emulator-{secrets.token_hex(3)}"
-        self.client: MacClient | None = None
+        self.client: MacClient | None = None  # The first cell's.
+        self._clients: list[MacClient] = []
         self._setup = setup
         self._mode = _mode_of(setup)
         self._destinations = Destinations(scenario, setup.keep_paths)
@@ -169,27 +176,27 @@ class Emulation:
 
     def run(
         self,
-        scheduler: Scheduler | Chooser | None = None,
+        scheduler: Scheduler | Chooser | list[Scheduler] | None = None,
         progress: Callable[[int], None] | None = None,
     ) -> Result:
-        """Run to the end, under `scheduler` if one is given. `progress` gets the slots done."""
+        """Run to the end, under `scheduler` if one is given, or under one for each cell.
+
+        `progress` gets the slots done.
+        """
         scenario, setup = self.scenario, self._setup
         frame_slots = scenario.cell.frame_slots
         # In real time, drawing a large block would hold up the slot in which it happens.
         frames = (
             1 if setup.realtime else max(1, _DRAWS_PER_BLOCK // (frame_slots * self.world.count))
         )
-        policy = DEFAULT_POLICIES[self._mode] if setup.policy in _MODES else setup.policy
-        reporter = Reporter(scenario, self.world, policy, self.cell_id, time.time_ns(), self._mode)
-        # A service's operator may change the mode at any time.
-        needs_stock = scenario.stack or setup.target or self._mode != Mode.STEER
-        kind = Blind if setup.policy == BLIND else Stock
-        stock = kind(scenario, setup.curve, self.world) if needs_stock else None
-        every = 1 if setup.keep_paths and not setup.realtime else _ESTIMATE_EVERY
         block = self.world.draw(frames)
-        with contextlib.nullcontext(scheduler) if scheduler else self._connect() as connected:
-            asked = connected if isinstance(connected, Scheduler) else Steering(connected)
-            gnb = Gnb(scenario, self.world, self.uplink, reporter, asked, every, stock)
+        with contextlib.ExitStack() as stack:
+            given = scheduler if isinstance(scheduler, list) else scheduler and [scheduler]
+            asked: Sequence[Scheduler | Chooser] = given or self._connect(stack)
+            if len(asked) != scenario.cell_count:
+                raise UserError(f"each of the {scenario.cell_count} cells needs a scheduler")
+            gnbs = list(itertools.starmap(self._gnb, enumerate(asked)))
+            site = Site(scenario, self.world, self.uplink, gnbs)
             pacer = Pacer(scenario.cell.slot_us) if setup.realtime else None
             started = time.perf_counter()
             while True:
@@ -199,48 +206,71 @@ class Emulation:
                     if pacer:
                         pacer.wait()
                     if slot == scenario.warm_up_slots:
-                        self._start_scoring(gnb, slot)
-                    gnb.step(slot)
+                        self._start_scoring(site, slot)
+                    site.step(slot)
                 self._destinations.score_until(done)
                 if progress:
                     progress(done)
                 if done == scenario.slots or self._is_stopping:
-                    return self._result(gnb, done, time.perf_counter() - started, pacer)
+                    return self._result(site, done, time.perf_counter() - started, pacer)
                 block = self.world.draw(frames)
 
-    def _start_scoring(self, gnb: Gnb, slot: int) -> None:
+    def _gnb(self, number: int, scheduler: Scheduler | Chooser) -> Gnb:
+        scenario, setup, mode = self.scenario, self._setup, self._mode
+        policy = DEFAULT_POLICIES[mode] if setup.policy in _MODES else setup.policy
+        cell_id = f"{self.cell_id}-{number + 1}" if scenario.cell_count > 1 else self.cell_id
+        first = number * _FRAMES_APART if scenario.site and not scenario.site.shares_counter else 0
+        reporter = Reporter(scenario, self.world, policy, cell_id, time.time_ns(), mode, first)
+        # A service's operator may change the mode at any time.
+        needs_stock = scenario.stack or setup.target or mode != Mode.STEER
+        kind = Blind if setup.policy == BLIND else Stock
+        stock = kind(scenario, setup.curve, self.world) if needs_stock else None
+        every = 1 if setup.keep_paths and not setup.realtime else _ESTIMATE_EVERY
+        asked = scheduler if isinstance(scheduler, Scheduler) else Steering(scheduler)
+        return Gnb(scenario, self.world, self.uplink, reporter, asked, every, stock)
+
+    def _start_scoring(self, site: Site, slot: int) -> None:
         self._destinations.start_over(slot)
         self._estimates.start_over()
         self.uplink.start_over()
-        gnb.offered_grants = 0
+        site.handovers = 0
+        for gnb in site.gnbs:
+            gnb.offered_grants = 0
 
     def stop(self) -> None:
         """Make `run` return early, with the result so far."""
         self._is_stopping = True
 
-    @contextlib.contextmanager
-    def _connect(self) -> Iterator[Scheduler | Chooser]:
-        setup, log = self._setup, self._estimates.add
+    def _connect(self, stack: contextlib.ExitStack) -> Sequence[Scheduler | Chooser]:
+        setup, scenario, attendance = self._setup, self.scenario, self.world.attendance
         if setup.policy == GENIE:
-            yield Genie(self.scenario, self.uplink, self.world.attendance)
-        elif setup.policy == ORACLE:
-            yield Oracle(self.scenario, self.world.attendance, self.uplink.standard.queues)
-        elif setup.target is None:
-            warm_up()
-            yield Lockstep(Cell(curve=setup.curve).schedule, log)
-        elif not setup.realtime:
-            with Client(setup.target, setup.credentials) as client:
-                yield Lockstep(client.schedule, log, self._round_trips)
-        else:
-            with MacClient(setup.target, setup.credentials, on_decision=log) as self.client:
-                if not self.client.wait_connected(_CONNECT_SECONDS):
-                    problem = self.client.stats.last_problem
-                    raise UserError(
-                        problem.message if problem else f"no answer from {setup.target}"
-                    )
-                yield TimedMac(self.client, self._mac_calls)
+            return [Genie(scenario, self.uplink, attendance)]
+        if setup.policy == ORACLE:
+            return [Oracle(scenario, attendance, self.uplink.standard.queues)]
+        if setup.target is not None:
+            return [self._call(setup.target, stack) for _ in range(scenario.cell_count)]
+        warm_up()
+        if scenario.cell_count == 1:
+            return [Lockstep(Cell(curve=setup.curve).schedule, self._estimates.add)]
+        from emulator.runs.local_site import LocalSite  # It is slow to import.
 
-    def _result(self, gnb: Gnb, slots: int, seconds: float, pacer: Pacer | None) -> Result:
+        decide = LocalSite(scenario, setup.curve).schedule
+        return [Lockstep(decide, self._estimates.add) for _ in range(scenario.cell_count)]
+
+    def _call(self, target: str, stack: contextlib.ExitStack) -> Scheduler:
+        credentials, log = self._setup.credentials, self._estimates.add
+        if not self._setup.realtime:
+            decide = stack.enter_context(Client(target, credentials)).schedule
+            return Lockstep(decide, log, self._round_trips)
+        client = stack.enter_context(MacClient(target, credentials, on_decision=log))
+        self._clients.append(client)
+        self.client = self._clients[0]
+        if not client.wait_connected(_CONNECT_SECONDS):
+            problem = client.stats.last_problem
+            raise UserError(problem.message if problem else f"no answer from {target}")
+        return TimedMac(client, self._mac_calls)
+
+    def _result(self, site: Site, slots: int, seconds: float, pacer: Pacer | None) -> Result:
         uplink = self.uplink
         sent = zip(uplink.ues, uplink.bytes_by_ue, strict=True)
         uploads = [size for ue, size in sent if ue.is_bulk]
@@ -251,14 +281,15 @@ class Emulation:
         if pacer:
             realtime = {"slipped_seconds": pacer.slipped_seconds}
         if realtime and self.client:
-            stats = self.client.stats
+            stats = [client.stats for client in self._clients]
+            problems = (each.last_problem.message for each in stats if each.last_problem)
             realtime |= {
                 "lead_slots": self.scenario.timing.lead_slots,
-                "uplink_slots": stats.slots,
-                "fallback_slots": stats.misses,
-                "reconnections": stats.connections - 1,
-                "refused": stats.refused,
-                "last_problem": stats.last_problem and stats.last_problem.message,
+                "uplink_slots": sum(each.slots for each in stats),
+                "fallback_slots": sum(each.misses for each in stats),
+                "reconnections": sum(each.connections - 1 for each in stats),
+                "refused": sum(each.refused for each in stats),
+                "last_problem": next(problems, None),
                 "slot_call_us": self._mac_calls.microseconds(),
             }
         return Result(
@@ -277,7 +308,7 @@ class Emulation:
             over_target_by_ue=self._destinations.over_target_by_ue,
             aoi_p95=self._destinations.percentile(95),
             aoi_p99=self._destinations.percentile(99),
-            grants_offered=gnb.offered_grants,
+            grants_offered=sum(gnb.offered_grants for gnb in site.gnbs),
             grants_used=uplink.transmissions,
             grants_repeated=uplink.repeats,
             grants_failed=uplink.failures,
@@ -285,6 +316,7 @@ class Emulation:
             round_trip_us=self._round_trips.microseconds(),
             realtime=realtime,
             warnings=self._estimates.warnings,
+            handovers=site.handovers,
             groups=tally_groups(self.scenario, uplink, self._destinations, scored),
             mean_aoi_by_ue=self._destinations.mean_aoi_by_ue,
             delay_by_ue=[delays.mean for delays in uplink.delays_by_ue],

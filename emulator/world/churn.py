@@ -33,7 +33,8 @@ class Attendance:
         self.visits = [0] * count
         self.next_change = 0
         # With one to spare, an RNTI that is given up goes to the next UE that needs one.
-        self._free = deque(range(FIRST_RNTI, FIRST_RNTI + count + any(self._rnti_seconds)))
+        spare = any(self._rnti_seconds) or scenario.site is not None
+        self._free = deque(range(FIRST_RNTI, FIRST_RNTI + count + spare))
         self._churn = scenario.churn
         self._slots_per_second = 1e6 / scenario.cell.slot_us
         self._churn_draws, self._move_draws = churn, moves
@@ -56,15 +57,16 @@ class Attendance:
                 mean = churn.mean_attached_seconds if old is None else churn.mean_detached_seconds
                 self._plan(slot, ue, mean, is_move)
             if not (is_move and old is None):
-                changes.append(self._change(ue, old, is_move or old is None))
+                self.visits[ue] += old is None
+                changes.append(self.change(ue, is_move or old is None))
         self.next_change = self._due[0][0] if self._due else MOST_SLOTS
         return changes
 
-    def _change(self, ue: int, old: int | None, takes_one: bool) -> Change:
+    def change(self, ue: int, takes_one: bool) -> Change:
+        """A UE gives up any RNTI that it has, and may take another. No two cells use the same."""
+        old = self.rnti_of[ue]
         new = self.rnti_of[ue] = self._free.popleft() if takes_one else None
-        if old is None:
-            self.visits[ue] += 1
-        else:
+        if old is not None:
             del self.ue_of[old]
             self._free.append(old)
         if new is not None:

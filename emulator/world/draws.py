@@ -44,6 +44,7 @@ class World:
     def __init__(self, scenario: Scenario) -> None:
         seeded = np.random.default_rng(scenario.seed)
         *streams, moves, phases, self._rooms, flows, fades = seeded.spawn(12)
+        (self.handover_draws,) = seeded.spawn(1)
         traffic, channel, churn, self._decodes, self._deliveries, self._reports, self._sizes = (
             streams
         )

@@ -151,6 +151,8 @@ class UeGroup(Strict):
     max_miss_share: MissShare | None = None
     is_assisted: bool = True
     leaves_in_slot: Timer | None = None
+    handover_seconds: Seconds | None = None
+    idle_after_ms: Ms | None = None
 
     @model_validator(mode="after")
     def _check_queue(self) -> Self:
@@ -290,8 +292,18 @@ class Churn(Strict):
     mean_detached_seconds: Seconds
 
 
+class Site(Strict):
+    """Cells of one gNB that are all alike. It sends NGAP IDs, and a core names its UEs."""
+
+    cells: Annotated[int, Field(ge=1, le=64), WHOLE] = 1
+    shares_counter: bool = True
+    interruption_ms: MsOrZero = 40.0
+    setup_ms: MsOrZero = 80.0
+    naming_ms: MsOrZero = 300.0
+
+
 class Scenario(Strict):
-    """One cell, its UEs and their channel."""
+    """One cell or a site, its UEs and their channel."""
 
     description: str = ""
     slots: Annotated[int, Field(ge=1, le=MOST_SLOTS), WHOLE] = 100_000
@@ -302,6 +314,7 @@ class Scenario(Strict):
     timing: Timing = Timing()
     channel: ChannelConfig = UrbanMacro()
     churn: Churn | None = None
+    site: Site | None = None
     blind: Beat = Beat()
     ues: Annotated[list[UeGroup], Field(min_length=1)]
 
@@ -319,6 +332,21 @@ class Scenario(Strict):
         return self
 
     @model_validator(mode="after")
+    def _check_mobility(self) -> Self:
+        for index, group in enumerate(self.ues):
+            if group.handover_seconds and self.cell_count < 2:
+                raise ValueError(f"ues.{index}.handover_seconds needs site.cells of 2 or more")
+            if group.idle_after_ms and not (self.site and group.fifo):
+                raise ValueError(f"ues.{index}.idle_after_ms needs a site, and a fifo")
+            comes_and_goes = self.churn or group.leaves_in_slot or group.mean_rnti_seconds
+            if (group.handover_seconds or group.idle_after_ms) and comes_and_goes:
+                raise ValueError(
+                    f"ues.{index} hands over or goes idle, so it takes no churn, leaves_in_slot or "
+                    "mean_rnti_seconds"
+                )
+        return self
+
+    @model_validator(mode="after")
     def _check_occasions(self) -> Self:
         for index, group in enumerate(self.ues):
             pattern = self.cell.tdd
@@ -332,6 +360,11 @@ class Scenario(Strict):
                     "the length of cell.tdd, so that every occasion falls in an uplink slot"
                 )
         return self
+
+    @property
+    def cell_count(self) -> int:
+        """How many cells there are."""
+        return self.site.cells if self.site else 1
 
     @property
     def has_standard_ues(self) -> bool:

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emulator.world.scenario import Drx, Scenario, Sleep
+from emulator.world.scenario import Drx, Gaps, Scenario, Sleep
+
+_HANDOVER = Gaps(cycle_slots=2, gap_slots=1)  # Only its `gnb` counts.
 
 
 class Sleepers:
@@ -12,6 +14,7 @@ class Sleepers:
 
     def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
         self.awakened: set[int] = set()
+        self.handing_over: set[int] = set()
         self._cycles: dict[int, list[tuple[Sleep, int]]] = {}
         pattern = scenario.cell.tdd
         for ue, group in enumerate(scenario.groups):
@@ -26,6 +29,8 @@ class Sleepers:
 
     def in_slot(self, ue: int, slot: int) -> Sleep | None:
         """What keeps the UE from taking a grant for `slot`, if anything."""
+        if ue in self.handing_over:
+            return _HANDOVER
         if ue not in self._cycles:
             return None
         return next((sleep for sleep, slots in self._next(ue, slot) if slot in slots), None)

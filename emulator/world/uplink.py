@@ -28,6 +28,7 @@ class Ue:
     packet_id: int = 0  # Counts packets sent, not generated, so it gives no timestamp away.
     decoded: int = _NOTHING_YET
     delivered: int = _NOTHING_YET
+    resumed_in: int = _NOTHING_YET  # After a handover, or after it was idle.
 
 
 @dataclass(slots=True)
@@ -72,6 +73,8 @@ class Uplink:
         self.repeats = self.failures = 0
         self.delays, self.foreseeable_delays = Delays(), Delays()
         self.delays_by_ue = [Delays() for _ in self.ues]
+        # Of the packets that no handover and no return from idle has held up.
+        self.settled_delays_by_ue = [Delays() for _ in self.ues]
         self.bytes_by_ue = [0] * len(self.ues)
         self.grants_by_ue = [0] * len(self.ues)  # With retransmissions, as is their cost.
         self.cost_by_ue = [0] * len(self.ues)
@@ -193,6 +196,8 @@ class Uplink:
             if packet.generated > ue.delivered or index in self.standard.queues:
                 self.delays.add(delay := arrives - packet.generated)
                 self.delays_by_ue[index].add(delay)
+                if packet.generated >= ue.resumed_in:
+                    self.settled_delays_by_ue[index].add(delay)
                 if packet.is_foreseeable:
                     self.foreseeable_delays.add(delay)
             if packet.is_update:

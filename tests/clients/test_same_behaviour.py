@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -380,10 +381,29 @@ def test_a_new_service_is_told_each_deadline_but_no_bad_one(language, new_link):
     assert link.cell.memory().ues == {1: UeConfig(ue_id=1, **promise)}
 
 
+@pytest.mark.parametrize("language", ["Python", "C", pytest.param("C++", marks=pytest.mark.slow)])
+def test_an_ngap_id_takes_its_settings_along_but_a_name_leaves_the_id_behind(language, new_link):
+    link = new_link(language)
+    do(link, start(gnb_id=0))
+    link.submit(1, attach=[UeConfig(ue_id=1, name="a", priority=2.0, ran_ue_ngap_id=0)])
+    link.submit(2, attach=[UeConfig(ue_id=2, name="b", ran_ue_ngap_id=7)])
+    link.submit(3, attach=[UeConfig(ue_id=6, ran_ue_ngap_id=0), UeConfig(ue_id=7, name="b")])
+    link.lose()
+    link.cell = Cell()
+    link.reconnect()
+    link.submit(4)
+    link.answer()
+    told = link.cell.memory()
+    assert (told.cell.gnb_id, told.ues.keys() & {1, 2}) == (0, set())
+    assert told.ues[6] == replace(FIVE[1], ue_id=6, name="a", priority=2.0, ran_ue_ngap_id=0)
+    assert told.ues[7] == replace(FIVE[2], ue_id=7, name="b")
+
+
 def random_ue(draws):
     optional = {
         "priority": draws.choice([2.0, 5.0, 5.0, -1.0]),
         "name": draws.choice(["a", "b", "c", ""]),
+        "ran_ue_ngap_id": draws.randrange(3),
         "queue": draws.choice([1, 2]),
         "min_update_bytes": draws.choice([0, 40]),
         "max_age_ms": draws.choice([0.0, 45.0, 45.0, -1.0]),
@@ -414,6 +434,7 @@ def random_script(seed):
         holdout=0.25,
         grant_price_ms=2.5,
         takes_margins=True,
+        gnb_id=411,
     )
     for _ in range(300):
         now += draws.choice([1, 1, 1, 4])

@@ -73,6 +73,7 @@ def test_what_surrounds_the_rows_is_no_device(read, text):
 
 def test_a_row_of_totals_is_named_and_a_device_may_still_be_called_so(read, caplog):
     assert list(read("ue_id,name\n11,a\n12,total\n").devices) == ["a", "total"]
+    caplog.clear()  # Of the warning that those names go by RNTI.
     assert list(read("name\ntotal\na\nsum\n").devices) == ["total", "a"]
     assert [record.getMessage().partition(", ")[2] for record in caplog.records] == [
         "line 4: this is a row of totals, and is left out"

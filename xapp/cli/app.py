@@ -58,6 +58,12 @@ def serve(
     appmgr: Annotated[
         str | None, _setting("appmgr", "Register with the RIC's application manager at this URL.")
     ] = None,
+    core: Annotated[
+        str | None, _setting("core", "Ask this AMF who each new UE is: open5gs://HOST:PORT.")
+    ] = None,
+    ues_csv: Annotated[
+        Path | None, _setting("ues-csv", "A list of devices for all cells, with their IMSIs.")
+    ] = None,
     rmr: Annotated[
         str | None,
         _setting("rmr", "Take A1 policies over RMR at HOST:PORT, and routes at the next port."),

@@ -22,6 +22,7 @@ from xapp.core.base.units import TimedUeConfig
 from xapp.core.cell.accounts import Incident
 from xapp.core.cell.cell import Cell
 from xapp.core.grant.policies import POLICIES
+from xapp.core.ues.identity.travel import Journey, Traveller
 from xapp.files.schema import no_such_policy
 from xapp.recording.files import read_records, read_timed
 from xapp.recording.format import BrokenRecordError
@@ -102,6 +103,7 @@ class _Replay:
         findings, cell = self.findings, self._cells.get(fields["cell"])
         if cell:
             self._change(cell, fields)
+            _identify(cell, fields)
         match fields["event"]:
             case "start" | "part" if fields["event"] == "start" or not findings.release:
                 self._start(fields)
@@ -253,6 +255,18 @@ class _Replay:
             if not is_same:
                 return Difference(recorded.cell_id, old.slot, old.ue_ids, new.ue_ids)
         return None
+
+
+def _identify(cell: Cell, fields: dict[str, Any]) -> None:
+    is_attached = cell.ue_settings(fields.get("ue_id", -1)) is not None  # A gap may hide that.
+    match fields["event"]:
+        case "named" if is_attached:
+            cell.identities.bind(fields["ue_id"], fields["name"], fields["source"])
+        case "welcomed" if is_attached:
+            traveller = _load(Traveller, fields["traveller"])
+            cell.identities.welcome(fields["ue_id"], traveller, Journey(*fields["journey"]))
+        case "seen_off":
+            cell.identities.see_off(fields["name"])
 
 
 def _load(kind: Any, plain: object) -> Any:

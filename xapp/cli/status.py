@@ -44,6 +44,7 @@ def read_status(api: Api, stalest: int) -> dict[str, Any]:
         "missing_devices": missing,
         "elsewhere": listed.get("elsewhere", []),
         "config_problem": listed.get("config_problem"),
+        "core_problem": listed.get("core_problem"),
         "policies": api.items("/v1/policies", "policies"),
     }
 
@@ -184,8 +185,8 @@ def print_status(status: dict[str, Any]) -> None:
             who = quoted(ue["name"]) if ue["name"] else f"UE {ue['ue_id']}"
             print(f"late: {who}: {ue['cause']}: {printable(ue['evidence'])}")
     _print_policies(status["policies"])
-    if status["config_problem"]:
-        print(f"warning: {printable(status['config_problem'])}")
+    for problem in filter(None, (status["config_problem"], status["core_problem"])):
+        print(f"warning: {printable(problem)}")
     for cell in status["cells"]:
         for warning in cell["state"].get("warnings", ()):
             print(f"warning: {quoted(cell['cell_id'])}: {warning['reason']}: {warning['message']}")

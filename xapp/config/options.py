@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from xapp.common.errors import UserError
+from xapp.config.imsis import hiding_imsis
 from xapp.config.overrides import CellOverrides, Count, UeId, UeOverrides
 from xapp.core.base.limits import MAX_MESSAGE_BYTES, Limits
 from xapp.files.credentials import without_secrets
@@ -58,7 +59,13 @@ class ServiceLimits(create_model("CellLimits", __base__=Strict, **_cell_limits))
         return Limits(**{name: getattr(self, name) for name in _cell_limits})
 
 
-class ListedUe(UeOverrides):
+class Device(UeOverrides):
+    """Settings for a named device, and the IMSI by which the core's answer names it."""
+
+    imsi: str | None = Field(default=None, exclude=True, repr=False)
+
+
+class ListedUe(Device):
     """Settings for one UE, by its ID, by its device's name, or both."""
 
     ue_id: UeId | None = None
@@ -93,6 +100,7 @@ class Config(Strict):
     http_prefix: str = ""
     address_file: FilePath | None = None
     appmgr: str | None = None
+    core: str | None = None
     rmr: str | None = None
     rmr_peers: str | None = None
     a1_sync_seconds: Seconds = 5.0
@@ -121,7 +129,8 @@ class Config(Strict):
     limits: ServiceLimits = ServiceLimits()
     defaults: Defaults = Defaults()
     cells: dict[str, ListedCell] = {}
-    devices: dict[str, UeOverrides] = {}
+    devices: dict[str, Device] = {}
+    ues_csv: FilePath | None = None
 
     _source: str = "the configuration"
     _has_file_settings: bool = False
@@ -185,7 +194,8 @@ def load_config(
 
     The file in turn wins over the `environment`'s defaults, which are for an image to set.
     """
-    config = Config() if path is None else load_yaml(path, Config, section="controls")
+    with hiding_imsis():
+        config = Config() if path is None else load_yaml(path, Config, section="controls")
     config._source, config._has_file_settings = str(path), bool(config.model_fields_set)
     given = {name: value for name, value in options.items() if value is not None}
     of_cells = {name: given.pop(name) for name in _CELL_OPTIONS if name in given}

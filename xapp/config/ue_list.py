@@ -1,8 +1,10 @@
-"""A cell's list of UEs in CSV, as a spreadsheet or a stack's console gives it."""
+"""A list of UEs in CSV, as a spreadsheet or a stack's console gives it."""
 
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -16,11 +18,25 @@ _REAL_COLUMNS = (
     *("priority", "packet_rate", "delivery_reliability", "beta", *IN_SLOTS),
     *("max_age_ms", "max_delay_ms", "max_miss_share"),
 )
+_NOTES = ("name", "imsi")  # No heading is taken for a slip for these. An IMEI's is not.
 _RNTI = ("rnti", "crnti")
 _STATED: dict[str, RntiBase] = {"hex": "hex", "dec": "decimal", "decimal": "decimal"}
 _COLUMNS: dict[str, tuple[str, ...]] = {name: (name,) for name in ListedUe.model_fields}
 _COLUMNS["ue_id"] = ("ue_id", *_RNTI, *(rnti + base for rnti in _RNTI for base in _STATED), "ue")
 _COLUMNS["name"] = ("name", "device", "device_name")
+_COLUMNS["imsi"] = ("imsi", "supi", "sim_imsi", "imsi_number")
+
+# By how a column's name ends: the units that a value may come in, each in the column's own.
+_TIMES = {"ms": "1", "msec": "1", "s": "1000", "sec": "1000", "us": "0.001", "\u03bcs": "0.001"}
+_UNITS = {
+    "_ms": _TIMES | {"milliseconds": "1", "seconds": "1000"},
+    "_hz": {"hz": "1", "khz": "1000", "/s": "1"},
+    "_share": {"%": "0.01"},
+    "_reliability": {"%": "0.01"},
+    "_slots": {"slots": "1", "slot": "1"},
+    "_bytes": {"b": "1", "bytes": "1", "byte": "1"},
+}
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]+)")
 
 _HEX_RNTI = re.compile(r"[0-9a-f]{1,4}", re.IGNORECASE)
 _SUMMARY = re.compile(
@@ -85,14 +101,42 @@ def _from_hex(row: Row) -> str:
     return f"0x{value}"
 
 
+def _factor(column: str, unit: str) -> Decimal | None:
+    units = next((units for ending, units in _UNITS.items() if column.endswith(ending)), {})
+    factor = units.get(unit.strip("()[] ").casefold().removeprefix("in "))
+    return Decimal(factor) if factor else None
+
+
+def _take_units(rows: list[Row]) -> dict[str, Decimal]:
+    """Drop a first row that has only units, as in `ms` or `[Hz]`. Returns them by column."""
+    cells = rows[0].cells if rows else {}
+    units = {column: found for column, cell in cells.items() if (found := _factor(column, cell))}
+    if not units or any(re.search(r"\d", cells[c]) for c in cells.keys() - {"name", "imsi"}):
+        return {}
+    del rows[0]
+    return units
+
+
+def _number(row: Row, column: str, factor: Decimal | None) -> float | str:
+    """Its value in the column's own unit, whichever the cell or the row of units gives."""
+    found = _WITH_UNIT.fullmatch(row.cells[column][:100])
+    if found and (own := _factor(column, found[2])):
+        row, factor = replace(row, cells=row.cells | {column: found[1]}), own
+    if column not in _REAL_COLUMNS:
+        return row.cells[column]
+    return float(Decimal(repr(row.real(column))) * (factor or 1))
+
+
 def read_ues(path: Path, stated_base: RntiBase | None) -> Iterator[tuple[str, ListedUe]]:
     """Each UE, with where it stands."""
-    table = read_table(path, _COLUMNS, [("ue_id", "name")], ignore_others=False, notes=["name"])
-    rows = _without_summaries(list(table))
+    table = read_table(path, _COLUMNS, [("ue_id", "name")], ignore_others=False, notes=_NOTES)
+    units = _take_units(rows := list(table))
+    rows = _without_summaries(rows)
     is_hex = _base_of(rows, stated_base) == "hex"
     for row in rows:
-        values: dict[str, object] = dict(row.cells)
-        values |= {name: row.real(name) for name in _REAL_COLUMNS if name in values}
+        values: dict[str, object] = {
+            column: _number(row, column, units.get(column)) for column in row.cells
+        }
         if is_hex and "ue_id" in values:
             values["ue_id"] = _from_hex(row)
         if "interval_pmf" in values:

@@ -14,7 +14,7 @@ from xapp.common.logs import RateLimitedLog
 from xapp.config.a1_policies import Scope
 from xapp.config.options import Config
 from xapp.config.presets import Presets
-from xapp.core.base.calibration import DEFAULT_CURVE
+from xapp.core.base.calibration import DEFAULT_CURVE, ReliabilityCurve
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import CellConfig, Decision, Indication, Problem, UeConfig
 from xapp.core.base.settings import Memory
@@ -23,6 +23,7 @@ from xapp.core.cell.departures import Departure
 from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks
 from xapp.files.calibration_file import read_curve
+from xapp.host.identity.moves import Moves
 from xapp.host.lanes import Lane
 from xapp.host.missing import MissingDevices, absences
 from xapp.recording.recorder import Recorder
@@ -77,6 +78,7 @@ class Cells:
         saved: Saved,
         clock: Callable[[], float] = time.monotonic,
         log_level: int = logging.INFO,
+        curve: ReliabilityCurve = DEFAULT_CURVE,
     ) -> None:
         self.hosted: dict[str, HostedCell] = {}
         self.by_bytes: dict[bytes, HostedCell] = {}
@@ -87,10 +89,11 @@ class Cells:
         self.config = config
         self._budget = Budget(config.limits.of_cell())
         self.recorder: Recorder | None = None
-        self._curve = read_curve(config.calibration) if config.calibration else DEFAULT_CURVE
+        self._curve = read_curve(config.calibration) if config.calibration else curve
         self.presets = Presets(config)
         self._saved = saved
         self.missing = MissingDevices(saved, config.limits.max_missing_devices)
+        self.moves = Moves(self.hosted, self._record)
         self._log = RateLimitedLog(interval_seconds=1.0)
 
     def record_to(self, recorder: Recorder) -> None:
@@ -149,6 +152,8 @@ class Cells:
                     self._log.event("cell_taken_over", logging.WARNING, cell=indication.cell_id)
             hosted.heard_at, hosted.scanned = now, None
             hosted.indications += 1
+            if indication.attach:
+                self.moves.look_at(hosted)
         return decision
 
     def refill_reserve(self) -> Iterator[None]:

@@ -13,7 +13,7 @@ from xapp.common import logs
 from xapp.common.errors import UserError
 from xapp.common.pacing import Pacer
 from xapp.core.cell.cell import Cell
-from xapp.host.cells import Cells
+from xapp.host.cells import Cells, HostedCell
 from xapp.host.telemetry import Telemetry
 from xapp.store.base import Store, StoreError, StoreUnavailableError
 from xapp.store.follower import Follower
@@ -159,6 +159,11 @@ class Keeper:
         while True:
             await asyncio.sleep(_SAVE_SECONDS)
             await self._save_all(time.monotonic())
+
+    async def save_now(self, hosted: HostedCell) -> None:
+        """Save one cell without waiting for its turn. Raises `StoreError`."""
+        self._progress.pop(hosted.cell, None)
+        await self._save(hosted.cell_id, hosted.cell, hosted.indications, time.monotonic())
 
     async def close(self) -> None:
         """Save what is left."""

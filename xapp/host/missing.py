@@ -43,6 +43,8 @@ class MissingDevices:
 
     def __init__(self, saved: Saved, most: int) -> None:
         self.on_drop: Callable[[], None] = lambda: None
+        # Then a device that has just left may be in a cell of theirs, and news of that takes time.
+        self.has_other_replicas = False
         self._saved, self._dismissed = saved.missing, saved.dismissed
         self._most = most
         self._unsaved: dict[str, News] = {}
@@ -54,6 +56,8 @@ class MissingDevices:
     def get(self, name: str) -> Absence | None:
         """Where that device was last seen, if it is missing."""
         news = self._unsaved.get(name)
+        if news and news.absence and self.has_other_replicas and time.monotonic() < news.due:
+            news = None
         return news.absence if news and self.is_latest(name, news) else self._saved.get(name)
 
     def names(self) -> list[str]:

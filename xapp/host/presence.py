@@ -69,13 +69,18 @@ class Presence:
     """`replica` is how other replicas name this one to an operator."""
 
     def __init__(self, keeper: Keeper, cells: Cells, telemetry: Telemetry, pacer: Pacer) -> None:
-        self.replica, self._run = "", secrets.token_hex(8)
+        self.replica, self.run_id = "", secrets.token_hex(8)
         self._keeper, self._saved, self._cells, self._pacer = keeper, keeper.saved, cells, pacer
         self._held: weakref.WeakKeyDictionary[Cell, _Held] = weakref.WeakKeyDictionary()
         self._unheld: dict[str, _Unheld] = {}
         self._saving = asyncio.Lock()
         meaning = "Departures that were not listed, because of max_missing_devices."
         cells.missing.on_drop = telemetry.counter("missing_dropped", meaning).inc
+
+    @property
+    def has_other_replicas(self) -> bool:
+        """Whether another process has lately claimed a cell that is not here."""
+        return self._cells.missing.has_other_replicas
 
     async def run(self) -> None:
         """Until it is cancelled."""
@@ -91,7 +96,8 @@ class Presence:
         async with self._saving:
             with contextlib.suppress(StoreError):
                 await self._keeper.catch_up()
-                await self._save_news(is_last)
+                self._cells.missing.has_other_replicas = bool(others := self._cells_elsewhere())
+                await self._save_news(others, is_last)
                 leaving: dict[str, dict[str, Absence]] = defaultdict(dict)
                 for name, news in self._cells.missing.unsaved().items():
                     if news.absence:
@@ -118,12 +124,28 @@ class Presence:
     def _is_unheld(self, cell_id: str) -> bool:
         return cell_id in self._saved.cells_with_devices and cell_id not in self._cells.hosted
 
-    async def _save_news(self, is_last: bool) -> None:
+    def _cells_elsewhere(self) -> list[str]:
+        since = time.time() - _LAPSE_SECONDS
+        return [
+            cell_id
+            for cell_id, home in self._saved.homes.items()
+            if home.run != self.run_id
+            and home.said_at > since
+            and cell_id not in self._cells.hosted
+        ]
+
+    async def _save_news(self, elsewhere: list[str], is_last: bool) -> None:
         missing, now = self._cells.missing, time.monotonic()
         due = [item for item in missing.unsaved().items() if is_last or item[1].due <= now]
         due.sort(key=lambda item: not item[1].is_dismissal)
+        seen: dict[str, float] = defaultdict(float)
+        for cell_id in elsewhere if any(news.absence for _, news in due) else ():
+            await self._pacer.give_way()
+            for name, there in self._saved.present_in(cell_id).devices:
+                seen[name] = max(seen[name], there.last_seen)
         for name, news in due[:_NEWS_PER_ROUND]:
-            await self._save(name, news)
+            if not (news.absence and seen[name] > news.absence.last_seen):  # Else it has moved.
+                await self._save(name, news)
             missing.mark_saved(name, news)
 
     async def _save(self, name: str, news: News) -> None:
@@ -143,7 +165,7 @@ class Presence:
         unheld = self._unheld.get(cell_id)
         if unheld is None or unheld.claim != home:
             unheld = self._unheld[cell_id] = _Unheld(home, now)
-        if not (home and home.run == self._run) and now - unheld.since < self._lapse_seconds:
+        if not (home and home.run == self.run_id) and now - unheld.since < self._lapse_seconds:
             return
         if not unheld.is_told:
             present, unheld.is_told = self._saved.present_in(cell_id), True
@@ -162,13 +184,13 @@ class Presence:
             present = self._saved.present_in(cell_id)
             held = self._held[hosted.cell] = _Held(now, dict(present.devices), present.heard)
         home = self._saved.homes.get(cell_id)
-        is_ours = home is not None and home.run == self._run
+        is_ours = home is not None and home.run == self.run_id
         if home and not is_ours and held.claimed_at and not self._cells.is_live(hosted):
             self._cells.let_go(cell_id)
             return
         renewal = min(_RENEWAL_SECONDS, self._lapse_seconds / 3)
         if not (is_ours and held.claimed_at and now - held.claimed_at < renewal):
-            claim = json.dumps({"replica": self.replica, "run": self._run})
+            claim = json.dumps({"replica": self.replica, "run": self.run_id})
             await self._keeper.put(key_of(HOME, cell_id), [claim])
             held.claimed_at = now
         if self._cells.hosted.get(cell_id) is not hosted:

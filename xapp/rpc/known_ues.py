@@ -21,7 +21,7 @@ def is_nonsense(problem: Problem | None) -> bool:
 
 
 class KnownUes:
-    """`on_removal` is told of each UE that goes, which a name that moves can also cause."""
+    """`on_removal` is told of each UE that goes, as when a name or an NGAP ID moves."""
 
     def __init__(self, on_removal: Callable[[int], None]) -> None:
         self.configs: OrderedDict[int, UeConfig] = OrderedDict()  # In round-robin order.
@@ -30,6 +30,7 @@ class KnownUes:
         self._on_removal = on_removal
         self._encoded: dict[int, bytes] = {}
         self._holders: dict[str, int] = {}
+        self._by_ngap_id: dict[int | None, int] = {}
         self._departed: OrderedDict[str, UeConfig] = OrderedDict()
 
     def attach(self, updates: Sequence[UeConfig]) -> None:
@@ -38,6 +39,8 @@ class KnownUes:
         for update in updates:
             if is_nonsense(checks.check_ue(update, LIMITS)):
                 continue
+            if update.ran_ue_ngap_id is not None:
+                update = self._follow_ngap_id(update, newcomers)
             holder = self._holders.get(update.name or "")
             if holder != update.ue_id and holder in newcomers:
                 update = replace(update, name=None)
@@ -56,9 +59,11 @@ class KnownUes:
         """A UE leaves. A named one's settings are kept for its next ID."""
         self._encoded.pop(ue_id, None)
         self.turns.pop(ue_id, None)
-        if (config := self.configs.pop(ue_id, None)) and config.name:
+        if config := self.configs.pop(ue_id, None):
+            self._by_ngap_id.pop(config.ran_ue_ngap_id, None)
+        if config and config.name:
             del self._holders[config.name]
-            self._departed[config.name] = config
+            self._departed[config.name] = replace(config, ran_ue_ngap_id=None)
             if len(self._departed) > _DEPARTED_KEPT:
                 self._departed.popitem(last=False)
         self._on_removal(ue_id)
@@ -71,6 +76,22 @@ class KnownUes:
     def encoded(self) -> bytes:
         """All their settings. Each is encoded only once."""
         return b"".join(self._encoded.values())
+
+    def _follow_ngap_id(self, update: UeConfig, newcomers: set[int]) -> UeConfig:
+        holder, own = self._by_ngap_id.get(update.ran_ue_ngap_id), self.configs.get(update.ue_id)
+        if holder == update.ue_id:
+            return update
+        if own and own.ran_ue_ngap_id is not None:
+            self.detach(update.ue_id)
+        if holder is None:
+            return update
+        if holder in newcomers:
+            return replace(update, ran_ue_ngap_id=None)
+        old = self.configs[holder]
+        self.detach(holder)
+        if update.name and old.name and update.name != old.name:
+            return update
+        return settings.updated(settings.updated(old, self.configs.get(update.ue_id, old)), update)
 
     def _free_name(self, ue_id: int, holder: int | None) -> None:
         if ue_id in self.configs and self.configs[ue_id].name:
@@ -86,6 +107,8 @@ class KnownUes:
         self._holders.pop(before.name or "", None)
         if config.name:
             self._holders[config.name] = config.ue_id
+        if config.ran_ue_ngap_id is not None:
+            self._by_ngap_id[config.ran_ue_ngap_id] = config.ue_id
         self.configs[config.ue_id] = config
         self.turns.setdefault(config.ue_id, next(self._turn_numbers))
         self._encoded[config.ue_id] = encode_indication(Indication("", 0, attach=[config]))

@@ -26,6 +26,7 @@ RELOADED_KEYS = (
     "defaults",
     "cells",
     "devices",
+    "ues_csv",
     "gnb_token_file",
     "admin_token_file",
     "viewer_token_file",

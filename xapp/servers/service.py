@@ -23,11 +23,14 @@ from xapp.common.addresses import Address, WebAddress
 from xapp.common.errors import UserError
 from xapp.common.pacing import Pacer
 from xapp.config.access import Access
+from xapp.config.core_network import CoreAddress
 from xapp.config.options import Config
 from xapp.files.text import write_file
 from xapp.host.a1_keeper import A1Keeper
 from xapp.host.cells import Cells
 from xapp.host.decider import Decider
+from xapp.host.identity.naming import Naming
+from xapp.host.identity.travellers import Travellers
 from xapp.host.incidents import IncidentLog
 from xapp.host.keeper import Keeper
 from xapp.host.presence import Presence
@@ -48,6 +51,7 @@ from xapp.servers.reload import Reloader, warn_of_open_rmr
 from xapp.servers.socket_server import SocketServer
 from xapp.servers.web.app import History, create_app, warm_up_routes
 from xapp.servers.web.guard import Guard
+from xapp.servers.web.manager import Manager
 from xapp.servers.web.prefix import also_under
 from xapp.servers.web.server import HttpServer
 from xapp.store import open_store
@@ -55,9 +59,12 @@ from xapp.store.saved import Saved
 
 _EXPIRY_SECONDS = 1.0
 _INCIDENTS_SHARE = 0.05  # Of the time. In a storm, a cell joins those that wait.
+_IDENTITY_SHARE = 0.05
 _PART_POLL_SECONDS = 0.05
 # How long a helper thread may keep the interpreter from the slot path. The default is five slots.
 _SWITCH_SECONDS = 200e-6
+
+_Chore = Callable[[], Coroutine[Any, Any, None]]
 
 
 def serve(read_config: Callable[[], Config], unknown_variables: Sequence[str] = ()) -> None:
@@ -86,6 +93,8 @@ def check(config: Config, unknown_variables: Sequence[str] = ()) -> None:
         open_store(config.state)
         if config.appmgr:
             WebAddress.parse(config.appmgr, "--appmgr")
+        if config.core:
+            CoreAddress.parse(config.core)
         if config.has_rmr and (seed := _rmr_settings(config, http_address).seed_table):
             read_seed(seed, Routes([POLICY_QUERY], set()))
 
@@ -130,7 +139,7 @@ async def _run(
     http = HttpServer(http_address, also_under(config.http_prefix, guard), access.tls)
     presence.replica = f"{socket.gethostname()}, on {http.address}"
     node, registration = None, None
-    work: list[Callable[[], Coroutine[Any, Any, None]]] = [
+    work: list[_Chore] = [
         partial(_expire, cells, presence, upkeep),
         keeper.follow,
         keeper.save_cells,
@@ -138,6 +147,7 @@ async def _run(
         presence.run,
         *(chore for each in history for chore in (each.collect_for_ever, each.save_for_ever)),
         systemd.feed_watchdog,
+        *_identity_chores(keeper, cells, presence, app.state.manager, telemetry),
     ]
     if config.has_rmr:
         node, name = _open_rmr(config, http_address, cells), instance_name(http.address)
@@ -199,6 +209,21 @@ async def _run(
     await history.incidents.close()
     await history.totals.close()
     await keeper.close()
+
+
+def _identity_chores(
+    keeper: Keeper, cells: Cells, presence: Presence, manager: Manager, telemetry: Telemetry
+) -> list[_Chore]:
+    # A device that has moved must be welcomed before its first packet, so that waits for nothing.
+    moving, pacer = Pacer(cells.has_slots), Pacer(cells.has_slots, _IDENTITY_SHARE)
+    travellers = Travellers(keeper, cells, presence, pacer)
+    meaning = "Devices that came from another cell, and brought along what was known of them."
+    cells.moves.on_move = telemetry.counter("device_moves", meaning).inc
+    chores: list[_Chore] = [partial(travellers.follow_moves, moving), travellers.run]
+    if cells.config.core:
+        manager.naming = Naming(cells, cells.config.core, telemetry, pacer)
+        chores.append(manager.naming.run)
+    return chores
 
 
 def _rmr_settings(config: Config, http: Address) -> Settings:

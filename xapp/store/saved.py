@@ -7,7 +7,8 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
     ["device", NAME, null]     the same for a named device, in any cell; from format 2 on
     ["a1_policy", ID, null]    {"since", "policy"}: when it last changed, in microseconds, and its
                                scope and settings; {} once deleted; from format 3 on
-    ["gnb", CELL, null]        {"epoch", "cell", "ues"}: what the gNB declared
+    ["gnb", CELL, null]        {"epoch", "cell", "ues", "bindings"}: what the gNB declared, and
+                               pairs of a UE ID and a `Binding`, which may be missing
     ["rates", CELL, null]      {"epoch", "rates", "periods", "habits", "gaps"}: pairs of a UE ID and
                                what was learned, in packets per slot, in slots, as the text of
                                `traffic.habits`, and as `Gaps`. The last three may be missing.
@@ -24,8 +25,10 @@ A key is a JSON array, and so is unambiguous whatever a cell ID holds:
     ["incidents", PAGE, null]  a list of `incidents.Incident`s
     ["totals", SHARD, null]    by a device's name and then by arm, a `totals.ArmTotals`, whose
                                `delays` have the bins of `measure.delay.distribution`
+    ["traveller", NAME, null]  a `Left`: what its last cell knew of a device when that left
+    ["connection", "", N]      the same, for the latest whose NGAP ID falls into the bucket N
 
-A release that does not know the last eight ignores them, so they need no format of their own.
+A release that does not know the last ten ignores them, so they need no format of their own.
 """
 
 import itertools
@@ -35,13 +38,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from xapp.common import logs
 from xapp.config.a1_policies import Scope
 from xapp.config.overrides import CellOverrides, UeId, UeOverrides
 from xapp.core.base.messages import CellConfig, UeConfig
-from xapp.core.base.settings import Layer, Memory, stated
+from xapp.core.base.settings import Binding, Layer, Memory, stated
+from xapp.core.ues.identity.travel import Traveller
 from xapp.store.a1_policies import SavedPolicies
 from xapp.store.base import Entry
 from xapp.store.incidents import SavedIncidents
@@ -50,6 +54,7 @@ OVERRIDE, DEVICE, GNB, RATES = "override", "device", "gnb", "rates"
 HOME, PRESENT, MISSING, DISMISSED = "home", "present", "missing", "dismissed"
 A1_POLICY, A1_QUERY, A1_ROUND = "a1_policy", "a1_query", "a1_round"
 INCIDENTS, TOTALS = "incidents", "totals"
+TRAVELLER, CONNECTION = "traveller", "connection"
 _UES_PER_PIECE = 8
 CLEARED = "{}"
 
@@ -63,6 +68,7 @@ class _Declared(BaseModel):
     epoch: int
     cell: CellConfig
     ues: list[UeConfig]
+    bindings: list[tuple[int, Binding]] = []
 
 
 class _Rates(BaseModel):
@@ -115,6 +121,17 @@ class Present(BaseModel):
     devices: list[tuple[str, Absence]] = []
 
 
+class Left(BaseModel):
+    """A `traveller` or `connection` entry. Its times count back from `at`, in Unix time."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    run: str
+    at: float
+    gnb_id: int | None = None
+    traveller: Traveller
+
+
 class Subject(NamedTuple):
     """The parts of a key. The `owner` is a cell's ID or a device's name."""
 
@@ -143,7 +160,7 @@ def _listed(start: dict[str, Any], **lists: Iterable[Any]) -> Iterator[str]:
 def declared_json(memory: Memory) -> Iterator[str]:
     """A `gnb` entry, in pieces that are each quick to make."""
     start = {"epoch": memory.epoch, "cell": stated(memory.cell)}
-    return _listed(start, ues=map(stated, memory.ues.values()))
+    return _listed(start, ues=map(stated, memory.ues.values()), bindings=memory.bindings.items())
 
 
 def rates_json(memory: Memory) -> Iterator[str]:
@@ -172,6 +189,7 @@ class Saved:
         self.missing: dict[str, Absence] = {}
         self.dismissed: dict[str, float] = {}
         self.homes: dict[str, Home] = {}
+        self.travellers: set[str] = set()
         self.cells_with_devices: set[str] = set()  # By their `present` entries.
 
     def take_in(
@@ -222,6 +240,8 @@ class Saved:
             self.dismissed[owner] = _Dismissal.model_validate_json(entry.value).at
         elif kind == PRESENT:
             self.cells_with_devices.add(owner)
+        elif kind == TRAVELLER:
+            self.travellers.add(owner)
         elif kind == HOME:
             home = _Home.model_validate_json(entry.value)
             self.homes[owner] = Home(home.replica, home.run, entry.revision / 1e6)
@@ -236,6 +256,8 @@ class Saved:
     def _forget_news(self, kind: str, owner: str) -> None:
         if kind == PRESENT:
             self.cells_with_devices.discard(owner)
+        elif kind == TRAVELLER:
+            self.travellers.discard(owner)
         elif kind == INCIDENTS:
             self.incidents.forget(owner)
         by_kind: dict[str, dict[str, Any]]
@@ -288,8 +310,8 @@ class Saved:
         except ValueError:
             logs.event("saved_settings_damaged", logging.ERROR, cell=cell_id)
             return None
-        ues = {ue.ue_id: ue for ue in declared.ues}
+        ues, bindings = {ue.ue_id: ue for ue in declared.ues}, dict(declared.bindings)
         if rates is None or rates.epoch != declared.epoch:
-            return Memory(declared.epoch, declared.cell, ues)
+            return Memory(declared.epoch, declared.cell, ues, bindings=bindings)
         lessons = dict(rates.rates), dict(rates.periods), dict(rates.habits), dict(rates.gaps)
-        return Memory(declared.epoch, declared.cell, ues, *lessons)
+        return Memory(declared.epoch, declared.cell, ues, *lessons, bindings)

@@ -90,7 +90,7 @@ def _cells() -> dict[str, Scenario]:
     cells |= {f"PLCs, {period} ms": plcs(period) for period in (8, 16, 20)}
     for name in sorted(set(bundled_names()) - {"ocudu-devices"}):  # That one is the sleep loop.
         scenario = load_scenario(name)
-        if any(group.fifo and not group.is_bulk for group in scenario.ues):
+        if any(group.fifo and not group.is_bulk for group in scenario.ues) and not scenario.site:
             cells[name] = scenario
     return {name: whole(cell, _FIRST_SEED, SECONDS) for name, cell in cells.items()}
 

@@ -17,6 +17,7 @@ static void note_cell(aoi_client *client, const aoi_cell_config *update, const a
   if (set & AOI_HOLDOUT) client->holdout = extras->holdout;
   if (set & AOI_GRANT_PRICE_MS) client->grant_price_ms = extras->grant_price_ms;
   if (set & AOI_TAKES_MARGINS) client->takes_margins = extras->takes_margins;
+  if (set & AOI_GNB_ID) client->gnb_id = extras->gnb_id;
   cell->set |= set;
 }
 

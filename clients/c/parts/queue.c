@@ -67,7 +67,8 @@ static void describe_ue(aoi_client *client, int32_t index) {
 static void describe(aoi_client *client) {
   append(&client->waiting, &(aoi_indication){.cell = &client->cell},
          &(aoi_extras){.mode = client->declared_mode, .holdout = client->holdout,
-                       .grant_price_ms = client->grant_price_ms, .takes_margins = client->takes_margins});
+                       .grant_price_ms = client->grant_price_ms, .takes_margins = client->takes_margins,
+                       .gnb_id = client->gnb_id});
   for (size_t index = 0; index < client->detach_count; ++index) {
     detach *each = &client->detaches[index];
     if (each->sent_with) continue;
@@ -147,7 +148,8 @@ static bool enqueue(aoi_client *client, const aoi_indication *in, aoi_extras ext
   aoi_indication head = *in;
   head.sounding.count = head.reception_count = head.buffer_report_count = head.pause_count = 0;
   append(waiting, &head, &(aoi_extras){.mode = extras.mode, .attach = extras.attach, .holdout = extras.holdout,
-                                       .grant_price_ms = extras.grant_price_ms, .takes_margins = extras.takes_margins});
+                                       .grant_price_ms = extras.grant_price_ms, .takes_margins = extras.takes_margins,
+                                       .gnb_id = extras.gnb_id});
   extras.mode = AOI_MODE_UNSPECIFIED;
   if (client->stats.slots - client->tallied_slots >= SLOTS_PER_TALLY) {
     extras.due_slots = client->tallied_slots = client->stats.slots;

@@ -88,6 +88,7 @@ struct aoi_client {
   char policy[64];
   double holdout, grant_price_ms;
   bool takes_margins;
+  uint32_t gnb_id;
   aoi_mode declared_mode, told_mode;
 
   ue *ues;

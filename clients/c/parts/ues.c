@@ -88,6 +88,7 @@ static void merge(settings *into, const aoi_ue_config *update, const aoi_ue_extr
   if (update->set & AOI_MAX_DELAY_MS) into->extras.max_delay_ms = extras->max_delay_ms;
   if (update->set & AOI_MAX_MISS_SHARE) into->extras.max_miss_share = extras->max_miss_share;
   if (update->set & AOI_IS_ASSISTED) into->extras.is_assisted = extras->is_assisted;
+  if (update->set & AOI_RAN_UE_NGAP_ID) into->extras.ran_ue_ngap_id = extras->ran_ue_ngap_id;
   if (update->name) config->name = strcpy(into->name, update->name);
   config->set |= update->set;
   config->ue_id = update->ue_id;
@@ -98,13 +99,14 @@ static void copy_settings(aoi_client *client, size_t to, size_t from) {
   client->name_hashes[to] = client->name_hashes[from];
 }
 
-/* A named UE's settings are kept for its next ID. */
+/* A named UE's settings are kept for its next ID. Its NGAP ID has ended with its connection. */
 static void forget(aoi_client *client, uint64_t id) {
   client->last_detach = client->now;
   int32_t *link = link_to(client, id);
   const int32_t index = *link;
   if (index == NONE) return;
   ue *who = &client->ues[index];
+  client->settings[index].config.set &= ~(unsigned)AOI_RAN_UE_NGAP_ID;
   if (client->name_hashes[index]) {
     const uint32_t most = client->options.max_ues;
     copy_settings(client, most + client->next_departure++ % most, (size_t)index);
@@ -149,9 +151,40 @@ static bool has_no_room(aoi_client *client) {
   return complain(client, "max_ues", "there are more UEs, and the client cannot grant those");
 }
 
+static int32_t find_ngap_id(const aoi_client *client, uint64_t id) {
+  for (int32_t index = 0; index < client->first_unused; ++index) {
+    const settings *each = &client->settings[index];
+    if (each->config.set & AOI_RAN_UE_NGAP_ID && each->extras.ran_ue_ngap_id == id) return index;
+  }
+  return NONE;
+}
+
+/* As in the service, an NGAP ID that moves detaches its old UE, and takes its settings along. */
+static void follow_ngap_id(aoi_client *client, aoi_ue_config *update, uint64_t id) {
+  const int32_t holder = find_ngap_id(client, id), own = *link_to(client, update->ue_id);
+  if (holder != NONE && holder == own) return;
+  if (own != NONE && client->settings[own].config.set & AOI_RAN_UE_NGAP_ID) forget(client, update->ue_id);
+  if (holder == NONE) return;
+  if (client->ues[holder].attached_by == client->submitted) {
+    update->set &= ~(unsigned)AOI_RAN_UE_NGAP_ID;
+    return;
+  }
+  const settings *old = &client->settings[holder];
+  const bool is_another = hash_of(update->name) && client->name_hashes[holder] && strcmp(update->name, old->name);
+  const ue *who = is_another ? NULL : meet(client, update->ue_id);
+  if (who) {
+    const size_t index = (size_t)(who - client->ues);
+    merge(&client->settings[holder], &client->settings[index].config, &client->settings[index].extras);
+    copy_settings(client, index, (size_t)holder);
+    client->name_hashes[holder] = 0;
+  }
+  forget(client, client->ues[holder].id);
+}
+
 /* As in the service, a name that moves detaches its old ID, and takes its settings along. */
 static bool attach(aoi_client *client, aoi_ue_config update, const aoi_ue_extras *extras) {
-  enum { IN_EXTRAS = AOI_MIN_UPDATE_BYTES | AOI_MAX_AGE_MS | AOI_MAX_DELAY_MS | AOI_MAX_MISS_SHARE | AOI_IS_ASSISTED };
+  enum { IN_EXTRAS = AOI_MIN_UPDATE_BYTES | AOI_MAX_AGE_MS | AOI_MAX_DELAY_MS | AOI_MAX_MISS_SHARE | AOI_IS_ASSISTED |
+                     AOI_RAN_UE_NGAP_ID };
   if (!extras) update.set &= ~(unsigned)IN_EXTRAS;
   if (is_nonsense(&update) || (extras && promises_nonsense(update.set, extras))) return true;
   bool fits = true;
@@ -163,6 +196,7 @@ static bool attach(aoi_client *client, aoi_ue_config update, const aoi_ue_extras
     fits = complain(client, "name", "it is over 512 bytes, and will not be resent");
     update.name = NULL;
   }
+  if (update.set & AOI_RAN_UE_NGAP_ID) follow_ngap_id(client, &update, extras->ran_ue_ngap_id);
   const int32_t holder = find_name(client, update.name, false);
   const int32_t own = *link_to(client, update.ue_id);
   if (holder != NONE && holder != own && client->ues[holder].attached_by == client->submitted) {

@@ -115,13 +115,13 @@ static void submit(aoi_courier *courier, const aoi_ask *ask) {
   }
   const aoi_cell_config config = {
       .set = AOI_GRANTS_PER_SLOT | AOI_SLOT_DURATION_US | AOI_FEEDBACK_DELAY_SLOTS | AOI_SLOT_MODULUS |
-             (cell->takes_margins ? AOI_TAKES_MARGINS : 0),
+             (cell->takes_margins ? AOI_TAKES_MARGINS : 0) | (cell->has_gnb_id ? AOI_GNB_ID : 0),
       .grants_per_slot = cell->grants_per_slot, .slot_duration_us = 1000u >> cell->numerology,
       .feedback_delay_slots = cell->feedback_delay_slots, .slot_modulus = clock->modulus};
   aoi_indication in = {.cell_id = courier->cell_id, .slot = clock->now, .epoch = courier->epoch,
                        .cell = courier->is_described ? NULL : &config,
                        .grant_offset = ask->offset, .capacity = capacity, .capacity_count = ask->slots};
-  aoi_extras extras = {.mode = courier->mode, .takes_margins = cell->takes_margins};
+  aoi_extras extras = {.mode = courier->mode, .takes_margins = cell->takes_margins, .gnb_id = cell->gnb_id};
   aoi_reports_fill(courier->reports, &in, &extras);
   aoi_link_set_tally(courier->client, ask->due_slots, ask->missed_slots);
   aoi_submit_with(courier->client, &in, &extras);
@@ -155,8 +155,10 @@ bool aoi_courier_carry(aoi_courier *courier) {
   for (aoi_note note; aoi_ring_get(notes, &note, sizeof note); has_carried = true) {
     aoi_mac_ue ue;
     aoi_ask ask;
+    uint64_t id;
     if (note.kind == AOI_NOTE_START) start_afresh(courier, &note);
     else if (note.kind == AOI_NOTE_UE && aoi_ring_get(notes, &ue, sizeof ue)) aoi_reports_take_ue(courier->reports, &ue);
+    else if (note.kind == AOI_NOTE_NGAP_ID && aoi_ring_get(notes, &id, sizeof id)) aoi_reports_take_ngap_id(courier->reports, note.rnti, id);
     else if (note.kind == AOI_NOTE_ASK && aoi_ring_get(notes, &ask, sizeof ask)) indicate(courier, note.slot, &ask);
     else aoi_reports_take_note(courier->reports, &note);
   }

@@ -4,6 +4,7 @@
 
 #include "aoi_harq.h"
 #include "aoi_memory.h"
+#include "aoi_repeats.h"
 
 /* A UE that has not been measured for so long is still listed, or the service would let it expire. */
 enum { MOST_UNLISTED_SOUNDINGS = 25 };
@@ -11,12 +12,14 @@ enum { MOST_UNLISTED_SOUNDINGS = 25 };
 typedef struct {
   aoi_mac_ue noted;
   unsigned groups; /* those that are queues */
-  bool is_described, has_asked, has_new_pause;
+  bool is_described, has_asked, has_new_pause, has_ngap_id;
+  uint64_t ngap_id;
   uint32_t asked_in;
   aoi_pause pause;
   float sinr_db; /* NaN once it has been sent */
   unsigned unlisted_soundings;
   aoi_harq harq;
+  aoi_repeats repeats;
 } ue;
 
 struct aoi_reports {
@@ -33,6 +36,7 @@ struct aoi_reports {
 
   /* These have room for every queue at once. */
   aoi_ue_config *attach;
+  aoi_ue_extras *attach_extras;
   uint64_t *sounded, *detach;
   float *sinrs_db;
   aoi_pause *pauses;
@@ -103,8 +107,10 @@ static void take_block(aoi_reports *reports, ue *who, const aoi_hearing *heard, 
     return;
   }
   const bool answers_request = who->has_asked && aoi_slots_between(&reports->clock, who->asked_in, slot) > 0;
+  aoi_pdu pdu = heard->pdu;
+  aoi_drop_repeats(&who->repeats, &pdu, who->noted.bearers.acknowledged_lcids);
   AOI_FOR_GROUPS(group, who->groups) {
-    const aoi_queue_share share = aoi_share_of(&who->noted.bearers, group, &heard->pdu);
+    const aoi_queue_share share = aoi_share_of(&who->noted.bearers, group, &pdu);
     const uint32_t id = id_of(who, group);
     /* 0 would say that it is not known. */
     const uint32_t room = heard->kind == AOI_HEARD_DECODED ? share.room + !share.bytes : 0;
@@ -150,6 +156,14 @@ void aoi_reports_take_ue(aoi_reports *reports, const aoi_mac_ue *noted) {
   const unsigned groups = aoi_queue_groups(&noted->bearers);
   if (groups != who->groups) regroup(reports, who, groups);
   reports->has_ue_news |= !who->is_described;
+}
+
+void aoi_reports_take_ngap_id(aoi_reports *reports, uint16_t rnti, uint64_t id) {
+  ue *who = find(reports, rnti);
+  if (!who) return;
+  who->ngap_id = id;
+  who->has_ngap_id = reports->has_ue_news = true;
+  who->is_described = false;
 }
 
 static void drop(aoi_reports *reports, ue *who) {
@@ -206,10 +220,14 @@ static uint32_t unseen_delay_slots(const aoi_mac_cell *cell) {
 static void describe_queue(aoi_reports *reports, const ue *who, uint32_t id, bool is_listed, aoi_indication *in) {
   const uint32_t period = who->noted.request_period_slots;
   if (!who->is_described) {
+    /* An ID is of one UE to the service, so only the first queue has it. */
+    const bool has_ngap_id = who->has_ngap_id && id == who->noted.rnti;
+    reports->attach_extras[in->attach_count] = (aoi_ue_extras){.ran_ue_ngap_id = who->ngap_id};
     reports->attach[in->attach_count++] = (aoi_ue_config){
         .ue_id = id, .queue = AOI_QUEUE_FIFO, .request_period_slots = period,
         .delivery_delay_slots = unseen_delay_slots(reports->cell),
-        .set = AOI_QUEUE | AOI_DELIVERY_DELAY_SLOTS | (period ? AOI_REQUEST_PERIOD_SLOTS : 0)};
+        .set = AOI_QUEUE | AOI_DELIVERY_DELAY_SLOTS | (period ? AOI_REQUEST_PERIOD_SLOTS : 0) |
+               (has_ngap_id ? AOI_RAN_UE_NGAP_ID : 0)};
   }
   if (who->has_new_pause) reports->pauses[in->pause_count++] = (aoi_pause){id, who->pause.first_slot, who->pause.slots};
   if (is_listed) {
@@ -254,6 +272,7 @@ void aoi_reports_fill(aoi_reports *reports, aoi_indication *in, aoi_extras *extr
   in->reception_count = reports->reception_count;
   in->buffer_reports = reports->buffers;
   in->buffer_report_count = reports->buffer_count;
+  extras->attach = reports->attach_extras;
   extras->block_bytes = reports->block_bytes;
   extras->own_grants = reports->own_grants;
   extras->own_grant_count = reports->own_grant_count;
@@ -285,6 +304,7 @@ aoi_reports *aoi_reports_open(const aoi_mac_cell *cell) {
   reports->most_detaches = queues + AOI_MOST_ITEMS; /* Some may also come and go in between. */
   if ((reports->ues = aoi_resident(cell->max_ues, sizeof *reports->ues)) &&
       (reports->attach = aoi_resident(queues, sizeof *reports->attach)) &&
+      (reports->attach_extras = aoi_resident(queues, sizeof *reports->attach_extras)) &&
       (reports->detach = aoi_resident(reports->most_detaches, sizeof *reports->detach)) &&
       (reports->pauses = aoi_resident(queues, sizeof *reports->pauses)) &&
       (reports->sounded = aoi_resident(queues, sizeof *reports->sounded)) &&
@@ -299,6 +319,7 @@ void aoi_reports_close(aoi_reports *reports) {
   if (!reports) return;
   free(reports->ues);
   free(reports->attach);
+  free(reports->attach_extras);
   free(reports->detach);
   free(reports->pauses);
   free(reports->sounded);

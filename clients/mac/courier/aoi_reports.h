@@ -14,6 +14,7 @@ void aoi_reports_close(aoi_reports *reports);
 void aoi_reports_start(aoi_reports *reports, uint32_t slot);
 void aoi_reports_take_ue(aoi_reports *reports, const aoi_mac_ue *noted);
 /* Any note that nothing follows, but for a start. */
+void aoi_reports_take_ngap_id(aoi_reports *reports, uint16_t rnti, uint64_t id);
 void aoi_reports_take_note(aoi_reports *reports, const aoi_note *note);
 void aoi_reports_take_hearing(aoi_reports *reports, const aoi_hearing *heard);
 /* Fills in all that has been taken since the last time, as of `in->slot`. It lasts until the next call. */

@@ -81,6 +81,18 @@ static void read_sdu(aoi_pdu *pdu, unsigned lcid, uint8_t first, size_t size) {
   }
 }
 
+/* Five bytes hold the sequence number and any segment's offset. A PDU that is resent differs only in
+ * its poll bit (TS 38.322, 6.2.2.4). */
+static void mark_sdu(aoi_pdu *pdu, unsigned lcid, uint8_t first, aoi_byte_reader read, void *context, size_t at, size_t size) {
+  enum { HEADER_BYTES = 5, POLL_BIT = 0x40, FIRST_KEPT = AOI_MARKS_KEPT / 2 };
+  uint32_t hash = first & ~POLL_BIT;
+  for (size_t place = 1; place < HEADER_BYTES && place < size; ++place) hash = hash * 16777619 ^ read(context, at + place);
+  if (pdu->mark_count == AOI_MARKS_KEPT) {
+    memmove(pdu->marks + FIRST_KEPT, pdu->marks + FIRST_KEPT + 1, (--pdu->mark_count - FIRST_KEPT) * sizeof *pdu->marks);
+  }
+  pdu->marks[pdu->mark_count++] = (aoi_mark){hash, (uint16_t)size, (uint8_t)lcid};
+}
+
 static uint8_t read_array(void *context, size_t offset) { return (*(const uint8_t **)context)[offset]; }
 
 bool aoi_parse_pdu(const uint8_t *bytes, size_t size, aoi_pdu *pdu) {
@@ -104,7 +116,11 @@ bool aoi_parse_scattered_pdu(aoi_byte_reader read, void *context, size_t size, a
       length = length << 8 | read(context, at++);
     }
     if (length > size - at) return false;
-    if (lcid >= AOI_FIRST_DATA_LCID && lcid <= AOI_LAST_LCID) read_sdu(pdu, lcid, length ? read(context, at) : 0, length);
+    if (lcid >= AOI_FIRST_DATA_LCID && lcid <= AOI_LAST_LCID) {
+      const uint8_t first = length ? read(context, at) : 0;
+      read_sdu(pdu, lcid, first, length);
+      if (first & 0x80) mark_sdu(pdu, lcid, first, read, context, at, length);
+    }
     if (lcid >= SHORT_TRUNCATED_BSR) {
       uint8_t body[1 + AOI_GROUPS]; /* the longest that a BSR can make use of */
       const size_t used = length < sizeof body ? length : sizeof body;

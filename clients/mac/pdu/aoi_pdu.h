@@ -6,7 +6,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { AOI_FIRST_DATA_LCID = 4, AOI_LAST_LCID = 32, AOI_GROUPS = 8 };
+enum { AOI_FIRST_DATA_LCID = 4, AOI_LAST_LCID = 32, AOI_GROUPS = 8, AOI_MARKS_KEPT = 8 };
+
+/* Tells an RLC PDU of acknowledged mode from the others of its time: a hash of its headers. */
+typedef struct aoi_mark {
+  uint32_t hash;
+  uint16_t bytes;
+  uint8_t lcid;
+} aoi_mark;
 
 typedef struct aoi_pdu {
   uint32_t sdu_bytes;     /* of data bearers, with their RLC headers */
@@ -18,6 +25,9 @@ typedef struct aoi_pdu {
   uint32_t bsr_bytes;     /* the tops of its ranges, summed over the groups */
   uint32_t group_bytes[AOI_GROUPS];
   uint8_t stated_groups;  /* a bit for each whose bytes the BSR gives */
+  /* Of its first SDUs, where any that are resent stand, and of its last. */
+  uint8_t mark_count;
+  aoi_mark marks[AOI_MARKS_KEPT];
 } aoi_pdu;
 
 /* False if the bytes stop making sense. `pdu` then has what came before. */

@@ -33,7 +33,11 @@ aoi_queue_share aoi_share_of(const aoi_bearers *bearers, unsigned group, const a
   const uint64_t acknowledged = bearers->acknowledged_lcids;
   if (groups == 1u << group) {
     const uint32_t bytes = aoi_pdu_data_bytes(pdu, UINT64_MAX, acknowledged);
-    return (aoi_queue_share){bytes, bytes + pdu->padding_bytes, pdu->has_bsr, pdu->bsr_bytes};
+    aoi_queue_share all = {bytes, bytes + pdu->padding_bytes, pdu->has_bsr, pdu->bsr_bytes};
+    /* Once its group is known, what a BSR says of any other is signalling. */
+    if (bearers->group_lcids[group] && pdu->stated_groups >> group & 1) all.bsr_bytes = pdu->group_bytes[group];
+    else if (bearers->group_lcids[group]) all = (aoi_queue_share){.bytes = all.bytes, .room = all.room};
+    return all;
   }
   aoi_queue_share share = {.bytes = aoi_pdu_data_bytes(pdu, bearers->group_lcids[group], acknowledged),
                            .has_bsr = pdu->stated_groups >> group & 1};

@@ -30,6 +30,14 @@ void aoi_roll_note(aoi_roll *roll, aoi_notebook *book, const aoi_mac_ue *noted) 
   roll->has_untold |= !who->is_told;
 }
 
+void aoi_roll_note_ngap_id(aoi_roll *roll, aoi_notebook *book, uint16_t rnti, uint64_t id) {
+  aoi_enrolled *who = find(roll, rnti);
+  if (!who || !who->is_told || (who->has_ngap_id && who->ngap_id == id)) return;
+  who->ngap_id = id;
+  who->has_ngap_id = aoi_try_note(book, (aoi_note){.kind = AOI_NOTE_NGAP_ID, .rnti = rnti}, &id, sizeof id);
+  roll->has_untold |= !who->has_ngap_id;
+}
+
 bool aoi_roll_keep(aoi_roll *roll, const aoi_clock *clock, size_t count) {
   const bool is_recent = (uint32_t)abs(aoi_slots_until(clock, roll->called_in)) < ROLL_CALL_FRAMES * clock->frame_slots;
   /* With more UEs than there is room for, another call would be in vain. */

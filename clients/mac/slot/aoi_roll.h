@@ -6,7 +6,8 @@
 
 typedef struct aoi_enrolled {
   aoi_mac_ue noted;
-  bool is_noted, is_told;
+  bool is_noted, is_told, has_ngap_id;
+  uint64_t ngap_id;
   uint32_t pause_from, pause_slots; /* as the service was told */
 } aoi_enrolled;
 
@@ -20,6 +21,7 @@ typedef struct aoi_roll {
 
 /* These do what the calls of aoi_mac.h with such names do. */
 void aoi_roll_note(aoi_roll *roll, aoi_notebook *book, const aoi_mac_ue *noted);
+void aoi_roll_note_ngap_id(aoi_roll *roll, aoi_notebook *book, uint16_t rnti, uint64_t id);
 bool aoi_roll_keep(aoi_roll *roll, const aoi_clock *clock, size_t count);
 void aoi_roll_note_sleep(aoi_roll *roll, aoi_notebook *book, uint16_t rnti, const aoi_sleep *sleep, const uint16_t *k2);
 /* Those that were not noted in this slot have left. */

@@ -47,11 +47,14 @@ class Outages:
         }
         self._fades = _Stretches([group.fades for group in groups], slot_ms, random)
         self._silences = _Stretches([group.silences for group in groups], slot_ms, random)
+        self.away: set[int] = set()  # Between two cells, or idle.
         self.ues = self._dark.keys() | self._fades.coming.keys()  # Those that are ever dark.
 
     def is_dark(self, ue: int, slot: int) -> bool:
         """Whether nothing of the UE is heard."""
-        return ue in self.ues and (self._fades.holds(ue, slot) or slot in self._dark.get(ue, ()))
+        if ue in self.ues and (self._fades.holds(ue, slot) or slot in self._dark.get(ue, ())):
+            return True
+        return ue in self.away
 
     def is_silent(self, ue: int, slot: int) -> bool:
         """Whether its sources make nothing."""

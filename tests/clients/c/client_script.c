@@ -70,6 +70,7 @@ static aoi_ue_config ue_config(aoi_ue_extras *extras) {
   if (whole()) ue->set |= AOI_MAX_DELAY_MS, extras->max_delay_ms = real();
   if (whole()) ue->set |= AOI_MAX_MISS_SHARE, extras->max_miss_share = real();
   if (whole()) ue->set |= AOI_IS_ASSISTED, extras->is_assisted = whole();
+  if (whole()) ue->set |= AOI_RAN_UE_NGAP_ID, extras->ran_ue_ngap_id = whole();
   return *ue;
 }
 
@@ -87,6 +88,7 @@ static const aoi_cell_config *cell_config(aoi_extras *extras) {
   if (whole()) cell.set |= AOI_HOLDOUT, extras->holdout = real();
   if (whole()) cell.set |= AOI_GRANT_PRICE_MS, extras->grant_price_ms = real();
   if (whole()) cell.set |= AOI_TAKES_MARGINS, extras->takes_margins = whole();
+  if (whole()) cell.set |= AOI_GNB_ID, extras->gnb_id = whole();
   return &cell;
 }
 

@@ -91,6 +91,7 @@ def test_it_writes_every_field_as_protobuf_does(new_client):
         max_delay_ms=15.0,
         max_miss_share=0.001,
         is_assisted=False,
+        ran_ue_ngap_id=2**40,
     )
     cell = CellConfig(
         policy="pf",
@@ -102,6 +103,7 @@ def test_it_writes_every_field_as_protobuf_does(new_client):
         min_data_probability=0.25,
         mode=3,
         takes_margins=True,
+        gnb_id=0,
     )
     sounding = Sounding([big, *range(300)], sinr_db=[-3.5] * 301, grant_bytes=[2**32 - 1] * 301)
     attach = [ue, UeConfig(ue_id=0, period_slots=7)]

@@ -41,6 +41,7 @@ static void run(aoi_mac *mac, const char *verb) {
   for (unsigned index = 0, count = whole(); index < count; ++index) n[index] = whole();
   if (!strcmp(verb, "begin")) aoi_mac_begin_slot(mac, n[0]);
   if (!strcmp(verb, "ue")) aoi_mac_note_ue(mac, &(aoi_mac_ue){n[0], n[1], bearers});
+  if (!strcmp(verb, "ngap")) aoi_mac_note_ngap_id(mac, n[0], n[1]);
   if (!strcmp(verb, "bearer")) aoi_add_bearer(&bearers, n[0], n[1], n[2], false);
   if (!strcmp(verb, "release")) bearers = (aoi_bearers){0};
   if (!strcmp(verb, "sent")) aoi_mac_note_downlink(mac, n[0], n[1], n[2], n[3]);
@@ -66,7 +67,8 @@ static void run(aoi_mac *mac, const char *verb) {
 int main(int count, char **words) {
   aoi_mac_cell cell = {.numerology = 1, .grants_per_slot = 4, .max_ues = 3, .harq_tries = 4, .feedback_delay_slots = 3};
   for (int slot = 0; slot < 20; ++slot) cell.k2[slot] = atoi(words[1 + slot % (count - 1)]);
-  cell.takes_margins = true;
+  cell.takes_margins = cell.has_gnb_id = true;
+  cell.gnb_id = 411;
   cell.has_own_thread = getenv("OWN_THREAD") != NULL;
   if (getenv("MAX_UES")) cell.max_ues = atoi(getenv("MAX_UES"));
   cell.plans_whole_runs = getenv("WHOLE_RUNS") != NULL;

@@ -358,7 +358,8 @@ def test_it_learns_a_period_and_is_stock_again_when_the_service_goes(new_stack):
 
         stack.slot(slot, schedule)
         if slot in grants:
-            stack.do("block", 7, slot, slot % 16, text=PACKET if waiting else "3d003f" + "00" * 99)
+            packet = PACKET.replace("808080", f"80{slot:04x}", 1)  # With a sequence number.
+            stack.do("block", 7, slot, slot % 16, text=packet if waiting else "3d003f" + "00" * 99)
             waiting = False
         elif waiting and slot % 10 == 7:
             stack.do("request", 7, slot)
@@ -504,3 +505,51 @@ def test_a_program_knows_its_own_build_id_and_no_other(new_stack, mac_build):
 def test_the_handover_has_no_race(mac_build):
     need("setarch")  # ThreadSanitizer cannot cope with some kernels' random addresses.
     assert subprocess.check_output(["setarch", "-R", mac_build / "race"]) == b"60000\n"
+
+
+def test_an_ngap_id_is_told_once_and_links_two_rntis(new_stack):
+    stack = new_stack()
+    stack.do("bearer", 4, 1, 1)
+    stack.do("bearer", 5, 2, 2)
+    for slot in range(20):
+        stack.slot(slot, ("ngap", 7, 0))
+    stack.cell.identities.bind(7, "crane", "core")
+    stack.ues = [8]
+    for slot in range(20, 40):
+        stack.slot(slot, ("ngap", 8, 0), ("ngap", 99, 1))
+    told = [(ue.ue_id, ue.ran_ue_ngap_id) for ue in stack.all("attach")]
+    assert {pair for pair in told if pair[1] is not None} == {(7, 0), (8, 0)}
+    assert told.count((8, 0)) == 1
+    assert (stack.cell.settings.gnb_id, stack.cell.named("crane")) == (411, 8)
+
+
+def sdu(lcid, number, is_polling=False):
+    header = bytes([0x80 | 0x40 * is_polling, 0, number, 0x80, 0])
+    return (bytes([lcid, 50]) + header.ljust(50, b"x")).hex()
+
+
+def test_an_rlc_pdu_that_comes_twice_is_no_new_data(new_stack):
+    stack = new_stack()
+    stack.plans = {}
+    blocks = [sdu(4, 1), sdu(4, 1, True), sdu(4, 1) + sdu(4, 2), sdu(5, 1), sdu(5, 1)]
+    blocks += ["".join(sdu(4, number) for number in range(10, 30)), sdu(4, 29, True)]
+    stack.slots(0, 10)
+    for number, block in enumerate(blocks, start=1):
+        stack.slot(10 * number, ("grant", 7, 10 * number + 7, 0, 1100, 1))
+        stack.slots(10 * number + 1, 10 * number + 8)
+        stack.do("block", 7, 10 * number + 7, 0, text=block)
+        stack.slots(10 * number + 8, 10 * number + 10)
+    stack.slots(80, 90)
+    # LCID 5 is not in acknowledged mode, and so resends nothing.
+    assert [each.bytes for each in stack.all("receptions")] == [50, 0, 50, 50, 50, 1000, 0]
+
+
+def test_signalling_is_no_part_of_a_single_queues_backlog(new_stack):
+    stack = new_stack()
+    stack.do("bearer", 4, 1, 1)
+    stack.slots(0, 10)
+    short, truncated, long = "3d05", "3b05", "3e03030a01"  # Group 0; and in the last, 10 B in 1.
+    for number, bsr in enumerate((short, truncated, long), start=1):
+        stack.do("block", 7, 10 * number - 1, 0, text=bsr)
+        stack.slots(10 * number, 10 * number + 10)
+    assert stack.all("buffer_reports") == [BufferReport(7, 9, 0), BufferReport(7, 29, 10)]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.oai import traffic
-from benchmarks.oai.air import SLOT_SAMPLES, Air, Noise
+from benchmarks.oai.air import SLOT_SAMPLES, Air, Link, Noise
 from benchmarks.oai.deadlines import deadline_checks
 from benchmarks.oai.runs import (
     ASSISTED,
@@ -187,7 +187,7 @@ def test_the_air_goes_on_when_the_ue_holds_a_block_back():
         gnb, ue = (
             stack.enter_context(socket.create_connection(server.getsockname())) for _ in "ab"
         )
-        air = Air(*(stack.enter_context(server.accept()[0]) for _ in "ab"), pace=1)
+        air = Air([Link(*(stack.enter_context(server.accept()[0]) for _ in "ab"))], pace=1)
         gnb.sendall(block(1) + block(2))
         air.step(int, int)
         assert ue.recv(99) == block(1)

@@ -197,10 +197,13 @@ def configure(tmp_path, folder, targets, *options):
 
 def test_a_linked_folder_gives_each_program_every_hook(tmp_path):
     (tmp_path / "link").symlink_to(PLUG_IN)
-    assert configure(tmp_path, "link", ["ocudu_sched", "gnb", "odu"]) == ""
+    targets = ["ocudu_sched", "gnb", "odu"]
+    refusal = configure(tmp_path, "link", targets)
+    assert "written for a stack in which this file calls add_cell" in refusal
+    assert "Error" not in configure(tmp_path, "link", targets, "-DAOI_TRUST_TREE=ON")
     sources = "".join(file.read_text() for file in PLUG_IN.glob("*.cpp"))
     symbols = re.findall(r'AOI_WRAP\(\s*"(\w+)"', sources)
-    assert len(symbols) == 11
+    assert len(symbols) == 12
     for name in ("gnb", "odu"):
         link = (tmp_path / "build" / "CMakeFiles" / f"{name}.dir" / "link.txt").read_text()
         assert sorted(re.findall(r"--wrap=(\w+)", link)) == sorted(symbols)

@@ -95,6 +95,7 @@ ue_configs = (
         max_delay_ms=maybe(mostly([0.0, 3.0, 15.0], 1e-300, 864e5, -1.0, math.nan)),
         max_miss_share=maybe(mostly([1e-6, 0.01, 0.5], 0.0, 1.0, math.nan)),
         is_assisted=maybe(st.booleans()),
+        ran_ue_ngap_id=maybe(st.sampled_from([0, 1, 2, 2**64 - 1])),
     )
 )
 cell_configs = st.builds(

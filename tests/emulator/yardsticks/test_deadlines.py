@@ -64,7 +64,6 @@ def test_a_deadline_that_an_sr_keeps_costs_no_grant():
     assert ours.grants < 1.03 * stock.grants
 
 
-# Random packets that share a block are all taken to have come before its SR.
 @pytest.mark.parametrize(("changes", "too_many"), [((), 0.05), ((RANDOM,), 0.1)])
 def test_the_misses_that_it_counts_while_watching_are_near_the_true_ones(changes, too_many):
     watched = run(*changes, "warm_up_slots=0", policy="stock")

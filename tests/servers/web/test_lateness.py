@@ -1,6 +1,7 @@
 """Who is late or missing, and settings in an operator's units, through a real server."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -54,6 +55,7 @@ def test_the_latest_comes_first_with_its_cause_and_not_the_oldest(service, cell_
 
 def test_a_device_that_detaches_is_missing_until_it_returns_or_is_dismissed(service, cell_id):
     crane, agv, _ = ues = named(cell_id, "crane", "agv", "stays")
+    ues[0] = replace(crane, max_age_ms=45)
 
     def missing():
         found = samples(service, "device_missing_aoi_seconds", cell=cell_id)
@@ -76,6 +78,8 @@ def test_a_device_that_detaches_is_missing_until_it_returns_or_is_dismissed(serv
             before["last_seen"],
         )
         assert after["aoi_seconds"] > before["aoi_seconds"] > 0.1
+        (limit,) = samples(service, "device_missing_limit_seconds", cell=cell_id)
+        assert (limit.labels["name"], limit.value) == (crane.name, pytest.approx(0.045))
         gnb.schedule(Indication(f"{cell_id}-next", 0, attach=[agv]))
         assert missing() == [crane.name]
     statuses = [

@@ -138,6 +138,7 @@ class CellConfig:
     holdout: float | None = None
     grant_price_ms: float | None = None
     takes_margins: bool | None = None
+    gnb_id: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -160,6 +161,7 @@ class UeConfig:
     max_delay_ms: float | None = None
     max_miss_share: float | None = None
     is_assisted: bool | None = None
+    ran_ue_ngap_id: int | None = None
 
 
 @dataclass(slots=True, eq=False)

@@ -35,7 +35,7 @@ def _trace(names: Iterable[str], layers: Iterable[tuple[Source, dict[str, Any]]]
 
 def of_ue(layers: Iterable[tuple[Source, UeConfig]]) -> Provenance:
     """From its layers, lowest first, and in slots."""
-    names = [name for name in UeConfig.__slots__ if name not in ("ue_id", "name")]
+    names = [name for name in UeConfig.__slots__ if name not in ("ue_id", "name", "ran_ue_ngap_id")]
     said = [(source, stated(config)) for source, config in layers]
     return _trace(names, [(s, {k: v for k, v in d.items() if v or k != "queue"}) for s, d in said])
 

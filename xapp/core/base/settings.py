@@ -37,6 +37,7 @@ class CellSettings:
     holdout: float = 0.0
     grant_price_ms: float = 5.0
     takes_margins: bool = False
+    gnb_id: int | None = None
 
     @property
     def slot_seconds(self) -> float:
@@ -115,6 +116,17 @@ class Lesson(NamedTuple):
     gaps: Gaps | None = None
 
 
+NameSource = Literal["gnb", "core", "api", "list"]
+
+
+class Binding(NamedTuple):
+    """A name that the gNB has not sent, and the NGAP ID of the UE that it was given to."""
+
+    name: str
+    source: NameSource
+    ngap_id: int | None
+
+
 @dataclass(slots=True)
 class Memory:
     """What a gNB declared in one epoch, and what was learned of its UEs, as a process saved it."""
@@ -126,6 +138,7 @@ class Memory:
     periods: dict[int, float] = field(default_factory=dict)
     habits: dict[int, str] = field(default_factory=dict)
     gaps: dict[int, Gaps] = field(default_factory=dict)
+    bindings: dict[int, Binding] = field(default_factory=dict)
 
     @property
     def has_lessons(self) -> bool:
@@ -134,8 +147,10 @@ class Memory:
 
     def pop_lesson(self, ue_id: int) -> Lesson:
         """Take out what was learned of one UE."""
-        period, habits = self.periods.pop(ue_id, 0.0), self.habits.pop(ue_id, "")
-        return Lesson(self.rates.pop(ue_id, None), period, habits, self.gaps.pop(ue_id, None))
+        lesson = self._lesson(ue_id)
+        for learned in (self.rates, self.periods, self.habits, self.gaps):
+            learned.pop(ue_id, None)
+        return lesson
 
     def lessons(self) -> dict[str, Lesson]:
         """Those of each named device, which hold in any epoch."""

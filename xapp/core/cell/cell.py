@@ -26,7 +26,7 @@ from xapp.core.base.messages import (
     UeConfig,
 )
 from xapp.core.base.settings import Intent, Intents, Layer, Memory
-from xapp.core.cell import departures, gain, lessons, planner, snapshot
+from xapp.core.cell import departures, gain, planner, snapshot
 from xapp.core.cell.accounts import Accounts
 from xapp.core.cell.departures import Departure
 from xapp.core.cell.warnings import Watch
@@ -34,7 +34,8 @@ from xapp.core.grant.policies import POLICIES
 from xapp.core.intake import checks, faults, packer, step
 from xapp.core.measure import missed_slots
 from xapp.core.traffic import habits
-from xapp.core.ues import strangers
+from xapp.core.ues import lessons, strangers
+from xapp.core.ues.identity.identities import Identities
 from xapp.core.ues.roster import Lessons, Roster
 from xapp.core.ues.table import UeTable
 
@@ -235,6 +236,7 @@ class Cell:
             lessons.periods(ues),
             habits.save(ues, 1000 * self.settings.slot_seconds),
             lessons.gaps(ues, snapshot.view_ues(self._table, self._now)),
+            self._roster.bindings(),
         )
 
     def devices(self, ue_id: int | None = None) -> Iterator[Departure]:
@@ -280,6 +282,11 @@ class Cell:
     def accounts(self) -> Accounts:
         """Its UEs' delays, gains and incidents. This is good until the cell is next changed."""
         return Accounts(self._table, self._now, self._starts)
+
+    @property
+    def identities(self) -> Identities:
+        """Who its UEs are. This is good until its next indication."""
+        return Identities(self._roster, self._now)
 
     @property
     def _now(self) -> int:

@@ -267,7 +267,8 @@ class Watch:
                 yield Problem(
                     "NAME_SHARED",
                     f"UE {ue_id} lost its name and settings to another UE, and is still sending; "
-                    "give each device a name of its own, and detach an RNTI before it is reused",
+                    "give each device a name and an NGAP ID of its own, and detach an RNTI before "
+                    "it is reused",
                     ue_id,
                 )
                 return

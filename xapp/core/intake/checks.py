@@ -132,6 +132,7 @@ def _check_cell_field(name: str, value: str | float, limits: Limits) -> Problem 
         "feedback_delay_slots": (0, _UINT32_MAX),
         "slot_modulus": (0 if value == 0 else 4, UINT64_RANGE - 1),
         "pf_window_slots": (2, _UINT32_MAX),
+        "gnb_id": (0, _UINT32_MAX),
     }[name]
     if not isinstance(value, int) or not lowest <= value <= highest:
         return out_of_range(name, value, f"a whole number from {lowest} to {highest}")
@@ -151,8 +152,9 @@ def check_cell(config: CellConfig, limits: Limits) -> tuple[CellConfig, list[Pro
 
 
 def _ue_problems(config: UeConfig, limits: Limits) -> Iterator[Problem]:
-    if not 0 <= config.ue_id < UINT64_RANGE:
-        yield out_of_range("ue_id", config.ue_id, "from 0 to 2^64 - 1")
+    for name in ("ue_id", "ran_ue_ngap_id"):
+        if not 0 <= (getattr(config, name) or 0) < UINT64_RANGE:
+            yield out_of_range(name, getattr(config, name), "from 0 to 2^64 - 1")
     for name, highest in (
         ("priority", LARGEST_PRIORITY),
         ("beta", LARGEST_PRIORITY),

@@ -1,4 +1,4 @@
-"""What a cell remembers of named devices that have left, in case they come back."""
+"""What a cell remembers of devices that have left, in case they come back."""
 
 from collections import OrderedDict
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from typing import NamedTuple
 from xapp.core.base import settings
 from xapp.core.base.limits import Budget
 from xapp.core.base.messages import UeConfig
+from xapp.core.base.settings import NameSource
 from xapp.core.ues.table import Imprint
 
 # Python's own objects around the arrays, as measured with tracemalloc.
@@ -14,10 +15,12 @@ _OVERHEAD_BYTES = 1500
 
 
 class Device(NamedTuple):
-    """What the gNB had said of it, and what the cell knew."""
+    """What the gNB had said of it, and what the cell knew in the slot in which it left."""
 
     declared: UeConfig
     imprint: Imprint
+    name_source: NameSource | None
+    left_in: int
 
     @property
     def size(self) -> int:
@@ -30,8 +33,8 @@ class Device(NamedTuple):
 class Departed:
     """Cells share `max_departed_bytes`. Past it, a cell forgets its own longest gone.
 
-    A device is kept by its name, or by its UE ID if only a list has named that.
-    It always keeps the latest, so a change of RNTI works however much other cells hold.
+    A device is kept by a name or a number. It always keeps the latest, so a change of RNTI works
+    however much other cells hold.
     """
 
     def __init__(self, budget: Budget) -> None:
@@ -42,7 +45,7 @@ class Departed:
         """The device of that name, if it is remembered."""
         return self._devices.get(name) if name is not None else None
 
-    def has_any(self, names: Iterable[str]) -> bool:
+    def has_any(self, names: Iterable[str | int]) -> bool:
         """Whether one of these is remembered."""
         return not self._devices.keys().isdisjoint(names)
 
@@ -59,6 +62,11 @@ class Departed:
         """Drop a device, if it is remembered."""
         if device := self._devices.pop(name, None):
             self._budget.departed_bytes -= device.size
+
+    def forget_before(self, slot: int) -> None:
+        """Drop those that left earlier."""
+        while self._devices and (oldest := next(iter(self._devices.items())))[1].left_in < slot:
+            self.forget(oldest[0])
 
     def release(self) -> None:
         """Forget all."""

@@ -1,6 +1,5 @@
 """Who is attached to a cell, and with which settings."""
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -8,10 +7,11 @@ from xapp.core.base import provenance, settings, units
 from xapp.core.base.config_columns import ConfigColumns, ConfigMap, Configs, columns_of, layered
 from xapp.core.base.messages import Problem, UeConfig
 from xapp.core.base.provenance import Provenance, Source
-from xapp.core.base.settings import Intents, Layer, Lesson, Memory
+from xapp.core.base.settings import Binding, Intents, Layer, Lesson, Memory, NameSource
 from xapp.core.intake import checks
-from xapp.core.ues import patterns
-from xapp.core.ues.departed import Departed, Device
+from xapp.core.ues import lessons, patterns
+from xapp.core.ues.departed import Device
+from xapp.core.ues.identity.register import LINK_SECONDS, Register, by_value
 from xapp.core.ues.table import UeTable
 
 _DEPARTURES_KEPT = 4096
@@ -31,7 +31,7 @@ class Roster:
         intents: Intents,
         overrides: Layer,
         memory: Memory,
-        lessons: Lessons,
+        learned: Lessons,
     ) -> None:
         self.table = table
         # It is given the ID of each named UE that is about to be detached.
@@ -40,11 +40,10 @@ class Roster:
         self.detached_in: dict[int, int] = {}
         # The UEs attached by the current indication, of which no estimate has been given yet.
         self.newcomers: set[int] = set()
-        # When each UE lost its name to another ID, until the gNB detaches it.
+        # When each UE lost its name or its NGAP ID to another, until the gNB detaches it.
         self.displaced_in: dict[int, int] = {}
-        self._holders: dict[str, int] = {}
-        self._departed = Departed(table.budget)
-        self._lessons = lessons
+        self.register = Register(table.budget)
+        self._lessons = learned
         self._lost_settings = False
         self.changes = 0
         self._expired: dict[int, int] = {}
@@ -71,18 +70,19 @@ class Roster:
             unique = dict.fromkeys(zip(*columns.values(), strict=True))
             columns = dict(zip(columns, map(list, zip(*unique, strict=True)), strict=True))
             configs = Configs(columns)
+        if recalled := self._recall_names(columns):
+            configs = Configs(columns := columns | {"name": recalled})
         ue_ids, names = columns["ue_id"], columns.get("name") or [None] * len(configs)
-        holders = (
-            dict(itertools.compress(zip(names, ue_ids, strict=True), names))
-            if "name" in columns
-            else {}
-        )
+        holders = by_value(columns.get("name"), ue_ids)
+        ngap_ids = by_value(columns.get("ran_ue_ngap_id"), ue_ids)
         if not (
             self._check_room(ue_ids[0], len(configs)) is None
             and len(newcomers := set(ue_ids)) == len(configs)
             and not self._declared.has_any(ue_ids)
-            and len(holders) == len(configs) - names.count(None)
-            and self._are_strangers(holders)
+            and holders is not None
+            and ngap_ids is not None
+            and not (self._listed_ids or (self.displaced_in and (holders or ngap_ids)))
+            and self.register.are_strangers(holders, ngap_ids)
             and checks.are_all_good(columns, self._budget.limits)
         ):
             return False
@@ -91,14 +91,17 @@ class Roster:
             return False
         self.changes += 1
         self._declared.add(ue_ids, configs)
-        self._holders |= holders
+        self.register.add_strangers(holders, ngap_ids)
+        for ue_id, name in zip(ue_ids, recalled, strict=False):
+            if (binding := self._memory.bindings.pop(ue_id, None)) and binding.name == name:
+                self.register.sources[ue_id] = binding.source
         self.newcomers |= newcomers
         for forgotten in (self._memory.ues, self._expired):
             for ue_id in forgotten.keys() & ue_ids if forgotten else ():
                 del forgotten[ue_id]
         has_lessons = self._lessons or self._memory.has_lessons
-        lessons = list(map(self._lesson, ue_ids, names)) if has_lessons else ()
-        self.table.add(configs if resolved is columns else Configs(resolved), slot, lessons)
+        learned = list(map(self._lesson, ue_ids, names)) if has_lessons else ()
+        self.table.add(configs if resolved is columns else Configs(resolved), slot, learned)
         return True
 
     def attach(self, config: UeConfig, slot: int) -> Problem | None:
@@ -109,22 +112,60 @@ class Roster:
             return None  # A gNB that reconnects describes every UE again.
         if problem := checks.check_ue(config, self._budget.limits):
             return problem
-        if not config.name:
-            return self._apply(config, slot)
-        holder = self._holders.get(config.name)
-        if holder != config.ue_id and holder in self.newcomers:
-            cause = f"name is that of UE {holder} in the same indication; each needs its own"
-            problem = Problem("NAME_IN_USE", cause, config.ue_id)
-            return self._apply(replace(config, name=None), slot) or problem
-        if holder != config.ue_id:
-            self._free_name(config.ue_id, holder, slot)
-        return self._apply(config, slot)
+        ue_id, register, device, problem = config.ue_id, self.register, None, None
+        ngap_id = config.ran_ue_ngap_id
+        if ngap_id is not None and (holder := register.holder_of(ngap_id)) != ue_id:
+            if holder in self.newcomers:
+                problem = _in_use("ran_ue_ngap_id", holder, ue_id)
+                config = replace(config, ran_ue_ngap_id=None)
+            else:
+                device = self._free_ngap_id(config, ngap_id, holder, slot)
+        if config.name and ue_id in register.sources:
+            self._unbind(ue_id)  # The gNB knows better.
+        earlier = self._earlier_name(config, device)
+        if config.name and (holder := register.holders.get(config.name)) != ue_id:
+            if holder in self.newcomers:
+                config, problem = replace(config, name=None), _in_use("name", holder, ue_id)
+            else:
+                self._free_name(ue_id, holder, slot)
+        config = replace(config, name=earlier.name) if earlier else config
+        if refusal := self._apply(config, slot, device):
+            return refusal
+        if earlier and earlier.source != "gnb":
+            register.sources[ue_id] = earlier.source
+        if earlier and device and device.left_in < slot:
+            register.presumed.add(ue_id)
+        return problem
+
+    def bind(self, ue_id: int, name: str | None, source: NameSource, slot: int) -> Problem | None:
+        """Name an attached UE that the gNB has not named, or take such a name back."""
+        register, before = self.register, self._declared[ue_id].name
+        if before and ue_id not in register.sources:
+            return Problem("NAMED_BY_GNB", f"its gNB names it {before!r}", ue_id)
+        if (holder := register.holders.get(name or "", ue_id)) != ue_id:
+            return Problem("NAME_IN_USE", f"UE {holder} has that name", ue_id)
+        if before and before != name:
+            if ue_id in register.presumed and source == "core" and self.on_departure:
+                self.on_departure(ue_id)  # That device had left, and this one only got its ID.
+            self._unbind(ue_id)
+        register.presumed.discard(ue_id)
+        if name and (problem := self._apply(UeConfig(ue_id=ue_id, name=name), slot)):
+            return problem
+        if name and source != "gnb":
+            register.sources[ue_id] = source
+        return None
+
+    def see_off(self, name: str) -> None:
+        """That device is in another cell."""
+        if name in self._listed_ids:
+            self.register.moved_names.add(name)
+            self.refresh(self._listed_ids[name])
 
     def meet(self, ue_id: int, slot: int) -> Problem | None:
         """Attach a UE that turns up unannounced, with its saved settings or with defaults."""
         had_expired = ue_id in self._expired
         saved = self._memory.ues.get(ue_id)
-        if saved is None or saved.name in self._holders:  # That device has moved on.
+        if saved is None or saved.name in self.register.holders:  # That device has moved on.
             saved = UeConfig(ue_id=ue_id)
         problem = self.attach(saved, slot)
         self._lost_settings |= had_expired and problem is None
@@ -133,6 +174,8 @@ class Roster:
     def settle(self) -> bool:
         """End an indication that had newcomers. Returns whether one had expired with settings."""
         self.newcomers.clear()
+        if not self._memory.ues:  # The gNB has described all that it still has.
+            self._memory.bindings = {}
         lost_settings, self._lost_settings = self._lost_settings, False
         return lost_settings
 
@@ -140,16 +183,15 @@ class Roster:
         """Forget a UE. Detaching an unknown one is harmless, so that a gNB can resend."""
         self.changes += 1
         self._memory.pop_lesson(ue_id)
-        self._memory.ues.pop(ue_id, None)
-        self._expired.pop(ue_id, None)
-        self._departed.forget(ue_id)
-        self.displaced_in.pop(ue_id, None)
-        if (declared := self._declared.pop(ue_id, None)) is not None:
+        for known in (self._memory.ues, self._memory.bindings, self._expired, self.displaced_in):
+            known.pop(ue_id, None)
+        self.register.departed.forget(ue_id)
+        if (declared := self._declared.get(ue_id)) is not None:
             if self.on_departure and ue_id in self.table.names:
                 self.on_departure(ue_id)
-            if declared.name:
-                del self._holders[declared.name]
-                self._departed.add(declared.name, Device(declared, self.table.imprint(ue_id)))
+            if declared.name or declared.ran_ue_ngap_id is not None:
+                self.register.remove(self.device_of(ue_id, slot), self.table.slot_seconds)
+            del self._declared[ue_id]
             self.table.remove(ue_id)
         _remember(self.detached_in, ue_id, slot)
         self.table.rules["last_detach"] = slot
@@ -158,10 +200,10 @@ class Roster:
         """Forget a UE that the gNB may still know, and may have to describe again."""
         declared = self._declared[ue_id]
         is_listed = keeps_listed and ue_id in self.table.names and not declared.name
-        imprint = self.table.imprint(ue_id) if is_listed else None
+        device = self.device_of(ue_id, slot) if is_listed else None
         self.detach(ue_id, slot)
-        if imprint:
-            self._departed.add(ue_id, Device(declared, imprint))
+        if device:
+            self.register.departed.add(ue_id, device)
         if declared != UeConfig(ue_id=ue_id):
             _remember(self._expired, ue_id, slot)
 
@@ -204,13 +246,35 @@ class Roster:
 
     def named(self, name: str) -> int | None:
         """The attached UE that has this name, from the gNB or from the config file."""
-        ue_id = self._holders.get(name, self._listed_ids.get(name))
+        ue_id = self.register.holders.get(name, self._listed_ids.get(name))
         return ue_id if ue_id is not None and self.table.names.get(ue_id) == name else None
+
+    def name_source(self, ue_id: int) -> NameSource | None:
+        """Where the name of an attached UE came from."""
+        if ue_id not in self.table.names:
+            return None
+        return self.register.sources.get(ue_id, "gnb" if self._declared[ue_id].name else "list")
+
+    def device_of(self, ue_id: int, slot: int) -> Device:
+        """A copy of all that is known of an attached UE."""
+        imprint = self.table.imprint(ue_id)
+        return Device(self._declared[ue_id], imprint, self.name_source(ue_id), slot)
+
+    def declared_of(self, ue_id: int) -> UeConfig:
+        """What the gNB has said of an attached UE, with any name that it was given."""
+        return self._declared[ue_id]
+
+    def bindings(self) -> dict[int, Binding]:
+        """The names that the gNB would not tell another process."""
+        bound = ((self._declared[i], source) for i, source in self.register.sources.items())
+        return self._memory.bindings | {
+            ue.ue_id: Binding(ue.name or "", source, ue.ran_ue_ngap_id) for ue, source in bound
+        }
 
     def release(self) -> None:
         """Give the budget back."""
         self.table.release()
-        self._departed.release()
+        self.register.release()
 
     def declared(self) -> dict[int, UeConfig]:
         """What the gNB has said of each UE."""
@@ -228,11 +292,47 @@ class Roster:
         saved = self._memory.pop_lesson(ue_id)
         return self._lessons.pop(name, saved) if name else saved
 
-    def _are_strangers(self, holders: dict[str, int]) -> bool:
-        """Whether no name needs more than to be noted."""
-        if self._listed_ids or (holders and self.displaced_in):
-            return False
-        return holders.keys().isdisjoint(self._holders) and not self._departed.has_any(holders)
+    def _recall_names(self, columns: ConfigColumns) -> list[str | None]:
+        """Their names, with those that an earlier process had bound, unless it had bound none."""
+        if not (bindings := self._memory.bindings):
+            return []
+        ue_ids, unset = columns["ue_id"], [None] * len(columns["ue_id"])
+        said = zip(columns.get("name", unset), columns.get("ran_ue_ngap_id", unset), strict=True)
+        return [
+            name or (saved.name if saved and saved.ngap_id == ngap_id else None)
+            for saved, (name, ngap_id) in zip(map(bindings.get, ue_ids), said, strict=True)
+        ]
+
+    def _earlier_name(self, config: UeConfig, device: Device | None) -> Binding | None:
+        """What an earlier process called it, or what its NGAP ID has brought along."""
+        ngap_id, before = config.ran_ue_ngap_id, self._declared.get(config.ue_id, _NOTHING)
+        found = self._memory.bindings.pop(config.ue_id, None)
+        if device and (name := device.imprint.config.name):
+            found = Binding(name, device.name_source or "gnb", ngap_id)
+        if not found or found.ngap_id != ngap_id or found.name in self.register.holders:
+            return None
+        return found if (config.name or before.name or found.name) == found.name else None
+
+    def _unbind(self, ue_id: int) -> None:
+        before = self._declared[ue_id]
+        self._declared[ue_id] = replace(before, name=None)
+        self.register.update(before, self._declared[ue_id])
+        self.refresh(ue_id)
+
+    def _free_ngap_id(
+        self, config: UeConfig, ngap_id: int, holder: int | None, slot: int
+    ) -> Device | None:
+        """Returns the device that has just had it."""
+        if self._declared.get(config.ue_id, _NOTHING).ran_ue_ngap_id is not None:
+            self.detach(config.ue_id, slot)  # Its UE ID has passed to another device.
+        if holder is not None:
+            self.detach(holder, slot)
+            _remember(self.displaced_in, holder, slot)
+        device = self.register.released.get(ngap_id)
+        if device is None or (slot - device.left_in) * self.table.slot_seconds > LINK_SECONDS:
+            return None
+        earlier = device.declared.name if device.name_source == "gnb" else None
+        return None if config.name and earlier and config.name != earlier else device
 
     def _resolve_all(
         self, declared: ConfigColumns, names: list[str | None]
@@ -271,7 +371,7 @@ class Roster:
             self.detach(holder, slot)
             _remember(self.displaced_in, holder, slot)
 
-    def _apply(self, config: UeConfig, slot: int) -> Problem | None:
+    def _apply(self, config: UeConfig, slot: int, device: Device | None = None) -> Problem | None:
         ue_id, table = config.ue_id, self.table
         before = self._declared.get(ue_id)
         if before is None and (problem := self._check_room(ue_id)):
@@ -279,8 +379,9 @@ class Roster:
         declared = config if before is None else settings.updated(before, config)
         if declared == before:
             return None
-        if device := self._departed.get(config.name):
-            declared = settings.updated(device.declared, declared)
+        if device := device or self.register.departed.get(config.name):
+            earlier = replace(device.declared, name=None, ran_ue_ngap_id=None)
+            declared = settings.updated(earlier, declared)
         resolved = self._resolve(ue_id, declared)
         if problem := self._check_model_room(resolved):
             return problem
@@ -289,31 +390,34 @@ class Roster:
         self._declared[ue_id] = declared
         self._memory.ues.pop(ue_id, None)
         self._expired.pop(ue_id, None)
+        self.register.update(before or _NOTHING, declared)
         if before is None:
             self.newcomers.add(ue_id)
             table.add([resolved], slot, [self._lesson(ue_id, declared.name)])
             self._resume_expired(resolved, slot)
         else:
-            self._holders.pop(before.name or "", None)
             table.configure(resolved)
-        if declared.name:
-            self._claim(declared.name, ue_id, device, slot)
+        if device or declared.name:
+            self._claim(declared, device, slot)
         return None
 
     def _resume_expired(self, resolved: UeConfig, slot: int) -> None:
         """The gNB has never detached it, so it is the same device."""
-        device = self._departed.get(resolved.ue_id)
-        self._departed.forget(resolved.ue_id)
+        device = self.register.departed.get(resolved.ue_id)
+        self.register.departed.forget(resolved.ue_id)
         if device and device.imprint.config.name == resolved.name:
             self.table.restore(resolved.ue_id, device.imprint, slot)
 
-    def _claim(self, name: str, ue_id: int, device: Device | None, slot: int) -> None:
-        self._holders[name] = ue_id
+    def _claim(self, declared: UeConfig, device: Device | None, slot: int) -> None:
+        ue_id, name, table = declared.ue_id, declared.name or "", self.table
         self.displaced_in.pop(ue_id, None)
-        self._departed.forget(name)
         # The name may come some time after the attach. A packet since then is the better evidence.
-        if device and not self.table.ues["new_packets"][self.table.rows[ue_id]]:
-            self.table.restore(ue_id, device.imprint, slot)
+        if device and not table.has_packets(ue_id):
+            table.restore(ue_id, device.imprint, slot)
+        elif device:
+            table.teach(ue_id, lessons.of_one(device.imprint.rows[0], 1000 * table.slot_seconds))
+        elif name in self._lessons:
+            table.teach(ue_id, self._lessons.pop(name))
         self.reconfigure(self._listed_ids.get(name))
 
     def _check_model_room(self, resolved: UeConfig) -> Problem | None:
@@ -337,17 +441,16 @@ class Roster:
     def _in_slots(self, config: UeConfig) -> UeConfig:
         if not isinstance(config, units.TimedUeConfig):
             return config
-        slot_seconds = float(self.table.cells[0]["slot_seconds"])
-        return units.in_slots(config, slot_seconds, self._budget.limits.max_period_slots)
+        return units.in_slots(config, self.table.slot_seconds, self._budget.limits.max_period_slots)
 
     def _layers(self, ue_id: int, declared: UeConfig) -> tuple[str, list[tuple[Source, UeConfig]]]:
         """The UE's name, and the layers that speak of it, lowest first."""
         presets, overrides, name = self._presets, self._overrides, declared.name or ""
         listed = presets.ues.get(ue_id)
         if listed and listed.name and not name:
-            # The list's name for an ID is a guess, and the gNB knows better where a device is.
-            is_elsewhere = listed.name in self._holders or self._departed.get(listed.name)
-            name = "" if is_elsewhere else listed.name
+            # The list's name for an ID is a guess, and its settings are that device's alone.
+            is_elsewhere = self.register.is_elsewhere(listed.name)
+            listed, name = (None, "") if is_elsewhere else (listed, listed.name)
         layers: tuple[tuple[Source, UeConfig | None], ...] = (
             ("config", presets.every_ue if self._has_defaults else None),
             ("config", listed),
@@ -365,6 +468,11 @@ class Roster:
             return declared
         resolved = settings.resolve_ue(ue_id, *(config for _, config in layers))
         return replace(resolved, name=name or None)
+
+
+def _in_use(field: str, holder: int | None, ue_id: int) -> Problem:
+    cause = f"{field} is that of UE {holder} in the same indication; each needs its own"
+    return Problem(f"{field.upper()}_IN_USE", cause, ue_id)
 
 
 def _remember(departures: dict[int, int], ue_id: int, slot: int) -> None:

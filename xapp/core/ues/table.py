@@ -167,6 +167,32 @@ class UeTable:
             block[:] = imprint.model
             renewal.resume(self.ues[row], imprint.rows[0][0])
 
+    def backdate(self, ue_id: int, updated_in: int, slot: int, lesson: Lesson) -> None:
+        """Start an attached UE afresh in `slot`, as one that was last heard of in `updated_in`."""
+        row, config = self.rows[ue_id], self.configs[ue_id]
+        self._drop_model(ue_id)
+        rows.start(self.ues[: row + 1], self.decodes, rows.BLANKS, row, updated_in)
+        self.ues["id"][row] = ue_id
+        self.teach(ue_id, lesson)
+        rows.resume(self.ues, row, slot)
+        self._choose_estimator(config)
+
+    def teach(self, ue_id: int, lesson: Lesson) -> None:
+        """Tell an attached UE what was learned of it earlier, unless it has found a flow itself."""
+        row, values = self.rows[ue_id], rows.values_of([self.configs[ue_id]])
+        if any(lesson) and not self.ues["traffic"]["flows"]["anchor"][row].any():
+            self._recall(values, row, [lesson])
+        self._configure_rows(values, row)
+
+    def has_packets(self, ue_id: int) -> bool:
+        """Whether one of its packets has been decoded since it attached."""
+        return bool(self.ues["new_packets"][self.rows[ue_id]])
+
+    @property
+    def slot_seconds(self) -> float:
+        """The length of a slot."""
+        return float(self.cells[0]["slot_seconds"])
+
     def configure(self, config: UeConfig) -> None:
         """Put an attached UE's settings in force, keeping its estimates."""
         before, self.configs[config.ue_id] = self.configs[config.ue_id], config
@@ -265,7 +291,7 @@ class UeTable:
     def _recall(self, values: Floats, first: int, lessons: Sequence[Lesson]) -> None:
         values[rows.SAVED_RATE], values[rows.SAVED_PERIOD], texts, _ = zip(*lessons, strict=True)
         values[rows.SAVED_GAPS] = np.transpose(list(map(_gaps_of, lessons)))
-        has_flows = habits.load(self.ues[first:], texts, 1000 * self.cells[0]["slot_seconds"])
+        has_flows = habits.load(self.ues[first:], texts, 1000 * self.slot_seconds)
         values[rows.SAVED_PERIOD, has_flows] = 0.0  # That is saved only for earlier releases.
 
     def _configure_rows(self, values: Floats, first: int) -> None:

@@ -226,6 +226,7 @@ class CellConfig(_message.Message):
     HOLDOUT_FIELD_NUMBER: _builtins.int
     GRANT_PRICE_MS_FIELD_NUMBER: _builtins.int
     TAKES_MARGINS_FIELD_NUMBER: _builtins.int
+    GNB_ID_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
     """"mw-lc", "mw-auto", "mw-lc-exact", "mw-enf", "mw-o", "pf" or "rr".
     Default: "mw-lc" under MODE_STEER, and "mw-auto" under the other modes.
@@ -261,6 +262,8 @@ class CellConfig(_message.Message):
     """
     takes_margins: _builtins.bool
     """The MAC applies SlotGrants.margins_db. Default false."""
+    gnb_id: _builtins.int
+    """The ID by which the core knows this cell's gNB. A ran_ue_ngap_id is unique within it."""
     def __init__(
         self,
         *,
@@ -275,13 +278,16 @@ class CellConfig(_message.Message):
         holdout: _builtins.float | None = ...,
         grant_price_ms: _builtins.float | None = ...,
         takes_margins: _builtins.bool | None = ...,
+        gnb_id: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "_takes_margins", b"_takes_margins", "feedback_delay_slots", b"feedback_delay_slots", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus", "takes_margins", b"takes_margins"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_gnb_id", b"_gnb_id", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "_takes_margins", b"_takes_margins", "feedback_delay_slots", b"feedback_delay_slots", "gnb_id", b"gnb_id", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus", "takes_margins", b"takes_margins"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "_takes_margins", b"_takes_margins", "feedback_delay_slots", b"feedback_delay_slots", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus", "takes_margins", b"takes_margins"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots", "_gnb_id", b"_gnb_id", "_grant_price_ms", b"_grant_price_ms", "_grants_per_slot", b"_grants_per_slot", "_holdout", b"_holdout", "_min_data_probability", b"_min_data_probability", "_mode", b"_mode", "_pf_window_slots", b"_pf_window_slots", "_policy", b"_policy", "_slot_duration_us", b"_slot_duration_us", "_slot_modulus", b"_slot_modulus", "_takes_margins", b"_takes_margins", "feedback_delay_slots", b"feedback_delay_slots", "gnb_id", b"gnb_id", "grant_price_ms", b"grant_price_ms", "grants_per_slot", b"grants_per_slot", "holdout", b"holdout", "min_data_probability", b"min_data_probability", "mode", b"mode", "pf_window_slots", b"pf_window_slots", "policy", b"policy", "slot_duration_us", b"slot_duration_us", "slot_modulus", b"slot_modulus", "takes_margins", b"takes_margins"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__feedback_delay_slots: _TypeAlias = _typing.Literal["feedback_delay_slots"]  # noqa: Y015
     _WhichOneofArgType__feedback_delay_slots: _TypeAlias = _typing.Literal["_feedback_delay_slots", b"_feedback_delay_slots"]  # noqa: Y015
+    _WhichOneofReturnType__gnb_id: _TypeAlias = _typing.Literal["gnb_id"]  # noqa: Y015
+    _WhichOneofArgType__gnb_id: _TypeAlias = _typing.Literal["_gnb_id", b"_gnb_id"]  # noqa: Y015
     _WhichOneofReturnType__grant_price_ms: _TypeAlias = _typing.Literal["grant_price_ms"]  # noqa: Y015
     _WhichOneofArgType__grant_price_ms: _TypeAlias = _typing.Literal["_grant_price_ms", b"_grant_price_ms"]  # noqa: Y015
     _WhichOneofReturnType__grants_per_slot: _TypeAlias = _typing.Literal["grants_per_slot"]  # noqa: Y015
@@ -304,6 +310,8 @@ class CellConfig(_message.Message):
     _WhichOneofArgType__takes_margins: _TypeAlias = _typing.Literal["_takes_margins", b"_takes_margins"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__feedback_delay_slots) -> _WhichOneofReturnType__feedback_delay_slots | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gnb_id) -> _WhichOneofReturnType__gnb_id | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__grant_price_ms) -> _WhichOneofReturnType__grant_price_ms | None: ...
     @_typing.overload
@@ -349,6 +357,7 @@ class UeConfig(_message.Message):
     MAX_DELAY_MS_FIELD_NUMBER: _builtins.int
     MAX_MISS_SHARE_FIELD_NUMBER: _builtins.int
     IS_ASSISTED_FIELD_NUMBER: _builtins.int
+    RAN_UE_NGAP_ID_FIELD_NUMBER: _builtins.int
     ue_id: _builtins.int
     """An RNTI or any other number that is unique in the cell."""
     priority: _builtins.float
@@ -384,6 +393,12 @@ class UeConfig(_message.Message):
     """
     is_assisted: _builtins.bool
     """False leaves it to the MAC under MODE_ASSIST, as if it were watched. Default true."""
+    ran_ue_ngap_id: _builtins.int
+    """Its RAN UE NGAP ID, which outlasts ue_id, and by which the core can say which device it is.
+    A UE that gets the ID of another, which is attached or has left within 200 ms, is the same
+    device. So hold back for that long an ID that is used again. A gNB that does not know the ID
+    may link a device's ue_ids with a number of its own, from 2^32 on, that no other gNB uses.
+    """
     @_builtins.property
     def interval_pmf(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Traffic model, at most one of the two: P(X = index + 1), or a fixed period."""
@@ -407,10 +422,11 @@ class UeConfig(_message.Message):
         max_delay_ms: _builtins.float | None = ...,
         max_miss_share: _builtins.float | None = ...,
         is_assisted: _builtins.bool | None = ...,
+        ran_ue_ngap_id: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_is_assisted", b"_is_assisted", "_max_age_ms", b"_max_age_ms", "_max_delay_ms", b"_max_delay_ms", "_max_miss_share", b"_max_miss_share", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "is_assisted", b"is_assisted", "max_age_ms", b"max_age_ms", "max_delay_ms", b"max_delay_ms", "max_miss_share", b"max_miss_share", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_is_assisted", b"_is_assisted", "_max_age_ms", b"_max_age_ms", "_max_delay_ms", b"_max_delay_ms", "_max_miss_share", b"_max_miss_share", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_ran_ue_ngap_id", b"_ran_ue_ngap_id", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "is_assisted", b"is_assisted", "max_age_ms", b"max_age_ms", "max_delay_ms", b"max_delay_ms", "max_miss_share", b"max_miss_share", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "ran_ue_ngap_id", b"ran_ue_ngap_id", "request_period_slots", b"request_period_slots"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_is_assisted", b"_is_assisted", "_max_age_ms", b"_max_age_ms", "_max_delay_ms", b"_max_delay_ms", "_max_miss_share", b"_max_miss_share", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "is_assisted", b"is_assisted", "max_age_ms", b"max_age_ms", "max_delay_ms", b"max_delay_ms", "max_miss_share", b"max_miss_share", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_delivery_delay_slots", b"_delivery_delay_slots", "_delivery_reliability", b"_delivery_reliability", "_is_assisted", b"_is_assisted", "_max_age_ms", b"_max_age_ms", "_max_delay_ms", b"_max_delay_ms", "_max_miss_share", b"_max_miss_share", "_min_update_bytes", b"_min_update_bytes", "_name", b"_name", "_packet_rate", b"_packet_rate", "_period_slots", b"_period_slots", "_priority", b"_priority", "_queue", b"_queue", "_ran_ue_ngap_id", b"_ran_ue_ngap_id", "_request_period_slots", b"_request_period_slots", "beta", b"beta", "delivery_delay_slots", b"delivery_delay_slots", "delivery_reliability", b"delivery_reliability", "interval_pmf", b"interval_pmf", "is_assisted", b"is_assisted", "max_age_ms", b"max_age_ms", "max_delay_ms", b"max_delay_ms", "max_miss_share", b"max_miss_share", "min_update_bytes", b"min_update_bytes", "name", b"name", "packet_rate", b"packet_rate", "period_slots", b"period_slots", "priority", b"priority", "queue", b"queue", "ran_ue_ngap_id", b"ran_ue_ngap_id", "request_period_slots", b"request_period_slots", "ue_id", b"ue_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__beta: _TypeAlias = _typing.Literal["beta"]  # noqa: Y015
     _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
@@ -438,6 +454,8 @@ class UeConfig(_message.Message):
     _WhichOneofArgType__priority: _TypeAlias = _typing.Literal["_priority", b"_priority"]  # noqa: Y015
     _WhichOneofReturnType__queue: _TypeAlias = _typing.Literal["queue"]  # noqa: Y015
     _WhichOneofArgType__queue: _TypeAlias = _typing.Literal["_queue", b"_queue"]  # noqa: Y015
+    _WhichOneofReturnType__ran_ue_ngap_id: _TypeAlias = _typing.Literal["ran_ue_ngap_id"]  # noqa: Y015
+    _WhichOneofArgType__ran_ue_ngap_id: _TypeAlias = _typing.Literal["_ran_ue_ngap_id", b"_ran_ue_ngap_id"]  # noqa: Y015
     _WhichOneofReturnType__request_period_slots: _TypeAlias = _typing.Literal["request_period_slots"]  # noqa: Y015
     _WhichOneofArgType__request_period_slots: _TypeAlias = _typing.Literal["_request_period_slots", b"_request_period_slots"]  # noqa: Y015
     @_typing.overload
@@ -466,6 +484,8 @@ class UeConfig(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__priority) -> _WhichOneofReturnType__priority | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__queue) -> _WhichOneofReturnType__queue | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ran_ue_ngap_id) -> _WhichOneofReturnType__ran_ue_ngap_id | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__request_period_slots) -> _WhichOneofReturnType__request_period_slots | None: ...
 

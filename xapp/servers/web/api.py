@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
 from xapp import __version__
@@ -56,7 +56,7 @@ _FAILURES = {
     401: "No valid token.",
     403: "Not allowed for this role or origin.",
     404: "Unknown cell, UE, device or policy.",
-    409: "Too many overrides.",
+    409: "Too many overrides, or a name that cannot be given.",
     413: "The body is too large.",
     422: "A value is not allowed.",
     503: "The store is down.",
@@ -65,6 +65,14 @@ FAILURES: dict[int | str, dict[str, Any]] = {
     code: {"model": Failure, "description": text} for code, text in _FAILURES.items()
 }
 router = APIRouter(prefix="/v1", tags=["management"], responses=FAILURES)
+
+
+class UeChange(UeOverrides):
+    """The same, and a name for a UE that is attached."""
+
+    name: str | None = Field(
+        default=None, min_length=1, description="It holds for as long as the UE stays."
+    )
 
 
 def listing(
@@ -88,6 +96,7 @@ async def list_cells(manager: Managing, offset: Offset = 0, limit: Limit = 1000)
     cells = map(manager.cell, cell_ids[offset : offset + limit])
     more: dict[str, Any] = {"version": __version__, "elsewhere": manager.elsewhere()}
     more["config_problem"] = manager.config_problem
+    more["core_problem"] = manager.naming and manager.naming.problem
     return listing("cells", len(cell_ids), cells, manager.pacer, **more)
 
 
@@ -142,9 +151,14 @@ async def read_ue(manager: Managing, cell_id: CellId, ue: Ue) -> UeView:
 
 
 @router.patch("/cells/{cell}/ues/{ue}")
-async def override_ue(manager: Managing, cell_id: CellId, ue: Ue, body: UeOverrides) -> UeView:
-    """Set or clear a UE's overrides. It need not be attached yet."""
-    await manager.change(Subject(OVERRIDE, cell_id, ue), body.config(ue), _changes(body))
+async def override_ue(manager: Managing, cell_id: CellId, ue: Ue, body: UeChange) -> UeView:
+    """Set or clear a UE's overrides, or its name. For overrides it need not be attached yet."""
+    subject, changes = Subject(OVERRIDE, cell_id, ue), _changes(body)
+    manager.check(subject, body.config(ue))
+    if has_name := "name" in changes:
+        await manager.bind(cell_id, ue, changes.pop("name"))
+    if changes or not has_name:
+        await manager.change(subject, body.config(ue), changes)
     view = manager.ue(cell_id, ue)
     if not manager.has_cell(cell_id):
         view.notice = _saved_but(await manager.lacking_cell(cell_id))

@@ -130,6 +130,7 @@ def _ue_state(ue: dict[str, Any], cell: Cell) -> UeState:
     period = config.period_slots if config else None
     # It may have left since the snapshot was taken.
     sources, overruled = cell.provenance(ue["id"]) if config else ({}, {})
+    identity = cell.identities.of(ue["id"])
     without_data = ue["repeats"] + ue["paddings"]
     return UeState(
         aoi_seconds=ue["aoi"] * slot_seconds,
@@ -192,6 +193,8 @@ def _ue_state(ue: dict[str, Any], cell: Cell) -> UeState:
         period_ms=period and period * cell.settings.slot_duration_us / 1000,
         packet_rate_hz=ue["packet_rate"] / slot_seconds,
         delivery_delay_ms=ue["delivery_delay"] * cell.settings.slot_duration_us / 1000,
+        ran_ue_ngap_id=identity and identity.ngap_id,
+        name_source=identity and identity.source,
         sources=sources,
         overruled=overruled,
     )

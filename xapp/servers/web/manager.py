@@ -1,5 +1,6 @@
 """What the management API's routes do."""
 
+import contextlib
 import itertools
 import time
 from collections.abc import Iterable, Iterator
@@ -8,13 +9,16 @@ from typing import Any
 import numpy as np
 from fastapi import HTTPException
 
+from xapp.common import logs
 from xapp.common.pacing import Pacer
+from xapp.config.imsis import holds_imsi
 from xapp.core.base.arrays import Records
 from xapp.core.base.limits import Limits
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.cell.snapshot import Snapshot
 from xapp.core.intake import checks
 from xapp.host.cells import Cells
+from xapp.host.identity.naming import Naming
 from xapp.host.keeper import Keeper, TooManyOverridesError
 from xapp.host.presence import Presence
 from xapp.servers.web import describe
@@ -48,6 +52,7 @@ class Manager:
         self._presence = presence
         self.pacer = pacer
         self.config_problem: str | None = None
+        self.naming: Naming | None = None
         self._cells = cells
         self._keeper = keeper
         self._overrides = keeper.saved.overrides
@@ -173,14 +178,36 @@ class Manager:
             raise HTTPException(404, f"no device is missing from the cell {cell_id[:200]!r}")
         await self._presence.dismiss([name for name, _ in missing])
 
-    async def change(
-        self, subject: Subject, config: CellConfig | UeConfig, changes: dict[str, Any]
-    ) -> None:
-        """Check, save and apply a change of overrides."""
+    async def bind(self, cell_id: str, ue_id: int, name: str | None) -> None:
+        """Name an attached UE for as long as it stays, or take such a name back."""
+        if name and (problem := checks.check_name(name, self._limits)):
+            raise HTTPException(422, problem.message)
+        if name and holds_imsi(name):
+            raise HTTPException(422, "name holds an IMSI, and names are shown in metrics and logs")
+        if (hosted := self._cells.hosted.get(cell_id)) is None:
+            raise HTTPException(404, await self.lacking_cell(cell_id))
+        if hosted.cell.ue_settings(ue_id) is None:
+            raise HTTPException(404, f"there is no UE {ue_id} in this cell, so it cannot be named")
+        age = hosted.cell.view_ue(ue_id)["summed_slots"] * hosted.cell.settings.slot_seconds
+        if problem := self._cells.moves.bind(hosted, ue_id, name, "api", age):
+            raise HTTPException(409, problem.message)
+        logs.event("ue_named", cell=cell_id, ue=ue_id, device=name, by="api")
+        if self._keeper.failure is None:  # Or it is saved once the store is back.
+            with contextlib.suppress(StoreError):
+                await self._keeper.save_now(hosted)
+
+    def check(self, subject: Subject, config: CellConfig | UeConfig) -> None:
+        """Answer 422 for overrides that are not allowed."""
         check_owner = checks.check_name if subject.kind == DEVICE else checks.check_cell_id
         limits = self._limits
         if problem := check_owner(subject.owner, limits) or checks.check_settings(config, limits):
             raise HTTPException(422, problem.message)
+
+    async def change(
+        self, subject: Subject, config: CellConfig | UeConfig, changes: dict[str, Any]
+    ) -> None:
+        """Check, save and apply a change of overrides."""
+        self.check(subject, config)
         try:
             await self._keeper.change_overrides(subject, changes)
         except TooManyOverridesError as error:

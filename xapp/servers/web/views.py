@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from xapp import __version__
 from xapp.core.base.provenance import Source
-from xapp.core.base.settings import CellSettings
+from xapp.core.base.settings import CellSettings, NameSource
 from xapp.core.cell.diagnosis import Cause, DeadlineState, Obstacle, TargetState
 from xapp.core.cell.gain import Doubt
 
@@ -207,6 +207,8 @@ class UeState(DelayFields):
     period_ms: float | None = Field(description="`period_slots`, in ms.")
     packet_rate_hz: float
     delivery_delay_ms: float
+    ran_ue_ngap_id: int | None = Field(description="From 2^32 on, it is the gNB's own number.")
+    name_source: NameSource | None = Field(description="Who has named it.")
     sources: dict[str, Source] = _SOURCES
     overruled: dict[str, Any] = _OVERRULED
 
@@ -279,6 +281,7 @@ class CellList(BaseModel):
     config_problem: str | None = Field(
         None, description="Why the latest SIGHUP has not put all of the files in force."
     )
+    core_problem: str | None = Field(None, description="Why the core cannot name new UEs.")
 
 
 class UeList(BaseModel):

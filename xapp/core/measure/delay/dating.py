@@ -184,6 +184,14 @@ def _after_silence(ue: Record, window: Record, size: float) -> tuple[bool, bool]
 
 
 @kernel
+def _was_deaf(ue: Record, window: Record, deaf_from: int, period: int) -> bool:
+    """After a lost block, a silence shows nothing of a source that keeps no rhythm."""
+    was_long_ago = deaf_from <= ue.last_failure < window.silent_until - period
+    was_due = ue.is_foreseen or is_regular(ue)
+    return bool(NEVER < deaf_from < window.silent_until and (was_due or not was_long_ago))
+
+
+@kernel
 def _unheard(ue: Record, window: Record, size: float, deaf_from: float) -> _Arrivals:
     """They follow on from the last update, or from when it could no longer be heard."""
     newest, count = age.middle(age.newest_span(ue)), _count_of(ue, size)
@@ -243,14 +251,26 @@ def _of_flows(
 
 
 @kernel
+def _mean_first(head: float, whole: float, count: int) -> float:
+    """When the first of so many random times in `whole` comes, given that it is within `head`."""
+    after = 1.0 - head / whole
+    none = after ** float(count)
+    return float((whole / (count + 1) * (1.0 - none * after) - head * none) / (1.0 - none))
+
+
+@kernel
 def _of_strays(ue: Record, window: Record, count: int, head: age.Span) -> _Arrivals:
     """Those beyond what its rate explains are a burst, which may or may not have taken time."""
     rest = window.until - age.middle(head)
     spread = min(max(2.0 * rest * ue.packet_rate / max(count - 1, 1), _LEAST_SPREAD), 1.0)
-    later = spread * rest * (count - 1) / count
+    foresight = BESIDE_FLOWS if ue.is_foreseen else REGULAR if is_regular(ue) else RANDOM
+    if foresight == RANDOM and count > 1 and head.start < head.end <= window.until:
+        first = head.start + _mean_first(head.end - head.start, window.until - head.start, count)
+        end = head.end - 2.0 * spread * (age.middle(head) - first)
+        head = age.Span(head.start, end, head.hidden, head.lag)
+    later = spread * (window.until - age.middle(head)) * (count - 1) / count
     if ue.backlog:
         later = min(later, max(0.0, ue.decoded_stamp - age.middle(head)))
-    foresight = BESIDE_FLOWS if ue.is_foreseen else REGULAR if is_regular(ue) else RANDOM
     last = age.Span(head.start + later, head.end + later, head.hidden, head.lag)
     return _Arrivals(head, last, count, count, foresight)
 
@@ -300,7 +320,7 @@ def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict, deaf
     hidden = 1.0 if window.was_asked and is_regular(ue) else _HIDDEN_IF_SWEEPING
     head = age.Span(start, float(window.first_by), hidden, lag)
     has_piled_up, has_skipped = _after_silence(ue, window, size)
-    was_unheard = has_piled_up or NEVER < deaf_from < window.silent_until
+    was_unheard = has_piled_up or _was_deaf(ue, window, deaf_from, period)
     if was_unheard:
         came = _unheard(
             ue, window, size, float(max(ue.idle_in, NEVER if has_piled_up else deaf_from - period))

@@ -22,6 +22,7 @@ from xapp.servers.web.metrics.families import (
     DEADLINE_FAMILIES,
     LABEL_FAMILIES,
     MISSING,
+    MISSING_LIMIT,
     SEVERE,
     TARGET_FAMILIES,
     UE_FAMILIES,
@@ -62,15 +63,25 @@ class MetricsPage:
         yield from _pieces(scraped)
         yield from histograms.pieces(scraped, self._max_ues)
         yield from self._severe_incidents()
-        yield MISSING.header
-        missing = set(self._cells.missing.names())
-        for cell in scraped if missing else ():
-            missing.difference_update(cell.snapshot.names.values())
+        yield from self._missing_devices(scraped)
+
+    def _missing_devices(self, scraped: list[Scraped]) -> Iterator[str]:
+        names = set(self._cells.missing.names())
+        for cell in scraped if names else ():
+            names.difference_update(cell.snapshot.names.values())
             yield ""
-        for name in missing:
-            if absence := self._cells.missing.get(name):
-                labels = f'cell="{escaped(absence.cell_id)}",name="{escaped(name)}"'
-                yield f"{PREFIX}_{MISSING.name}{{{labels}}} {age_of(absence)}\n"
+        missing = {
+            f'cell="{escaped(absence.cell_id)}",name="{escaped(name)}"': absence
+            for name in names
+            if (absence := self._cells.missing.get(name))
+        }
+        yield MISSING.header
+        for labels, absence in missing.items():
+            yield f"{PREFIX}_{MISSING.name}{{{labels}}} {age_of(absence)}\n"
+        yield MISSING_LIMIT.header
+        for labels, absence in missing.items():
+            if absence.limit_seconds:
+                yield f"{PREFIX}_{MISSING_LIMIT.name}{{{labels}}} {absence.limit_seconds}\n"
 
     def _severe_incidents(self) -> Iterator[str]:
         """A counter that is new shows no increase, so one incident could raise no alert by it."""

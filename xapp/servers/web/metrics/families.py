@@ -246,6 +246,9 @@ LABEL_FAMILIES = (
     Family("ue_late", "It has lately been older than its limit, for this cause.", _late_ues),
 )
 MISSING = Family("device_missing_aoi_seconds", "The AoI of a named device that has left.", str)
+MISSING_LIMIT = Family(
+    "device_missing_limit_seconds", "Its target or its highest normal age, if it has one.", str
+)
 SEVERE = Family(
     "severe_incident_peak_seconds", "The worst of a UE's severe incidents of the last 5 min.", str
 )

@@ -4,6 +4,12 @@ import { byId, fillFacts, say } from "./elements.js";
 import { CAUSES, SOURCES, TARGET_STATES, between, count, duration, percent, ueId, unknownGain } from "./words.js";
 
 const BIASES = { counts_own_block: ", and its BSRs count their block", never_zero: ", and its BSRs never say 0" };
+const NAMERS = {
+  gnb: ["its gNB", "which sends the name"],
+  core: ["the core", "and the list of IMSIs"],
+  api: ["the API", "for as long as it stays"],
+  list: ["a list", "by an RNTI, which may have passed to a stranger"],
+};
 export const deviceChart = new Chart(byId("device-chart"));
 
 function origin({ sources, overruled }, name) {
@@ -49,6 +55,7 @@ function facts(state) {
   const doubt = BIASES[state.report_bias] ?? (state.reports_doubted ? ", and its BSRs are doubted" : "");
   const target = state.target_state ? `${state.max_age_ms} ms: ${TARGET_STATES[state.target_state]}` : "none";
   return [
+    ...(state.name_source ? [["Named by", ...NAMERS[state.name_source]]] : []),
     ["Age now", duration(state.aoi_seconds), "since its newest update that has arrived was made"],
     ["Mean age", duration(state.mean_aoi_seconds), "since it attached"],
     ["Target", target, `the age that it should not pass (${origin(state, "max_age_ms")})`],

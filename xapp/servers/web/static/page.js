@@ -159,7 +159,7 @@ async function show() {
   byId("none").hidden = ues.length > 0 || !search;
   byId("device").hidden = !device;
   fillList("elsewhere", listed.elsewhere.map((home) => `The cell ${home.cell_id} is at the replica ${home.replica}.`));
-  fillList("warnings", [listed.config_problem, ...cells.flatMap(warningsOf)].filter(Boolean));
+  fillList("warnings", [listed.config_problem, listed.core_problem, ...cells.flatMap(warningsOf)].filter(Boolean));
   fillTable("cells", cells.map(cellRow));
   fillTable("ues", ues.map(ueRow));
   byId("history").hidden = incidents.length === 0;

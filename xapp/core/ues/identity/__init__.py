@@ -1,0 +1,1 @@
+"""Which device a UE is, and what goes with that device from one cell to another."""
