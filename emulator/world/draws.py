@@ -57,8 +57,9 @@ class World:
         self._sources = Sources([group.traffic for group in groups], traffic)
         self._flows = Flows(scenario, flows)
         self._frame_slots = scenario.cell.frame_slots
-        self._may_lose_reports = any(
-            group.fifo and (group.fifo.report_loss or group.fifo.request_loss) for group in groups
+        fifos = (group.fifo for group in groups if group.fifo)
+        self._reports_may_err = any(
+            fifo.report_loss or fifo.request_loss or fifo.false_requests for fifo in fifos
         )
         self._sizes_vary = any(group.fifo and group.fifo.largest_packet_bytes for group in groups)
         self._rooms_vary = scenario.cell.least_grant_bytes is not None
@@ -74,7 +75,7 @@ class World:
             self._sources.draw(slots),
             self._decodes.random((slots, self.count)),
             self._deliveries.random((slots, self.count)),
-            self._reports.random((slots * self._may_lose_reports, self.count)),
+            self._reports.random((slots * self._reports_may_err, self.count)),
             self._sizes.random((slots * self._sizes_vary, self.count)),
             self.channel.draw(frames),
             self._rooms.random((slots * self._rooms_vary, self.count)),

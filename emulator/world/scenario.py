@@ -52,6 +52,7 @@ class Fifo(Strict):
     declare: bool = False
     report_loss: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
     request_loss: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
+    false_requests: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
     report_delay_slots: Delay = 0
     mute_from_slot: Slot = MOST_SLOTS
     least_report_bytes: Bytes | None = None

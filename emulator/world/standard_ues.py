@@ -166,12 +166,18 @@ class StandardUes:
 
     def asks(self, block: Block, slot: int, ue: int) -> bool:
         """Whether a request is heard of a UE that has an occasion in `slot`."""
-        has_data = ue in self._attached_in and self.queues[ue].unsent_bytes > 0
+        if ue not in self._attached_in:
+            return False
+        config = self.queues[ue].config
+        if (share := config.false_requests) and block.report_draws[
+            slot - block.start, ue
+        ] > 1 - share:
+            return True  # The gNB has taken another UE's signal for it.
         return (
-            has_data
+            self.queues[ue].unsent_bytes > 0
             and self._statuses[ue].asks(slot)
             and not self._outages.is_dark(ue, slot)
-            and self._is_reported(block, slot, ue, self.queues[ue].config.request_loss)
+            and self._is_reported(block, slot, ue, config.request_loss)
         )
 
     def _is_sending(self, ue: int, slot: int) -> bool:

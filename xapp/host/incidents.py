@@ -191,7 +191,7 @@ class IncidentLog:
             self._log.event(
                 "incident_began" if incident.is_open else "incident",
                 logging.WARNING if incident.is_severe else logging.INFO,
-                str(incident.is_severe),
+                "severe" if incident.is_severe else "long",
                 id=incident.id,
                 cell=incident.cell,
                 ue=incident.ue_id,

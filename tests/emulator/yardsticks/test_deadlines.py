@@ -166,3 +166,12 @@ def test_a_target_for_age_is_served_as_a_deadline_is():
     clocks = [*changes, "ues.0.traffic.period_slots=66"]
     stock, ours = (run(*clocks, name="tight-clocks", policy=each) for each in ("stock", "assist"))
     assert ours.result.over_target_share <= 0.002 < 0.05 < stock.result.over_target_share
+
+
+def test_false_srs_cost_grants_but_not_the_deadline():
+    clean, noisy = (
+        emulate(cell(f"ues.0.fifo.false_requests={share}", name="oai-site"), "assist").groups[0]
+        for share in (0, 0.15)
+    )
+    assert noisy.grants > 1.3 * clean.grants
+    assert missed_share(noisy) <= 0.01

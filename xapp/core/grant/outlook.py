@@ -19,7 +19,7 @@ from xapp.core.traffic.forecast import Silence
 
 # With this probability, a tick's bytes count as there. Headers blur them by a share of a packet.
 _SURE_FROM, _SIZE_BLUR = 0.8, 0.125
-_WORTH_ROOM = 0.1  # Packets that may have come on top of a backlog.
+WORTH_ROOM = 0.1  # Packets that may have come on top of a backlog.
 
 FIELDS = Fields(
     hot=(
@@ -106,6 +106,9 @@ def assume_grant(ue: Record, cell: Record, slot: int, reliability: float, room: 
         left = max(
             left, held - room - _SIZE_BLUR * ue.packet_bytes if probability > _SURE_FROM else 0.0
         )
+        if ue.deadline_seconds and probability > ue.max_miss_share:
+            # A deadline cannot wait to hear whether the MAC's small grant has cut a packet in two.
+            left = max(left, (1.0 - _SIZE_BLUR) * ue.packet_bytes - room)
         ue.planned_from = max(ue.planned_from, slot)
     if left >= 1.0:
         ue.planned_backlog = left
@@ -144,7 +147,7 @@ def room_for(ue: Record, cell: Record, slot: int) -> int:
         room += max(0.0, ue.announced_bytes - ue.backlog)
     if ue.traffic[0].seen_until != NEVER and (ue.is_fifo or not room):
         new = forecast.between(ue.traffic[0], silence_of(ue, cell), after, float(slot), 0.0)
-        least = _SURE_FROM if ue.open_grants else _WORTH_ROOM  # One in flight has the spare room.
+        least = _SURE_FROM if ue.open_grants else WORTH_ROOM  # One in flight has the spare room.
         room += new.room if new.packets > least or not room else 0.0
     room = max(room, ue.planned_backlog) or ue.packet_bytes
     return math.ceil(min(room, UINT32_RANGE - 1.0))

@@ -45,6 +45,15 @@ def _stray_room(ue: Record) -> float:
 
 
 @kernel
+def _faded_bytes(ue: Record) -> float:
+    """A flow's peak fades towards its mean, and a grant that is one byte short costs a second."""
+    most = 0.0
+    for flow in ue.traffic[0].flows:
+        most = max(most, (flow.peak_bytes - flow.bytes) * flow.is_locked)
+    return most
+
+
+@kernel
 def room_for(ue: Record, cell: Record, slot: int) -> int:
     """As `outlook.room_for`, but for no more than is usual."""
     room = outlook.room_for(ue, cell, slot)
@@ -56,6 +65,8 @@ def room_for(ue: Record, cell: Record, slot: int) -> int:
         room += math.ceil(ue.packet_bytes)
     silence = outlook.silence_of(ue, cell)
     found = forecast.between(ue.traffic[0], silence, ue.planned_from, float(slot), 0.0)
+    if found.packets - found.strays > outlook.WORTH_ROOM:
+        room += math.ceil(_faded_bytes(ue))
     return int(min(room, _TICK_ROOM * found.tick_bytes + _stray_room(ue) + 1.0, UINT32_RANGE - 1.0))
 
 
