@@ -114,6 +114,8 @@ def gnb(
     """Start it, and wait until the core has taken it."""
     (folder / "gnb.conf").write_text(in_our_core(tree.config))
     command = [str(tree.build / "nr-softmodem"), "-O", "gnb.conf", "--rfsim"]
+    # A line of its NGAP log reads a message that another thread may have freed, and then crashes.
+    command += ["--log_config.ngap_log_level", "warn"]
     log = folder / "gnb.log"
     with program(host, [*command, *options], log, variables):
         wait_for("the gNB did not start", log, lambda: is_listening(host))

@@ -14,7 +14,13 @@ byte_buffer assemble(const Sent& sent, size_t size) {
   std::vector<uint8_t> bytes;
   if (sent.data_bytes) {
     bytes = {uint8_t(kLongLength | kBearer), uint8_t(sent.data_bytes >> 8), uint8_t(sent.data_bytes)};
-    bytes.resize(bytes.size() + sent.data_bytes, kRlcData);
+    const size_t start = bytes.size();
+    bytes.resize(start + sent.data_bytes, kRlcData);
+    static uint32_t sequence_number;  // Without one, the plug-in would take it for an RLC PDU that is sent again.
+    ++sequence_number;
+    for (size_t place = 1; place <= 4 && start + place < bytes.size(); ++place) {
+      bytes[start + place] = uint8_t(sequence_number >> 8 * (place - 1));
+    }
   }
   if (sent.bsr_index >= 0) bytes.insert(bytes.end(), {kShortBsr, uint8_t(kGroup << 5 | sent.bsr_index)});
   report_error_if_not(bytes.size() <= size, "a UE has put {} bytes into a block of {}", bytes.size(), size);
