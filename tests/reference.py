@@ -21,13 +21,13 @@ class PaperEstimator:
             some = 1 - (1 - eta) ** len(window)
             self.generated_odds = {phi: eta * (1 - eta) ** (slot - phi) / some for phi in window}
         self.last, self.packet_id = slot, packet_id
-        current = sum(phi * odds for phi, odds in self.generated_odds.items())
+        current = sum(phi * probability for phi, probability in self.generated_odds.items())
         self.destination = (1 - self.delivery) * self.destination + self.delivery * current
 
     def ue_timestamp(self, slot):
         eta = self.eta(slot - self.last)
         none = (1 - eta) ** (slot - self.last)
-        old = sum(phi * odds * none for phi, odds in self.generated_odds.items())
+        old = sum(phi * probability * none for phi, probability in self.generated_odds.items())
         new = sum(phi * eta * (1 - eta) ** (slot - phi) for phi in range(self.last + 1, slot + 1))
         return old + new
 

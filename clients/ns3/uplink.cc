@@ -97,7 +97,7 @@ void Uplink::Settle(const Block& block, const std::vector<ns3::UlInfoListElement
   const bool was_heard = crc != crcs.end();
   const bool has_failed = was_heard && crc->m_receptionStatus != ns3::UlInfoListElement_s::Ok;
   if (was_heard && block.transmissions == 1) {
-    ue.first_try_odds += (!has_failed - ue.first_try_odds) / kTriesAveraged;
+    ue.first_try_probability += (!has_failed - ue.first_try_probability) / kTriesAveraged;
   }
   if (has_failed) {
     failed_.push_back(block);
@@ -130,7 +130,7 @@ void Uplink::Sound(v1::Sounding& sounding) {
       if (bytes && (!least || bytes < least)) least = bytes;
     }
     sounding.add_ue_ids(rnti);
-    sounding.add_reliability(least ? ue.first_try_odds : 0.0);
+    sounding.add_reliability(least ? ue.first_try_probability : 0.0);
     sounding.add_grant_bytes(least);
   }
 }

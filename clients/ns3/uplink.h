@@ -53,7 +53,7 @@ class Uplink {
     uint32_t ungranted_bytes = 0;
     uint32_t decoded_bytes = 0;
     uint64_t covered_until = 0;  // by a widened grant, of whose size the service does not know
-    double first_try_odds = 1.0;
+    double first_try_probability = 1.0;
     bool has_new_srs = false;
   };
   struct Block {

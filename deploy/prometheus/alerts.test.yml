@@ -28,10 +28,12 @@ tests:
           - exp_labels: {severity: warning, cell: a, ue: "1", name: plc-7, cause: source_silent}
             exp_annotations:
               summary: "plc-7 (UE 1 in cell a) is late: source_silent"
+              page_url: "/#device=plc-7"
               runbook_url: docs/how-to/troubleshoot.md#lateue
           - exp_labels: {severity: warning, cell: a, ue: "2", cause: radio}
             exp_annotations:
               summary: "A UE (UE 2 in cell a) is late: radio"
+              page_url: "/#cell=a&ue=2"
               runbook_url: docs/how-to/troubleshoot.md#lateue
 
   - name: one severe incident alerts at once, and once, however many replicas know
@@ -47,6 +49,7 @@ tests:
           - exp_labels: {severity: warning, cell: a, ue: "1", name: robot, cause: radio}
             exp_annotations:
               summary: "robot (UE 1 in cell a) reached 161ms: radio"
+              page_url: "/#device=robot"
               runbook_url: docs/how-to/troubleshoot.md#severeincident
       - {eval_time: 60s, alertname: SevereIncident}
 
@@ -66,10 +69,12 @@ tests:
           - exp_labels: {severity: warning, cell: a, ue: "1", reason: load}
             exp_annotations:
               summary: "The deadline of UE 1 in cell a is unreachable: load"
+              page_url: "/#cell=a&ue=1"
               runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
           - exp_labels: {severity: warning, cell: a, ue: "2"}
             exp_annotations:
               summary: The deadline of UE 2 in cell a is missed
+              page_url: "/#cell=a&ue=2"
               runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
 
   - name: a missing device alerts once, however many replicas know, and not in a handover or a stopped cell
@@ -91,6 +96,7 @@ tests:
           - exp_labels: {severity: critical, cell: gone}
             exp_annotations:
               summary: Cell gone has stopped sending indications
+              page_url: "/#cell=gone"
               runbook_url: docs/how-to/troubleshoot.md#silentcell
       - eval_time: 1m
         alertname: MissingDevice
@@ -98,6 +104,7 @@ tests:
           - exp_labels: {severity: warning, cause: missing, cell: a, name: crane}
             exp_annotations:
               summary: crane is missing from cell a
+              page_url: "/#device=crane"
               runbook_url: docs/how-to/troubleshoot.md#missingdevice
 
   - name: a UE is stale only if nothing is normal for it, its cell is alive, and it is no upload
@@ -121,6 +128,7 @@ tests:
           - exp_labels: {severity: warning, cell: a, ue: "1"}
             exp_annotations:
               summary: UE 1 in cell a has had no update for over 5 min
+              page_url: "/#cell=a&ue=1"
               runbook_url: docs/how-to/troubleshoot.md#staleue
 
   - name: a gNB that misses 27% of its slots alerts, and one that misses 1% does not
@@ -137,6 +145,7 @@ tests:
           - exp_labels: {severity: warning, cell: a}
             exp_annotations:
               summary: Cell a has no decision in time in over 5% of its slots
+              page_url: "/#cell=a"
               runbook_url: docs/how-to/troubleshoot.md#decisionsmissed
 
   - name: a cell is silent before and after it expires, but not when it has moved
@@ -153,6 +162,7 @@ tests:
           - exp_labels: {severity: critical, cell: gone}
             exp_annotations:
               summary: Cell gone has stopped sending indications
+              page_url: "/#cell=gone"
               runbook_url: docs/how-to/troubleshoot.md#silentcell
       - {eval_time: 15m, alertname: SilentCell, exp_alerts: *gone}
 
@@ -171,6 +181,7 @@ tests:
           - exp_labels: {severity: warning, cell: a, reason: OUTCOMES_MISSING}
             exp_annotations:
               summary: "Cell a has OUTCOMES_MISSING; `aoi-xapp status` says what to change"
+              page_url: "/#cell=a"
               runbook_url: docs/how-to/troubleshoot.md#miswiredgnb
 
   - name: decisions are slow where 5% take over 1 ms, and not where 0.5% do

@@ -1,4 +1,5 @@
-# Each runbook_url is a path in the source tree. Put the address of your copy before it.
+# Each runbook_url is a path in the source tree, and each page_url one on the service's HTTP port. Put
+# your own addresses before them.
 groups:
   - name: aoi-xapp
     rules:
@@ -15,6 +16,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ or $labels.name `A UE` }} (UE {{ $labels.ue }} in cell {{ $labels.cell }}) is late: {{ $labels.cause }}"
+          page_url: "/#{{ if $labels.name }}device={{ urlquery $labels.name }}{{ else }}cell={{ urlquery $labels.cell }}&ue={{ $labels.ue }}{{ end }}"
           runbook_url: docs/how-to/troubleshoot.md#lateue
 
       # One is enough. Replicas that share a store all report it.
@@ -23,6 +25,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ or $labels.name `A UE` }} (UE {{ $labels.ue }} in cell {{ $labels.cell }}) reached {{ $value | humanizeDuration }}: {{ $labels.cause }}"
+          page_url: "/#{{ if $labels.name }}device={{ urlquery $labels.name }}{{ else }}cell={{ urlquery $labels.cell }}&ue={{ $labels.ue }}{{ end }}"
           runbook_url: docs/how-to/troubleshoot.md#severeincident
 
       - alert: DeadlineNotKept
@@ -33,6 +36,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The deadline of UE {{ $labels.ue }} in cell {{ $labels.cell }} is {{ with $labels.reason }}unreachable: {{ . }}{{ else }}missed{{ end }}"
+          page_url: "/#cell={{ urlquery $labels.cell }}&ue={{ $labels.ue }}"
           runbook_url: docs/how-to/troubleshoot.md#deadlinenotkept
 
       # Replicas that share a store all report it. A cell that has stopped has one alert of its own.
@@ -48,6 +52,7 @@ groups:
         labels: {severity: warning, cause: missing}
         annotations:
           summary: "{{ $labels.name }} is missing from cell {{ $labels.cell }}"
+          page_url: "/#device={{ urlquery $labels.name }}"
           runbook_url: docs/how-to/troubleshoot.md#missingdevice
 
       # For a UE that has sent too little for anything to be normal for it. Set the threshold from
@@ -63,6 +68,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "UE {{ $labels.ue }} in cell {{ $labels.cell }} has had no update for over 5 min"
+          page_url: "/#cell={{ urlquery $labels.cell }}&ue={{ $labels.ue }}"
           runbook_url: docs/how-to/troubleshoot.md#staleue
 
       - alert: DecisionsMissed
@@ -71,6 +77,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Cell {{ $labels.cell }} has no decision in time in over 5% of its slots"
+          page_url: "/#cell={{ urlquery $labels.cell }}"
           runbook_url: docs/how-to/troubleshoot.md#decisionsmissed
 
       # A cell that has just moved is silent on its old replica. One that expired has no series left,
@@ -86,6 +93,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Cell {{ $labels.cell }} has stopped sending indications"
+          page_url: "/#cell={{ urlquery $labels.cell }}"
           runbook_url: docs/how-to/troubleshoot.md#silentcell
 
       - alert: MiswiredGnb
@@ -94,6 +102,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Cell {{ $labels.cell }} has {{ $labels.reason }}; `aoi-xapp status` says what to change"
+          page_url: "/#cell={{ urlquery $labels.cell }}"
           runbook_url: docs/how-to/troubleshoot.md#miswiredgnb
 
       - alert: SlowDecisions

@@ -114,12 +114,20 @@ def forecast(
 
 @app.command()
 def demo(
-    slots: Annotated[int, option("slots", "Slots per policy.", min=1, max=MOST_SLOTS)] = 5000,
+    slots: Annotated[
+        int,
+        option(
+            "slots",
+            "Slots per policy in the paper's cell. The rest scales with it.",
+            min=1,
+            max=MOST_SLOTS,
+        ),
+    ] = 5000,
     live: Annotated[
         bool, option("live", "Then keep running in real time, with the live page.")
     ] = False,
 ) -> None:
-    """Start the service, and compare policies over gRPC: in a factory, and in the paper's cell."""
+    """Forecast, watch, assist and report on a capture, and then run the paper's cell over gRPC."""
     from emulator.cli.demo import run_demo
 
     for number in (signal.SIGTERM, signal.SIGHUP):  # So that the service is stopped too.

@@ -133,7 +133,7 @@ def play(cell: Scenario, devices: Sequence[Device], plan: Plan) -> dict[str, Arm
     """All arms meet the same packets and the same failures."""
     cases = [(a, scenario_of(cell, devices, plan, run)) for a in ARMS for run in range(plan.runs)]
     arms = {arm: Arm(len(devices)) for arm in ARMS}
-    with progress_bar("loading its compiled code, for half a minute the first time", 1):
+    with progress_bar("loading its compiled code, for a minute the first time", 1):
         warm_up()
     done = 0
     with progress_bar("forecasting", sum(scenario.slots for _, scenario in cases)) as progress:

@@ -95,7 +95,8 @@ def _of_devices(forecast: Forecast) -> Section:
     return Section("devices", "What each device would see", headings, rows, notes, panels)
 
 
-def _of_deadline(forecast: Forecast, deadline: Deadline) -> Section:
+def of_deadline(forecast: Forecast, deadline: Deadline) -> Section:
+    """Whether each device would keep it."""
     verdicts, rows = {True: "yes", False: "no", None: "?"}, []
     for index, device in enumerate(forecast.devices):
         tallies = [forecast.arms[arm].devices[index] for arm in ARMS]
@@ -154,7 +155,7 @@ def _of_load(forecast: Forecast) -> Section:
 
 def of_forecast(forecast: Forecast) -> list[Section]:
     """The devices, and then the cell."""
-    deadline = [_of_deadline(forecast, forecast.deadline)] if forecast.deadline else []
+    deadline = [of_deadline(forecast, forecast.deadline)] if forecast.deadline else []
     return [_of_rhythms(forecast), _of_devices(forecast), *deadline, _of_load(forecast)]
 
 

@@ -65,8 +65,10 @@ class Stock:
     def sound(self, sounding: Sounding) -> None:
         """Take in a frame's SRS."""
         in_db = np.asarray(sounding.sinr_db)
-        odds = self._curve(in_db) if len(in_db) else np.asarray(sounding.reliability)
-        for rnti, value in zip(np.asarray(sounding.ue_ids).tolist(), odds.tolist(), strict=False):
+        probability = self._curve(in_db) if len(in_db) else np.asarray(sounding.reliability)
+        for rnti, value in zip(
+            np.asarray(sounding.ue_ids).tolist(), probability.tolist(), strict=False
+        ):
             self._ues[rnti].reliability = value
 
     def hear_outcome(self, reception: Reception, slot: int) -> None:

@@ -149,10 +149,10 @@ class Uplink:
         is_dark = self.outages.is_dark(index, slot)
         if sent.failed_sinrs_db or sent.gain_db:
             sinrs_db = [*sent.failed_sinrs_db, block.frames.sinr_db.item(frame, index)]
-            odds = self.channel.combined_odds(index, sinrs_db, sent.gain_db)
+            probability = self.channel.combined_probability(index, sinrs_db, sent.gain_db)
         else:
-            odds = block.frames.decode_odds.item(frame, index)
-        if block.decode_draws.item(offset, index) >= odds or is_dark:
+            probability = block.frames.decode_probability.item(frame, index)
+        if block.decode_draws.item(offset, index) >= probability or is_dark:
             self.failures += 1
             sinr_db = -300.0 if is_dark else block.frames.sinr_db.item(frame, index)
             sent.failed_sinrs_db += (sinr_db,)

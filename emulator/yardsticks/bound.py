@@ -2,9 +2,10 @@
 
 A UE with q deliveries per slot has a mean AoI of at least theta + 1/(2q) + 1/2, and never less than
 theta + 1 + the mean age of its stored packet. Granting it a share x of the slots yields at most
-q = pD f(x), where f(x) adds up the decoding odds of its best frames; a bound on the mean odds would
-not hold for a policy that reads the SRS. The shares sum to at most K times the uplink share.
-Putting a price on that sum splits the problem by UE, and every price gives a valid bound.
+q = pD f(x), where f(x) adds up the decoding probabilities of its best frames; a bound on the mean
+probability would not hold for a policy that reads the SRS. The shares sum to at most K times the
+uplink share. Putting a price on that sum splits the problem by UE, and every price gives a valid
+bound.
 """
 
 import numpy as np
@@ -34,15 +35,15 @@ def _mean_system_time(traffic: Traffic) -> float:
     return float((intervals**2).mean() / (2 * intervals.mean()) - 0.5)
 
 
-def _best_odds(scenario: Scenario) -> Floats:
-    """Decoding odds of shape [frames, UEs], each UE's best first."""
+def _best_probabilities(scenario: Scenario) -> Floats:
+    """Decoding probabilities of shape [frames, UEs], each UE's best first."""
     world = World(scenario)
     if scenario.cell.harq_transmissions > 1:  # Combining can make any transmission succeed.
         return np.ones((1, world.count))
     frames = min(
         -(-scenario.slots // scenario.cell.frame_slots), _MOST_FRAMES, _MOST_DRAWS // world.count
     )
-    return np.sort(world.channel.draw(frames).decode_odds, axis=0)[::-1]
+    return np.sort(world.channel.draw(frames).decode_probability, axis=0)[::-1]
 
 
 def lower_bound(scenario: Scenario) -> float | None:
@@ -54,11 +55,11 @@ def lower_bound(scenario: Scenario) -> float | None:
         return None
     uplink_share = scenario.cell.tdd.count("U") / len(scenario.cell.tdd)
     shares = _SHARES * uplink_share
-    odds = _best_odds(scenario)
-    steps = np.linspace(0.0, uplink_share, len(odds) + 1)
+    probability = _best_probabilities(scenario)
+    steps = np.linspace(0.0, uplink_share, len(probability) + 1)
     costs = []
     for ue, (group, priority) in enumerate(zip(scenario.groups, scenario.priorities, strict=True)):
-        decodes = np.interp(shares, steps, np.append(0.0, odds[:, ue].cumsum()) * steps[1])
+        decodes = np.interp(shares, steps, np.append(0.0, probability[:, ue].cumsum()) * steps[1])
         between = 0.5 / np.maximum(decodes * group.delivery_reliability, 1 / scenario.slots) + 0.5
         aoi = np.maximum(between, 1 + _mean_system_time(group.traffic)) + group.delivery_delay_slots
         costs.append(priority * aoi)

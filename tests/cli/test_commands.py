@@ -17,19 +17,19 @@ from xapp.rpc import Client
 
 
 @pytest.mark.slow
-def test_the_demo_prints_what_the_same_runs_score_in_process():
-    output = command("aoi-emulator", "demo", "--slots", 400).stdout
+def test_the_demo_follows_an_operators_path_and_scores_the_paper_as_in_process():
+    output = command("aoi-emulator", "demo", "--slots", 2000).stdout
+    steps = re.findall(r"^\d\. (\w+)", output, re.MULTILINE)
+    assert steps == ["Forecast", "Watch", "Assist", "Read"]
+    found = re.findall(r"^ (\S+) +(watched|assisted) .* ([\d.]+)% ", output, re.MULTILINE)
+    missed = {(name, arm): float(share) for name, arm, share in found}
+    assert ("intercom-3", "assisted") not in missed
+    assert missed["sensor-1", "assisted"] < missed["sensor-1", "watched"] / 5
     rows = re.findall(r"^ (\S+) +([\d.]+) +([\d.]+) .* us", output, re.MULTILINE)
-    assert "foreseeable" in output
-    assert [policy for policy, *_ in rows[:3]] == ["stock", "assist", "mw-lc"]
-    for place, (policy, true, estimated) in enumerate(rows):
-        cell, slots = (["factory", "warm_up_slots=400"], 800) if place < 2 else (["paper"], 400)
-        result = run_bundled(*cell, policy=policy, slots=slots)
-        ms = result.slot_us / 1000
-        assert (true, estimated) == (
-            f"{result.ewsaoi * ms:.1f}",
-            f"{result.estimated_ewsaoi * ms:.1f}",
-        )
+    assert [policy for policy, *_ in rows] == ["mw-lc", "mw-lc-exact", "pf", "rr"]
+    for policy, true, estimated in rows:
+        result = run_bundled("paper", policy=policy, slots=2000)
+        assert (true, estimated) == (f"{result.ewsaoi:.1f}", f"{result.estimated_ewsaoi:.1f}")
 
 
 @pytest.mark.slow

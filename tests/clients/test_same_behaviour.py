@@ -418,8 +418,8 @@ def random_script(seed):
     draws = random.Random(seed)
     modulus, now, epoch, is_connected = draws.choice([0, 256]), 200, 0, True
 
-    def few(make, odds):
-        return [make() for _ in range(3) if draws.random() < odds]
+    def few(make, probability):
+        return [make() for _ in range(3) if draws.random() < probability]
 
     def at(offset):
         return (now + offset) % (modulus or 2**64)

@@ -1,4 +1,4 @@
-"""Reads the management API of a running service."""
+"""Calls the management API of a running service."""
 
 import http.client
 import json
@@ -26,8 +26,16 @@ class Api:
 
     def read(self, path: str, key: str) -> dict[str, Any]:
         """The answer, which must have that key."""
+        return self._call("GET", path, key)
+
+    def override(self, path: str, **settings: object) -> None:
+        """Change the settings of a cell, a UE or a device."""
+        self._call("PATCH", path, "overrides", json.dumps(settings))
+
+    def _call(self, method: str, path: str, key: str, body: str | None = None) -> dict[str, Any]:
+        headers = self._headers | ({"content-type": "application/json"} if body else {})
         try:
-            self._connection.request("GET", self._address.prefix + path, headers=self._headers)
+            self._connection.request(method, self._address.prefix + path, body, headers)
             response = self._connection.getresponse()
             if response.getheader("content-type") != "application/json":
                 raise UserError(

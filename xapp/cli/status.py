@@ -102,16 +102,21 @@ def _print_cells(cells: list[dict[str, Any]]) -> None:
     ]
     print_table("Cells", headings, rows)
     for cell in cells:
-        if gain := cell["state"].get("gain"):
-            verb = "would save" if cell["state"]["settings"]["mode"] == "watch" else "saves"
-            print(
-                f"{quoted(cell['cell_id'])}: assisting {verb} the average packet "
-                f"{_milliseconds(gain['saved_seconds'])}, give or take "
-                f"{_milliseconds(gain['margin_seconds'])} "
-                f"({'a forecast' if gain['is_forecast'] else 'worked out from its packets'}).\n"
-            )
-        elif unknown := cell["state"].get("gain_unknown"):
-            print(f"{quoted(cell['cell_id'])}: the gain: {printable(unknown['message'])}\n")
+        print_gain(cell)
+
+
+def print_gain(cell: dict[str, Any]) -> None:
+    """One line, if the cell has a gain or a reason for none."""
+    if gain := cell["state"].get("gain"):
+        verb = "would save" if cell["state"]["settings"]["mode"] == "watch" else "saves"
+        print(
+            f"{quoted(cell['cell_id'])}: assisting {verb} the average packet "
+            f"{_milliseconds(gain['saved_seconds'])}, give or take "
+            f"{_milliseconds(gain['margin_seconds'])} "
+            f"({'a forecast' if gain['is_forecast'] else 'worked out from its packets'}).\n"
+        )
+    elif unknown := cell["state"].get("gain_unknown"):
+        print(f"{quoted(cell['cell_id'])}: the gain: {printable(unknown['message'])}\n")
 
 
 def _print_ues(ues: list[dict[str, Any]]) -> None:

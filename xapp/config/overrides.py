@@ -61,7 +61,7 @@ Count = Annotated[int, Field(ge=1, le=2**31 - 1), WHOLE]
 MissShare = Annotated[float, Field(ge=LEAST_MISS_SHARE, le=LARGEST_MISS_SHARE), REAL]
 _Uint32 = Annotated[int, Field(ge=0, le=2**32 - 1), WHOLE]
 _Weight = Annotated[float, Field(gt=0, le=LARGEST_PRIORITY), REAL]
-_Odds = Annotated[float, Field(gt=0, le=1), REAL]
+_Probability = Annotated[float, Field(gt=0, le=1), REAL]
 _Share = Annotated[float, Field(ge=0, le=1), REAL]
 _Milliseconds = Annotated[float, Field(ge=0, le=LONGEST_TARGET_MS), REAL]
 
@@ -106,8 +106,8 @@ class UeOverrides(Strict):
     model_config = ConfigDict(json_schema_extra={"examples": [{"max_age_ms": 45, "period_ms": 15}]})
 
     priority: _Weight | None = None
-    packet_rate: _Odds | None = Field(default=None, description="Packets per slot.")
-    delivery_reliability: _Odds | None = None
+    packet_rate: _Probability | None = Field(default=None, description="Packets per slot.")
+    delivery_reliability: _Probability | None = None
     delivery_delay_slots: _Uint32 | None = None
     beta: _Weight | None = None
     interval_pmf: tuple[_Share, ...] | None = Field(

@@ -134,8 +134,8 @@ static bool is_nonsense(const aoi_ue_config *config) {
   const unsigned set = config->set;
   double total = 0;
   for (size_t index = 0; index < config->interval_pmf_count; ++index) {
-    const double odds = config->interval_pmf[index];
-    total += odds >= 0 && odds <= 1 ? odds : 2;
+    const double probability = config->interval_pmf[index];
+    total += probability >= 0 && probability <= 1 ? probability : 2;
   }
   return is_bad(set & AOI_PRIORITY, config->priority, 1e12) ||
          is_bad(set & AOI_BETA, config->beta, 1e12) ||

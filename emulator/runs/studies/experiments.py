@@ -125,9 +125,9 @@ def _baselines(effort: Effort) -> Iterator[Section]:
     cuts = lines_of(
         {(x, b): reductions(sweep, x, b) for x in _RADII_M for b in _PUBLISHED_REDUCTIONS}
     )
-    odds = [
+    probability = [
         fmean(
-            World(cell.but(seed=cell.seed + run)).channel.draw(500).decode_odds.mean()
+            World(cell.but(seed=cell.seed + run)).channel.draw(500).decode_probability.mean()
             for run in range(effort.runs)
         )
         for cell in cells.values()
@@ -137,7 +137,7 @@ def _baselines(effort: Effort) -> Iterator[Section]:
         "2-radius",
         "2. How the reductions depend on the channel",
         ["radius (m)", *(f"below {line.label} %" for line in cuts), "mean pU"],
-        [[*row, mean] for row, mean in zip(rows_of(cuts), odds, strict=True)],
+        [[*row, mean] for row, mean in zip(rows_of(cuts), probability, strict=True)],
         [f"The paper has mw-lc {published}. A negative figure means that mw-lc loses."],
         [
             Panel("cell radius (m)", "mw-lc lower by (%)", cuts),

@@ -15,7 +15,7 @@ Height = Annotated[float, Field(gt=1, le=150), REAL]
 
 
 class Fixed(Strict):
-    """Independent decoding at constant odds. A list is dealt out to the UEs in turn."""
+    """Independent decoding at a constant probability. A list is dealt out to the UEs in turn."""
 
     kind: Literal["fixed"] = "fixed"
     reliability: OneOrMore[Annotated[float, Field(ge=0, le=1), REAL]]

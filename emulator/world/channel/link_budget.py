@@ -1,4 +1,4 @@
-"""From a UE's position to its mean SINR, and from an SINR to the odds of decoding."""
+"""From a UE's position to its mean SINR, and from an SINR to the probability of decoding."""
 
 import math
 from typing import NamedTuple
@@ -78,6 +78,6 @@ def lowered(config: Fading, margin_db: float) -> Lowered:
     return Lowered(threshold_of(usual) - threshold_of(efficiency), efficiency / usual)
 
 
-def decode_odds(config: Fading, sinr_db: Floats) -> Floats:
+def decode_probability(config: Fading, sinr_db: Floats) -> Floats:
     """1 - BLER = 1 / (1 + exp(-slope (SINR - threshold)))."""
     return 0.5 + 0.5 * np.tanh(config.slope_per_db * (sinr_db - threshold_db(config)) / 2)

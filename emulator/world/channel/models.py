@@ -25,7 +25,7 @@ _FEWEST_SAMPLES = 50
 class Frames:
     """Arrays of shape [frames, UEs]. The first two are the truth, the others the gNB's view."""
 
-    decode_odds: Floats
+    decode_probability: Floats
     sinr_db: Floats
     measured_sinr_db: NDArray[np.float32]
     reliability: NDArray[np.float32]
@@ -40,30 +40,36 @@ class Channel(Protocol):
     def lowered(self, margin_db: float) -> Lowered:
         """The MCS of a grant with that margin."""
 
-    def combined_odds(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
-        """The odds of decoding a block, given the SINR of each try and the gain of its MCS."""
+    def combined_probability(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
+        """That a block is decoded, given the SINR of each try and the gain of its MCS."""
 
 
 class FixedChannel:
     """Constant reliabilities, which the gNB knows. Retransmissions are independent."""
 
     def __init__(self, config: Fixed, count: int) -> None:
-        self._odds = np.resize(np.array(config.reliability), count)
+        self._probability = np.resize(np.array(config.reliability), count)
 
     def draw(self, frames: int) -> Frames:
         """See `Channel`."""
-        odds = np.tile(self._odds, (frames, 1))
-        unmeasured = np.full(odds.shape, np.nan)
-        return Frames(odds, unmeasured, unmeasured.astype(np.float32), odds.astype(np.float32))
+        probability = np.tile(self._probability, (frames, 1))
+        unmeasured = np.full(probability.shape, np.nan)
+        return Frames(
+            probability, unmeasured, unmeasured.astype(np.float32), probability.astype(np.float32)
+        )
 
     def lowered(self, margin_db: float) -> Lowered:
         """There is no MCS here, so each 3 dB is assumed to take half as much room again."""
         return Lowered(margin_db, 1.5 ** (-margin_db / 3))
 
-    def combined_odds(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
+    def combined_probability(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
         """Each 3 dB is assumed to leave a tenth of the failures."""
-        odds = float(self._odds[ue])
-        return 1.0 - (1.0 - odds) * 0.1 ** (gain_db / 3) if gain_db and odds else odds
+        probability = float(self._probability[ue])
+        return (
+            1.0 - (1.0 - probability) * 0.1 ** (gain_db / 3)
+            if gain_db and probability
+            else probability
+        )
 
 
 class _Fader:
@@ -97,17 +103,17 @@ class FadingChannel:
         """See `Channel`."""
         sinr_db, measured = self._fader.draw(frames)
         reported = measured.astype(np.float32)
-        odds = link_budget.decode_odds(self._config, sinr_db)
-        return Frames(odds, sinr_db, reported, self._curve(reported))
+        probability = link_budget.decode_probability(self._config, sinr_db)
+        return Frames(probability, sinr_db, reported, self._curve(reported))
 
     def lowered(self, margin_db: float) -> Lowered:
         """See `Channel`."""
         return link_budget.lowered(self._config, margin_db)
 
-    def combined_odds(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
+    def combined_probability(self, ue: int, sinrs_db: list[float], gain_db: float = 0.0) -> float:
         """Chase combining: the SINRs add up."""
         total_db = 10 * np.log10(sum(10 ** (sinr_db / 10) for sinr_db in sinrs_db))
-        return float(link_budget.decode_odds(self._config, total_db + gain_db))
+        return float(link_budget.decode_probability(self._config, total_db + gain_db))
 
 
 @lru_cache(maxsize=16)
@@ -118,7 +124,7 @@ def calibrate(config: FadingConfig) -> ReliabilityCurve:
     bins = np.round(measured / _CALIBRATION_STEP_DB).astype(np.int64)
     lowest = bins.min()
     samples = np.bincount(bins - lowest)
-    decoded = np.bincount(bins - lowest, link_budget.decode_odds(config, sinr_db))
+    decoded = np.bincount(bins - lowest, link_budget.decode_probability(config, sinr_db))
     kept = np.flatnonzero(samples >= _FEWEST_SAMPLES)
     reliability = np.maximum.accumulate(decoded[kept] / samples[kept]).clip(0.0, 1.0).round(6)
     points_db = (kept + lowest) * _CALIBRATION_STEP_DB

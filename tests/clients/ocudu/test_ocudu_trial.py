@@ -55,8 +55,13 @@ def test_the_ues_eventually_an_occasion_and_a_round_trip(program, tmp_path):
 
 def test_a_block_that_fails_for_good_is_sent_again_by_the_rlc(program, tmp_path):
     clean, lossy = (
-        run(program, short("ocudu-events", f"channel.reliability={odds}"), [Setup()], tmp_path)[0]
-        for odds in (1, 0.6)
+        run(
+            program,
+            short("ocudu-events", f"channel.reliability={probability}"),
+            [Setup()],
+            tmp_path,
+        )[0]
+        for probability in (1, 0.6)
     )
     assert sum(lossy.packets_by_ue) == pytest.approx(sum(clean.packets_by_ue), rel=0.05)
     assert lossy.delay > 1.3 * clean.delay

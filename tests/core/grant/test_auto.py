@@ -50,7 +50,7 @@ def test_data_that_harq_is_resending_is_not_granted_again():
 
 @pytest.mark.parametrize(("least", "first"), [(0.0, 2), (0.3, 7), (0.5, 13)])
 def test_an_unasked_grant_waits_for_min_data_probability(least, first):
-    # The odds of a packet since slot -1 pass 0.3 after 8 slots, and 0.5 after 14.
+    # The probability of a packet since slot -1 pass 0.3 after 8 slots, and 0.5 after 14.
     driver = cell(1, 0.05, min_data_probability=least)
     assert next(slot for slot in range(2, 30) if granted(driver.at(slot)) != [[]]) == first
 

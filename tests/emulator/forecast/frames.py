@@ -7,7 +7,7 @@ from dpkt import ethernet, ip, ip6, pcap, udp
 
 from tests.support import ROOT
 
-PLANT = ROOT / "tests" / "fixtures" / "captures" / "plant.pcap.gz"
+PLANT = ROOT / "emulator" / "forecast" / "plant.pcap.gz"
 COOKED = PLANT.with_name("cooked.pcap.gz")
 START = 1_700_000_000
 

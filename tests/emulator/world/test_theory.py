@@ -44,14 +44,14 @@ def test_round_robin_without_chance_is_exact():
 class Randomised:
     """Grants UE i with a fixed probability."""
 
-    def __init__(self, odds):
-        self.odds, self.random = odds, random.Random(3)
+    def __init__(self, probability):
+        self.probability, self.random = probability, random.Random(3)
 
     def submit(self, indication):
         pass
 
     def take(self, slot, capacity):
-        return self.random.choices(range(1, len(self.odds) + 1), self.odds)
+        return self.random.choices(range(1, len(self.probability) + 1), self.probability)
 
 
 @pytest.mark.parametrize(
@@ -64,11 +64,11 @@ class Randomised:
 )
 @pytest.mark.slow
 def test_a_randomised_policy_gives_its_closed_form(traffic, mean_system_time):
-    odds = np.array([0.1, 0.2, 0.3, 0.4])
+    probability = np.array([0.1, 0.2, 0.3, 0.4])
     cell = scenario([{"count": 4, "traffic": traffic}], 150_000, list(RELIABILITY))
-    result = Emulation(cell, Setup()).run(Randomised(list(odds)))
+    result = Emulation(cell, Setup()).run(Randomised(list(probability)))
     assert result.mean_aoi_by_ue == pytest.approx(
-        1 / (odds * RELIABILITY) + mean_system_time, rel=0.025
+        1 / (probability * RELIABILITY) + mean_system_time, rel=0.025
     )
 
 
@@ -89,11 +89,11 @@ def test_reported_reliabilities_are_calibrated_and_spread_from_centre_to_edge():
     frames = World(load_scenario("paper")).draw(3000).frames
     for low, high in itertools.pairwise(np.linspace(0, 1.001, 6)):
         chosen = (frames.reliability >= low) & (frames.reliability < high)
-        assert frames.decode_odds[chosen].mean() == pytest.approx(
+        assert frames.decode_probability[chosen].mean() == pytest.approx(
             frames.reliability[chosen].mean(), abs=0.02
         )
     assert (frames.measured_sinr_db - frames.sinr_db).std() == pytest.approx(1.0, abs=0.02)
-    by_ue = frames.decode_odds.mean(axis=0)
+    by_ue = frames.decode_probability.mean(axis=0)
     assert by_ue.min() < 0.4 < 0.99 < by_ue.max()
 
 

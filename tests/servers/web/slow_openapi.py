@@ -24,6 +24,6 @@ def test_no_request_that_the_schema_suggests_gets_a_5xx(tmp_path, monkeypatch):
             "--phases",
             "examples,coverage,fuzzing",
         )
-        assert "Tested: 22" in done.stdout
+        assert "Tested: 24" in done.stdout
         assert gnb.schedule(Indication("demo", 1)).error is None
     assert not [line for line in service.log if '"level": "error"' in line]

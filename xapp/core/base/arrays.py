@@ -207,12 +207,12 @@ CELL = np.dtype(
         ("offered_grants", "i8"),
         ("unused_grants", "i8"),
         ("own_grants", "i8"),
-        ("requests", "i8"),
+        ("sr_count", "i8"),
         ("decoded_blocks", "i8"),
         ("empty_blocks", "i8"),
         ("unasked_grants", "i8"),
         ("unasked_hits", "i8"),
-        ("hears_requests", "i8"),
+        ("hears_srs", "i8"),
         ("min_data_probability", "f8"),
         ("harq_slots", "i8"),  # how much later than `feedback_delay` outcomes have come
         ("sr_period", "i8"),  # the latest that a UE has shown beyond doubt

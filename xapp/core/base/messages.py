@@ -98,7 +98,7 @@ class Reception(_ReceptionTuple):
 
 @dataclass(frozen=True, slots=True)
 class BufferReport:
-    """A BSR of what was left after `slot` or, without `bytes`, a scheduling request."""
+    """A BSR of what was left after `slot` or, without `bytes`, an SR."""
 
     ue_id: int
     slot: int

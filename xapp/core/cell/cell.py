@@ -208,7 +208,7 @@ class Cell:
         return self._starts, self._now
 
     def idle_since(self, position: tuple[int, int], most: int) -> list[int]:
-        """Up to `most` UEs with no sounding, transmission, request or pause since `position`."""
+        """Up to `most` UEs with no sounding, transmission, SR or pause since `position`."""
         run, slot = position
         if run != self._starts:
             return []

@@ -49,7 +49,7 @@ UE_VIEW = np.dtype(
         ("period", "f8"),  # in use under mw-auto, or 0
         ("flow_periods", "f8", (MOST_FLOWS,)),  # those that are locked, or 0
         ("flow_bytes", "f8", (MOST_FLOWS,)),
-        ("answer_delay", "f8"),  # 0 unless it answers requests
+        ("answer_delay", "f8"),  # 0 unless it answers polls
         ("min_update_bytes", "f8"),
         ("report_bias", "i8"),
         ("unasked_grants", "i8"),
@@ -151,7 +151,7 @@ class Snapshot:
 
     @property
     def answering_ues(self) -> int:
-        """How many are known to answer downlink requests."""
+        """How many are known to answer polls."""
         return int(np.count_nonzero(self.ues["answer_delay"]))
 
     @property
@@ -199,7 +199,7 @@ def _copy_timeliness(ue: Record, cell: Record, view: Record, now: int) -> None:
         view.over_target_share = over_target.recent_share(ue, ESTIMATE)
         view.least_over_target_share = over_target.recent_share(ue, LEAST)
         view.most_over_target_share = over_target.recent_share(ue, MOST)
-    view.is_unreachable = ue.is_unreachable and cell.mode == STEER and cell.hears_requests
+    view.is_unreachable = ue.is_unreachable and cell.mode == STEER and cell.hears_srs
     present, silence, cause = account.present_peak(ue, cell, now)
     peak = lateness.recent_peak(ue, cell, now, (max(present.peak, view.aoi), silence, cause))
     view.recent_peak, view.silence = peak[:2]

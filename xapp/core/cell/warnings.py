@@ -50,7 +50,7 @@ _COUNTS = (
     "recovered_grants",
     "stray_outcomes",
 )
-_MODE_COUNTS = ("requests", "own_grants", "stray_outcomes")
+_MODE_COUNTS = ("sr_count", "own_grants", "stray_outcomes")
 
 # What `_survey` looks for.
 _STUCK, _SILENT, _CHANGING, _ALWAYS_NEW, _QUEUED, _OVERRULED, _COUNTING, _FLOORED = range(8)
@@ -205,7 +205,7 @@ class Watch:
             )
         is_steering, self._offered = cell["offered_grants"] > self._offered, cell["offered_grants"]
         is_steering &= settings.mode == "steer"
-        has_old_queues = bool(counts[_QUEUED] and is_steering and not cell["hears_requests"])
+        has_old_queues = bool(counts[_QUEUED] and is_steering and not cell["hears_srs"])
         if has_old_queues and self._had_old_queues:
             yield about(
                 _QUEUED,
@@ -301,10 +301,10 @@ def _not_issued(refused: int) -> Problem:
     )
 
 
-def _not_followed(requests: int, mode: str) -> Problem:
+def _not_followed(sr_count: int, mode: str) -> Problem:
     return Problem(
         "MODE_NOT_FOLLOWED",
-        f"the mode is {mode}, yet the MAC has answered none of {requests} requests itself; it must "
+        f"the mode is {mode}, yet the MAC has answered none of {sr_count} SRs itself; it must "
         "run its own scheduler in this mode, so set the mode back to steer if it has none",
     )
 

@@ -4,7 +4,7 @@ Beyond what it has reported, packets are taken to arrive as a Poisson process. O
 
     P(some) = 1 - exp(-lambda w),    E[age of the newest; some] = P(some) / lambda - w P(none).
 
-An occasion that passed with no request takes its slots out of w, as far as the UE is believed.
+An occasion that passed with no SR takes its slots out of w, as far as the UE is believed.
 """
 
 import math

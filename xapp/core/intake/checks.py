@@ -203,11 +203,11 @@ def _traffic_model_problems(config: UeConfig, limits: Limits) -> Iterator[Proble
             yield over_limit(
                 "the length of interval_pmf", len(pmf), limits, "max_interval_pmf_length"
             )
-        for odds in pmf:
-            if not 0.0 <= odds <= 1.0:
+        for probability in pmf:
+            if not 0.0 <= probability <= 1.0:
                 yield Problem(
                     "INTERVAL_PMF_INVALID",
-                    f"interval_pmf holds {odds}; each entry must be from 0 to 1",
+                    f"interval_pmf holds {probability}; each entry must be from 0 to 1",
                 )
         if abs((total := math.fsum(pmf)) - 1.0) > _PMF_TOLERANCE:
             yield Problem(

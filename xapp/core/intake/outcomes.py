@@ -97,7 +97,7 @@ def _record_report(arrays: CellArrays, row: int, slot: int, left: int) -> None:
     ue, cell, searcher = arrays.ues[row], arrays.cells[0], arrays.searches[0]
     ue.last_heard = max(ue.last_heard, slot)
     if left == queues.NO_BSR:
-        cell.requests += 1
+        cell.sr_count += 1
         reach.record_sr(ue, cell, slot)
     _note_reporter(ue, arrays.curves[row])
     account.note_report(ue, cell, slot, left)

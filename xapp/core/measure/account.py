@@ -75,7 +75,7 @@ def note_report(ue: Record, cell: Record, slot: int, left: int) -> None:
     if left < 0:
         dating.note_sr(ue, cell, slot)
     if left and slot > cell.unseen_until:
-        blame.note_request(ue, cell, slot)
+        blame.note_sr(ue, cell, slot)
 
 
 @kernel

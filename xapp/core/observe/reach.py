@@ -204,7 +204,7 @@ def _note_nothing_new(ue: Record, cell: Record, slot: int) -> None:
         rate = min(ue.packet_rate, _MOST_TRUSTED_LEARNED_RATE if ue.learns_rate else 1.0)
         ue.stopped_from = slot + _QUIET_PACKETS / rate
     ue.quiet_decodes += 1
-    is_polled = not (ue.asks and cell.hears_requests)
+    is_polled = not (ue.asks and cell.hears_srs)
     if is_polled and ue.quiet_decodes >= _QUIET_DECODES and slot >= ue.stopped_from:
         ue.is_quiet, ue.probe_interval = True, cell.frame_slots
         ue.next_probe = slot + int(cell.round_slots)
@@ -233,7 +233,7 @@ def on_decode(ue: Record, cell: Record, slot: int, has_data: bool) -> None:
 
 @kernel
 def record_sr(ue: Record, cell: Record, slot: int) -> None:
-    """A UE stays awake while its request is pending (TS 38.321, 5.7)."""
+    """A UE stays awake while its SR is pending (TS 38.321, 5.7)."""
     earliest = max(slot, int(ue.share_used_until + cell.round_slots))
     if ue.probe_interval and _is_elusive(ue) and earliest < ue.next_probe:
         ue.next_probe, ue.aimed_wait = earliest, 0

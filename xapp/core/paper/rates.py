@@ -19,7 +19,7 @@ OBSERVATIONS_WORTH_KEEPING = 16
 _LOG_RATES = np.linspace(math.log(1e-5), 0.0, GRID_POINTS)
 _LOG_IDLE = np.log1p(-np.minimum(np.exp(_LOG_RATES), 1.0 - 1e-12))
 # The probability, per decode, that the source has changed its rate. This is the forgetting.
-_CHANGE_ODDS = 1e-3
+_CHANGE_PROBABILITY = 1e-3
 
 
 @kernel
@@ -48,6 +48,7 @@ def learn(ue: Record, belief: Floats, gap: int, is_new: bool) -> None:
         total += belief[point]
         log_rate += belief[point] * _LOG_RATES[point]
     for point in range(GRID_POINTS):
-        belief[point] = (1.0 - _CHANGE_ODDS) * belief[point] / total + _CHANGE_ODDS / GRID_POINTS
+        kept = (1.0 - _CHANGE_PROBABILITY) * belief[point] / total
+        belief[point] = kept + _CHANGE_PROBABILITY / GRID_POINTS
     ue.packet_rate = math.exp(log_rate / total)
     ue.rate_observations += 1

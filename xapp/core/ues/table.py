@@ -112,7 +112,7 @@ class UeTable:
             record["feedback_delay"] = record["declared_delay"] = cell.feedback_delay_slots
         record["pf_window"] = cell.pf_window_slots
         record["min_data_probability"] = cell.min_data_probability
-        record["hears_requests"] = policy.hears_requests
+        record["hears_srs"] = policy.hears_srs
         before = self._policy
         self._use(policy)
         if policy.estimator != before.estimator:

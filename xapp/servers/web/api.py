@@ -16,6 +16,7 @@ from xapp.servers.web.streaming import in_turns
 from xapp.servers.web.views import (
     CellList,
     CellView,
+    DelaysView,
     DeviceList,
     DeviceView,
     Failure,
@@ -148,6 +149,13 @@ async def read_ue(manager: Managing, cell_id: CellId, ue: Ue) -> UeView:
     if view.state is None and not view.overrides:
         raise HTTPException(404, f"there is no UE {ue} in this cell")
     return view
+
+
+@router.get("/cells/{cell}/ues/{ue}/delays")
+async def read_delays(manager: Managing, cell_id: CellId, ue: Ue) -> DelaysView:
+    """Read the distribution of an attached UE's recent delays."""
+    await manager.require(cell_id)
+    return manager.delays(cell_id, ue)
 
 
 @router.patch("/cells/{cell}/ues/{ue}")

@@ -28,6 +28,7 @@ from xapp.host.totals import Totals
 from xapp.servers.a1.api import policy_routes
 from xapp.servers.registration import NAME, descriptor
 from xapp.servers.web import api
+from xapp.servers.web.attention import attention_routes
 from xapp.servers.web.guard import ALIVE_PATH, METRICS_PATHS, READY_PATH
 from xapp.servers.web.history.incidents import incident_routes
 from xapp.servers.web.history.report import report_routes
@@ -72,6 +73,7 @@ def create_app(
     # The guard checks tokens; this only tells /docs to offer a field for one.
     bearer = [Depends(HTTPBearer(auto_error=False))] if access.http_needs_token else []
     app.include_router(api.router, dependencies=bearer)
+    app.include_router(attention_routes(cells, manager), dependencies=bearer)
     app.include_router(policy_routes(policies, cells, manager, pacer), dependencies=bearer)
     app.include_router(incident_routes(history.incidents, pacer), dependencies=bearer)
     app.include_router(report_routes(history.totals, pacer), dependencies=bearer)
@@ -96,6 +98,7 @@ async def warm_up_routes(app: ASGIApp) -> None:
         "/v1/cells",
         "/v1/cells/-/ues",
         "/v1/devices",
+        "/v1/attention",
         "/v1/policies",
         "/v1/incidents",
         "/v1/report",

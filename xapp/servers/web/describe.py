@@ -5,12 +5,15 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
 from xapp.config.overrides import CellOverrides, UeOverrides
-from xapp.core.base.arrays import Record
+from xapp.core.base.arrays import BOUNDS, DELAY_BINS, ESTIMATE, Record
 from xapp.core.cell import diagnosis
 from xapp.core.cell.accounts import Delays
 from xapp.core.cell.cell import Cell
 from xapp.core.cell.gain import REASONS, Gain, Undecided
+from xapp.core.measure.delay.distribution import EDGES
 from xapp.core.observe.queue import bias
 from xapp.host.cells import HostedCell
 from xapp.servers.web.views import (
@@ -18,6 +21,7 @@ from xapp.servers.web.views import (
     CellState,
     CellView,
     DeadlineView,
+    DelaysView,
     DeviceView,
     FlowView,
     GainView,
@@ -63,6 +67,20 @@ def delay_fields(delays: Delays | None) -> dict[str, Any]:
             fields[f"delay_{name}_seconds"] = found.estimate
             fields[f"delay_{name}_range_seconds"] = found.least, found.most
     return fields
+
+
+def delays_view(delays: Delays) -> DelaysView:
+    """Its whole distribution."""
+    longer = np.zeros((BOUNDS, DELAY_BINS + 1))
+    longer[:, :DELAY_BINS] = delays.counts[:, DELAY_BINS - 1 :: -1].cumsum(axis=1)[:, ::-1]
+    longer = np.divide(longer, longer[:, :1], out=np.zeros_like(longer), where=longer[:, :1] > 0)
+    return DelaysView(
+        updates=round(delays.updates),
+        edges_seconds=EDGES.tolist(),
+        longer=longer[ESTIMATE].tolist(),
+        least_longer=longer.min(axis=0).tolist(),
+        most_longer=longer.max(axis=0).tolist(),
+    )
 
 
 def _range(ue: dict[str, Any], name: str) -> tuple[float, float]:

@@ -42,13 +42,13 @@ class Finder:
                     cells_of.setdefault(name, []).append(cell_id)
         return cells_of
 
-    async def missing(self, cell_id: str, search: str) -> list[tuple[str, Absence]]:
-        """Those that were last seen in this cell, the latest first."""
+    async def missing(self, cell_id: str | None, search: str) -> list[tuple[str, Absence]]:
+        """Those that were last seen in this cell or in any, the latest first."""
         missing, found = self._cells.missing, {}
         async for run in self._in_runs(missing.names()):
             for name in run:
                 absence = missing.get(name)
-                if absence and absence.cell_id == cell_id and matches(search, name):
+                if absence and cell_id in (None, absence.cell_id) and matches(search, name):
                     found[name] = absence
         for hosted in list(self._cells.hosted.values()) if found else ():
             await self._pacer.give_way()

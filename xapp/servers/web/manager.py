@@ -12,23 +12,24 @@ from fastapi import HTTPException
 from xapp.common import logs
 from xapp.common.pacing import Pacer
 from xapp.config.imsis import holds_imsi
-from xapp.core.base.arrays import Records
+from xapp.core.base.arrays import Record, Records
 from xapp.core.base.limits import Limits
 from xapp.core.base.messages import CellConfig, UeConfig
 from xapp.core.cell.snapshot import Snapshot
 from xapp.core.intake import checks
-from xapp.host.cells import Cells
+from xapp.host.cells import Cells, HostedCell
 from xapp.host.identity.naming import Naming
 from xapp.host.keeper import Keeper, TooManyOverridesError
 from xapp.host.presence import Presence
 from xapp.servers.web import describe
 from xapp.servers.web.finding import Finder, matches
-from xapp.servers.web.views import CellView, DeviceView, HomeView, UeView
+from xapp.servers.web.views import CellView, DelaysView, DeviceView, HomeView, UeView
 from xapp.store.base import StoreError
-from xapp.store.saved import DEVICE, Subject
+from xapp.store.saved import DEVICE, Absence, Subject
 
 # A replica says where its cells are every 10 s.
 _HOME_SECONDS, _MOST_HOMES = 60.0, 100
+_GONE_SECONDS = 3600.0  # As long as the alert SilentCell remembers a cell.
 
 
 def _rows(snapshot: Snapshot, sort: str, search: str) -> Records:
@@ -58,7 +59,7 @@ class Manager:
         self._overrides = keeper.saved.overrides
         self._devices = keeper.saved.devices
         self._limits = limits
-        self._finder = Finder(cells, self._devices, pacer)
+        self.finder = Finder(cells, self._devices, pacer)
 
     def cell_ids(self) -> list[str]:
         """The cells that are here or have overrides."""
@@ -66,9 +67,22 @@ class Manager:
 
     def elsewhere(self) -> list[HomeView]:
         """Some of the cells that other replicas schedule."""
-        homes = ((cell_id, self._home_of(cell_id)) for cell_id in self._keeper.saved.homes)
+        homes = ((cell_id, self.home_of(cell_id)) for cell_id in self._keeper.saved.homes)
         found = (HomeView(cell_id=cell_id, replica=home) for cell_id, home in homes if home)
         return list(itertools.islice(found, _MOST_HOMES))
+
+    def home_of(self, cell_id: str) -> str | None:
+        """The other replica that schedules it, if any."""
+        replica, _, said_at = self._keeper.saved.homes.get(cell_id, ("", "", 0.0))
+        is_away = cell_id not in self._cells.hosted and replica != self._presence.replica
+        return replica if is_away and time.time() - said_at < _HOME_SECONDS else None
+
+    def lately_gone(self) -> list[str]:
+        """Some of the cells that a replica has had within the last hour, and that none has now."""
+        since, homes = time.time() - _GONE_SECONDS, self._keeper.saved.homes
+        recent = (cell_id for cell_id, home in homes.items() if home.said_at > since)
+        gone = (each for each in recent if not (self.has_cell(each) or self.home_of(each)))
+        return list(itertools.islice(gone, _MOST_HOMES))
 
     async def require(self, cell_id: str) -> None:
         """Answer 404 for a cell that is unknown."""
@@ -77,14 +91,14 @@ class Manager:
 
     async def lacking_cell(self, cell_id: str) -> str:
         """Say that it is not here, and what may be meant."""
-        if home := self._home_of(cell_id):
+        if home := self.home_of(cell_id):
             return f"there is no cell {cell_id[:200]!r} here; it is at the replica {home}"
-        known = [*self._cells.hosted, *filter(self._home_of, self._keeper.saved.homes)]
+        known = [*self._cells.hosted, *filter(self.home_of, self._keeper.saved.homes)]
         return f"there is no cell {cell_id[:200]!r}{await self._hint(cell_id, known)}"
 
     async def lacking_device(self, name: str) -> str:
         """Likewise."""
-        cells_of = await self._finder.cells_by_name()
+        cells_of = await self.finder.cells_by_name()
         known = (each for each in cells_of if cells_of[each] or self._cells.missing.get(each))
         return f"there is no device {name[:200]!r}{await self._hint(name, known)}"
 
@@ -104,8 +118,20 @@ class Manager:
         hosted = self._cells.hosted.get(cell_id)
         if not (hosted and (config := hosted.cell.ue_settings(ue_id))):
             return self._ue_view(cell_id, ue_id, describe.absent(None), None)
-        found = describe.attached(hosted.cell.view_ue(ue_id), hosted.cell)
+        found = self._attached(hosted.cell.view_ue(ue_id), hosted)
         return self._ue_view(cell_id, ue_id, found, config.name)
+
+    def missing_ue(self, name: str, absence: Absence) -> UeView:
+        """Describe a missing device as a UE. Its ID may be another UE's by now."""
+        found = describe.absent(absence)
+        return describe.ue_view(absence.ue_id, found, None, name, self._devices.get(name))
+
+    def delays(self, cell_id: str, ue_id: int) -> DelaysView:
+        """The distribution of an attached UE's recent delays."""
+        hosted = self._cells.hosted.get(cell_id)
+        if (delays := hosted.cell.accounts.recent_delays(ue_id) if hosted else None) is None:
+            raise HTTPException(404, f"there is no UE {ue_id} in this cell")
+        return describe.delays_view(delays)
 
     async def ues(
         self, cell_id: str, sort: str, search: str, page: slice
@@ -114,7 +140,7 @@ class Manager:
 
         By lateness, the missing come first. Those that only have overrides come last.
         """
-        missing = await self._finder.missing(cell_id, search) if sort == "lateness" else []
+        missing = await self.finder.missing(cell_id, search) if sort == "lateness" else []
         hosted = self._cells.hosted.get(cell_id)
         waiting = sorted(
             ue_id
@@ -128,12 +154,10 @@ class Manager:
             return slice(max(0, page.start - count), max(0, page.stop - count))
 
         def described() -> Iterator[UeView]:
-            for name, absence in missing[page]:
-                found = describe.absent(absence)  # Its ID may be another UE's by now.
-                yield describe.ue_view(absence.ue_id, found, None, name, self._devices.get(name))
+            yield from itertools.starmap(self.missing_ue, missing[page])
             if hosted and snapshot:
                 for record in map(snapshot.ues.__getitem__, rows[after(len(missing))]):
-                    ue_id, found = int(record["id"]), describe.attached(record, hosted.cell)
+                    ue_id, found = int(record["id"]), self._attached(record, hosted)
                     yield self._ue_view(cell_id, ue_id, found, snapshot.names.get(ue_id))
             for ue_id in waiting[after(len(missing) + len(rows))]:
                 yield self._ue_view(cell_id, ue_id, describe.absent(None), None)
@@ -144,8 +168,8 @@ class Manager:
         self, sort: str, search: str, page: slice
     ) -> tuple[int, Iterator[DeviceView]]:
         """Count the devices, and describe a page of them lazily."""
-        cells_of = await self._finder.cells_by_name(search)
-        names = await self._finder.in_order(cells_of, sort, page)
+        cells_of = await self.finder.cells_by_name(search)
+        names = await self.finder.in_order(cells_of, sort, page)
         return len(cells_of), (self.device(name, cells_of[name]) for name in names)
 
     def place_of(self, name: str, cell_ids: list[str] | None = None) -> tuple[str, int] | None:
@@ -162,8 +186,8 @@ class Manager:
         """Describe a device, known or not."""
         found = describe.absent(self._cells.missing.get(name))
         if place := self.place_of(name, cell_ids):
-            cell = self._cells.hosted[place[0]].cell
-            found = describe.attached(cell.view_ue(place[1]), cell)
+            hosted = self._cells.hosted[place[0]]
+            found = self._attached(hosted.cell.view_ue(place[1]), hosted)
         return describe.device_view(name, place, found, self._devices.get(name))
 
     async def dismiss(self, name: str) -> None:
@@ -174,7 +198,7 @@ class Manager:
 
     async def dismiss_all(self, cell_id: str) -> None:
         """The same for all that were last seen in one cell."""
-        if not (missing := await self._finder.missing(cell_id, "")):
+        if not (missing := await self.finder.missing(cell_id, "")):
             raise HTTPException(404, f"no device is missing from the cell {cell_id[:200]!r}")
         await self._presence.dismiss([name for name, _ in missing])
 
@@ -215,13 +239,12 @@ class Manager:
         except StoreError as error:
             raise HTTPException(503, f"the change is not confirmed as saved: {error}") from error
 
-    def _home_of(self, cell_id: str) -> str | None:
-        replica, _, said_at = self._keeper.saved.homes.get(cell_id, ("", "", 0.0))
-        is_away = cell_id not in self._cells.hosted and replica != self._presence.replica
-        return replica if is_away and time.time() - said_at < _HOME_SECONDS else None
+    def _attached(self, record: Record, hosted: HostedCell) -> dict[str, Any]:
+        silence = self._cells.clock() - hosted.heard_at
+        return describe.attached(record, hosted.cell) | {"silence_seconds": silence}
 
     async def _hint(self, name: str, known: Iterable[str]) -> str:
-        nearest = await self._finder.nearest(name[:200], known)
+        nearest = await self.finder.nearest(name[:200], known)
         return f"; did you mean {nearest!r}?" if nearest else ""
 
     def _ue_view(self, cell_id: str, ue_id: int, found: dict[str, Any], name: str | None) -> UeView:

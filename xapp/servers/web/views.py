@@ -70,6 +70,16 @@ class DelayFields(BaseModel):
     delay_p999_range_seconds: Bounds | None = _RANGE
 
 
+class DelaysView(BaseModel):
+    """A UE's estimated delays of about the last two minutes. The lists go by the edges."""
+
+    updates: int
+    edges_seconds: list[float]
+    longer: list[float] = Field(description="The share of its updates that took longer than that.")
+    least_longer: list[float] = Field(description="The least that this share can be.")
+    most_longer: list[float] = Field(description="The most.")
+
+
 class CellState(BaseModel):
     """A cell as of its latest indication."""
 
@@ -93,7 +103,7 @@ class CellState(BaseModel):
     grants: int = Field(description="Planned by the service so far.")
     own_grants: int = Field(description="Made by the MAC's own scheduler so far, if it says.")
     bulk_ues: int = Field(description="Uploads. They are left out of the cell's two ages.")
-    answering_ues: int = Field(description="Known to answer downlink requests.")
+    answering_ues: int = Field(description="Known to answer polls.")
     mean_aoi_seconds: float = Field(description="The mean AoI, with the priorities as weights.")
     late_ues: int = Field(description="Attached, with a `cause`.")
     gain: GainView | None = Field(
@@ -182,7 +192,7 @@ class UeState(DelayFields):
     )
     flows: list[FlowView] = Field(description="The periods that are followed, shortest first.")
     answer_delay_seconds: float | None = Field(
-        description="From a downlink request to its answer, if it is known to give one."
+        description="From a poll to its answer, if it is known to give one."
     )
     min_update_bytes: int = Field(description="Smaller packets make nothing fresher.")
     report_bias: Bias | None = Field(
@@ -234,6 +244,9 @@ class Verdict(BaseModel):
     cause: Cause | None = None
     evidence: str | None = Field(None, description="One sentence on the cause.")
     missing: MissingView | None = None
+    silence_seconds: float | None = Field(
+        None, description="How old its `state` is: the time since its cell's last indication."
+    )
     notice: str | None = _NOTICE
 
 

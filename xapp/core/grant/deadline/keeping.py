@@ -87,7 +87,7 @@ def obstacle_to(ue: Record, cell: Record, now: int) -> tuple[int, float]:
     Packets that keep to a favourable phase may do better than any could be promised. So what has
     in fact been kept, for as many updates as it takes to tell, is not ruled out.
     """
-    if ue.is_shed and cell.mode != WATCH and cell.hears_requests:
+    if ue.is_shed and cell.mode != WATCH and cell.hears_srs:
         return promise.BY_LOAD, promise.by_asking(ue, cell)
     allowed = ue.recent_judged * ue.max_miss_share
     reason, best = promise.obstacle(ue, cell, now)
@@ -96,7 +96,7 @@ def obstacle_to(ue: Record, cell: Record, now: int) -> tuple[int, float]:
 
 @kernel
 def _settle(ue: Record, cell: Record, updates: float, late: float) -> None:
-    if cell.mode != WATCH and cell.hears_requests and is_kept(ue, cell):
+    if cell.mode != WATCH and cell.hears_srs and is_kept(ue, cell):
         promise.settle(ue, updates, late)
 
 

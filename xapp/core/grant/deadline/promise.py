@@ -139,6 +139,6 @@ def obstacle(ue: Record, cell: Record, now: int) -> tuple[int, float]:
     steps = sizing.most_steps(ue, cell)
     best += _retries(ue, cell, harq.failure_share(ue) * harq.FAILURES_LEFT**steps)
     reason = reason or (BY_RETRIES if best > deadline else REACHABLE)
-    # A request wakes a UE up.
+    # An SR wakes a UE up.
     best = max(best, min(best + lateness.recent_pause(ue, cell, now), by_asking(ue, cell)))
     return reason or (BY_PAUSES if best > deadline else REACHABLE), float(best)

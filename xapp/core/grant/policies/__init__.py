@@ -23,7 +23,7 @@ class Policy:
     With `wanted` = 0, every weight is needed.
 
     `size_grants(ues, cells, rows, sizes, margins, slot, count, capacity)`, if it has one, fills
-    in those for the rows that were chosen. One that `hears_requests` grants a UE because it
+    in those for the rows that were chosen. One that `hears_srs` grants a UE because it
     has asked, so the time of a grant says something of its packet. The `version` rises with any
     change to its decisions, so that a replay can say why they differ.
     """
@@ -32,7 +32,7 @@ class Policy:
     weigh: str
     size_grants: str = ""
     learns_periods: bool = False
-    hears_requests: bool = False
+    hears_srs: bool = False
     version: int = 1
 
 
@@ -43,7 +43,7 @@ POLICIES: Mapping[str, Policy] = {
         "auto:weigh",
         "auto:size_grants",
         learns_periods=True,
-        hears_requests=True,
+        hears_srs=True,
         version=3,
     ),
     "mw-lc-exact": Policy(EXACT_BERNOULLI, "max_weight:weigh"),

@@ -33,7 +33,7 @@ _PROBE_FRAMES = 100  # A UE that is never heard still gets a grant a second.
 _PROBE_GAPS, _LONGEST_PROBE_FRAMES = 3.0, 3000
 # So that one UE with a huge buffer cannot make the whole cell look overloaded.
 _DEEPEST_COUNTED = 64.0
-_CROWDED_FROM = 0.8  # The share of capacity, in answers to requests, past which guesses crowd them.
+_CROWDED_FROM = 0.8  # The share of capacity, in answers to SRs, past which guesses crowd them.
 _MOST_RAISED = 0.8  # Of the way from the bar to the nearer of 0 and 1, so that neither moves.
 _LOAD_SLOTS = 32  # A few TDD periods, so that the bar follows a surge.
 # For up to so many packets x, exp(x) is below 1 + x + _CURVE x^2.

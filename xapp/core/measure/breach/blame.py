@@ -161,7 +161,7 @@ def _hear(ue: Record, cell: Record, slot: int) -> None:
 
 
 @kernel
-def note_request(ue: Record, cell: Record, slot: int) -> None:
+def note_sr(ue: Record, cell: Record, slot: int) -> None:
     """An SR, or a BSR with no block, has been heard."""
     _hear(ue, cell, slot)
     if ue.waiting_from != NEVER and not (ue.is_unanswered or ue.announced_bytes):

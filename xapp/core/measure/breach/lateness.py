@@ -189,7 +189,7 @@ def is_source_too_slow(ue: Record, cell: Record) -> bool:
     gap, deviation = usual_gap(ue)
     if not queues.is_estimator(ue, cell):  # Its gaps are those between its grants, too.
         gap, deviation = ue.period or 1.0 / ue.packet_rate, 0.0
-    elif ue.period:  # Requests blur the gaps, and a lock does not.
+    elif ue.period:  # SRs blur the gaps, and a lock does not.
         gap, deviation = ue.period, 0.0
     elif deviation < _RANDOM_DEVIATION * gap / 2:
         deviation = 0.0

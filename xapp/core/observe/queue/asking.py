@@ -8,17 +8,17 @@ from xapp.core.observe.queue import buffer_levels
 
 # The probability that a UE has stopped asking, before its silence is weighed.
 _USUAL_MUTE_PROBABILITY = 0.003
-_MOST_MUTE_PROBABILITY = 0.99  # So that a few requests bring it back.
+_MOST_MUTE_PROBABILITY = 0.99  # So that a few SRs bring it back.
 _LEFT_BY_AN_SR = 0.25  # Of that probability. One may get through while most are lost.
 _SRS_PER_ESTIMATE = 12  # Enough gaps that their divisor is seldom a multiple of the period.
 _LONGEST_PERIOD_FRAMES = 8  # TS 38.331 allows no more. A longer gap is the source's own.
 _DOUBTED_FROM, _MOST_DOUBT = 2, 4  # Broken promises. One may be a discard timer's doing.
-_FALSE_ALARMS_FORGIVEN = 2  # A repeated request, or signalling, gives a healthy UE as many.
+_FALSE_ALARMS_FORGIVEN = 2  # A repeated SR, or signalling, gives a healthy UE as many.
 _LONGEST_HOLD_FRAMES = 16  # About a retransmission timer, which its data might wait for anyway.
 
 FIELDS = Fields(
     hot=(
-        ("mute_probability", "f8"),  # that its requests do not reach us
+        ("mute_probability", "f8"),  # that its SRs do not reach us
         ("sr_period", "i8"),  # declared or learned; 0 if not known
         ("sr_slot", "i8"),
         ("held_until", "i8"),
@@ -56,7 +56,7 @@ def on_return(ue: Record, slot: int) -> None:
 
 @kernel
 def note_sr(ue: Record, cell: Record, slot: int) -> None:
-    """Requests come only on occasions, so the period divides every gap between two of them.
+    """SRs come only on occasions, so the period divides every gap between two of them.
 
     Gaps that are mostly alike may be the source's period instead. Then the period of the UE's
     neighbours stands in, if it fits.
@@ -108,7 +108,7 @@ def mute_probability_after(ue: Record, silent: float) -> float:
 
 @kernel
 def distrust_silence(ue: Record) -> None:
-    """Until its requests are heard again."""
+    """Until its SRs are heard again."""
     ue.mute_probability = _MOST_MUTE_PROBABILITY
 
 
@@ -116,7 +116,7 @@ def distrust_silence(ue: Record) -> None:
 def note_unasked(ue: Record, silent: float, unheard: float, has_data: bool) -> float:
     """Weigh what a grant found after `silent` slots, and `unheard` ones since its last occasion.
 
-    Returns the probability that its requests are being lost.
+    Returns the probability that its SRs are being lost.
     """
     if has_data and silent > 0.0:
         mute = mute_probability_after(ue, silent)
@@ -132,7 +132,7 @@ def note_unasked(ue: Record, silent: float, unheard: float, has_data: bool) -> f
 
 @kernel
 def is_doubted(ue: Record) -> bool:
-    """Whether its blocks keep belying its BSRs, which then count only as requests."""
+    """Whether its blocks keep belying its BSRs, which then count only as SRs."""
     return bool(ue.doubt >= _DOUBTED_FROM)
 
 

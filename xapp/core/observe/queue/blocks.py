@@ -95,7 +95,7 @@ def _bytes_left(ue: Record, size: float, is_short: bool, is_full: bool, left: in
 
 @kernel
 def _unasked_window_start(ue: Record, block: Block, has_data: bool) -> float:
-    """What a grant finds unasked came after the last occasion, unless requests are being lost."""
+    """What a grant finds unasked came after the last occasion, unless SRs are being lost."""
     slot, was_aimed = block.slot, block.was_aimed
     silent = asking.silent_slots(ue, ue.known_until, slot - 1)
     if was_aimed and has_data:

@@ -1,4 +1,4 @@
-"""What a scheduling request, or a BSR that comes apart from any block, says of a queue."""
+"""What an SR, or a BSR that comes apart from any block, says of a queue."""
 
 from xapp.core.base.arrays import NEVER, Record
 from xapp.core.base.jit import kernel
@@ -17,7 +17,7 @@ from xapp.core.observe.queue.queues import NO_BSR
 
 @kernel
 def _window_start(ue: Record, slot: int) -> float:
-    """A request in `slot` is for what came since the occasion before it."""
+    """An SR in `slot` is for what came since the occasion before it."""
     if ue.sr_period == 0:
         return float(ue.known_until)
     since_occasion = max(ue.known_until, slot - ue.sr_period)
@@ -37,7 +37,7 @@ def _record_sr(ue: Record, curve: Record, cell: Record, slot: int) -> None:
 
 @kernel
 def record_report(ue: Record, curve: Record, cell: Record, slot: int, left: int) -> None:
-    """Take in a BSR that came apart from any block or, with `NO_BSR`, a scheduling request."""
+    """Take in a BSR that came apart from any block or, with `NO_BSR`, an SR."""
     if left == NO_BSR:
         _record_sr(ue, curve, cell, slot)
         return
@@ -60,7 +60,7 @@ def record_report(ue: Record, curve: Record, cell: Record, slot: int, left: int)
         arrival_rate.guess_packet(ue, (least + most) / 2)
     held = backlog.likeliest_bytes(ue, least, most, waiting)
     after = ue.known_until
-    # A BSR with no block is itself a request, so it dates the packet that set it off.
+    # A BSR with no block is itself an SR, so it dates the packet that set it off.
     is_one_more = held < waiting + arrival_curve.SEVERAL_PACKETS * ue.packet_bytes
     if held > waiting and not had_block and (is_one_more or not waiting):
         after = _window_start(ue, slot)

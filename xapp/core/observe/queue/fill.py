@@ -53,7 +53,7 @@ def note_lone_bsr(ue: Record) -> None:
 def had_no_room(ue: Record, room: int, left: int, was_asked: bool) -> bool:
     """Whether a block with no data was too small for any, or taken up by signalling.
 
-    A stack's answer to a request may hold only the BSR. Where its size is not given, that is
+    A stack's answer to an SR may hold only the BSR. Where its size is not given, that is
     believed once. Another empty block belies the BSR instead.
     """
     if room:

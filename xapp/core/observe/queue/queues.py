@@ -1,4 +1,4 @@
-"""The age of a UE whose packets wait in a queue, from its blocks, requests and BSRs.
+"""The age of a UE whose packets wait in a queue, from its blocks, SRs and BSRs.
 
 The bytes decoded so far plus those reported make the UE's cumulative arrival curve. The packet
 just decoded arrived where that curve passed the bytes decoded. `bsrs` and `blocks` read the
@@ -17,7 +17,7 @@ _UNSPECIFIED, _FIFO = int(Queue.UNSPECIFIED), int(Queue.FIFO)
 BOUNDLESS = 1e15
 FIELDS = Fields(
     hot=(
-        ("asks", "?"),  # it has sent a buffer report, or has a declared request period
+        ("asks", "?"),  # it has sent a buffer report, or has a declared SR period
         ("is_fifo", "?"),
         ("has_queue", "?"),  # either of those, so that its queue is followed
         ("block_bytes", "f8"),  # what a grant carries, declared or seen
@@ -47,7 +47,7 @@ def is_estimator(ue: Record, cell: Record) -> bool:
     The paper's estimators hold for a UE that keeps only its newest packet, unless it is granted
     because it asked: they take the time of a grant to say nothing of the packet.
     """
-    return bool(ue.is_fifo or (ue.asks and cell.hears_requests))
+    return bool(ue.is_fifo or (ue.asks and cell.hears_srs))
 
 
 @kernel

@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Path, Query, Response
 from pydantic import BaseModel, Field
 
 from xapp.common.pacing import Pacer
+from xapp.config.overrides import UeId
 from xapp.host.incidents import LONGEST_UNSAVED_SECONDS, IncidentLog
 from xapp.servers.web.api import FAILURES, Limit, Offset, listing
 from xapp.store.incidents import Event, Incident
@@ -114,6 +115,7 @@ def incident_routes(log: IncidentLog, pacer: Pacer) -> APIRouter:
     async def list_incidents(
         device: _Text = None,
         cell: _Text = None,
+        ue: Annotated[UeId | None, Query(description="Decimal, or hex as in 0x4601.")] = None,
         since: _Moment = None,
         until: _Moment = None,
         severity: Annotated[
@@ -138,6 +140,7 @@ def incident_routes(log: IncidentLog, pacer: Pacer) -> APIRouter:
                 and is_then
                 and device in (None, each.device)
                 and cell in (None, each.cell)
+                and ue in (None, each.ue_id)
             ):
                 found.append((each.started_at, each.id))
         found.sort(reverse=True)

@@ -179,7 +179,7 @@ CELL_FAMILIES = (
     ),
     Family(
         "cell_answering_ues",
-        "UEs that are known to answer downlink requests.",
+        "UEs that are known to answer polls.",
         lambda cell: cell.snapshot.answering_ues,
     ),
     Family(
@@ -359,7 +359,7 @@ UE_FAMILIES = (
     ),
     Family(
         "ue_answer_delay_seconds",
-        "From a downlink request to its answer, as learned. 0: it is not known to answer.",
+        "From a poll to its answer, as learned. 0: it is not known to answer.",
         lambda cell: {"": cell.ues["answer_delay"] * cell.snapshot.slot_seconds},
     ),
     Family(
