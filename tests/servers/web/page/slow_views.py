@@ -66,6 +66,9 @@ def test_among_a_thousand_devices_rows_stay_under_the_pointer_and_a_reload_keeps
         page.browser.refresh()
         eventually(lambda: page.text("#ue-rows").startswith("sensor-0925"))
         assert page.find("#search").get_property("value") == "SENSOR-09"
+        ActionChains(page.browser, 0).move_to_element(page.find("#ue-rows a")).perform()
+        page.find("#search").send_keys("99")
+        eventually(lambda: page.text("#ue-rows a") == "sensor-0999")
 
 
 def test_policies_warnings_and_a_failed_reload_are_shown(page, tmp_path):

@@ -93,12 +93,13 @@ const MARKS = { sr: "first", bsr: "range", data: "first", empty: "hollow", faile
 
 export function timelineChart({ timeline, duration_seconds: length }) {
   const times = timeline.map((event) => event.at_seconds);
-  const [start, end] = [Math.min(0, ...times), Math.max(length, 0.001, ...times)];
+  const start = Math.min(0, ...times);
+  const end = Math.max(0.001, Math.min(length, -start), ...times); // A long breach must not squeeze its events.
   const x = scale(start, end, LEFT + 8, RIGHT - 8);
   const y = (lane) => 20 + 26 * Object.keys(LANES).indexOf(lane);
   const laneOf = ({ event, granted_by: by }) => by ?? (event === "pause" ? "mac" : "ue");
-  return frame(undefined, "The events of the table below, with the time over its limit shaded", 116,
-    h("rect", { class: "breach", x: x(0), width: Math.max(2, x(length) - x(0)), y: 4, height: 84 }),
+  return frame(undefined, "The events of the table, with the time over its limit shaded", 116,
+    h("rect", { class: "breach", x: x(0), width: Math.max(2, x(Math.min(length, end)) - x(0)), y: 4, height: 84 }),
     Object.entries(LANES).map(([lane, name]) => level(y(lane), name)),
     [start, end].map((time) => tick(x(time), short(time), 108)),
     timeline.map((event) => h("circle", { class: MARKS[event.event], cx: x(event.at_seconds), cy: y(laneOf(event)), r: 4 })));

@@ -63,5 +63,6 @@ document.documentElement.addEventListener("pointerleave", () => (pointed = null)
 export function keepingPointerStill(change) {
   const top = pointed?.getBoundingClientRect().top;
   change();
-  if (pointed?.isConnected) scrollBy(0, pointed.getBoundingClientRect().top - top);
+  const moved = pointed?.isConnected && pointed.getBoundingClientRect().top - top;
+  if (moved) scrollBy(0, moved);
 }

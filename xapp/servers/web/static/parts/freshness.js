@@ -17,8 +17,7 @@ export class Stamp {
 
   // For what a cell knew when its gNB last called, so long before this answer.
   earlier(silenceSeconds) {
-    const isSilent = silenceSeconds >= SILENT_SECONDS;
-    return isSilent ? new Stamp(this.at - 1000 * silenceSeconds, true) : this;
+    return new Stamp(this.at - 1000 * (silenceSeconds ?? 0), silenceSeconds >= SILENT_SECONDS);
   }
 
   get isLive() {
@@ -26,7 +25,7 @@ export class Stamp {
   }
 
   get label() {
-    return `As of ${clockTime(this.at)}, ${duration(Math.max(1, (Date.now() - this.at) / 1000), 0)} ago.`;
+    return `As of ${clockTime(this.at)}, ${duration(Math.max(1, (Date.now() - this.at) / 1000), 0).replace(" ", "\u00a0")} ago.`;
   }
 }
 

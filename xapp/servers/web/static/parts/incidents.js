@@ -16,6 +16,7 @@ const EVENTS = {
   pause: ({ seconds }) => `The gNB paused the UE${seconds ? ` for ${duration(seconds)}` : ""}.`,
 };
 
+const KEY = "The shade is the time over its limit. A hollow mark is a grant that carried nothing, and an orange one is a fault.";
 const itemsOf = (incidents, stamp) => incidents.map((incident) => ({ key: incident.id, stamp, incident }));
 const causeOf = ({ cause }) => CAUSES[cause] ?? cause;
 
@@ -51,7 +52,7 @@ function timeline(incident) {
   };
   if (!incident.timeline.length) return h("p", null, "Nothing was heard of it around that time.");
   const headings = h("tr", null, h("th", { scope: "col" }, "Time"), h("th", { scope: "col", class: "text" }, "Event", h("small", null, "around its worst breach; it passed its limit at 0")));
-  return h("div", { class: "pair" }, timelineChart(incident), h("table", null, h("thead", null, headings), h("tbody", null, incident.timeline.map(row))));
+  return h("div", { class: "pair" }, h("div", null, timelineChart(incident), h("small", null, KEY)), h("table", null, h("thead", null, headings), h("tbody", null, incident.timeline.map(row))));
 }
 
 export class OwnIncidents extends Steady {

@@ -1,7 +1,7 @@
 // Tables, their pages and searches, and lists of facts.
 import { address, amend } from "./address.js";
 import { h } from "./dom.js";
-import { asOf } from "./freshness.js";
+import { asOf, section } from "./freshness.js";
 import { count } from "./words.js";
 
 export const PAGE_ROWS = 25;
@@ -10,14 +10,16 @@ export const PAGE_ROWS = 25;
 // has gone stays with its old stamp.
 export class Steady {
   #shown = [];
+  #question;
 
   constructor(id) {
     this.id = id;
   }
 
-  // Each item has a `key`.
-  order(items) {
-    const isHeld = document.getElementById(this.id)?.matches(":hover, :focus-within");
+  // Each item has a `key`. Another `question`, such as a search or a page, starts the list afresh.
+  order(items, question) {
+    const isHeld = question === this.#question && document.getElementById(this.id)?.matches(":hover, :focus-within");
+    this.#question = question;
     const held = new Map(isHeld ? this.#shown.slice(0, PAGE_ROWS).map((item) => [item.key, item]) : []);
     for (const item of items) held.set(item.key, item);
     return (this.#shown = [...held.values()]);
@@ -38,9 +40,9 @@ export class Table extends Steady {
   }
 
   // `valuesOf` words an item, which has a `key` and a `stamp`.
-  render(items, valuesOf) {
+  render(items, valuesOf, question) {
     const headings = this.columns.map(([heading, explanation, kind]) => h("th", { scope: "col", class: kind }, heading, explanation && h("small", null, explanation)));
-    const rows = this.order(items).map((item) =>
+    const rows = this.order(items, question).map((item) =>
       h("tr", { key: item.key, class: !item.stamp.isLive && "old" }, valuesOf(item).map((value, index) => this.#cell(value, index, item.stamp))));
     return rows.length > 0 && h("table", { key: this.id }, h("thead", null, h("tr", null, headings)), h("tbody", { id: this.id }, rows));
   }
@@ -83,4 +85,5 @@ export const cards = (items) =>
   h("div", { class: "cards" }, Object.entries(items).map(([id, [headline, explanation, isBad]]) =>
     h("p", { id }, h("strong", { class: Boolean(isBad) && "failed" }, headline), h("small", null, explanation))));
 
-export const notices = (lines) => lines.length > 0 && h("ul", { id: "notices", class: "failed" }, lines.map((line) => h("li", null, line)));
+export const notices = (lines, stamp) =>
+  lines.length > 0 && section("notices", "Warnings", stamp, h("ul", { class: "failed" }, lines.map((line) => h("li", null, line))));

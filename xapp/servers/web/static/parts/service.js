@@ -44,9 +44,10 @@ export async function request(path, method = "GET", body = undefined) {
   throw failure(typeof detail === "string" ? sentence(detail) : `The answer had the status ${response.status}.`, response.status);
 }
 
+// The answer also has the `question` that it is to.
 export async function read(path, query = {}) {
   const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value !== null));
-  return parse(...(await request(`${path}?${given}`)));
+  return { ...parse(...(await request(`${path}?${given}`))), question: String(given) };
 }
 
 // A subject that the service does not know gives only a `notice`.

@@ -21,7 +21,7 @@ function valuesOf({ ue, cellId }) {
   const id = ue.ue_id !== null && `UE ${ueId(ue.ue_id)}`;
   return [
     { text: name ?? id, detail: [name && state && id, cellId].filter(Boolean).join(", "), href: hrefOf(placeOf(name, cellId, ue.ue_id)) },
-    { text, detail, failed },
+    { text, detail: failed && detail, failed },
     duration(state?.bulk ? null : (state?.recent_peak_aoi_seconds ?? missing?.aoi_seconds)),
     duration((state ?? missing)?.age_limit_seconds),
     { text: duration(state?.delay_p99_seconds), detail: state?.max_delay_ms && `${state.max_delay_ms} ms` },
@@ -34,12 +34,12 @@ export class UeTable extends Table {
     super(id, COLUMNS);
   }
 
-  render(ues, stamp, defaultCellId = null) {
-    const items = ues.map((ue) => {
+  render({ ues, devices, question }, stamp, defaultCellId = null) {
+    const items = (ues ?? devices).map((ue) => {
       const cellId = ue.cell_id ?? ue.missing?.cell_id ?? defaultCellId;
       return { key: JSON.stringify([ue.name, ue.name ? null : [cellId, ue.ue_id]]), stamp: stamp.earlier(ue.silence_seconds), ue, cellId };
     });
-    return super.render(items, valuesOf);
+    return super.render(items, valuesOf, question);
   }
 }
 
@@ -55,7 +55,8 @@ export class Attention {
   }
 
   // `ifNone` must not vouch for cells that are silent.
-  render({ ues, total }, stamp, ifNone) {
-    return section("attention", "What needs attention", stamp, this.#table.render(ues, stamp) || h("p", null, total ? "This page is empty." : ifNone), pager("attention", total, this.page));
+  render(listed, stamp, ifNone) {
+    const { total } = listed;
+    return section("attention", "What needs attention", stamp, this.#table.render(listed, stamp) || h("p", null, total ? "This page is empty." : ifNone), pager("attention", total, this.page));
   }
 }

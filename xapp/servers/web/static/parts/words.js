@@ -55,15 +55,19 @@ export const SOURCES = {
   device_override: "from the device's override",
 };
 
-export const between = ([least, most], words = duration) => `between ${words(least)} and ${words(most)}`;
+export function between(range, words = duration) {
+  const [least, most] = range.map((each) => words(each));
+  const [number, unit] = least.split(" ");
+  return least === most ? `just ${least}` : `between ${unit && most.endsWith(` ${unit}`) ? number : least} and ${most}`;
+}
 
 export const unknownGain = ({ message, range_seconds: range }) => message + (range ? ` It is ${between(range)}.` : "");
 
 // A headline and a sentence, for a cell or a UE in a cell with these settings.
 export function gain({ gain: found, gain_unknown: unknown }, settings) {
   if (settings.mode === "steer") return ["Steering", "The service makes every grant, so there is no scheduler to compare it with."];
-  if (settings.policy !== "mw-auto") return ["No figure", `Only mw-auto foresees packets, and the policy is ${settings.policy}.`];
-  if (!found) return ["Cannot tell yet", unknown ? unknownGain(unknown).replace(/^Cannot tell yet: (.)/, (_, first) => first.toUpperCase()) : ""];
+  if (settings.policy !== "mw-auto") return ["The gain is not known", `Only mw-auto foresees packets, and the policy is ${settings.policy}.`];
+  if (!found) return ["The gain: cannot tell yet", unknown ? unknownGain(unknown).replace(/^Cannot tell yet: (.)/, (_, first) => first.toUpperCase()) : ""];
   const basis = found.is_forecast
     ? "That is a forecast from the packets' rhythms."
     : "That is worked out from what each packet would have waited for an SR.";
@@ -86,5 +90,5 @@ export function verdict({ state, cause, evidence, lateness }) {
   if (!state.new) return ["Nothing is known yet", "It has sent no update since it attached."];
   if (deadline?.state === "unknown") return ["Cannot tell", deadline.evidence];
   if (state.target_state === "unknown") return ["Cannot tell", `It was over its target for ${between(state.over_target_range, percent)} of the last minute.`];
-  return lateness ? ["On time", ""] : ["Still learning", "It is not yet known how often it should send."];
+  return lateness ? ["On time", `Its age has stayed within ${state.target_state ? "its target" : "what is normal for it"}${deadline ? ", and it keeps its deadline" : ""}.`] : ["Still learning", "It is not yet known how often it should send."];
 }

@@ -99,8 +99,7 @@ export class CellView {
         gain: gain(state, state.settings),
         late: [`${count(late)} of ${several(state.ues, "UE")} ${heard.isLive ? "late" : "late back then"}`, `${missing}A UE is late if it is older than its limit, or misses its target or its deadline too often.`, late + tally.missing],
         missed: missedSlots(state),
-      }),
-      notices(warningsOf(state)));
+      }));
   }
 
   #dismissAll(missing) {
@@ -119,10 +118,11 @@ export class CellView {
       this.#summary(answer),
       this.attention.render(attention, stamp, isCalling ? "No device is late or missing." : "Nothing is known of its devices now."),
       this.#dismissAll(tally.missing),
+      cell.state && notices(warningsOf(cell.state), heard),
       section("change", `Settings of ${this.cellId}`, heard, this.form.render(cell, heard)),
       cell.state && section("load", "Age and load", heard, h("div", { class: "pair" }, h("div", null, this.#chart.render(heard)), figures(cell.state))),
       listed.ues && section("ues", "Its UEs", heard, searchBox("Search this cell by name", this.page),
-        this.#ues.render(listed.ues, stamp, this.cellId) || h("p", null, "There is none to show."), pager("page", listed.total, this.page)),
+        this.#ues.render(listed, stamp, this.cellId) || h("p", null, "There is none to show."), pager("page", listed.total, this.page)),
       this.#incidents.render(incidents, stamp),
     ];
   }

@@ -49,7 +49,7 @@ const ageFacts = (state, isLive) =>
 function rhythmFacts(state) {
   const { flows, period_seconds: period, answer_delay_seconds: delay } = state;
   const learned = flows.map((flow, index) => [flows.length > 1 ? `Flow ${index + 1}` : "Period", `every ${duration(flow.period_seconds)}`, flow.bytes ? `learned, with ${count(flow.bytes)} B each time` : "learned"]);
-  const otherwise = period ? ["Period", `every ${duration(period)}`, "declared"] : !delay && ["Period", "none found", "so its packets cannot be foreseen"];
+  const otherwise = period ? ["Period", `every ${duration(period)}`, "declared"] : !delay && ["Period", "none in use", "so its packets are not foreseen"];
   return facts(
     ...(learned.length ? learned : [otherwise]),
     delay && ["Answers", `after ${duration(delay)}`, "from a poll to its answer"],
@@ -59,7 +59,7 @@ function rhythmFacts(state) {
 
 const costFacts = (state) =>
   facts(
-    ["Added", `${count(Math.round(state.grants_per_second))} grants a second`, "each takes some of its power"],
+    ["Added", `${count(Math.round(state.grants_per_second))} grants a second`, state.is_assisted ? "each takes some of its power" : "it is left to the MAC while its cell is assisted"],
     ["So far", `${count(state.grants)} / ${count(state.own_grants)}`, "the service's / the MAC's"],
     ["Empty", percent(state.empty_grant_ratio), "of its grants, those with no data"],
   );

@@ -6,7 +6,7 @@ import { LatestIncidents } from "../parts/incidents.js";
 import { Table, cards, notices, pageQuery, pager, searchBox } from "../parts/lists.js";
 import { read } from "../parts/service.js";
 import { Attention, UeTable } from "../parts/ues.js";
-import { SOURCES, TARGET_STATES, count, duration, gain, several } from "../parts/words.js";
+import { SOURCES, TARGET_STATES, count, duration, several } from "../parts/words.js";
 import { troubles, warningsOf } from "./cell.js";
 
 const CELL_COLUMNS = [["Cell"], ["State", "of its gNB and its devices", "text"], ["UEs"], ["Mode", "", "wide"], ["Mean age", "by priority", "wide"], ["Gain", "for the average packet", "wide"]];
@@ -22,7 +22,7 @@ function cellValues({ tally, state, stamp }) {
     count(state.ues),
     { text: state.settings.mode, detail: SOURCES[state.sources.mode] },
     duration(state.mean_aoi_seconds),
-    gain(state, state.settings)[0],
+    state.gain ? { text: duration(state.gain.saved_seconds), detail: `± ${duration(state.gain.margin_seconds)}${state.gain.is_forecast ? ", a forecast" : ""}` } : "–",
   ];
 }
 
@@ -103,11 +103,12 @@ export class SiteView {
     const lines = [listed.config_problem, listed.core_problem, ...warnings].filter(Boolean);
     const elsewhere = listed.elsewhere.map((home) => h("p", null, `The cell ${home.cell_id} is at the replica ${home.replica}.`));
     const welcome = !elsewhere.length && h("p", { id: "empty" }, "No gNB has called yet. To see one, run ", h("code", null, "aoi-emulator run factory --mode watch --realtime --target HOST:PORT"), ".");
-    const results = found && [this.#found.render(found.devices, stamp) || h("p", null, "No name holds that."), pager("page", found.total, this.page)];
+    const results = found && [this.#found.render(found, stamp) || h("p", null, "No name holds that."), pager("page", found.total, this.page)];
     return [
-      section("summary", "At a glance", stamp, cells.length ? summary(cells, unheard) : welcome, notices(lines)),
+      section("summary", "At a glance", stamp, cells.length ? summary(cells, unheard) : welcome),
       section("find", "Find a device", stamp, searchBox("Search all cells by name", this.page), results),
       cells.length > 0 && this.attention.render(attention, stamp, unheard.length ? "No device is known to need it, but not all cells are calling." : "No device is late or missing."),
+      notices(lines, stamp),
       cells.length + elsewhere.length > 0 && section("cells", "Cells", stamp, this.#cells.render(cells, cellValues), elsewhere),
       this.#incidents.render(incidents, stamp),
       this.#policySection(a1, stamp, cells),
