@@ -112,4 +112,4 @@ def handovers() -> None:
             checks.append(Check(name, fault, "", "", f"{count} times", "never", not count))
     note = "Each triple is the mean delay, its p99, and a device's grants a second."
     print_table("Handovers", ["", "handovers", "those that stay", "those that move"], rows, note)
-    exit_with(lambda: print_checks("Against the limits", checks, "stay", "move"))
+    exit_with(lambda: print_checks("Against the limits", checks, "move", "stay"))
