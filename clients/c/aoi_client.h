@@ -201,6 +201,15 @@ typedef struct aoi_decision {
  *
  * Only aoi_open allocates, and only aoi_wait_connected waits. There is no thread and no lock: the
  * other calls read what has arrived, write what fits, and reconnect when that is due.
+ *
+ * If you take a slot twice, you get the same UEs, and it counts once. While an answer is overdue, nothing
+ * more is sent, and an indication whose slots pass meanwhile hands its reports on to the next one. At most
+ * 64 indications wait to be sent, and 64 to be answered. Past that, the queue is dropped.
+ *
+ * After any loss, reconnection or needs_config, the next indication carries the settings of the cell and of
+ * every UE, any lost detaches, the pauses, and each UE's latest decode and buffer report. The latest
+ * grant_bytes follow in the first sounding that has room for them. A byte of a name that is not UTF-8 is
+ * sent as \xNN.
  */
 
 typedef struct aoi_client aoi_client;

@@ -18,6 +18,7 @@ from emulator.runs.local_service import LocalService
 from xapp.common.terminal import errors, print_table
 
 _OURS = "--ns3::AoiFfMacScheduler::"
+# Each has 40 UEs at 100 to 490 m, on 6 resource blocks. Ten have each rate, in packets per ms.
 CELLS = {
     "sensors": ["--periodic", "--rates=0.05,0.02,0.015625,0.01"],
     "events": ["--rates=0.02"],

@@ -3,6 +3,11 @@
 // A grant made in subframe t takes what the UE holds in t + 2, which is its slot in the contract.
 // It is on the air in t + 6, and its CRC is known in t + 7. A BSR that arrives in t says what was
 // left after slot t - 6.
+//
+// ns-3 has no scheduling request. Its UE sends a BSR whenever a packet arrives, so request_period_slots
+// is 1. An empty UE sends nothing, which is reported as OUTCOME_EMPTY. The MCS comes from the SRS, as in
+// ns-3's PF, and a block is sent up to four times. A UE's reliability is the share of its recent blocks
+// that decoded at the first try, or 0 at CQI 0.
 #pragma once
 
 #include <ns3/ff-mac-common.h>
