@@ -8,7 +8,7 @@ from dpkt import ethernet, ip, ip6, pcap, udp
 from tests.support import ROOT
 
 PLANT = ROOT / "emulator" / "forecast" / "plant.pcap.gz"
-COOKED = PLANT.with_name("cooked.pcap.gz")
+COOKED = ROOT / "tests" / "fixtures" / "captures" / "cooked.pcap.gz"
 START = 1_700_000_000
 
 

@@ -31,7 +31,7 @@ def test_an_override_waits_for_its_ue_wins_over_the_gnb_and_can_be_cleared(servi
         "overrides": {"priority": 100, "period_slots": 4},
         "device_overrides": {},
         "notice": ANY,
-    } | dict.fromkeys(("lateness", "cause", "evidence", "missing"))
+    } | dict.fromkeys(("lateness", "cause", "evidence", "missing", "silence_seconds"))
     listed = http(service, "GET", f"/v1/cells/{cell_id}/ues").json()
     assert listed == {"total": 1, "ues": [waiting | {"notice": None}]}
 
