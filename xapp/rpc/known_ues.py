@@ -20,6 +20,10 @@ def is_nonsense(problem: Problem | None) -> bool:
     return problem is not None and problem.reason != "LIMIT_EXCEEDED"
 
 
+def _renames(before: UeConfig, after: UeConfig) -> bool:
+    return bool(before.name) and after.name not in (None, before.name)
+
+
 class KnownUes:
     """`on_removal` is told of each UE that goes, as when a name or an NGAP ID moves."""
 
@@ -74,8 +78,8 @@ class KnownUes:
         self.turns[ue_id] = next(self._turn_numbers)
 
     def encoded(self) -> bytes:
-        """All their settings. Each is encoded only once."""
-        return b"".join(self._encoded.values())
+        """All their settings, in the order of their turns. Each is encoded only once."""
+        return b"".join(map(self._encoded.__getitem__, self.configs))
 
     def _follow_ngap_id(self, update: UeConfig, newcomers: set[int]) -> UeConfig:
         holder, own = self._by_ngap_id.get(update.ran_ue_ngap_id), self.configs.get(update.ue_id)
@@ -89,9 +93,10 @@ class KnownUes:
             return replace(update, ran_ue_ngap_id=None)
         old = self.configs[holder]
         self.detach(holder)
-        if update.name and old.name and update.name != old.name:
+        own = self.configs.get(update.ue_id, old)
+        if _renames(old, own) or _renames(old, update) or _renames(own, update):
             return update
-        return settings.updated(settings.updated(old, self.configs.get(update.ue_id, old)), update)
+        return settings.updated(settings.updated(old, own), update)
 
     def _free_name(self, ue_id: int, holder: int | None) -> None:
         if ue_id in self.configs and self.configs[ue_id].name:

@@ -220,6 +220,8 @@ aoi_bytes aoi_link_next_message(aoi_client *client, uint64_t *number) {
   const sent *item, *sounded = NULL;
   for (;; ++client->stats.dropped) {
     item = pop(queued);
+    /* One with settings goes alone. The reports in its description are older than its own. */
+    if (item->has_settings) copy_parts(client, item, HEAD, SOUNDING);
     copy_parts(client, item, REPORTS, PARTS);
     if (item->bounds[REPORTS] > item->bounds[SOUNDING]) {
       if (sounded && sounded->has_sizes) owe_grant_bytes(client);
@@ -229,7 +231,7 @@ aoi_bytes aoi_link_next_message(aoi_client *client, uint64_t *number) {
     if (!queued->count || !is_stale || item->has_settings || at(queued, 0)->has_settings) break;
   }
   if (sounded) copy_parts(client, sounded, SOUNDING, REPORTS);
-  copy_parts(client, item, HEAD, SOUNDING);
+  if (!item->has_settings) copy_parts(client, item, HEAD, SOUNDING);
   const size_t length = client->outgoing.end - PREFIX;
   for (int place = 0; place < PREFIX; ++place) client->outgoing.bytes[place] = (uint8_t)(length >> 8 * place);
   *at(unanswered, unanswered->count++) = *item;

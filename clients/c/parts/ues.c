@@ -159,6 +159,8 @@ static int32_t find_ngap_id(const aoi_client *client, uint64_t id) {
   return NONE;
 }
 
+static bool renames(const char *before, const char *after) { return hash_of(before) && after && strcmp(before, after); }
+
 /* As in the service, an NGAP ID that moves detaches its old UE, and takes its settings along. */
 static void follow_ngap_id(aoi_client *client, aoi_ue_config *update, uint64_t id) {
   const int32_t holder = find_ngap_id(client, id), own = *link_to(client, update->ue_id);
@@ -169,13 +171,15 @@ static void follow_ngap_id(aoi_client *client, aoi_ue_config *update, uint64_t i
     update->set &= ~(unsigned)AOI_RAN_UE_NGAP_ID;
     return;
   }
-  const settings *old = &client->settings[holder];
-  const bool is_another = hash_of(update->name) && client->name_hashes[holder] && strcmp(update->name, old->name);
+  const int32_t left = *link_to(client, update->ue_id);
+  const char *old = client->settings[holder].config.name, *has = left == NONE ? NULL : client->settings[left].config.name;
+  const bool is_another = renames(old, has) || renames(old, update->name) || renames(has, update->name);
   const ue *who = is_another ? NULL : meet(client, update->ue_id);
   if (who) {
     const size_t index = (size_t)(who - client->ues);
     merge(&client->settings[holder], &client->settings[index].config, &client->settings[index].extras);
     copy_settings(client, index, (size_t)holder);
+    client->name_hashes[index] = hash_of(client->settings[index].config.name);
     client->name_hashes[holder] = 0;
   }
   forget(client, client->ues[holder].id);
