@@ -18,6 +18,8 @@ from xapp.store.saved import Absence, Saved
 
 # One that only changes its RNTI or its cell is back by then, and is never written to the store.
 _SAVED_AFTER_SECONDS = 2.0
+# Saving shows whether another replica has it. After this long, the store must be away.
+_CHECKED_WITHIN_SECONDS = 3.0
 
 
 class News(NamedTuple):
@@ -56,8 +58,8 @@ class MissingDevices:
     def get(self, name: str) -> Absence | None:
         """Where that device was last seen, if it is missing."""
         news = self._unsaved.get(name)
-        if news and news.absence and self.has_other_replicas and time.monotonic() < news.due:
-            news = None
+        if news and news.absence and self.has_other_replicas:
+            news = news if time.monotonic() > news.due + _CHECKED_WITHIN_SECONDS else None
         return news.absence if news and self.is_latest(name, news) else self._saved.get(name)
 
     def names(self) -> list[str]:
