@@ -4,6 +4,7 @@ import contextlib
 import json
 import subprocess
 import time
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -40,7 +41,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
     )
     queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
     every_cell = dashboard["templating"]["list"][0]["allValue"]
-    address = f"127.0.0.1:{free_port()}"
+    prometheus = SimpleNamespace(http=f"127.0.0.1:{free_port()}")
 
     def ask(query, route="query", **more):
         for variable, value in (
@@ -50,9 +51,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
         ):
             query = query.replace(variable, value)
         with contextlib.suppress(httpx.TransportError):
-            answer = httpx.get(
-                f"http://{address}/api/v1/{route}", params={"query": query} | more, trust_env=False
-            )
+            answer = http(prometheus, "GET", f"/api/v1/{route}", params={"query": query} | more)
             assert answer.status_code in (200, 503), answer.text
             return answer.json()["data"]["result"] if answer.is_success else []
 
@@ -71,7 +70,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
     ]
     with (
         child(SCRIPTS / "aoi-emulator", *load),
-        child("prometheus", f"--web.listen-address={address}", *options),
+        child("prometheus", f"--web.listen-address={prometheus.http}", *options),
     ):
         assert len(queries) > 15
         for query in queries:
@@ -86,9 +85,12 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
                 assert any("name" in each["metric"] for each in series), panel["title"]
             if panel["fieldConfig"]["defaults"]["unit"] == "percentunit":
                 assert max(float(value) for each in series for _, value in each["values"]) <= 1
-        alerts = eventually(lambda: ask('ALERTS{alertname=~"LateUe|MissingDevice"}'), seconds=60)
-        assert values('ALERTS{alertname="SevereIncident", alertstate="firing", cause="radio"}')
-        named = {(each["metric"]["name"], each["metric"]["cause"]) for each in alerts}
-        assert named >= {("robot-1", "source_too_slow"), ("meter-27", "missing")}
+        # The fade is to blame for some seconds, until it is no longer among the recent peaks.
+        for alert in (
+            'alertname="SevereIncident", alertstate="firing", cause="radio"',
+            'alertname="LateUe", name="robot-1", cause="source_too_slow"',
+            'alertname="MissingDevice", name="meter-27", cause="missing"',
+        ):
+            assert eventually(lambda alert=alert: values(f"ALERTS{{{alert}}}"), seconds=60)
         page = http(service, "GET", "/metrics").content
     subprocess.run(["promtool", "check", "metrics"], input=page, check=True)

@@ -1,6 +1,7 @@
 """No device vanishes or comes back from the dead, whatever becomes of the processes."""
 
 import contextlib
+import functools
 import json
 import sqlite3
 import time
@@ -99,27 +100,28 @@ def test_missing_devices_outlive_redis(redis_server):
 
 @pytest.mark.parametrize("by_this_release", [True, False])
 def test_a_dead_source_is_still_late_after_a_restart(start, tmp_path, by_this_release):
+    hall = functools.partial(Indication, "hall", capacity=[0])  # A failed grant blames the radio.
     camera = [UeConfig(ue_id=1, queue=Queue.FIFO, request_period_slots=10)]
     with start() as first, Client(first.grpc) as gnb:
-        gnb.schedule(Indication("hall", 0, 7, CellConfig(), camera))
+        gnb.schedule(hall(0, 7, CellConfig(), camera))
         for slot in range(40, 8000, 40):
             heard = {"receptions": [Reception(1, slot - 1, bytes=900)]}
             reports = [BufferReport(1, slot - 10), BufferReport(1, slot - 1, 0)]
-            gnb.schedule(Indication("hall", slot, 7, buffer_reports=reports, **heard))
-        gnb.schedule(Indication("hall", 200_000, 7))
+            gnb.schedule(hall(slot, 7, buffer_reports=reports, **heard))
+        gnb.schedule(hall(200_000, 7))
     if not by_this_release:
         with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as store, store:
             store.execute("UPDATE entries SET value = json_remove(value, '$.gaps')")
     with start() as second, Client(second.grpc) as gnb:
-        gnb.schedule(Indication("hall", 210_000, 7, CellConfig(), camera))
-        gnb.schedule(Indication("hall", 210_001 if by_this_release else 212_000, 7))
+        gnb.schedule(hall(210_000, 7, CellConfig(), camera))
+        gnb.schedule(hall(210_001 if by_this_release else 212_000, 7))
         ue = http(second, "GET", "/v1/cells/hall/ues/1").json()
         assert ue["cause"] == "source_silent"
         assert ue["state"]["aoi_seconds"] == pytest.approx(192 if by_this_release else 2, 0.05)
         for slot in range(212_040, 230_000, 40):
             heard = {"receptions": [Reception(1, slot - 1, bytes=900)]}
             reports = [BufferReport(1, slot - 10), BufferReport(1, slot - 1, 0)]
-            gnb.schedule(Indication("hall", slot, 7, buffer_reports=reports, **heard))
+            gnb.schedule(hall(slot, 7, buffer_reports=reports, **heard))
         ue = http(second, "GET", "/v1/cells/hall/ues/1").json()
         assert (ue["cause"], ue["state"]["aoi_seconds"] < 0.05) == (None, True)
 

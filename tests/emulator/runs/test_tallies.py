@@ -67,7 +67,7 @@ def test_percentiles_of_several_runs_are_of_all_their_packets():
 def test_the_commands_speak_ms_and_keep_their_released_fields(tmp_path):
     short = ("full-cell", "--slots", 2000, "--set", "warm_up_slots=500")
     run = run_json(*short, "--policy", "blind")
-    assert run.keys() == RUN_AS_RELEASED | {"all", "groups"}
+    assert run.keys() == RUN_AS_RELEASED | {"all", "groups", "handovers"}
     assert [group["name"] for group in run["groups"]] == ["robot", "ues.1"]
     table = command("aoi-emulator", "run", *short, "--policy", "blind").stdout
     assert all(f" {each['p999_ms']:.1f} " in table for each in (run["all"], *run["groups"]))

@@ -74,7 +74,9 @@ def test_blind_grants_are_held_against_the_lowest_price_that_spends_no_more():
 @pytest.mark.slow
 @pytest.mark.parametrize(("loss", "warnings"), [(0.05, []), (0.5, ["SCHEDULING_REQUESTS_LOST"])])
 def test_clocks_are_found_though_srs_are_lost_and_many_lost_are_warned_of(loss, warnings):
-    cell = load_scenario("ocudu-sensors", on_all_groups(f"fifo.request_loss={loss}"))
+    # A UE whose packets are all met never asks, so only those that are held out show its SRs.
+    changes = [*on_all_groups(f"fifo.request_loss={loss}"), "cell.holdout=0.02"]
+    cell = load_scenario("ocudu-sensors", changes)
     wired = Wired(cell, "assist")
     periods = np.sort(wired.cell.snapshot().ues, order="id")["period"]
     assert periods == pytest.approx(np.repeat([40, 100, 128, 200], 4), rel=0.01)
