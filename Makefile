@@ -13,13 +13,14 @@ demo: $(VENV)/.installed-plot
 
 # The tests start many processes, which should all find the code and the kernels compiled.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m compileall -q xapp emulator
+	$(BIN)/python -m compileall -q xapp emulator benchmarks
 	$(BIN)/python -m xapp.host.warm_up
 	$(BIN)/aoi-emulator run --slots 10 > /dev/null
 	$(PYTEST) -o python_files='test_*.py' -m 'not slow'
 
+# Many of these mostly wait, so a third worker keeps two cores busy.
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) -m slow
+	$(PYTEST) --numprocesses 3 -m slow
 
 bounds-kernels: $(VENV)/.installed-test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m xapp.host.warm_up

@@ -6,7 +6,9 @@ import redis
 from hypothesis import settings
 
 from benchmarks.harness import child, free_port, is_listening
-from emulator.runs.local_service import LocalService
+from emulator.runs import local_service
+from emulator.runs.local_service import LocalService, start_process
+from tests import forks
 from tests.support import ROOT, build_cmake, eventually, need
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -16,6 +18,24 @@ settings.load_profile("seeded")
 def pytest_itemcollected(item):
     if item.path.name.startswith("slow_") or "cpp_build" in item.fixturenames:
         item.add_marker("slow")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _forked_services():
+    def start(arguments, environment):
+        return (forks.serve if forks.can_have(environment) else start_process)(
+            arguments, environment
+        )
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(local_service, "start_process", start)
+        yield
+
+
+@pytest.fixture
+def started_anew(monkeypatch):
+    """For a test of the start or the end of a process, in which a fork is not quite the same."""
+    monkeypatch.setattr(forks, "can_have", lambda _: False)
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import shutil
+import ssl
 import subprocess
 import sysconfig
 import time
@@ -15,10 +16,13 @@ import pytest
 from emulator.gnb.schedulers import Lockstep
 from emulator.runs.emulation import Emulation, Setup, emulate
 from emulator.world.scenario import Scenario, load_scenario
+from tests import forks
 from xapp import Cell, CellConfig, Indication, Sounding, UeConfig
 
 ROOT = Path(__file__).parent.parent
 SCRIPTS = Path(sysconfig.get_path("scripts"))
+_COMMAND_SECONDS = 170
+_TLS = ssl.create_default_context()  # Or httpx would read all certificates for each request.
 
 
 def need(*programs):
@@ -51,13 +55,12 @@ def build_cmake(source, name, uses_grpc=True):
 
 def command(name, *arguments, env=None, check=True):
     """Run an installed command."""
-    done = subprocess.run(
-        [SCRIPTS / name, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        timeout=170,
-        env=os.environ | (env or {}),
-    )
+    words, environment = list(map(str, arguments)), os.environ | (env or {})
+    if forks.can_have(environment):
+        done = forks.run([name, *words], environment, _COMMAND_SECONDS)
+    else:
+        options = {"capture_output": True, "text": True, "timeout": _COMMAND_SECONDS}
+        done = subprocess.run([SCRIPTS / name, *words], env=environment, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert (done.returncode == 0) == check, done.stderr
     return done
@@ -87,9 +90,8 @@ def refused_start(*arguments, env=None):
 
 
 def http(service, method, path, **options):
-    return httpx.request(
-        method, f"http://{service.http}{path}", trust_env=False, timeout=30, **options
-    )
+    usual = {"trust_env": False, "timeout": 30, "verify": _TLS}
+    return httpx.request(method, f"http://{service.http}{path}", **usual | options)
 
 
 def scenario(ues, slots=20_000, reliability=1.0, **rest):

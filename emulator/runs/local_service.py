@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 from xapp.common.errors import UserError
@@ -14,6 +14,19 @@ from xapp.common.errors import UserError
 _START_SECONDS = 300.0
 _STOP_SECONDS = 10.0
 _LINES_KEPT = 1000
+
+
+def start_process(
+    arguments: Sequence[str], environment: Mapping[str, str]
+) -> subprocess.Popen[str]:
+    """`aoi-xapp serve`, with its log as `stderr`."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "xapp", "serve", *arguments],
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
 
 
 class LocalService:
@@ -30,13 +43,7 @@ class LocalService:
             "AOI_XAPP_STATE": "memory",
             "AOI_XAPP_LOG_FORMAT": "json",
         }
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "xapp", "serve", *arguments],
-            env=inherited | defaults | dict(environment or {}),
-            stdin=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            text=True,
-        )
+        self.process = start_process(arguments, inherited | defaults | dict(environment or {}))
         self._settled = threading.Event()
         self._reader = threading.Thread(target=self._read_log, daemon=True)
         self._reader.start()

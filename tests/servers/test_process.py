@@ -25,7 +25,7 @@ def test_a_taken_port_is_a_clear_error(service, option):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 @pytest.mark.slow
-def test_a_signal_stops_it_cleanly_with_a_stream_open(number):
+def test_a_signal_stops_it_cleanly_with_a_stream_open(number, started_anew):
     with LocalService() as service, Client(service.grpc) as client:
         client.schedule(Indication("cell", 0))
         service.process.send_signal(number)
