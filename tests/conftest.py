@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import subprocess
 
 import pytest
@@ -16,16 +17,20 @@ settings.load_profile("seeded")
 
 
 def pytest_itemcollected(item):
-    if item.path.name.startswith("slow_") or "cpp_build" in item.fixturenames:
+    runs_whole_cells = item.path.parent.name == "yardsticks" or item.path.stem == "test_real_mac"
+    if item.path.name.startswith("slow_") or runs_whole_cells or "cpp_build" in item.fixturenames:
         item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each full collection would go through numba's million objects.
 
 
 @pytest.fixture(scope="session", autouse=True)
 def _forked_services():
     def start(arguments, environment):
-        return (forks.serve if forks.can_have(environment) else start_process)(
-            arguments, environment
-        )
+        can_fork = forks.can_run("aoi-xapp", environment)
+        return (forks.serve if can_fork else start_process)(arguments, environment)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(local_service, "start_process", start)
@@ -35,7 +40,7 @@ def _forked_services():
 @pytest.fixture
 def started_anew(monkeypatch):
     """For a test of the start or the end of a process, in which a fork is not quite the same."""
-    monkeypatch.setattr(forks, "can_have", lambda _: False)
+    monkeypatch.setattr(forks, "can_run", lambda *_: False)
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from importlib import import_module
 from multiprocessing import reduction
 from pathlib import Path
@@ -21,10 +22,10 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["tests.preloaded"])
 
 
-def can_have(environment):
-    """Whether a fork would heed all of these variables."""
+def can_run(name, environment):
+    """Whether it is a command of ours, and a fork would heed all of these variables."""
     changed = environment.items() - os.environ.items()
-    return not any(name.startswith(_READ_AT_IMPORT) for name, _ in changed)
+    return name in _PACKAGES and not any(key.startswith(_READ_AT_IMPORT) for key, _ in changed)
 
 
 class _Handed:
@@ -50,7 +51,8 @@ def _run(words, environment, outputs):
     sys.argv = words
     try:
         import_module(f"{_PACKAGES[words[0]]}.cli").main()
-    finally:
+    finally:  # As the interpreter does at its end, and multiprocessing does not.
+        threading._shutdown()
         atexit._run_exitfuncs()
 
 

@@ -56,7 +56,7 @@ def build_cmake(source, name, uses_grpc=True):
 def command(name, *arguments, env=None, check=True):
     """Run an installed command."""
     words, environment = list(map(str, arguments)), os.environ | (env or {})
-    if forks.can_have(environment):
+    if forks.can_run(name, environment):
         done = forks.run([name, *words], environment, _COMMAND_SECONDS)
     else:
         options = {"capture_output": True, "text": True, "timeout": _COMMAND_SECONDS}

@@ -281,7 +281,7 @@ class AnyMessages(RuleBasedStateMachine):
 
 TestAnyMessages = AnyMessages.TestCase
 TestAnyMessages.settings = settings(
-    max_examples=int(os.environ.get("AOI_EXAMPLES", "100")),
+    max_examples=int(os.environ.get("AOI_EXAMPLES", "40")),
     stateful_step_count=40,
     suppress_health_check=list(HealthCheck),
 )

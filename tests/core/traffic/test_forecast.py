@@ -50,6 +50,7 @@ def forecasts():
 @pytest.mark.parametrize(
     ("least", "most"), list(itertools.pairwise([0, 0.05, 0.2, 0.4, 0.6, 0.8, 1.01]))
 )
+@pytest.mark.xdist_group("forecasts")
 def test_packets_come_as_often_as_they_are_forecast(forecasts, least, most):
     said, came = map(np.concatenate, zip(*forecasts.values(), strict=True))
     chosen = (least <= said) & (said < most)
@@ -58,6 +59,7 @@ def test_packets_come_as_often_as_they_are_forecast(forecasts, least, most):
 
 
 @pytest.mark.parametrize("name", [*HABITS, "random"])
+@pytest.mark.xdist_group("forecasts")
 def test_each_source_is_forecast_without_bias_and_a_habit_better_than_by_its_rate(forecasts, name):
     said, came = forecasts[name]
     assert said.sum() == pytest.approx(came.sum(), rel=0.1)
