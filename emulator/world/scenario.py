@@ -249,19 +249,33 @@ class Stack(Strict):
     slot_bytes: Annotated[int, Field(ge=16, le=10**9), WHOLE] = 4000
     request_grant_bytes: Annotated[int, Field(ge=2, le=10**7), WHOLE] = 512
     idle_grant_slots: Timer | None = None
+    # That time counts from the first whole uplink slot in the frame of its last grant, as in
+    # OpenAirInterface.
     idle_from_frame: bool = False
     periodic_bsr_slots: Timer = 20
     retx_bsr_slots: Timer = 160
+    # The part of an S slot that carries PUSCH.
     special_slot_share: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
+    # How long before its block a UE must have a packet, and how long before it asks for it.
     preparation_slots: Delay = 0
     request_lag_slots: Delay = 0
+    # What an added grant had no room for is granted in the next slot, as the plug-in does.
     carries_over: bool = False
+    # SRs always go first, as in OCUDU, so a known backlog can starve. Otherwise a UE that has gone
+    # `retx_bsr_slots` without a grant counts as asking, which makes `stock` stronger.
     starves_backlogs: bool = False
+    # A block with no BSR leaves the last one in force, as in OCUDU. Otherwise its bytes are taken
+    # off, and the end of a burst may wait for `retx_bsr_slots`.
     keeps_last_bsr: bool = False
+    # Grants are whole PRBs, and at least so many. A real one has about 118 bytes on a good link.
     prb_bytes: Annotated[int, Field(ge=1, le=10**6), WHOLE] = 1
     least_prbs: Annotated[int, Field(ge=1, le=275), WHOLE] = 1
+    # A UE's MCS follows how often it is granted, as in OpenAirInterface. The sizes are then those
+    # at the highest MCS.
     lowers_quiet_mcs: bool = False
+    # What PDCP, the RLC and the MAC add to each packet.
     header_bytes: Annotated[int, Field(ge=0, le=1000), WHOLE] = 0
+    # Whether the gNB sends these fields, and lowers the MCS for a margin if the packet still fits.
     reports_block_bytes: bool = True
     reports_own_grants: bool = True
     takes_margins: bool = True

@@ -1,4 +1,7 @@
-"""When UEs take no grants: DRX (TS 38.321, 5.7) and measurement gaps (5.14)."""
+"""When UEs take no grants: DRX (TS 38.321, 5.7) and measurement gaps (5.14).
+
+Soundings, SRs and retransmissions go on meanwhile.
+"""
 
 from collections.abc import Iterator
 

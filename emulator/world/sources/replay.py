@@ -1,4 +1,7 @@
-"""A source that plays what a real device sent."""
+"""A source that plays what a real device sent.
+
+Its polls are reported in the last downlink slot that would have delivered them in time.
+"""
 
 import itertools
 from collections.abc import Iterator
