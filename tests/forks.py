@@ -49,6 +49,7 @@ def _run(words, environment, outputs):
     os.environ.clear()
     os.environ.update(environment)
     sys.argv = words
+    multiprocessing.process._parent_process = None  # A command must not take itself for a worker.
     try:
         import_module(f"{_PACKAGES[words[0]]}.cli").main()
     finally:  # As the interpreter does at its end, and multiprocessing does not.

@@ -219,12 +219,15 @@ def test_two_replicas_share_overrides_and_a_gnb_moves_between_them(redis_server)
             for index, (name, value) in enumerate(changes.items()):
                 pool.submit(patch, (first, second)[index % 2], **{name: value})
         eventually(lambda: (get(first)["state"] or {}).items() >= changes.items())
+        # A gNB moves sooner than a replica reads the store.
+        eventually(lambda: get(second).get("overrides") == changes)
 
         first.process.kill()
         eventually(lambda: mac.stats.connections == 2)
         mac.submit(Indication("a", 1))
         state = eventually(lambda: get(second)["state"])
-        assert state.items() >= (changes | {"delivery_delay_slots": 4}).items()
+        expected = changes | {"delivery_delay_slots": 4}
+        assert {name: state[name] for name in expected} == expected
 
 
 @pytest.mark.slow
