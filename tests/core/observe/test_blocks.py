@@ -96,3 +96,12 @@ def test_bsrs_that_come_without_blocks_do_not_make_every_block_look_full():
         aoi = ue.block(start + 8, 60, 0)
     assert ue.backlog == 0
     assert aoi < 20
+
+
+@both_ways
+def test_a_grant_that_a_crowded_slot_cut_short_is_no_limit_for_later_ones(says_room):
+    ue = Ue(says_room, 86, grant_bytes=0)
+    ue.block(110, 19, 24, 74)
+    ue.block(112, 67, 120, 0)
+    ue.driver.look(201, buffer_reports=[BufferReport(1, 200)])
+    assert granted(ue.driver.at(202, capacity=[1, 1, 1])) == [[1], [], []]

@@ -190,7 +190,7 @@ def assume(
         reliability = link.reliability(ue, grant.slot, cell.frame_slots)
         fairness.assume_grant(ue, grant, reliability, cell.pf_window)
         if ue.has_queue and grant.unsettled_bytes == _IN_TIME:
-            outlook.assume_grant(ue, cell, grant.slot, reliability, _room(ue, grant))
+            outlook.assume_grant(ue, cell, grant, reliability, _room(ue, grant))
         elif ue.has_queue:
             outlook.assume_resent(ue, grant.slot)
         if grant.slot > ue.last_decode:

@@ -88,8 +88,9 @@ def outlook(ue: Record, cell: Record, slot: int) -> tuple[float, float, float]:
 
 
 @kernel
-def assume_grant(ue: Record, cell: Record, slot: int, reliability: float, room: float) -> None:
+def assume_grant(ue: Record, cell: Record, grant: Record, reliability: float, room: float) -> None:
     """Count an open grant of `room` bytes. HARQ, where there is any, makes up for a failure."""
+    slot = grant.slot
     if slot <= ue.stated_slot:
         return  # A BSR has said what it left.
     probability, newest, held = outlook(ue, cell, slot)
@@ -106,7 +107,7 @@ def assume_grant(ue: Record, cell: Record, slot: int, reliability: float, room: 
         left = max(
             left, held - room - _SIZE_BLUR * ue.packet_bytes if probability > _SURE_FROM else 0.0
         )
-        if ue.deadline_seconds and probability > ue.max_miss_share:
+        if grant.is_own and ue.deadline_seconds and probability > ue.max_miss_share:
             # A deadline cannot wait to hear whether the MAC's small grant has cut a packet in two.
             left = max(left, (1.0 - _SIZE_BLUR) * ue.packet_bytes - room)
         ue.planned_from = max(ue.planned_from, slot)

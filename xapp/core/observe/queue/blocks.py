@@ -189,5 +189,7 @@ def record_block(ue: Record, curve: Record, cell: Record, block: Block) -> None:
     shows_room = (block.was_ours and waiting > size) or not (ue.grant_bytes or is_own)
     if block.size and kept > 0.0 and shows_room:
         fill.learn_room(ue, size)
+    elif not kept:
+        fill.note_whole(ue, block.size)
     bulk.record_block(ue, cell, slot, size, kept, ue.stated_slot == ue.sr_slot == NEVER)
     _count_block(ue, cell, slot, extra, left, kept)

@@ -98,3 +98,11 @@ def learn_room(ue: Record, size: float) -> None:
         ue.block_bytes += (size - ue.block_bytes) / (
             1 if ue.block_bytes == BOUNDLESS else _BLOCKS_AVERAGED
         )
+
+
+@kernel
+def note_whole(ue: Record, size: int) -> None:
+    """A block has emptied the queue. If it held more than a grant was taken to carry, then that
+    was learned in a crowded slot, and is no limit."""
+    if size > ue.block_bytes and not ue.grant_bytes:
+        ue.block_bytes = BOUNDLESS
