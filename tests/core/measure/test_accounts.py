@@ -112,6 +112,15 @@ def test_soundings_of_idle_ues_tell_at_once(robot, sounded, cause):
     assert [each.cause for each in robot.incidents()] == [cause]
 
 
+def test_a_fade_that_is_long_past_does_not_make_a_random_packet_late():
+    plant, both = Plant(max_delay_ms=30), Sounding([1, 2], [1.0, 1.0])
+    for gap in np.random.default_rng(1).geometric(0.1, 60):
+        plant.run(20, sounding=both).run(20 * gap, every=0, sounding=both)
+    plant.run(20, sounding=both).run(100, every=0, sounding=Sounding([2], [1.0]))
+    plant.run(100, every=0, sounding=both).run(20, sounding=both)
+    assert plant.incidents() == []
+
+
 @pytest.mark.parametrize(("neighbours", "cause"), [(4, "cell_full"), (0, "unknown")])
 def test_a_long_wait_for_a_grant_is_a_full_cell_only_if_the_slots_were_full(neighbours, cause):
     plant = Plant(max_delay_ms=30).run(1000)

@@ -135,7 +135,7 @@ class CellArrays(NamedTuple):
 # Many figures are kept as estimated, and as the least and the most that the evidence allows.
 ESTIMATE, LEAST, MOST = range(3)
 BOUNDS = 3
-DELAY_BINS = 34
+DELAY_BINS = 38
 
 # What `measure.delay.dating` passes on: `count` packets that were made between `start` and `end`.
 UPDATE = np.dtype(

@@ -36,6 +36,7 @@ FIELDS = Fields(
         ("waiting_from", "i8"),  # `NEVER` unless it is known to hold data
         ("is_unanswered", "?"),  # that is since an SR
         ("deaf_from", "i8"),  # since when, after its last update, it could not be heard
+        ("deaf_until", "i8"),  # the last sign of that
         ("is_deaf", "?"),
         ("idle_in", "i8"),  # it was last seen to have nothing
         ("audible_in", "i8"),  # its last sounding that was not faint
@@ -88,12 +89,19 @@ def unsounded_slots(ue: Record, cell: Record) -> int:
 
 
 @kernel
+def _note_deaf(ue: Record, start: int, end: int) -> None:
+    if ue.deaf_from == NEVER:
+        ue.deaf_from, ue.deaf_until = start, end
+    ue.deaf_until = max(ue.deaf_until, end)
+
+
+@kernel
 def _note_unsounded(ue: Record, cell: Record) -> None:
     slots = unsounded_slots(ue, cell)
     if slots:
         start = cell.sounded_idle_in - slots
         _charge(ue, RADIO, start, cell.sounded_idle_in)
-        ue.deaf_from = start if ue.deaf_from == NEVER else ue.deaf_from
+        _note_deaf(ue, start, cell.sounded_idle_in)
 
 
 @kernel
@@ -187,7 +195,8 @@ def note_failure(ue: Record, cell: Record, slot: int) -> None:
     if not ue.is_deaf:
         _end_wait(ue, cell, slot)
     _charge(ue, RADIO, NEVER if ue.is_deaf else slot, max(slot + 1, cell.overdue_before))
-    ue.deaf_from, ue.is_deaf = slot if ue.deaf_from == NEVER else ue.deaf_from, True
+    _note_deaf(ue, slot, slot)
+    ue.is_deaf = True
 
 
 @kernel

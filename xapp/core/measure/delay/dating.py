@@ -185,8 +185,8 @@ def _after_silence(ue: Record, window: Record, size: float) -> tuple[bool, bool]
 
 @kernel
 def _was_deaf(ue: Record, window: Record, deaf_from: int, period: int) -> bool:
-    """After a lost block, a silence shows nothing of a source that keeps no rhythm."""
-    was_long_ago = deaf_from <= ue.last_failure < window.silent_until - period
+    """Once a lost block or a fade is past, a silence shows nothing of a source with no rhythm."""
+    was_long_ago = ue.deaf_until < window.silent_until - period
     was_due = ue.is_foreseen or is_regular(ue)
     return bool(NEVER < deaf_from < window.silent_until and (was_due or not was_long_ago))
 
