@@ -142,6 +142,17 @@ def _note_announced(ue: Record, slot: int, size: float, left: int) -> None:
 
 
 @kernel
+def _learn_room(ue: Record, block: Block, size: float, waiting: float, kept: float) -> None:
+    # A MAC sizes its own grants by its own lights, and ours by what we expected.
+    is_own = block.was_open and not block.was_ours
+    shows_room = (block.was_ours and waiting > size) or not (ue.grant_bytes or is_own)
+    if block.size and kept > 0.0 and shows_room:
+        fill.learn_room(ue, size)
+    elif not kept:
+        fill.note_whole(ue, block.size)
+
+
+@kernel
 def record_block(ue: Record, curve: Record, cell: Record, block: Block) -> None:
     """Take in a decoded block."""
     slot, has_data, left = block.slot, block.has_data, block.left
@@ -184,12 +195,6 @@ def record_block(ue: Record, curve: Record, cell: Record, block: Block) -> None:
     if is_short and kept == 0.0:
         ue.discarded_bytes = ue.backlog
     backlog.shrink_to(ue, curve, total)
-    # A MAC sizes its own grants by its own lights, and ours by what we expected.
-    is_own = block.was_open and not block.was_ours
-    shows_room = (block.was_ours and waiting > size) or not (ue.grant_bytes or is_own)
-    if block.size and kept > 0.0 and shows_room:
-        fill.learn_room(ue, size)
-    elif not kept:
-        fill.note_whole(ue, block.size)
+    _learn_room(ue, block, size, waiting, kept)
     bulk.record_block(ue, cell, slot, size, kept, ue.stated_slot == ue.sr_slot == NEVER)
     _count_block(ue, cell, slot, extra, left, kept)
