@@ -54,10 +54,12 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--source", nargs="+", default=[], help=sources.HELP)
     parser.add_argument("--pace", type=float, default=0.5, help="the air's speed; 1 is real time")
     parser.add_argument(
-        "--max-delay-ms", type=float, help="a deadline, which is then what is checked"
+        "--max-delay-ms",
+        type=float,
+        help="a deadline, which is then what is checked; with --noise, also without margins",
     )
     parser.add_argument(
-        "--noise", type=float, default=0.0, help="its deviation in the uplink's 16-bit samples"
+        "--noise", type=float, default=0.0, help="white, as a deviation of 16-bit uplink samples"
     )
     return parser.parse_args()
 

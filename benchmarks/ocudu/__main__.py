@@ -23,17 +23,17 @@ from benchmarks.ocudu.verdict import CROWD, DRX, FACTORY, GAPS, RANDOM, SENSORS
 from benchmarks.verdict import Check, Tail, exit_with, print_checks, print_tails
 from xapp.common.errors import UserError
 
-_PARTS = (
-    "cells",
-    "sleep",
-    "pdus",
-    "faults",
-    "deadlines",
-    "accounts",
-    "remedies",
-    "emulator",
-    "gnb",
-)
+_PARTS = {
+    "cells": "the stack's real scheduler around the emulator's UEs, stock and assisted",
+    "sleep": "the same with DRX and with measurement gaps",
+    "pdus": "the same with late PDUs",
+    "faults": "the same with a service that fails",
+    "deadlines": "deadlines on a fading channel",
+    "accounts": "what the service says against the truth, also for the folder in TRACES",
+    "remedies": "the stack's own ways to cut delay",
+    "emulator": "the emulator's model of the stock scheduler, beside the real one",
+    "gnb": "the whole gnb in its test mode, whose UEs have no data",
+}
 _SOURCE_UES = 16
 _LATE_PDUS = Setup(settings=Settings(options=["--pdu-delay", "20"]), is_recorded=True)
 _SLEEPS = {
@@ -43,7 +43,11 @@ _SLEEPS = {
 
 
 def _arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="make ocudu-trial")
+    parser = argparse.ArgumentParser(
+        prog="make ocudu-trial",
+        epilog="parts:\n" + "\n".join(f"  {name:<11}{what}" for name, what in _PARTS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("tree", type=Path, help="an OCUDU tree that was built with the plug-in")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 21), metavar="N")
     parser.add_argument("--seed", type=int, default=1, help="that of the first round")
@@ -123,7 +127,7 @@ def _played(runs: _Runs, source: str, seeds: range) -> tuple[list[Check], list[C
 
 
 def _trial(arguments: argparse.Namespace) -> bool:
-    tree, parts = Tree.at(arguments.tree), arguments.only or (() if arguments.source else _PARTS)
+    tree, parts = Tree.at(arguments.tree), arguments.only or (() if arguments.source else [*_PARTS])
     sources.check(arguments.source, arguments.seed)
     if "gnb" in parts and not tree.gnb.is_file():
         raise UserError(f"there is no {tree.gnb}; without it, leave gnb out of --only")

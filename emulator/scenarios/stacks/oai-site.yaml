@@ -29,6 +29,7 @@ ues:
     max_delay_ms: 15
     traffic: {kind: periodic, period_slots: 66.667, jitter_slots: 1}
     declare_traffic: false
+    # With several UEs, the stack may hear SRs from one that has no data, which can double its grants.
     fifo: {packet_bytes: 108, request_period_slots: 20, declare: true, false_requests: 0.15}
   - name: sensor
     max_delay_ms: 15

@@ -74,20 +74,30 @@ class Trace(Fading):
     """
 
     kind: Literal["trace"] = "trace"
-    files: Annotated[tuple[FilePath, ...], Field(min_length=1), LISTED]
+    files: Annotated[tuple[FilePath, ...], Field(min_length=1), LISTED]  # Or folders.
+    # Guessed: an uplink's SINR, before a plain one, before a phone's.
     snr_column: str | None = None
+    # Guessed by the heading, and else by the values.
     snr_scale: Literal["db", "linear", "db_x10"] | None = None
+    # Values that are skipped. Guessed: the usual floors of `traces.values`, such as -99.
     unmeasured: Annotated[tuple[Annotated[float, REAL], ...], LISTED] | None = None
+    # A row with 0 there is skipped. Guessed: `ul_n_samples` and the like. '' is none.
     count_column: str | None = None
+    # Each value of these is a trace, and [] makes them one. Guessed: the IMSI or UE, else the RNTI,
+    # with the cell, and any `run` or `seed`.
     series_columns: Annotated[tuple[str, ...], LISTED] | None = None
+    # Guessed: the column that holds UL and DL, and the uplink if it has any. '' is none.
     direction_column: str | None = None
     direction: str | None = None
-    split_runs: bool = True
+    split_runs: bool = True  # A new trace starts where time starts again.
+    # It may hold dates or times of day. Guessed: `timestamp`, `time`, `seconds`, `t` and the like.
     time_column: str | None = None
+    # Guessed by the heading, else the unit that gives a year from 2000 to 2100, else seconds.
     time_unit_seconds: Duration | None = None
+    # Needed only if a date such as 01/02/2024 changes, and both orders fit.
     day_first: bool | None = None
-    sample_seconds: Duration | None = None
-    max_gap_seconds: Duration = 5.0
+    sample_seconds: Duration | None = None  # The step, for a file with no times.
+    max_gap_seconds: Duration = 5.0  # Longer gaps are shortened to this.
     offset_db: Decibels = 0.0
     # Real coverage reaches far below the other channels', so it takes the most robust MCS.
     mcs: Mcs = 0

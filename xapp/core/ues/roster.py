@@ -61,7 +61,8 @@ class Roster:
         self._has_defaults = presets.every_ue != _NOTHING
 
     def attach_all(self, configs: Sequence[UeConfig], slot: int) -> bool:
-        """Attach many in one go if all are new and none needs a closer look. Else does nothing."""
+        """Attach many in one go. Does nothing if one is attached already, has a bad setting or is
+        listed with two different ones. Those are then taken one at a time, which is far slower."""
         if len(configs) < _WORTH_A_BATCH or configs[0].ue_id in self._declared:
             return False
         columns = columns_of(configs)
