@@ -20,6 +20,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd; }
 div { overflow-x: auto; }
 th:first-child, td:first-child, .words th, .words td { text-align: left; }
+table:not(.words) td { white-space: nowrap; }
 """
 
 _log = logging.getLogger(__name__)
