@@ -208,7 +208,7 @@ def _take_updates(ue: Record, cell: Record) -> None:
 @kernel
 def take_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> None:
     """One with packets has ended."""
-    dating.date_window(ue, cell, window, verdict, ue.deaf_from)
+    dating.date_window(ue, cell, window, verdict)
     _take_updates(ue, cell)
 
 

@@ -184,11 +184,11 @@ def _after_silence(ue: Record, window: Record, size: float) -> tuple[bool, bool]
 
 
 @kernel
-def _was_deaf(ue: Record, window: Record, deaf_from: int, period: int) -> bool:
+def _was_deaf(ue: Record, window: Record, period: int) -> bool:
     """Once a lost block or a fade is past, a silence shows nothing of a source with no rhythm."""
     was_long_ago = ue.deaf_until < window.silent_until - period
     was_due = ue.is_foreseen or is_regular(ue)
-    return bool(NEVER < deaf_from < window.silent_until and (was_due or not was_long_ago))
+    return bool(NEVER < ue.deaf_from < window.silent_until and (was_due or not was_long_ago))
 
 
 @kernel
@@ -306,8 +306,8 @@ def _learn(ue: Record, window: Record, size: float) -> None:
 
 
 @kernel
-def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict, deaf_from: int) -> None:
-    """Put its packets into the cell's `updates`. `deaf_from` is `NEVER` if its link was good."""
+def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> None:
+    """Put its packets into the cell's `updates`."""
     blocks, size = _blocks_by(ue, window.until)
     cell.update_count = 0
     if not blocks:
@@ -320,11 +320,10 @@ def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict, deaf
     hidden = 1.0 if window.was_asked and is_regular(ue) else _HIDDEN_IF_SWEEPING
     head = age.Span(start, float(window.first_by), hidden, lag)
     has_piled_up, has_skipped = _after_silence(ue, window, size)
-    was_unheard = has_piled_up or _was_deaf(ue, window, deaf_from, period)
+    was_unheard = has_piled_up or _was_deaf(ue, window, period)
     if was_unheard:
-        came = _unheard(
-            ue, window, size, float(max(ue.idle_in, NEVER if has_piled_up else deaf_from - period))
-        )
+        since = max(ue.idle_in, NEVER if has_piled_up else ue.deaf_from - period)
+        came = _unheard(ue, window, size, float(since))
     elif window.was_asked and ue.dense_share > _DENSE_FROM and not ue.backlog:
         came = _dense(ue, window, size, lag)
     elif verdict.packets and window.size:
