@@ -2,12 +2,12 @@
 
 import asyncio
 import signal
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
-from benchmarks.harness import metric, samples
+from benchmarks.harness import metric
 from emulator.runs.emulation import Emulation, Setup, emulate
 from emulator.runs.local_service import LocalService
 from emulator.world.scenario import load_scenario
@@ -76,31 +76,28 @@ def test_the_async_clients_reconnect_or_say_that_they_cannot():
 @pytest.mark.slow
 def test_a_real_time_run_outlives_a_killed_service():
     # The long lead keeps a busy test machine from deciding the result.
-    paper = load_scenario("paper", ["timing.lead_slots=100"]).but(slots=10**6)
-    reconnected_in = []
+    killed_in, back_in = 600, 1600
+    paper = load_scenario("paper", ["timing.lead_slots=100"]).but(slots=back_in + 1300)
 
+    # The run waits for each of these, since one second's AoI goes by the slots in which they fall.
     def progress(slot):
-        if emulation.client.stats.connections == 2 and not reconnected_in:
-            reconnected_in.append(slot)
-        if reconnected_in and slot > reconnected_in[0] + 1300:
-            emulation.stop()
-
-    with LocalService() as first, ThreadPoolExecutor(1) as pool:
-        emulation = Emulation(paper, Setup(target=first.grpc, realtime=True, keep_paths=True))
-        running = pool.submit(emulation.run, progress=progress)
-        try:
-            eventually(lambda: samples(first, "cell_indications_total"))
-            eventually(lambda: metric(first, "cell_indications_total") > 500)
+        if slot == killed_in:
+            eventually(lambda: metric(first, "cell_indications_total") == killed_in)
             first.process.kill()
-            with LocalService("--grpc", first.grpc):
-                result = running.result(timeout=90)
-        finally:
-            emulation.stop()
+            eventually(lambda: not emulation.client.connected)
+        elif slot == back_in:
+            services.enter_context(LocalService("--grpc", first.grpc))
+            assert emulation.client.wait_connected(30)
+
+    with ExitStack() as services:
+        first = services.enter_context(LocalService())
+        emulation = Emulation(paper, Setup(target=first.grpc, realtime=True, keep_paths=True))
+        result = emulation.run(progress=progress)
 
     assert result.realtime["reconnections"] == 1
     assert result.realtime["fallback_slots"] > 0
     assert result.grants_used >= 0.99 * (result.grants_offered - 100)
-    undisturbed = emulate(paper.but(slots=result.slots), keep_paths=True)
-    second = slice(reconnected_in[0] + 200, reconnected_in[0] + 1200)
+    undisturbed = emulate(paper, keep_paths=True)
+    second = slice(back_in + 200, back_in + 1200)
     scores = [np.mean(r.aoi_paths[second] * paper.priorities) for r in (result, undisturbed)]
     assert scores[0] <= 1.15 * scores[1]
