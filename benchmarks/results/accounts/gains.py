@@ -24,7 +24,6 @@ _LEARNING_SECONDS = 10
 _SEEDS, _FIRST_SEED = 1, 3601
 _GRANTS_ERROR, _GRANTS_OF_STOCK = 0.3, 0.05
 _TAIL_ERROR, _TAIL_SECONDS = 0.25, 0.003
-_BIN_ERROR = 0.1  # A histogram's bins blur the ends of a range by about this share.
 _LARGE_SECONDS = 0.003
 _FEWEST_PACKETS = 400  # With fewer, a p99 rests on two or three packets.
 
@@ -109,7 +108,7 @@ def _is_tail_right(true: float, said: Range | None, is_assisted: bool) -> bool:
         return False
     if is_assisted:
         return abs(said.estimate - true) <= max(_TAIL_ERROR * true, _TAIL_SECONDS)
-    return said.least * (1 - _BIN_ERROR) <= true <= said.most * (1 + _BIN_ERROR)
+    return said.least <= true <= said.most
 
 
 def judge(stock: Seen, assisted: Seen, is_assisted: bool) -> Verdict:

@@ -181,6 +181,36 @@ def test_a_new_mode_starts_the_recent_delays_and_the_totals_afresh(robot):
     assert robot.cell.accounts.all_delays(1)[:DELAY_BINS].sum() == pytest.approx(60, abs=1)
 
 
+@pytest.mark.parametrize(("sizes", "packets"), [((100, 450, 100), 13), ((160,), 1)])
+def test_packets_are_counted_by_the_size_that_divides_all_blocks(sizes, packets):
+    plant = Plant()
+    for turn in range(120):
+        if turn == 20:
+            plant.cell.accounts.take_totals(0, 1)
+        for size in sizes:
+            plant.run(20, size=size)
+    (totals,) = plant.cell.accounts.take_totals(0, 1)
+    assert Delays(totals.delays).updates == pytest.approx(100 * packets)
+
+
+def test_faint_soundings_make_no_packet_late_where_srs_get_through_them():
+    plant, clear, faint = Plant(), Sounding([1, 2], [1.0, 1.0]), Sounding([1, 2], [0.01, 1.0])
+    for gap in np.random.default_rng(1).geometric(0.2, 400):
+        plant.run(20, every=0, sounding=clear).run(20 * gap, every=0, sounding=faint)
+        plant.run(20, sounding=faint)
+    assert plant.cell.accounts.recent_delays(1).quantile(0.99).estimate < 0.015
+
+
+def test_a_clock_that_is_heard_again_at_its_tick_has_not_waited():
+    plant, both = Plant(), Sounding([1, 2], [1.0, 1.0])
+    plant.run(6000, every=100, sounding=both).cell.accounts.take_totals(0, 1)
+    for _ in range(20):
+        plant.run(20, every=100, sounding=both).run(50, every=0, sounding=Sounding([2], [1.0]))
+        plant.run(30, every=0, sounding=both)
+    (totals,) = plant.cell.accounts.take_totals(0, 1)
+    assert 0.005 < Delays(totals.delays).mean.estimate < 0.015
+
+
 def test_a_quantile_is_read_from_within_its_bin():
     assert len(EDGES) == DELAY_BINS + 1
     seconds = np.random.default_rng(1).uniform(0.004, 0.026, 100_000)
@@ -188,4 +218,4 @@ def test_a_quantile_is_read_from_within_its_bin():
     delays = Delays(np.array([row] * BOUNDS))
     assert delays.mean.estimate == pytest.approx(0.015, rel=0.01)
     assert delays.quantile(0.5).estimate == pytest.approx(0.015, rel=0.01)
-    assert delays.quantile(0.99).estimate == pytest.approx(0.0258, rel=0.15)
+    assert delays.quantile(0.99) == pytest.approx((0.0258, 0.025, 0.03), rel=0.15)

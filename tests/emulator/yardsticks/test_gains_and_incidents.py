@@ -14,6 +14,7 @@ from xapp.core.cell.gain import Undecided
 IN_PHASE = "ues.0.also=[{traffic: {kind: periodic, period_slots: 100}, packet_bytes: 200}]"
 CELLS = {
     "PLCs of 16 ms": plcs(16),
+    "PLCs of 8 ms": plcs(8, "ues.0.count=8"),
     "two flows": plcs(50, IN_PHASE, "ues.0.count=8"),
     "deadlines": load_scenario("ocudu-deadlines"),
     "polls": load_scenario("answers"),
@@ -41,6 +42,21 @@ def test_the_gain_is_inside_its_margin_when_forecast_and_when_assisted(name):
 def test_the_tail_is_close_when_assisted_and_inside_its_range_when_watched():
     runs = pair("PLCs of 16 ms")
     assert [gains.judge(*runs, each).tails for each in (False, True)] == [[True] * 16] * 2
+
+
+@SLOW
+@pytest.mark.parametrize("name", ["PLCs of 16 ms", "PLCs of 8 ms", "random"])
+def test_the_grants_that_are_forecast_are_close(name):
+    assert gains.judge(*pair(name), False).has_grants
+
+
+@SLOW
+def test_a_burst_that_takes_time_keeps_the_macs_grants_coming():
+    burst = "ues.0.traffic={kind: trains, period_ms: 333, packets: 36, gap_ms: 0.9}"
+    cell = whole(load_scenario("ocudu-devices", [burst]), 7, 20)
+    runs = [gains.see(cell, policy) for policy in ("stock", "assist")]
+    verdict = gains.judge(*runs, True)
+    assert (verdict.is_inside, verdict.has_grants) == (True, True)
 
 
 def test_it_says_why_it_cannot_tell():

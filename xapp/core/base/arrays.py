@@ -263,6 +263,7 @@ CELL = np.dtype(
         ("incident_count", "i8"),
         ("sounded_idle_in", "i8"),  # when a UE that was not transmitting was last sounded
         ("sounding_slots", "f8"),  # between two such soundings
+        ("hears_faint_srs", "i8"),  # an SR has got through between two faint soundings
         # Of `measure.load`.
         *((name, "f8") for name in ("tallied_slots", "tallied_capacity", "tallied_blocks")),
         ("tallied_extra", "f8"),  # the blocks that assisting has added
@@ -272,13 +273,14 @@ CELL = np.dtype(
         # Of `measure.delay.dating`: the updates of one window, and the MAC's answer to its SR.
         ("updates", UPDATE, (MOST_UPDATES,)),
         *((name, "i8") for name in ("update_count", "window_blocks", "first_block_in")),
+        ("second_block_in", "i8"),
         ("empty_slots", "i8"),  # the most that its queue had been empty for before it
         ("was_silent", "i8"),  # its bytes show that the source had left updates out before it
         *((name, "i8") for name in ("common_sr_period", "longer_sr_gaps")),
         *((name, "f8") for name in ("first_block_bytes", "first_block_room")),
         # Of `measure.gain.stock_mac`: from an SR to its grant, and the further ones that are empty.
         *((name, "f8") for name in ("answers", "answer_slots", "quickest_answer", "empty_answers")),
-        # What such a grant holds, or 0, and how long the rest takes where that is too little.
+        # What such a grant holds, or 0, and how soon another follows where that is too little.
         *((name, "f8") for name in ("split_answers", "answer_bytes", "rest_slots")),
         # Of `measure.missed_slots`: the latest counts, and those of two earlier times.
         ("due_slots", "i8", (3,)),

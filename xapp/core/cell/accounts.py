@@ -65,8 +65,9 @@ class Delays:
         wanted, rows = share * below[:, -1], np.arange(BOUNDS)
         bins = (below < wanted[:, None]).sum(axis=1)
         beyond = (below[rows, bins] - wanted) / self.counts[rows, bins]
-        found, least, most = (EDGES[bins + 1] - beyond * (EDGES[bins + 1] - EDGES[bins])).tolist()
-        return Range(found, min(least, found), max(most, found))
+        found = float((EDGES[bins + 1] - beyond * (EDGES[bins + 1] - EDGES[bins]))[ESTIMATE])
+        # Nothing says where in its bin it lies.
+        return Range(found, float(EDGES[bins.min()]), float(EDGES[bins.max() + 1]))
 
 
 class Totals(NamedTuple):

@@ -9,7 +9,7 @@ from xapp.core.grant.deadline import keeping
 from xapp.core.intake import registry
 from xapp.core.measure import account, freshness, statistics
 from xapp.core.measure.breach import lateness
-from xapp.core.measure.delay import misses
+from xapp.core.measure.delay import cutting, misses
 from xapp.core.measure.gain import cost, holdout
 from xapp.core.observe import feedback, harq, matching, reach, windows
 from xapp.core.observe.queue import arrival_rate, blocks, bsrs, queues
@@ -180,7 +180,8 @@ def _record(arrays: CellArrays, event: Record) -> None:
     has_data = forwarded and evidence != renewal.UNCHANGED
     feedback.time_decode(ue, cell, slot, had_lapsed)
     data_bytes = max(size or ue.packet_bytes, 1.0) * has_data
-    account.note_block(ue, cell, slot, arrived, data_bytes, event.room, was_ours)
+    decoded = cutting.Block(slot, arrived, data_bytes, event.room, left, was_ours)
+    account.note_block(ue, cell, decoded)
     registry.on_decode(ue, cell, slot, has_data)
     late_bytes = float(size * (slot <= ue.seen_until))
     _time_block(ue, cell, slot, arrived, margin_steps, has_data)

@@ -21,7 +21,7 @@ from xapp.core.grant import fairness, outlook, targets, unasked
 from xapp.core.grant.deadline import admission, bookings, keeping, promise, sizing
 from xapp.core.measure import account, age, freshness, statistics
 from xapp.core.measure.breach import blame, incidents, lateness, over_target, timeline
-from xapp.core.measure.delay import dating, distribution, misses, reordering
+from xapp.core.measure.delay import cutting, dating, distribution, misses, reordering
 from xapp.core.measure.gain import cost, holdout, savings, stock_mac
 from xapp.core.observe import bulk, harq, link, matching, reach, updates, windows
 from xapp.core.observe.queue import arrival_rate, asking, bias, fill, queues, regularity
@@ -55,6 +55,7 @@ ESTIMATORS = (
     lateness,
     age,
     account,
+    cutting,
     dating,
     reordering,
     distribution,

@@ -11,7 +11,7 @@ from xapp.core.base.jit import kernel
 from xapp.core.measure import age, load, statistics
 from xapp.core.measure.breach import blame, incidents, lateness, timeline
 from xapp.core.measure.breach.incidents import Breach
-from xapp.core.measure.delay import dating, distribution, misses, reordering
+from xapp.core.measure.delay import cutting, dating, distribution, misses, reordering
 from xapp.core.measure.gain import holdout, savings, stock_mac
 from xapp.core.observe import bulk, harq
 from xapp.core.traffic.learning import Verdict
@@ -123,14 +123,16 @@ def _judge_delay(ue: Record, cell: Record, span: age.Span, arrived: int, count: 
         misses.count(ue, count, late)
         ue.new_judged += count
         ue.new_missed += count * late[0]
-    return Breach(arrived, until - age.middle(span), until - span.end, deadline, False, False)
+    return Breach(
+        arrived, until - age.middle(span), until - age.latest(span), deadline, False, False
+    )
 
 
 @kernel
 def _breach_of_age(ue: Record, cell: Record, span: age.Span, until: int, is_open: bool) -> Breach:
     later = until + ue.delivery_delay + ue.earlier_silence
     limit = lateness.age_limit(ue, cell)
-    return Breach(until, later - age.middle(span), later - span.end, limit, True, is_open)
+    return Breach(until, later - age.middle(span), later - age.latest(span), limit, True, is_open)
 
 
 @kernel
@@ -165,10 +167,9 @@ def _deliver(
 
 
 @kernel
-def note_block(
-    ue: Record, cell: Record, slot: int, arrived: int, size: float, room: int, is_ours: bool
-) -> None:
-    """A block with `size` bytes of data is decoded. Call this before the queue takes it in."""
+def note_block(ue: Record, cell: Record, block: cutting.Block) -> None:
+    """A block is decoded. Call this before the queue takes it in."""
+    slot, arrived, size, is_ours = block.sent, block.arrived, block.size, block.is_ours
     keep_up(ue, cell, arrived)
     kind = (timeline.DATA if size else timeline.EMPTY) + timeline.BY_SERVICE * is_ours
     timeline.note(ue, kind, slot, int(size), arrived - slot)
@@ -177,13 +178,14 @@ def note_block(
     if slot > cell.unseen_until:
         blame.note_block(ue, cell, slot, arrived, size > 0.0)
         savings.count_block(ue, cell, slot, size > 0.0, is_ours)
+        stock_mac.note_block(ue, block)
     if not size:
         return
     if reordering.note_data(ue, cell, slot, arrived):
         blur = min(ue.sr_period, cell.frame_slots) / 2
         lost = age.Span(ue.lost_made - blur, ue.lost_made + blur, 1.0, 0.0)
         _deliver(ue, cell, lost, arrived, 1.0, float(arrived - ue.lost_made))
-    dating.note_block(ue, slot, arrived, size, room, is_ours)
+    cutting.note_block(ue, block)
 
 
 @kernel
@@ -267,5 +269,6 @@ def pass_unseen(ue: Record, cell: Record, first: int, last: int) -> None:
     incidents.close(ue)
     blame.on_attach(ue, last)
     reordering.on_attach(ue, last)
+    cutting.on_attach(ue, last)
     dating.on_attach(ue, last)
     ue.faded_in += last - first

@@ -2,6 +2,7 @@
 
 It is a span, in which any time is as likely. Its *hidden* share says how far that can be relied on
 over many updates: a source that keeps step with its SR occasions is at the same end every time.
+A share above 1 says that they may all be outside it, by that many of its widths from the far end.
 
 Two things set it apart from what has been decoded. PDCP may be holding the newest updates back.
 And nothing is known of the time in which the service saw no reports, so the age starts from there.
@@ -44,10 +45,16 @@ def moved(span: Span, bound: int) -> tuple[float, float]:
     """Its ends as they are with 0, as late as they can be with 1, and as early with 2."""
     shift = span.hidden * (span.end - span.start)
     if bound == 1:
-        return span.start + shift, span.end
+        return span.start + shift, max(span.end, span.start + shift)
     if bound == 2:
-        return span.start - span.lag, span.end - shift - span.lag
+        return min(span.start, span.end - shift) - span.lag, span.end - shift - span.lag
     return span.start, span.end
+
+
+@kernel
+def latest(span: Span) -> float:
+    """It came no later."""
+    return moved(span, 1)[1]
 
 
 @kernel

@@ -221,6 +221,16 @@ def unproven_slots(ue: Record) -> float:
 
 
 @kernel
+def jitter_variance(ue: Record) -> float:
+    """The widest of any active flow."""
+    variance = 0.0
+    for flow in ue.traffic[0].flows:
+        if flow.is_locked and flow.empty_ticks < _PAUSED_TICKS:
+            variance = max(variance, flow.jitter_variance)
+    return variance
+
+
+@kernel
 def loses_srs(ue: Record) -> bool:
     """Only a punctual flow can show that. A UE that always lets one occasion pass loses none."""
     traffic, is_punctual = ue.traffic[0], False

@@ -40,6 +40,7 @@ FIELDS = Fields(
         ("is_deaf", "?"),
         ("idle_in", "i8"),  # it was last seen to have nothing
         ("audible_in", "i8"),  # its last sounding that was not faint
+        ("measured_in", "i8"),  # its last of any strength
         ("idle_soundings", "i1"),  # in a row, with no block between
         ("paused_from", "i8"),  # the pause before its present one
         ("paused_until", "i8"),
@@ -101,7 +102,9 @@ def _note_unsounded(ue: Record, cell: Record) -> None:
     if slots:
         start = cell.sounded_idle_in - slots
         _charge(ue, RADIO, start, cell.sounded_idle_in)
-        _note_deaf(ue, start, cell.sounded_idle_in)
+        unheard = cell.sounded_idle_in - ue.measured_in
+        if not cell.hears_faint_srs or unheard > _MISSED_SOUNDINGS * cell.sounding_slots:
+            _note_deaf(ue, start, cell.sounded_idle_in)
 
 
 @kernel
@@ -115,6 +118,9 @@ def note_sounding(ue: Record, cell: Record, previous: int, slot: int) -> None:
     if ue.sounded_reliability >= link.RELIABILITY_FLOOR:
         _note_unsounded(ue, cell)
         ue.audible_in = slot
+    elif NEVER < ue.audible_in < ue.sr_slot - cell.sounding_slots:
+        cell.hears_faint_srs = 1  # An SR needs far less than a block does.
+    ue.measured_in = slot
     if ue.idle_soundings == _IDLE_SOUNDINGS and previous < slot:
         cell.sounded_idle_in = slot
         step = min(

@@ -1,8 +1,7 @@
 """When the updates in a UE's blocks were made.
 
-Blocks wait here until their window has ended, since only then do its flows have their say. Their
-bytes are then cut into updates, which leave in the order in which they came. The evidence is, from
-the best to the least:
+That is worked out once their window has ended, since only then do its flows have their say. The
+evidence is, from the best to the least:
 
     piled up    its SRs went unheard, and the bytes or the failures show that it kept sending
     dense       it had something at every SR occasion, so its packets are spread between the grants
@@ -13,12 +12,13 @@ A block of no window, as in a queue that never runs empty, is dated by the BSRs.
 """
 
 import math
-from typing import NamedTuple
 
-from xapp.core.base.arrays import MOST_UPDATES, NEVER, Fields, Record
+from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.measure import age
 from xapp.core.measure.breach import lateness
+from xapp.core.measure.delay import cutting
+from xapp.core.measure.delay.cutting import Arrivals
 from xapp.core.observe.windows import ARRIVAL
 from xapp.core.traffic import model
 from xapp.core.traffic.learning import Verdict
@@ -26,8 +26,6 @@ from xapp.core.traffic.learning import Verdict
 # How well its time could be foreseen.
 RANDOM, BESIDE_FLOWS, REGULAR, DENSE, OF_A_FLOW, PUNCTUAL = range(6)
 
-_MOST_BLOCKS = 4  # Further ones are joined to the last.
-_LARGEST_PACKET_BYTES, _SIZE_BLUR = 1520.0, 0.1
 _AVERAGED, _FEWEST_WINDOWS = 16, 8
 _DENSE_FROM = 0.7  # Of its windows, those that no silent occasion came before.
 _RANDOM_FROM = 0.45  # The deviation of its gaps, over their mean.
@@ -37,63 +35,31 @@ _SILENCE_KEPT, _SILENCE_GROWTH = 1.0 - 1.0 / 128, 1.25
 _PILED_SHARE = 0.4  # Of the bytes that it would have made in an unusual silence.
 _SHOWN_BY_GAPS, _LONGEST_SR_FRAMES, _LONGEST_SR_GAP_FRAMES = 4, 8, 1000
 _SKIPPED_FROM = 1.93  # Usual gaps.
-_DRIFT_SLOTS = 0.25  # For each packet.
+_DRIFT_SLOTS, _HIDING_SLOTS = 0.25, 0.1  # For each packet.
 _LEAST_SPREAD = 0.6
-_LOSSY_FROM = 0.15  # Of its SRs.
+_LATE_FROM = 0.4  # Of its packets, those that let an occasion pass.
 _JITTER_DEVIATIONS = 1.7  # Half the width of an even spread.
-
-_BLOCK = [("sent", "i8"), ("arrived", "i8"), ("bytes", "f4"), ("is_ours", "?")]
 
 FIELDS = Fields(
     cold=(
-        ("undated_blocks", "i1"),
-        ("undated", (_BLOCK, (_MOST_BLOCKS,))),
-        ("first_room", "f4"),  # of the first of those, or 0
         ("dated_windows", "i4"),
         ("dated_until", "i8"),  # the end of the last window with packets
         ("longest_silence", "f4"),  # between two such windows, of those that are usual for it
         ("unproven_later", "f4"),  # as a flow's `unproven`, but the other way
+        ("hidden_slots", "f4"),  # both ways together, at their least lately. A sweep leaves none.
         ("dense_share", "f4"),
         *((name, "f4") for name in ("usual_bytes", "least_bytes", "most_bytes", "bytes_deviation")),
     ),
 )
 
 
-class _Arrivals(NamedTuple):
-    """The first and the last of some updates, of which `bursts` came apart from each other."""
-
-    first: age.Span
-    last: age.Span
-    packets: int
-    bursts: int
-    foresight: int
-
-
 @kernel
 def on_attach(ue: Record, slot: int) -> None:
-    """Nothing of the time before is waiting to be dated."""
-    ue.undated_blocks, ue.dated_until = 0, slot
+    """The time before is no silence."""
+    ue.dated_until = slot
 
 
 on_return = on_attach
-
-
-@kernel
-def note_block(ue: Record, slot: int, arrived: int, size: float, room: int, is_ours: bool) -> None:
-    """One with data. It gets through no sooner than those that were sent before it."""
-    if not ue.undated_blocks or slot < ue.undated[0].sent:
-        ue.first_room = room
-    place = min(ue.undated_blocks, _MOST_BLOCKS - 1)
-    if ue.undated_blocks == _MOST_BLOCKS:
-        last = ue.undated[place]
-        slot, arrived, size = max(slot, last.sent), max(arrived, last.arrived), size + last.bytes
-    ue.undated_blocks = place + 1
-    while place and ue.undated[place - 1].sent > slot:
-        block, later = ue.undated[place], ue.undated[place - 1]
-        block.sent, block.bytes, block.is_ours = later.sent, later.bytes, later.is_ours
-        block.arrived, place = max(arrived, later.arrived), place - 1
-    block = ue.undated[place]
-    block.sent, block.arrived, block.bytes, block.is_ours = slot, arrived, size, is_ours
 
 
 @kernel
@@ -122,51 +88,6 @@ def is_regular(ue: Record) -> bool:
 
 
 @kernel
-def _count_of(ue: Record, size: float) -> int:
-    is_single = ue.packet_bytes < ue.least_bytes < 2.0 * ue.packet_bytes
-    packet = min(ue.least_bytes if is_single else ue.packet_bytes, _LARGEST_PACKET_BYTES)
-    return max(int(min(size / max(packet, ue.min_update_bytes, 1.0) + 0.5, 2.0**20)), 1)
-
-
-@kernel
-def _blocks_by(ue: Record, slot: int) -> tuple[int, float]:
-    """How many of those that wait were sent by then, and their bytes."""
-    count, size = 0, 0.0
-    while count < ue.undated_blocks and ue.undated[count].sent <= slot:
-        count, size = count + 1, size + ue.undated[count].bytes
-    return count, size
-
-
-@kernel
-def _cut(ue: Record, cell: Record, blocks: int, size: float, came: _Arrivals) -> None:
-    """Turn the first `blocks` into the cell's `updates`. Many packets are taken in groups."""
-    groups = cell.update_count = min(came.packets, MOST_UPDATES)
-    place, decoded, has_ours = 0, float(ue.undated[0].bytes), False
-    for index in range(blocks):
-        has_ours |= ue.undated[index].is_ours
-    for group in range(groups):
-        needed = size * ((group + 1) / groups - _SIZE_BLUR / came.packets * (group + 1 < groups))
-        while place + 1 < blocks and decoded < needed:
-            place, decoded = place + 1, decoded + ue.undated[place + 1].bytes
-        part = group / (groups - 1) if groups > 1 else 0.0
-        part = (part * (came.bursts - 1) + 0.5) // 1.0 / max(came.bursts - 1, 1)
-        update, block = cell.updates[group], ue.undated[place]
-        update.end = min(came.first.end + part * (came.last.end - came.first.end), block.sent)
-        start = came.first.start + part * (came.last.start - came.first.start)
-        update.start = min(start, update.end)
-        update.hidden, update.lag = came.first.hidden, came.first.lag
-        update.sent, update.arrived, update.is_helped = block.sent, block.arrived, has_ours
-        update.count, update.bytes = came.packets / groups, size / groups
-        update.bursts, update.foresight = came.bursts / groups, came.foresight
-        update.asked_in, update.is_update, update.was_unheard = NEVER, True, False
-    for index in range(blocks, ue.undated_blocks):
-        block, later = ue.undated[index - blocks], ue.undated[index]
-        block.sent, block.arrived = later.sent, later.arrived
-        block.bytes, block.is_ours = later.bytes, later.is_ours
-    ue.undated_blocks -= blocks
-
-
-@kernel
 def _after_silence(ue: Record, window: Record, size: float) -> tuple[bool, bool]:
     """Whether an unusual silence has ended with the bytes that the source would have made in it,
     and whether it has ended without them, though more than one update was due."""
@@ -192,62 +113,72 @@ def _was_deaf(ue: Record, window: Record, period: int) -> bool:
 
 
 @kernel
-def _unheard(ue: Record, window: Record, size: float, deaf_from: float) -> _Arrivals:
+def _unheard(ue: Record, window: Record, size: float, deaf_from: float) -> Arrivals:
     """They follow on from the last update, or from when it could no longer be heard."""
-    newest, count = age.middle(age.newest_span(ue)), _count_of(ue, size)
-    gap = (window.until - newest) / (_count_of(ue, size + ue.backlog) + 0.5)
+    newest, count = age.middle(age.newest_span(ue)), cutting.packets_in(ue, size)
+    slots, held = window.until - newest, cutting.packets_in(ue, size + ue.backlog)
+    gap = slots / (held + 0.5)
     if is_regular(ue):
-        gap = min(gap, ue.period or lateness.usual_gap(ue)[0])
+        gap = min(slots / held, ue.period or lateness.usual_gap(ue)[0])
     first = min(max(newest + gap, deaf_from), window.first_by)
-    last = max(first, window.until - gap / 2) if not ue.backlog else first + (count - 1) * gap
+    last = first + (count - 1) * gap
+    if not (ue.backlog or (is_regular(ue) and window.until - gap < last <= window.until)):
+        last = max(first, window.until - gap / 2)
     blur = min(gap, ue.sr_period) / 2
     spans = (
         age.Span(first - blur, first + blur, 1.0, 0.0),
         age.Span(last - blur, last + blur, 1.0, 0.0),
     )
-    return _Arrivals(spans[0], spans[1], count, count, BESIDE_FLOWS)
+    return Arrivals(spans[0], spans[1], count, count, BESIDE_FLOWS)
 
 
 @kernel
-def _dense(ue: Record, window: Record, size: float, lag: float) -> _Arrivals:
-    count, end = _count_of(ue, size), float(window.until)
+def _dense(ue: Record, window: Record, size: float, lag: float) -> Arrivals:
+    count, end = cutting.packets_in(ue, size), float(window.until)
     start = float(window.silent_until)
     gap = min(size / count / ue.byte_rate, end - start)
     # Where the count differs from window to window, its packets sweep over the occasions.
-    hidden = _HIDDEN_IF_SWEEPING if ue.bytes_deviation > _SIZE_BLUR * ue.least_bytes else 1.0
+    hidden = _HIDDEN_IF_SWEEPING if ue.bytes_deviation > cutting.SIZE_BLUR * ue.least_bytes else 1.0
     first_by = min(start + gap, window.first_by)
     if count == 1:
         span = age.Span(min(max(start, end - gap), first_by - 1.0), first_by, hidden, lag)
-        return _Arrivals(span, span, 1, 1, DENSE)
+        return Arrivals(span, span, 1, 1, DENSE)
     last = age.Span(max(start, end - gap), end, hidden, lag)
-    return _Arrivals(age.Span(start, first_by, hidden, lag), last, count, count, DENSE)
+    return Arrivals(age.Span(start, first_by, hidden, lag), last, count, count, DENSE)
 
 
 @kernel
-def _of_flows(
-    ue: Record, window: Record, verdict: Verdict, count: int, head: age.Span
-) -> _Arrivals:
+def _of_flows(ue: Record, window: Record, verdict: Verdict, count: int, head: age.Span) -> Arrivals:
     time, unproven = min(verdict.oldest, head.end - 0.5), model.unproven_slots(ue)
     blur, lag = max(0.5, _JITTER_DEVIATIONS * model.next_due(ue)[0] ** 0.5), head.lag
     # Only grants can show that SRs get lost. Without them, jitter may have passed for that.
-    is_lossy = ue.unasked_hits > 0 and ue.traffic[0].first_sr_missed > _LOSSY_FROM
-    if time < head.start and not is_lossy:
+    asks_late = ue.traffic[0].first_sr_missed > _LATE_FROM or model.loses_srs(ue)
+    is_early, hidden = time < head.start and not (asks_late and ue.unasked_hits > 0), 1.0
+    if not is_early:
+        ue.unproven_later = min(ue.unproven_later + _DRIFT_SLOTS, head.end - time)
+        ue.hidden_slots = min(ue.hidden_slots + _HIDING_SLOTS, unproven + ue.unproven_later)
+    if is_early:
         start, end = head.start, head.end
     elif window.was_asked and not ue.unasked_hits:  # No grant has put its phase to the test.
-        ue.unproven_later = min(ue.unproven_later + _DRIFT_SLOTS, head.end - time)
         start = max(time - max(blur, unproven), min(head.start, time - 0.5))
         end = min(time + max(blur, unproven, ue.unproven_later), head.end)
-    else:
-        start, end = max(min(head.start, time), time - blur), min(time + blur, head.end)
+    else:  # Grants that find its packets draw its ticks early, as far as the last uplink slot.
+        start = max(min(head.start, time), time - blur)
         lag = max(0.0, min(unproven - blur, start - head.start))
+        end = min(time + max(blur, ue.unproven_later), head.end)
+        jitter = max(0.5, _JITTER_DEVIATIONS * model.jitter_variance(ue) ** 0.5)
+        unknown = max(0.0, (end - start) / 2 - jitter)
+        start, end, hidden = start + unknown, end - unknown, 1.0 + unknown / (2.0 * jitter)
     later = max(0.0, verdict.newest - max(verdict.oldest, start))
     first, last = (
-        age.Span(start, end, 1.0, lag),
-        age.Span(start + later, end + later, 1.0, 0.0),
+        age.Span(start, end, hidden, lag),
+        age.Span(start + later, end + later, hidden, 0.0),
     )
     foresight = PUNCTUAL if verdict.is_clear else OF_A_FLOW
     bursts = verdict.packets + verdict.has_strays
-    return _Arrivals(first, last, max(count, bursts), bursts, foresight)
+    if count < bursts and cutting.has_common_size(ue):
+        bursts, last = count, last if count > 1 else first
+    return Arrivals(first, last, max(count, bursts), bursts, foresight)
 
 
 @kernel
@@ -259,7 +190,7 @@ def _mean_first(head: float, whole: float, count: int) -> float:
 
 
 @kernel
-def _of_strays(ue: Record, window: Record, count: int, head: age.Span) -> _Arrivals:
+def _of_strays(ue: Record, window: Record, count: int, head: age.Span) -> Arrivals:
     """Those beyond what its rate explains are a burst, which may or may not have taken time."""
     rest = window.until - age.middle(head)
     spread = min(max(2.0 * rest * ue.packet_rate / max(count - 1, 1), _LEAST_SPREAD), 1.0)
@@ -272,21 +203,23 @@ def _of_strays(ue: Record, window: Record, count: int, head: age.Span) -> _Arriv
     if ue.backlog:
         later = min(later, max(0.0, ue.decoded_stamp - age.middle(head)))
     last = age.Span(head.start + later, head.end + later, head.hidden, head.lag)
-    return _Arrivals(head, last, count, count, foresight)
+    return Arrivals(head, last, count, count, foresight)
 
 
 @kernel
-def _up_to_newest(ue: Record, came: _Arrivals) -> _Arrivals:
+def _up_to_newest(ue: Record, came: Arrivals) -> Arrivals:
     """After a long wait for a grant, its BSRs and its rate tell more than the window's head."""
     is_redated = came.foresight >= OF_A_FLOW or ue.min_update_bytes
     newest = (ue.update_stamp if is_redated else ue.decoded_stamp) - 0.5
-    if newest <= age.middle(came.last) + 1.0:
+    is_alone = came.bursts == 1 and newest <= came.last.end
+    is_alone |= came.packets == 1 and cutting.has_common_size(ue)
+    if newest <= age.middle(came.last) + 1.0 or (is_alone and not ue.min_update_bytes):
         return came
     blur = min(came.last.end - came.last.start, 1.0 / ue.packet_rate) / 2
     last = age.Span(newest - blur, newest + blur, came.last.hidden, came.last.lag)
-    if came.packets == 1 and newest <= came.last.end:
-        return _Arrivals(last, last, 1, 1, came.foresight)
-    return _Arrivals(came.first, last, max(came.packets, 2), max(came.bursts, 2), came.foresight)
+    if is_alone:  # A small packet may have asked for it.
+        return Arrivals(last, last, came.packets, 1, came.foresight)
+    return Arrivals(came.first, last, max(came.packets, 2), max(came.bursts, 2), came.foresight)
 
 
 @kernel
@@ -308,11 +241,12 @@ def _learn(ue: Record, window: Record, size: float) -> None:
 @kernel
 def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> None:
     """Put its packets into the cell's `updates`."""
-    blocks, size = _blocks_by(ue, window.until)
+    blocks, size = cutting.blocks_by(ue, window.until)
     cell.update_count = 0
     if not blocks:
         return
-    period, count = sr_period(ue, cell) or ue.sr_period, _count_of(ue, size)
+    cutting.note_window(ue, blocks, int(window.size))
+    period, count = sr_period(ue, cell) or ue.sr_period, cutting.packets_in(ue, size)
     lag = _LAG_SECONDS / cell.slot_seconds * (window.was_asked and not ue.unasked_hits)
     start = float(window.silent_until)
     if window.was_asked and period and ue.mute_probability < 0.5:
@@ -320,7 +254,8 @@ def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> N
     hidden = 1.0 if window.was_asked and is_regular(ue) else _HIDDEN_IF_SWEEPING
     head = age.Span(start, float(window.first_by), hidden, lag)
     has_piled_up, has_skipped = _after_silence(ue, window, size)
-    was_unheard = has_piled_up or _was_deaf(ue, window, period)
+    is_on_time = verdict.packets >= count and verdict.oldest >= start
+    was_unheard = has_piled_up or (_was_deaf(ue, window, period) and not is_on_time)
     if was_unheard:
         since = max(ue.idle_in, NEVER if has_piled_up else ue.deaf_from - period)
         came = _unheard(ue, window, size, float(since))
@@ -333,11 +268,12 @@ def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> N
     if not (was_unheard or came.foresight == DENSE):
         came = _up_to_newest(ue, came)
     if not ue.is_foreseen:
-        ue.unproven_later = period
+        ue.unproven_later = ue.hidden_slots = period
     if window.was_asked and not was_unheard:
         cell.first_block_in, cell.first_block_bytes = ue.undated[0].sent, ue.undated[0].bytes
         cell.window_blocks, cell.first_block_room = blocks, ue.first_room
-    _cut(ue, cell, blocks, size, came)
+        cell.second_block_in = ue.undated[1].sent
+    cutting.cut(ue, cell, blocks, size, came)
     for update in cell.updates[: cell.update_count]:
         update.is_update, update.was_unheard = window.kind == ARRIVAL, was_unheard
     cell.empty_slots = window.first_by - ue.dated_until
@@ -353,14 +289,22 @@ def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> N
 @kernel
 def date_rest(ue: Record, cell: Record, earlier: float, newest: float) -> None:
     """The same for blocks of no window, which have moved its newest update on from `earlier`."""
-    blocks, size = _blocks_by(ue, ue.seen_until if ue.is_open else -NEVER)
+    blocks, size = cutting.blocks_by(ue, ue.seen_until if ue.is_open else -NEVER)
     cell.update_count = 0
     if not blocks:
         return
     cell.was_silent = cell.empty_slots = 0
-    sent, count, blur = float(ue.undated[0].sent), _count_of(ue, size) if ue.is_fifo else 1, 0.5
+    sent, count, blur = (
+        float(ue.undated[0].sent),
+        cutting.packets_in(ue, size) if ue.is_fifo else 1,
+        0.5,
+    )
+    lag = 0.0
     if newest > earlier:
         first = newest - (count - 1) * min((newest - earlier) / count, 1.0 / ue.packet_rate)
+        if not (ue.has_queue or model.period_in_use(ue)):  # Its date is only that of the average.
+            blur = max(blur, sent - newest + 0.5)
+            lag = min(blur, max(0.0, newest - blur - earlier))
     elif ue.backlog or not ue.is_fifo:  # A part of a packet counts once that is whole.
         ue.undated_blocks *= ue.is_open
         return
@@ -368,8 +312,8 @@ def date_rest(ue: Record, cell: Record, earlier: float, newest: float) -> None:
         blur = (cell.longest_uplink_gap if ue.undated[0].is_ours else ue.sr_period) / 2
         first = newest = sent - blur - (0.0 if ue.undated[0].is_ours else cell.answer_slots)
     spans = (
-        age.Span(first - blur, first + blur, _HIDDEN_IF_SWEEPING, 0.0),
+        age.Span(first - blur, first + blur, _HIDDEN_IF_SWEEPING, lag),
         age.Span(newest - blur, newest + blur, _HIDDEN_IF_SWEEPING, 0.0),
     )
-    _cut(ue, cell, blocks, size, _Arrivals(spans[0], spans[1], count, count, RANDOM))
+    cutting.cut(ue, cell, blocks, size, Arrivals(spans[0], spans[1], count, count, RANDOM))
     ue.dated_until = max(ue.dated_until, int(sent))

@@ -1,8 +1,8 @@
 """Tallies of a UE's packets, from which `cell.gain` works out what assisting saves.
 
 When it is assisted, each packet that the service had a hand in is set against what `stock_mac`
-would have done. When it is not, each packet's wait is known, and a share of that would be saved.
-The share goes by how well the packet could be foreseen.
+would have done. When it is not, each packet's wait is known, and `prospects` says what share of
+that would be saved.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
 from xapp.core.measure.delay import dating
-from xapp.core.measure.gain import stock_mac
+from xapp.core.measure.gain import prospects, stock_mac
 from xapp.core.observe import harq
 from xapp.core.observe.queue import bias
 
@@ -28,11 +28,6 @@ from xapp.core.observe.queue import bias
     SLOTS,
 ) = range(10)
 
-# By `dating`'s foresight: the share of a wait that assisting saves, its standard error, and the
-# grants that it wastes for each packet. These are what mw-auto gets in the emulator.
-_SHARES = np.array([0.0, 0.3, 0.6, 0.85, 0.8, 0.93])
-_SHARE_ERRORS = np.array([0.02, 0.15, 0.2, 0.15, 0.13, 0.07])
-_WASTED = np.array([0.0, 0.2, 0.3, 0.1, 0.4, 0.1])
 _WORKED_OUT_ERROR = 0.1
 _YOUNG_WINDOWS = 12
 
@@ -93,20 +88,24 @@ def _work_out(ue: Record, cell: Record) -> None:
 
 
 @kernel
-def _forecast(ue: Record, cell: Record, has_promise: bool) -> None:
-    grants = share = 0.0
+def _forecast(ue: Record, cell: Record) -> None:
+    first = cell.updates[0]
+    foresight = max(first.foresight, dating.REGULAR * (ue.deadline_seconds > 0.0))
+    share, error = prospects.share_saved(foresight)
+    bursts = size = 0.0
     for update in cell.updates[: cell.update_count]:
-        foresight = max(update.foresight, dating.REGULAR * has_promise)
-        share, packets = _SHARES[foresight], update.count
-        blocks = stock_mac.blocks_for(ue, update.bytes / update.bursts)
+        packets, blocks = update.count, stock_mac.blocks_for(ue, update.bytes / update.bursts)
         wait = update.sent - (update.start + update.end) / 2 - (blocks - 1.0) * cell.mean_uplink_gap
-        error = _SHARE_ERRORS[foresight] * packets * max(wait - cell.mean_uplink_gap, 0.0)
-        _catch(ue, cell, share * packets, share * packets * wait, error)
-        if update.hidden == 1.0:
-            ue.savings[HIDDEN] += share * packets * (update.end - update.start)
-        if update.foresight < dating.DENSE and ue.dated_windows < _YOUNG_WINDOWS:
+        doubt = error * packets * max(wait - cell.mean_uplink_gap, 0.0)
+        _catch(ue, cell, share * packets, share * packets * wait, doubt)
+        if update.hidden >= 1.0:
+            is_swept = ue.is_foreseen and first.foresight != dating.DENSE
+            hidden = min(update.end - update.start, ue.hidden_slots if is_swept else np.inf)
+            ue.savings[HIDDEN] += share * packets * hidden
+        if first.foresight < dating.DENSE and ue.dated_windows < _YOUNG_WINDOWS:
             ue.savings[YOUNG] += packets
-        grants += update.bursts * (blocks + _WASTED[foresight])
+        bursts, size = bursts + update.bursts, size + update.bytes
+    grants = bursts * (stock_mac.blocks_for(ue, size / bursts) + prospects.wasted(ue, foresight))
     stock = float(ue.untallied_blocks)
     _add_grants(ue, grants if share else stock, stock)
 
@@ -119,5 +118,5 @@ def count_updates(ue: Record, cell: Record, is_assisted: bool) -> None:
     if is_assisted:
         _work_out(ue, cell)
     else:
-        _forecast(ue, cell, bool(ue.deadline_seconds))
+        _forecast(ue, cell)
     ue.untallied_blocks = 0.0

@@ -1,7 +1,9 @@
 """What the MAC alone would have done with a UE's packets.
 
 A packet would have waited for the UE's next SR occasion, and then for the MAC's answer, unless an
-earlier packet's answer was still on its way. What does not fit into that grant waits for a second.
+earlier packet's answer was still on its way. What does not fit into that grant is told of in its
+BSR and waits for the next, and so on for as long as packets keep coming.
+
 The MAC's times and sizes are learned from the SRs that it answers with no help.
 """
 
@@ -9,12 +11,13 @@ import math
 
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
-from xapp.core.measure.delay import dating
+from xapp.core.measure import age
+from xapp.core.measure.delay import cutting, dating
 from xapp.core.observe.queue import fill
+from xapp.core.observe.queue.queues import BOUNDLESS
 
 _AVERAGED = 32
 _ANSWER_FRAMES = 3  # An empty block of the MAC's so soon after an SR is a part of its answer.
-_LEAST_FILL = 0.7  # Of the largest block, in a run of them.
 _SKIPS_FROM, _MOST_LOST = 0.15, 0.5  # Of its occasions. Less is the learner's own doubt.
 _GOLDEN_STEP = 0.618034  # It covers a span evenly.
 _BYTES_KEPT = 0.999
@@ -22,8 +25,10 @@ _QUICKEST_CREEP = 0.01  # In slots.
 
 FIELDS = Fields(
     cold=(
-        ("stock_answer_in", "f8"),  # the slot of the answer to its last SR
-        ("stock_bytes", "f4"),  # that have waited for that
+        ("stock_answer_in", "f8"),  # the slot of the last grant that its last SR leads to
+        ("stock_told_in", "f8"),  # that of the block whose BSR has asked for that, or its own
+        ("stock_bytes", "f4"),  # in that BSR. Below 0, the room that the block has left.
+        ("full_bytes", "f4"),  # of its blocks that could hold no more, or 0
         ("skipped_occasions", "f4"),  # a running remainder, so that a share of them is skipped
         ("span_part", "f4"),  # where in its span the last packet was taken to have come
         ("answered_in", "i8"),  # its last real SR that had no help, until its next packet
@@ -48,9 +53,10 @@ def _averaged(mean: float, value: float, count: float) -> float:
 @kernel
 def learn(ue: Record, cell: Record) -> None:
     """From the cell's `updates`, which are those of one window."""
-    first, last = cell.updates[0], cell.updates[cell.update_count - 1]
+    first = cell.updates[0]
     ue.answered_in = NEVER
-    if first.asked_in == NEVER or first.is_helped or first.was_unheard:
+    is_answer = NEVER < first.asked_in < cell.first_block_in  # HARQ may have held an earlier one.
+    if first.is_helped or first.was_unheard or not is_answer:
         return
     ue.answered_in, answer = first.asked_in, float(cell.first_block_in - first.asked_in)
     cell.answers += 1
@@ -65,7 +71,7 @@ def learn(ue: Record, cell: Record) -> None:
         cell.answer_bytes = max(cell.first_block_bytes, _BYTES_KEPT * cell.answer_bytes)
     if cell.window_blocks > 1 and is_full:
         cell.split_answers += 1
-        rest = float(last.sent - cell.first_block_in)
+        rest = float(cell.second_block_in - cell.first_block_in)
         cell.rest_slots = _averaged(cell.rest_slots, rest, cell.split_answers)
 
 
@@ -95,8 +101,9 @@ def hidden_slots(ue: Record, cell: Record, update: Record) -> float:
     period = dating.sr_period(ue, cell)
     if not period or update.asked_in != NEVER or update.hidden < 1.0:
         return 0.0
-    since_occasion = (update.end - ue.sr_slot) % period
-    return float(period * (since_occasion < update.end - update.start + update.lag))
+    span = age.Span(update.start, update.end, update.hidden, update.lag)
+    width = age.latest(span) - age.moved(span, 2)[0]
+    return float(period * ((age.latest(span) - ue.sr_slot) % period < width))
 
 
 @kernel
@@ -114,15 +121,26 @@ def _next_occasion(ue: Record, cell: Record, time: float) -> float:
 
 
 @kernel
-def blocks_for(ue: Record, size: float) -> float:
-    """The fewest that so many bytes take."""
-    return float(-(-size / (_LEAST_FILL * ue.block_bytes) // 1.0))
+def note_block(ue: Record, block: cutting.Block) -> None:
+    """A large one that has left data behind shows how much a block of a long packet holds."""
+    is_full = fill.fills(block.size, block.room) if block.room else block.left > 0
+    if is_full and 2.0 * block.size > ue.block_bytes:
+        ue.full_bytes = _averaged(ue.full_bytes, block.size, _AVERAGED if ue.full_bytes else 1)
 
 
 @kernel
-def _further_blocks(ue: Record, cell: Record) -> float:
-    rest = ue.stock_bytes - cell.answer_bytes
-    return blocks_for(ue, rest) if cell.split_answers and rest > 0.0 else 0.0
+def blocks_for(ue: Record, size: float) -> float:
+    """The fewest that so many bytes take."""
+    room = ue.full_bytes if 2.0 * ue.full_bytes > ue.block_bytes else ue.block_bytes
+    return float(-(-size / room // 1.0))
+
+
+@kernel
+def _ask(ue: Record, cell: Record, update: Record, time: float) -> None:
+    is_real = update.asked_in != NEVER
+    asked = float(update.asked_in) if is_real else _next_occasion(ue, cell, time)
+    ue.stock_answer_in = ue.stock_told_in = asked + cell.answer_slots - contention(cell)
+    ue.stock_bytes = -cell.answer_bytes if cell.split_answers else -BOUNDLESS
 
 
 @kernel
@@ -132,11 +150,14 @@ def serve(ue: Record, cell: Record, update: Record) -> tuple[float, float]:
     ue.span_part = (ue.span_part + _GOLDEN_STEP) % 1.0
     time, blocks = update.start + ue.span_part * (update.end - update.start), 0.0
     if time > ue.stock_answer_in or (update.asked_in > ue.stock_answer_in):
-        is_real = update.asked_in != NEVER
-        asked = float(update.asked_in) if is_real else _next_occasion(ue, cell, time)
-        ue.stock_answer_in, ue.stock_bytes = asked + cell.answer_slots - contention(cell), 0.0
+        _ask(ue, cell, update, time)
         blocks = 1.0 + cell.empty_answers
-    earlier = _further_blocks(ue, cell)
+    elif time > ue.stock_told_in:  # Only the BSR in the last of the grants so far tells of it.
+        ue.stock_told_in, ue.stock_bytes = ue.stock_answer_in, 0.0
+    earlier = blocks_for(ue, max(ue.stock_bytes, 0.0))
     ue.stock_bytes += update.bytes
-    further = _further_blocks(ue, cell)
-    return ue.stock_answer_in + cell.rest_slots * (further > 0.0), blocks + further - earlier
+    further = blocks_for(ue, max(ue.stock_bytes, 0.0))
+    if further:
+        run = (further - 1.0) * cell.mean_uplink_gap
+        ue.stock_answer_in = ue.stock_told_in + cell.rest_slots + run
+    return float(ue.stock_answer_in), blocks + further - earlier
