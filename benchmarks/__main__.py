@@ -29,6 +29,7 @@ from benchmarks.speed import (
     readers,
     realtime,
     recovery,
+    storm,
     traces,
     wire,
 )
@@ -43,6 +44,7 @@ BENCHMARKS = {
     "slot-call": cells.slot_call,
     "realtime": realtime.fallbacks,
     "readers": readers.readers,
+    "storm": storm.storm,
     "cells": cells.cells_per_process,
     "recovery": recovery.recovery,
     "memory": footprint.memory,

@@ -49,7 +49,8 @@ class _Readers:
         return Case(self.name, service.socket, 40, load)
 
 
-def _collections(service: LocalService) -> str:
+def slow_collections(service: LocalService) -> str:
+    """How many of its garbage collections have taken over 1 ms."""
     count = metric(service, "gc_pause_seconds_count")
     short = metric(service, "gc_pause_seconds_bucket", le=str(_SHORT_PAUSE))
     return f"{count - short:.0f} of {count:.0f}"
@@ -72,6 +73,6 @@ def readers() -> None:
         cases = [crowd.case(service) for crowd, service in zip(crowds, services, strict=True)]
         rows = run_in_turns([Case("none", unread.socket, 40), *cases], _SECONDS, first)
         for row, crowd, service in zip(rows[1:], crowds, services, strict=True):
-            row += [f"{statistics.median(crowd.seconds) * 1e3:.0f}", _collections(service)]
+            row += [f"{statistics.median(crowd.seconds) * 1e3:.0f}", slow_collections(service)]
     headings = [*CASE_HEADINGS, "ms per request", "collections over 1 ms"]
     print_table(f"A 40-UE cell beside HTTP clients, for {_SECONDS} s each", headings, rows)

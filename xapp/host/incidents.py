@@ -128,10 +128,11 @@ class IncidentLog:
                 found, row = hosted.cell.accounts.take_incidents(row, with_brief)
                 unheard.difference_update(self._take(hosted, each) for each in found)
                 await self._pacer.give_way()
-            if with_brief and (followed := self._followed.get(hosted.cell)):
-                stale = time.time() - _FOLLOWED_SECONDS
-                for key in [k for k, each in followed.items() if each.incident.noted_at < stale]:
-                    del followed[key]
+            followed = self._followed.get(hosted.cell, {})
+            stale = time.time() - _FOLLOWED_SECONDS
+            while followed and followed[oldest := next(iter(followed))].incident.noted_at < stale:
+                del followed[oldest]
+                await self._pacer.give_way()
         for incident_id in unheard & self._open.keys():  # Its UE or its cell has gone.
             self._note(replace(self._open[incident_id], is_open=False, noted_at=time.time()), 0.0)
             await self._pacer.give_way()
@@ -141,7 +142,8 @@ class IncidentLog:
             hosted.cell.settings.slot_seconds,
             self._followed.setdefault(hosted.cell, {}),
         )
-        earlier = followed.get(found.key)
+        followed.pop(found.earlier_key, None)
+        earlier = followed.pop(found.key, None)  # It goes to the end, so the stalest are first.
         started_at = self._cells.last_heard(hosted) - found.slots_ago * seconds
         if earlier:  # The two clocks drift apart.
             started_at = (

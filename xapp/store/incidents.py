@@ -4,6 +4,7 @@ An incident that has changed is written again in a later page. Brief ones have p
 so that they can go first.
 """
 
+import ctypes
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
@@ -16,6 +17,7 @@ LATEST = 2**35  # In seconds, for any time or length.
 _BRIEF_SHARE = 0.1  # Of the room, what brief ones keep however many others there are.
 _Seconds = Annotated[float, Field(ge=0, le=LATEST)]
 _EVENTS = r"^(-?\d+(\.\d+)?,\w+,[01],\d+(\.\d+)?,\d+(\.\d+)?;)*$"
+_untrack = ctypes.PYFUNCTYPE(None, ctypes.py_object)(("PyObject_GC_UnTrack", ctypes.pythonapi))
 
 
 class Event(NamedTuple):
@@ -53,6 +55,11 @@ class Incident:
     is_severe: bool
     is_open: bool
     timeline: Annotated[str, Field(pattern=_EVENTS)]
+
+    def __post_init__(self) -> None:
+        # It holds only text and numbers, so it is in no cycle. A garbage collection that walked
+        # through a full log would hold up several slots.
+        _untrack(self)
 
     @property
     def events(self) -> list[Event]:

@@ -83,6 +83,13 @@ def test_the_bytes_after_a_gap_tell_a_fade_from_a_silent_source(robot, size, cau
     assert diagnosis.CAUSES[robot.view()["cause"]] == cause
 
 
+def test_an_incident_names_the_one_that_will_change_no_more(robot):
+    for _ in range(2):
+        found = robot.run(140, every=0).run(1000).incidents()
+    first, second = found
+    assert second.earlier_key == first.key != second.key
+
+
 def test_a_breach_that_goes_on_is_one_incident_that_keeps_its_first_events(robot):
     (early,) = robot.run(200, every=0).incidents()
     assert (early.is_open, early.cause) == (True, "unknown")

@@ -1,6 +1,7 @@
 """Incidents and the report, through a real server, its store and the commands."""
 
 import csv
+import gc
 import json
 import sqlite3
 from datetime import UTC, datetime, timedelta
@@ -129,6 +130,7 @@ def test_brief_incidents_go_first_but_keep_a_part_of_the_room():
     for number in range(30):
         page(f"long-{number}", number)
         page(f"brief-{number}", number)
+    assert not any(map(gc.is_tracked, saved.by_id.values()))
     gone = set(saved.surplus(40, 0.0))
     assert gone - {None} == {f"brief-{n}" for n in range(20)}
     kept = set(saved.by_id) - set(saved.surplus(10, 0.0))

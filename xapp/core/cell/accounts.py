@@ -29,7 +29,7 @@ _HAPPENINGS: dict[int, Happening] = {
     timeline.NOT_GRANTED: "not_granted",
     timeline.PAUSE: "pause",
 }
-_MOST_TAKEN = 8  # Incidents, in one call, which is then short.
+_MOST_TAKEN = 2  # Incidents in one call, as one UE may have. More would hold up a slot.
 
 
 class Range(NamedTuple):
@@ -94,9 +94,13 @@ class Event(NamedTuple):
 
 
 class Incident(NamedTuple):
-    """One that is new or has changed, with times in slots. `key` stays the same for it."""
+    """One that is new or has changed, with times in slots. `key` stays the same for it.
+
+    The one with the `earlier_key` will change no more.
+    """
 
     key: tuple[int, int]
+    earlier_key: tuple[int, int]
     ue_id: int
     first_slot: float
     slots_ago: float
@@ -229,6 +233,7 @@ class Accounts:
         for each, (row, kind) in zip(found, places.tolist(), strict=False):
             yield Incident(
                 (self._run, int(each["number"])),
+                (self._run, int(each["earlier"])),
                 int(self._table.ues["id"][row]),
                 float(each["started"]),
                 float(self._now - each["started"]),

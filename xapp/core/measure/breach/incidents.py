@@ -24,6 +24,7 @@ _LONGEST_RUN_SECONDS = 60.0
 INCIDENT = np.dtype(
     [
         *((name, "i8") for name in ("number", "breaches", "first_event")),
+        ("earlier", "i8"),  # the number of the one whose place it took
         *((name, "f8") for name in ("started", "ended", "peak", "limit")),
         ("cause", "i1"),
         *(
@@ -81,6 +82,7 @@ def note(ue: Record, cell: Record, breach: Breach, cause: int) -> None:
     incident, started = ue.incidents[kind], breach.until - excess
     if not _is_part_of(incident, kind, started, seconds):
         cell.incident_count += 1
+        incident.earlier = incident.number
         incident.number, incident.breaches = cell.incident_count, 0
         incident.started = incident.ended = started
         incident.peak = incident.limit = 0.0
