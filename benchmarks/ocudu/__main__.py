@@ -12,6 +12,7 @@ from benchmarks import sources
 from benchmarks.ocudu import verdict
 from benchmarks.ocudu.parts import deadlines
 from benchmarks.ocudu.parts.accounts import check_accounts
+from benchmarks.ocudu.parts.alerts import check_alerts
 from benchmarks.ocudu.parts.likeness import likeness
 from benchmarks.ocudu.parts.remedies import compare_remedies
 from benchmarks.ocudu.parts.whole_gnb import whole_gnb
@@ -30,6 +31,7 @@ _PARTS = {
     "faults": "the same with a service that fails",
     "deadlines": "deadlines on a fading channel",
     "accounts": "what the service says against the truth, also for the folder in TRACES",
+    "alerts": "twenty minutes of healthy devices, and one trip, under a real Prometheus",
     "remedies": "the stack's own ways to cut delay",
     "emulator": "the emulator's model of the stock scheduler, beside the real one",
     "gnb": "the whole gnb in its test mode, whose UEs have no data",
@@ -146,6 +148,9 @@ def _trial(arguments: argparse.Namespace) -> bool:
     if "accounts" in parts:
         found = check_accounts(tree.cell, arguments.seed, folder)
         is_met &= print_checks("What the service says, against the limits", found)
+    if "alerts" in parts:
+        found = list(check_alerts(tree.cell, arguments.seed, folder))
+        is_met &= print_checks("Alerts, against the limits", found)
     if "remedies" in parts:
         compare_remedies(runs)
     if "emulator" in parts:

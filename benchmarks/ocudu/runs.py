@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from benchmarks.ocudu.reading import Reader, Reading
 from benchmarks.ocudu.service import CELL_CORES, SERVICE_CORES, Service, service
 from benchmarks.ocudu.simulator import Facts, RefusedError, Settings, Simulator, simulator
 from benchmarks.ocudu.ues import Ues
+from benchmarks.prometheus import fired_alerts, prometheus
 from emulator.gnb.realtime import Pacer
 from emulator.runs.tallies import Tally, tally_groups
 from emulator.world.scenario import Scenario, load_scenario
@@ -44,6 +45,7 @@ class Setup:
     takes_margins: bool = True
     is_recorded: bool = False
     is_read: bool = False  # What the service says is held against the truth.
+    is_monitored: bool = False  # By Prometheus.
 
 
 @dataclass
@@ -78,6 +80,7 @@ class Run:
     fault_slot: int = 0
     return_slot: int = 0
     reading: Reading | None = field(default=None, repr=False)
+    alerts: dict[str, int] = field(default_factory=dict)  # If it `is_monitored`.
 
     def delay_between(self, first_slot: int, end_slot: int) -> float:
         """The mean of the packets that were delivered then."""
@@ -114,6 +117,12 @@ def run(program: Path, scenario: Scenario, setups: Sequence[Setup], folder: Path
         services = [
             stack.enter_context(service(s.fault, config)) if s.mode else None for s in setups
         ]
+        monitors = [
+            stack.enter_context(prometheus(helper.running.http))
+            if helper and s.is_monitored
+            else ""
+            for s, helper in zip(setups, services, strict=True)
+        ]
         if any(services):
             stack.enter_context(on_cores(CELL_CORES))
         players = []
@@ -133,7 +142,8 @@ def run(program: Path, scenario: Scenario, setups: Sequence[Setup], folder: Path
                 pacer.wait()
             for player in players:
                 player.step(slot)
-        results = [player.finish() for player in players]
+        alerts = [fired_alerts(monitor) if monitor else {} for monitor in monitors]
+        results = [replace(p.finish(), alerts=a) for p, a in zip(players, alerts, strict=True)]
     for setup, result in zip(setups, results, strict=True):
         if setup.mode and setup.is_recorded:
             result.blocks_called_failed = _count_failures(recording)

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import httpx
 import pytest
-import yaml
 
 from benchmarks.harness import child, free_port
+from benchmarks.prometheus import fired_alerts, prometheus
 from emulator.runs.local_service import LocalService
 from tests.support import ROOT, SCRIPTS, eventually, http, need
 
@@ -29,19 +29,13 @@ def service():
         yield running
 
 
-def test_every_panel_has_data_under_emulator_load(service, tmp_path):
+def test_every_panel_has_data_under_emulator_load(service):
     need("prometheus", "promtool")
-    config = yaml.safe_load((PROMETHEUS / "prometheus.yml").read_text())
-    config["global"]["scrape_interval"] = config["global"]["evaluation_interval"] = "1s"
-    config["rule_files"] = [str(PROMETHEUS / name) for name in config["rule_files"]]
-    config["scrape_configs"][0]["static_configs"][0]["targets"] = [service.http]
-    (tmp_path / "config.yml").write_text(yaml.safe_dump(config))
     dashboard = json.loads(
         (ROOT / "deploy" / "grafana" / "dashboards" / "aoi-xapp.json").read_text()
     )
     queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
     every_cell = dashboard["templating"]["list"][0]["allValue"]
-    prometheus = SimpleNamespace(http=f"127.0.0.1:{free_port()}")
 
     def ask(query, route="query", **more):
         for variable, value in (
@@ -51,7 +45,12 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
         ):
             query = query.replace(variable, value)
         with contextlib.suppress(httpx.TransportError):
-            answer = http(prometheus, "GET", f"/api/v1/{route}", params={"query": query} | more)
+            answer = http(
+                SimpleNamespace(http=address),
+                "GET",
+                f"/api/v1/{route}",
+                params={"query": query} | more,
+            )
             assert answer.status_code in (200, 503), answer.text
             return answer.json()["data"]["result"] if answer.is_success else []
 
@@ -63,15 +62,7 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
     changes += ("ues.0.max_delay_ms=15", "ues.0.dark={from_slot: 4000, until_slot: 4300}")
     load = ["run", "factory", "--mode", "assist", *(f"--set={change}" for change in changes)]
     load += ["--realtime", "--target", service.grpc, "--cell-id", "watched", "--slots", 240_000]
-    options = [
-        f"--config.file={tmp_path}/config.yml",
-        f"--storage.tsdb.path={tmp_path}/data",
-        "--log.level=error",
-    ]
-    with (
-        child(SCRIPTS / "aoi-emulator", *load),
-        child("prometheus", f"--web.listen-address={prometheus.http}", *options),
-    ):
+    with child(SCRIPTS / "aoi-emulator", *load), prometheus(service.http, "1s") as address:
         assert len(queries) > 15
         for query in queries:
             assert eventually(lambda query=query: values(query), seconds=60)
@@ -92,5 +83,6 @@ def test_every_panel_has_data_under_emulator_load(service, tmp_path):
             'alertname="MissingDevice", name="meter-27", cause="missing"',
         ):
             assert eventually(lambda alert=alert: values(f"ALERTS{{{alert}}}"), seconds=60)
+        assert "SevereIncident" in fired_alerts(address)
         page = http(service, "GET", "/metrics").content
     subprocess.run(["promtool", "check", "metrics"], input=page, check=True)
