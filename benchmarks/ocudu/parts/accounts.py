@@ -36,7 +36,7 @@ def check_accounts(program: Path, seed: int, folder: Path) -> list[Check]:
     pairs = {}
     scores: dict[tuple[str, str], incidents.Score] = {}
     for number, (name, cell) in enumerate([*_gain_cells(), *_planted_cells()]):
-        scenario = gains.whole(cell, seed, _SECONDS)
+        scenario = gains.whole(cell, seed + number, _SECONDS)
         runs = run(program, scenario, list(_ARMS.values()), folder / f"accounts-{number}")
         print(f"{name}: {runs[1].missed_slots} slots had no decision in time", flush=True)
         watched, assisted = (each.reading for each in runs)

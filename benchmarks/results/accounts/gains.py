@@ -1,5 +1,6 @@
 """The gain, its grants and each device's p99 delay, when watching and when assisting."""
 
+import itertools
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,7 +22,7 @@ from xapp.core.cell.gain import Gain, Undecided
 
 SECONDS = 60  # All of which count for the gain, and all but the first for the tail.
 _LEARNING_SECONDS = 10
-_SEEDS, _FIRST_SEED = 1, 3601
+_SEEDS, _FIRST_SEED = 2, 43_001
 _GRANTS_ERROR, _GRANTS_OF_STOCK = 0.3, 0.05
 _TAIL_ERROR, _TAIL_SECONDS = 0.25, 0.003
 _LARGE_SECONDS = 0.003
@@ -91,7 +92,9 @@ def _cells() -> dict[str, Scenario]:
         scenario = load_scenario(name)
         if any(group.fifo and not group.is_bulk for group in scenario.ues) and not scenario.site:
             cells[name] = scenario
-    return {name: whole(cell, _FIRST_SEED, SECONDS) for name, cell in cells.items()}
+    # With one seed, all cells would have the same luck with the phases that SRs hide.
+    seeds = itertools.count(_FIRST_SEED, _SEEDS)
+    return {name: whole(cell, next(seeds), SECONDS) for name, cell in cells.items()}
 
 
 class Verdict(NamedTuple):

@@ -106,9 +106,8 @@ def _gain_of(
     saved, error = float(left * saved * slot_seconds), math.hypot(*errors.values()) * slot_seconds
     margin = _DEVIATIONS * math.hypot(error, _LEAST_ERROR_SECONDS, crowding * _FULL_ERROR_SECONDS)
     if margin > max(WIDEST_SHARE * abs(saved), WIDEST_SECONDS):
-        return Undecided(
-            max(errors, key=errors.__getitem__), (max(saved - margin, 0.0), saved + margin)
-        )
+        least = saved - margin if saved < 0.0 else max(saved - margin, 0.0)
+        return Undecided(max(errors, key=errors.__getitem__), (least, saved + margin))
     is_compared = is_assisted and total[savings.CAUGHT] >= 1.0
     return Gain(saved, margin, left * grants, not is_compared)
 

@@ -19,7 +19,8 @@ _WASTED = np.array([0.0, 0.2, 0.4, 0.04, 0.18, 0.03])
 
 _GRANTED_FROM = 0.3  # The probability of a packet at a tick.
 _PER_EMPTY_TICK, _PER_UNANSWERED_POLL = 0.45, 2.2
-_PER_LATE_PACKET, _MOST_LATE = 1.5, 0.3
+_PER_LATE_PACKET, _MOST_LATE, _PUNCTUAL_FROM = 2.2, 0.2, 0.975
+_BURST_EXPONENT = 0.3  # The packets of one tick take time, and so more than one grant.
 _FOR_A_DEADLINE = 0.18
 
 
@@ -31,7 +32,8 @@ def share_saved(foresight: int) -> tuple[float, float]:
 
 @kernel
 def _wasted_by(flow: Record) -> float:
-    wasted = _PER_LATE_PACKET * min(1.0 - flow.residual_shares[0], _MOST_LATE)
+    late = min(max(_PUNCTUAL_FROM - flow.residual_shares[0], 0.0), _MOST_LATE)
+    wasted = _PER_LATE_PACKET * late
     if flow.anchor == POLL:
         usual = 0
         for size in range(len(flow.trials)):
@@ -45,11 +47,14 @@ def _wasted_by(flow: Record) -> float:
 
 
 @kernel
-def wasted(ue: Record, foresight: int) -> float:
-    """The grants that would find nothing, for each burst."""
-    grants, packets = 0.0, 0.0
+def added_grants(ue: Record, foresight: int, packets: float, bursts: float) -> float:
+    """For each burst of a window, beyond those that its bytes need."""
+    # Where a window has several, its flows are only the beat of the source against its SRs.
+    has_flows = foresight > dating.DENSE or (foresight == dating.DENSE and bursts < 1.5)
+    grants, weight = 0.0, 0.0
     for flow in ue.traffic[0].flows:
-        if flow.is_locked and foresight >= dating.DENSE:
-            grants, packets = grants + flow.packets * _wasted_by(flow), packets + flow.packets
+        if flow.is_locked and has_flows:
+            grants, weight = grants + flow.packets * _wasted_by(flow), weight + flow.packets
+    for_burst = (packets / bursts) ** _BURST_EXPONENT - 1.0
     for_deadline = _FOR_A_DEADLINE * (ue.deadline_seconds > 0.0)
-    return float(_WASTED[foresight] + grants / max(packets, 1.0) + for_deadline)
+    return float(_WASTED[foresight] + grants / max(weight, 1.0) + for_burst + for_deadline)

@@ -9,6 +9,7 @@ import numpy as np
 
 from xapp.core.base.arrays import NEVER, Fields, Record
 from xapp.core.base.jit import kernel
+from xapp.core.measure import load
 from xapp.core.measure.delay import dating
 from xapp.core.measure.gain import prospects, stock_mac
 from xapp.core.observe import harq
@@ -78,7 +79,9 @@ def _work_out(ue: Record, cell: Record) -> None:
         blocks += more
         if not (is_as_stock or first.was_unheard):
             saved = update.count * (sent - update.sent)
-            error = _WORKED_OUT_ERROR * abs(saved) + update.count * stock_mac.contention(cell) / 2
+            # The MAC would have had to wait for room too, of which its model knows nothing.
+            doubt = 1.0 if saved < 0.0 and load.is_full(cell) else _WORKED_OUT_ERROR
+            error = doubt * abs(saved) + update.count * stock_mac.contention(cell) / 2
             _catch(ue, cell, update.count, saved, error)
             ue.savings[HIDDEN] += update.count * stock_mac.hidden_slots(ue, cell, update)
     if is_as_stock:
@@ -105,7 +108,9 @@ def _forecast(ue: Record, cell: Record) -> None:
         if first.foresight < dating.DENSE and ue.dated_windows < _YOUNG_WINDOWS:
             ue.savings[YOUNG] += packets
         bursts, size = bursts + update.bursts, size + update.bytes
-    grants = bursts * (stock_mac.blocks_for(ue, size / bursts) + prospects.wasted(ue, foresight))
+    needed = stock_mac.blocks_for(ue, size / bursts)
+    apart = max(first.count * cell.update_count / needed, bursts)
+    grants = bursts * (needed + prospects.added_grants(ue, foresight, apart, bursts))
     stock = float(ue.untallied_blocks)
     _add_grants(ue, grants if share else stock, stock)
 
