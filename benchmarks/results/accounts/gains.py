@@ -22,7 +22,7 @@ from xapp.core.cell.gain import Gain, Undecided
 
 SECONDS = 60  # All of which count for the gain, and all but the first for the tail.
 _LEARNING_SECONDS = 10
-_SEEDS, _FIRST_SEED = 2, 43_001
+_SEEDS, _FIRST_SEED = 2, 44_001
 _GRANTS_ERROR, _GRANTS_OF_STOCK = 0.3, 0.05
 _TAIL_ERROR, _TAIL_SECONDS = 0.25, 0.003
 _LARGE_SECONDS = 0.003

@@ -72,7 +72,10 @@ def test_it_says_why_it_cannot_tell():
 
 
 def test_a_full_cell_is_promised_nothing():
-    assert gains.see(whole(load_scenario("full-cell"), 7, 4), "stock").gain.saved_seconds < 0.0005
+    gain = gains.see(whole(load_scenario("full-cell"), 7, 4), "stock").gain
+    least, most = gain.between
+    assert (gain.reason, least) == ("crowded", pytest.approx(-most, abs=0.001))
+    assert most > 0.002  # Two runs of this cell differ by that much.
 
 
 @pytest.mark.parametrize(

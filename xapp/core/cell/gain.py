@@ -25,7 +25,8 @@ _DEVIATIONS = 1.645  # For 90%.
 _FEWEST_PACKETS = 30
 _MOST_UNKNOWN = 0.25  # Of the packets.
 _SPREAD = 0.6  # Of one packet's saving, over the mean of those that are caught.
-_LEAST_ERROR_SECONDS, _FULL_ERROR_SECONDS = 0.0002, 0.0008  # A full cell's queues vary by chance.
+_LEAST_ERROR_SECONDS = 0.0002
+_QUEUE_ERROR, _LEAST_QUEUE_ERROR_SECONDS = 0.04, 0.0008  # A full cell's waits vary by chance.
 _CAUTION_SLOTS = 1.0  # A grant comes a little after its tick, to be sure of its packet.
 _CROWDING_ERROR = 0.5  # Of what a crowded cell is taken to leave or to take away.
 
@@ -94,6 +95,9 @@ def _gain_of(
     if not is_assisted:
         prompt = _wait_for_uplink(cell) + _CAUTION_SLOTS
         saved = max(0.0, saved - prompt * total[savings.CAUGHT] / packets)
+    queued = total[savings.QUEUED] / packets
+    by_chance = max(_QUEUE_ERROR * queued, crowding * _LEAST_QUEUE_ERROR_SECONDS / slot_seconds)
+    by_crowding = _CROWDING_ERROR * saved * crowding * (1.0 if is_assisted else 2.0 * left)
     errors: dict[Doubt, float] = {
         "few_packets": left * _SPREAD * saved / math.sqrt(max(total[savings.CAUGHT], 1.0)),
         "hidden_phase": left
@@ -101,13 +105,16 @@ def _gain_of(
         / 12**0.5
         / packets,
         "irregular": left * total[savings.DOUBT] / packets,
-        "crowded": _CROWDING_ERROR * saved * crowding * (1.0 if is_assisted else 2.0 * left),
+        "crowded": math.hypot(by_chance, by_crowding),
     }
     saved, error = float(left * saved * slot_seconds), math.hypot(*errors.values()) * slot_seconds
-    margin = _DEVIATIONS * math.hypot(error, _LEAST_ERROR_SECONDS, crowding * _FULL_ERROR_SECONDS)
+    margin = _DEVIATIONS * math.hypot(error, _LEAST_ERROR_SECONDS)
     if margin > max(WIDEST_SHARE * abs(saved), WIDEST_SECONDS):
-        least = saved - margin if saved < 0.0 else max(saved - margin, 0.0)
-        return Undecided(max(errors, key=errors.__getitem__), (least, saved + margin))
+        doubt = max(errors, key=errors.__getitem__)
+        # Only where there is no room for all can one UE's grant cost another its turn.
+        may_lose = saved < 0.0 or doubt == "crowded"
+        least = saved - margin if may_lose else max(saved - margin, 0.0)
+        return Undecided(doubt, (least, saved + margin))
     is_compared = is_assisted and total[savings.CAUGHT] >= 1.0
     return Gain(saved, margin, left * grants, not is_compared)
 

@@ -24,10 +24,11 @@ from xapp.core.observe.queue import bias
     HIDDEN,  # the width of the part of each wait that its phase against the SRs hides
     BLIND,  # the packets that were caught while the MAC's times were not known
     YOUNG,  # those that came too soon to tell whether it has a rhythm
+    QUEUED,  # the waits that ended in a full cell
     EXTRA_GRANTS,
     STOCK_GRANTS,
     SLOTS,
-) = range(10)
+) = range(11)
 
 _WORKED_OUT_ERROR = 0.1
 _YOUNG_WINDOWS = 12
@@ -119,7 +120,9 @@ def _forecast(ue: Record, cell: Record) -> None:
 def count_updates(ue: Record, cell: Record, is_assisted: bool) -> None:
     """Those of the cell's `updates`."""
     for update in cell.updates[: cell.update_count]:
+        wait = update.sent - (update.start + update.end) / 2
         ue.savings[PACKETS] += update.count
+        ue.savings[QUEUED] += update.count * wait * load.is_full(cell)
     if is_assisted:
         _work_out(ue, cell)
     else:

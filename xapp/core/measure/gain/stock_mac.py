@@ -96,14 +96,26 @@ def contention(cell: Record) -> float:
 
 
 @kernel
+def _skips(ue: Record) -> float:
+    """The SR occasions that it lets pass, or whose SR is lost, for each time that it asks."""
+    traffic = ue.traffic[0]
+    missed = traffic.first_sr_missed * (traffic.first_sr_missed > _SKIPS_FROM)
+    return float(missed / (1.0 - min(traffic.later_sr_missed, _MOST_LOST)))
+
+
+@kernel
 def hidden_slots(ue: Record, cell: Record, update: Record) -> float:
-    """A whole SR period, if it is not known on which side of an occasion it came."""
+    """A whole SR period, if it is not known on which side of an occasion it came.
+
+    An assisted UE asks so seldom that it may also skip no occasion, or twice as many as it seems.
+    """
     period = dating.sr_period(ue, cell)
-    if not period or update.asked_in != NEVER or update.hidden < 1.0:
+    if not period or update.asked_in != NEVER:
         return 0.0
     span = age.Span(update.start, update.end, update.hidden, update.lag)
     width = age.latest(span) - age.moved(span, 2)[0]
-    return float(period * ((age.latest(span) - ue.sr_slot) % period < width))
+    is_astride = update.hidden >= 1.0 and (age.latest(span) - ue.sr_slot) % period < width
+    return float(period * max(1.0 * is_astride, 2.0 * _skips(ue)))
 
 
 @kernel
@@ -112,9 +124,7 @@ def _next_occasion(ue: Record, cell: Record, time: float) -> float:
     occasion = time + period / 2
     if ue.sr_slot != NEVER:
         occasion = ue.sr_slot + period * math.ceil((time - ue.sr_slot) / period)
-    traffic = ue.traffic[0]
-    missed = traffic.first_sr_missed * (traffic.first_sr_missed > _SKIPS_FROM)
-    ue.skipped_occasions += missed / (1.0 - min(traffic.later_sr_missed, _MOST_LOST))
+    ue.skipped_occasions += _skips(ue)
     skipped = ue.skipped_occasions // 1.0
     ue.skipped_occasions -= skipped
     return float(occasion + skipped * period)
