@@ -21,7 +21,7 @@ from xapp.common.terminal import print_table
 from xapp.core.cell import diagnosis
 from xapp.core.cell.accounts import Incident
 
-_SEED, _SECONDS, _HEALTHY_SECONDS = 4211, 30, 600
+_SEED, _SECONDS, _HEALTHY_SECONDS = 4411, 30, 600
 CELL = "ocudu-deadlines"
 _LOOK_SLOTS = 400  # As often as the service looks.
 _LEARNING_SLOTS = 10_000

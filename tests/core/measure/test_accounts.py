@@ -83,6 +83,15 @@ def test_the_bytes_after_a_gap_tell_a_fade_from_a_silent_source(robot, size, cau
     assert diagnosis.CAUSES[robot.view()["cause"]] == cause
 
 
+@pytest.mark.parametrize(("pause", "size", "is_severe"), [(110, 240, False), (200, 880, True)])
+def test_a_usual_pause_is_not_counted_as_time_in_which_it_was_unheard(pause, size, is_severe):
+    plant = Plant(max_delay_ms=20)
+    for _ in range(20):
+        plant.run(100, every=0).run(200, every=10)
+    plant.run(pause, every=0).run(10, every=10, size=size).run(200, every=10)
+    assert any(each.is_severe for each in plant.incidents()) == is_severe
+
+
 def test_an_incident_names_the_one_that_will_change_no_more(robot):
     for _ in range(2):
         found = robot.run(140, every=0).run(1000).incidents()

@@ -34,7 +34,7 @@ _LAG_SECONDS = 0.005  # A UE may need so long to ask, and then lets an occasion 
 _SILENCE_KEPT, _SILENCE_GROWTH = 1.0 - 1.0 / 128, 1.25
 _PILED_SHARE = 0.4  # Of the bytes that it would have made in an unusual silence.
 _SHOWN_BY_GAPS, _LONGEST_SR_FRAMES, _LONGEST_SR_GAP_FRAMES = 4, 8, 1000
-_SKIPPED_FROM = 1.93  # Usual gaps.
+_SKIPPED_FROM, _PAUSE_FROM = 1.93, 2.0  # Usual gaps.
 _DRIFT_SLOTS, _HIDING_SLOTS = 0.25, 0.1  # For each packet.
 _LEAST_SPREAD = 0.6
 _LATE_FROM = 0.4  # Of its packets, those that let an occasion pass.
@@ -130,6 +130,17 @@ def _unheard(ue: Record, window: Record, size: float, deaf_from: float) -> Arriv
         age.Span(last - blur, last + blur, 1.0, 0.0),
     )
     return Arrivals(spans[0], spans[1], count, count, BESIDE_FLOWS)
+
+
+@kernel
+def _after_pause(ue: Record, window: Record, came: Arrivals) -> Arrivals:
+    """A source that pauses may have made the first as late as at the end of its longest pause."""
+    if ue.longest_silence < _PAUSE_FROM * (ue.period or lateness.usual_gap(ue)[0]):
+        return came
+    resumed = ue.dated_until + ue.longest_silence + ue.sr_period / 2
+    end = max(came.first.end, min(resumed, window.first_by, came.last.end))
+    first = age.Span(came.first.start, end, 1.0, 0.0)
+    return Arrivals(first, came.last, came.packets, came.bursts, came.foresight)
 
 
 @kernel
@@ -259,6 +270,8 @@ def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> N
     if was_unheard:
         since = max(ue.idle_in, NEVER if has_piled_up else ue.deaf_from - period)
         came = _unheard(ue, window, size, float(since))
+        if not _was_deaf(ue, window, period):  # Only its bytes tell.
+            came = _after_pause(ue, window, came)
     elif window.was_asked and ue.dense_share > _DENSE_FROM and not ue.backlog:
         came = _dense(ue, window, size, lag)
     elif verdict.packets and window.size:
