@@ -133,9 +133,10 @@ def _unheard(ue: Record, window: Record, size: float, deaf_from: float) -> Arriv
 
 
 @kernel
-def _after_pause(ue: Record, window: Record, came: Arrivals) -> Arrivals:
-    """A source that pauses may have made the first as late as at the end of its longest pause."""
-    if ue.longest_silence < _PAUSE_FROM * (ue.period or lateness.usual_gap(ue)[0]):
+def _after_pause(ue: Record, window: Record, period: int, came: Arrivals) -> Arrivals:
+    """Where only its bytes tell, a source that pauses may have begun as late as it ever does."""
+    gap = ue.period or lateness.usual_gap(ue)[0]
+    if ue.longest_silence < _PAUSE_FROM * gap or _was_deaf(ue, window, period):
         return came
     resumed = ue.dated_until + ue.longest_silence + ue.sr_period / 2
     end = max(came.first.end, min(resumed, window.first_by, came.last.end))
@@ -270,8 +271,7 @@ def date_window(ue: Record, cell: Record, window: Record, verdict: Verdict) -> N
     if was_unheard:
         since = max(ue.idle_in, NEVER if has_piled_up else ue.deaf_from - period)
         came = _unheard(ue, window, size, float(since))
-        if not _was_deaf(ue, window, period):  # Only its bytes tell.
-            came = _after_pause(ue, window, came)
+        came = _after_pause(ue, window, period, came)
     elif window.was_asked and ue.dense_share > _DENSE_FROM and not ue.backlog:
         came = _dense(ue, window, size, lag)
     elif verdict.packets and window.size:
