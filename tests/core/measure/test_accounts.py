@@ -92,6 +92,15 @@ def test_a_usual_pause_is_not_counted_as_time_in_which_it_was_unheard(pause, siz
     assert any(each.is_severe for each in plant.incidents()) == is_severe
 
 
+def test_the_wait_for_a_new_ues_first_update_is_recorded_but_is_not_severe():
+    plant = Plant(max_age_ms=48).run(400, every=0)
+    assert [(each.is_open, each.is_severe) for each in plant.incidents()] == [(True, False)]
+    assert [(each.is_open, each.is_severe) for each in plant.run(1000).incidents()] == [
+        (False, False)
+    ]
+    assert plant.run(400, every=0).incidents()[-1].is_severe
+
+
 def test_an_incident_names_the_one_that_will_change_no_more(robot):
     for _ in range(2):
         found = robot.run(140, every=0).run(1000).incidents()

@@ -21,6 +21,7 @@ FIELDS = Fields(
         ("held_stamp", "f8"),
         ("released_in", "i8"),  # until then, those that are held count in place of the newest
         ("counted_from", "f8"),  # no age is counted from before this
+        ("has_delivered", "?"),
     ),
 )
 
@@ -67,6 +68,7 @@ def on_attach(ue: Record, slot: int) -> None:
 @kernel
 def take(ue: Record, span: Span) -> None:
     """An update of that time has been decoded."""
+    ue.has_delivered = True
     if middle(span) >= (ue.newest_start + ue.newest_end) / 2:
         ue.newest_start, ue.newest_end, ue.newest_hidden, ue.newest_lag = span
 

@@ -95,7 +95,10 @@ def note(ue: Record, cell: Record, breach: Breach, cause: int) -> None:
         _take_worst(ue, incident, breach, cause)
     incident.started = min(incident.started, started)
     incident.ended = max(incident.ended, breach.until)
-    incident.is_severe |= (breach.least - breach.limit) * seconds >= SEVERE_SECONDS
+    # A healthy device takes a while from attaching to its first update, and that is no trip.
+    is_starting = breach.is_of_age and not (ue.has_delivered or ue.earlier_silence)
+    is_severe = (breach.least - breach.limit) * seconds >= SEVERE_SECONDS
+    incident.is_severe |= is_severe and not is_starting
     incident.is_open, incident.is_unread = breach.is_open, True
 
 
