@@ -71,16 +71,26 @@ def test_blind_grants_are_held_against_the_lowest_price_that_spends_no_more():
     assert len(list(prices.misses({"twins": 1.04, "spurts": 0.6}))) == 2
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("loss", "warnings"), [(0.05, []), (0.5, ["SCHEDULING_REQUESTS_LOST"])])
-def test_clocks_are_found_though_srs_are_lost_and_many_lost_are_warned_of(loss, warnings):
+def losing_srs(loss):
     # A UE whose packets are all met never asks, so only those that are held out show its SRs.
     changes = [*on_all_groups(f"fifo.request_loss={loss}"), "cell.holdout=0.02"]
-    cell = load_scenario("ocudu-sensors", changes)
+    return load_scenario("ocudu-sensors", changes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("loss", "warnings"), [(0.05, []), (0.5, ["SCHEDULING_REQUESTS_LOST"])])
+def test_many_lost_srs_are_warned_of_once_further_ones_bear_it_out(loss, warnings):
+    assert list(Wired(losing_srs(loss).but(slots=160_000), "assist").result.warnings) == warnings
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("loss", [0.05, 0.5])
+def test_clocks_are_found_though_srs_are_lost(loss):
+    cell = losing_srs(loss)
     wired = Wired(cell, "assist")
     periods = np.sort(wired.cell.snapshot().ues, order="id")["period"]
     assert periods == pytest.approx(np.repeat([40, 100, 128, 200], 4), rel=0.01)
-    assert list(wired.result.warnings) == warnings
+    assert not wired.result.warnings  # A few SRs are too little to go by.
     results = {policy: [emulate(cell, policy)] for policy in ("stock", "oracle")}
     assert devices.share_of(results | {"assist": [wired.result]}) > 0.8
 

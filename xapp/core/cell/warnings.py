@@ -101,7 +101,7 @@ def _survey(ues: Records, cells: Records, findings: Records, now: int) -> None:
             _note(findings[_COUNTING], row)
         if bias.kind_of(ue) == bias.NEVER_ZERO:
             _note(findings[_FLOORED], row)
-        if model.loses_srs(ue):
+        if model.surely_loses_srs(ue):
             _note(findings[_UNHEARD], row)
 
 
