@@ -6,14 +6,14 @@ from pathlib import Path
 from benchmarks.ocudu.runs import Setup, run
 from benchmarks.results.accounts import gains, incidents
 from benchmarks.verdict import Check
-from emulator.world.scenario import Scenario
+from emulator.world.channel.config import Fixed
 
 _POLICIES = {"watch": "stock", "assist": "assist"}
 _TRIP = "ues.0.count=1", "ues.0.max_age_ms=48", "ues.0.dark={from_slot: 20000, until_slot: 20300}"
 _TRIP_SECONDS = 30
 # On the model's fading channel the stack gives blocks up, and a device that loses one has a real
 # trip. This one fails as many first tries as the stack's link adaptation aims for.
-_STEADY = {"kind": "fixed", "reliability": 0.99}
+_STEADY = Fixed(reliability=[0.99])
 
 
 def check_alerts(program: Path, seed: int, folder: Path) -> Iterator[Check]:
@@ -25,9 +25,7 @@ def check_alerts(program: Path, seed: int, folder: Path) -> Iterator[Check]:
             "healthy": (incidents.healthy_cell(policy).but(seed=seed), {}),
         }
         for name, (cell, wanted) in cells.items():
-            steady = Scenario.model_validate(
-                cell.model_dump(exclude_unset=True) | {"channel": _STEADY}
-            )
+            steady = cell.but(channel=_STEADY)
             (done,) = run(program, steady, [Setup(mode, is_monitored=True)], folder / name)
             figure = f"alerts; {done.missed_slots} slots undecided, {done.lost_blocks} blocks lost"
             found, limit = (

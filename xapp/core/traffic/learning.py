@@ -17,7 +17,7 @@ from xapp.core.traffic import attribution, residual, strays, ticks, tracker
 from xapp.core.traffic.records import CLOCK, CONTEXTS, ENDLESS, MOST_FLOWS, POLL, POLLS_KEPT
 from xapp.core.traffic.tracker import Edges, Weights
 
-_USUAL_SR_MISSED, _MOST_SR_MISSED, _SRS_AVERAGED = 0.02, 0.95, 16
+_USUAL_SR_MISSED, _MOST_SR_MISSED, SRS_AVERAGED = 0.02, 0.95, 16
 _POLLS_AVERAGED = 8
 _MOST_JOINS = 4
 _NEWS_FROM = 2.0  # Mean gaps of the strays. A shorter silence hardly changes their rates.
@@ -115,8 +115,8 @@ def _learn_srs(
         twice, once = total if stretch == 0 else twice, total if stretch == 1 else once
     twice, once = twice / total, once / total
     firsts, laters = (1.0, once + twice) if window.was_asked else (once, twice)
-    first = traffic.first_sr_missed + (once - firsts * traffic.first_sr_missed) / _SRS_AVERAGED
-    later = traffic.later_sr_missed + (twice - laters * traffic.later_sr_missed) / _SRS_AVERAGED
+    first = traffic.first_sr_missed + (once - firsts * traffic.first_sr_missed) / SRS_AVERAGED
+    later = traffic.later_sr_missed + (twice - laters * traffic.later_sr_missed) / SRS_AVERAGED
     traffic.first_sr_missed = min(max(first, _USUAL_SR_MISSED), _MOST_SR_MISSED)
     traffic.later_sr_missed = min(max(later, _USUAL_SR_MISSED), _MOST_SR_MISSED)
 

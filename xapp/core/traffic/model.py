@@ -24,7 +24,6 @@ from xapp.core.traffic.searching import history, proposals, search
 _MOST_SUSPICION = 4
 _FILLS_OCCASIONS = 0.95  # Packets per SR period.
 _PUNCTUAL_FROM, _LOSSY_FROM = 0.85, 0.15
-_LOSSY_ASKS = 16  # As many as the share of lost SRs is averaged over.
 _KEPT_AT_A_LOSS = 4  # Windows, which are those that ended the lock.
 _PAUSED_TICKS = 4  # Beyond its usual gap.
 # A declared period that is right to this share is followed by the exact estimator of mw-enf.
@@ -135,7 +134,7 @@ def take(ue: Record, cell: Record, past: Record, searcher: Record, window: Recor
         elif flow.is_locked and flow.anchor == CLOCK and not flow.empty_ticks:
             ticks.thin_out(flow, ue.traffic[0].strays[0].slots_per_ms)
     if window.was_asked:
-        ue.lossy_asks = min(ue.lossy_asks + 1, _LOSSY_ASKS) * loses_srs(ue)
+        ue.lossy_asks = min(ue.lossy_asks + 1, learning.SRS_AVERAGED) * loses_srs(ue)
     _sum_up(ue, past)
     return verdict
 
@@ -249,7 +248,7 @@ def loses_srs(ue: Record) -> bool:
 @kernel
 def surely_loses_srs(ue: Record) -> bool:
     """A few late packets or grants can pass for that, until further SRs have put it right."""
-    return bool(ue.lossy_asks >= _LOSSY_ASKS and loses_srs(ue))
+    return bool(ue.lossy_asks >= learning.SRS_AVERAGED and loses_srs(ue))
 
 
 @kernel

@@ -26,9 +26,8 @@ from xapp.core.observe.queue import bias
     YOUNG,  # those that came too soon to tell whether it has a rhythm
     QUEUED,  # the waits that ended in a full cell
     EXTRA_GRANTS,
-    STOCK_GRANTS,
     SLOTS,
-) = range(11)
+) = range(10)
 
 _WORKED_OUT_ERROR = 0.1
 _YOUNG_WINDOWS = 12
@@ -59,7 +58,6 @@ def count_block(ue: Record, cell: Record, slot: int, has_data: bool, is_ours: bo
 def _add_grants(ue: Record, assisted: float, stock: float) -> None:
     tries = 1.0 / (1.0 - harq.failure_share(ue))
     ue.savings[EXTRA_GRANTS] += tries * (assisted - stock)
-    ue.savings[STOCK_GRANTS] += tries * stock
 
 
 @kernel
@@ -68,6 +66,11 @@ def _catch(ue: Record, cell: Record, packets: float, saved: float, error: float)
     ue.savings[BLIND] += packets * (not stock_mac.is_known(ue, cell))
     ue.savings[SAVED] += saved
     ue.savings[DOUBT] += error
+
+
+@kernel
+def _wait(update: Record) -> float:
+    return float(update.sent - (update.start + update.end) / 2)
 
 
 @kernel
@@ -99,7 +102,7 @@ def _forecast(ue: Record, cell: Record) -> None:
     bursts = size = 0.0
     for update in cell.updates[: cell.update_count]:
         packets, blocks = update.count, stock_mac.blocks_for(ue, update.bytes / update.bursts)
-        wait = update.sent - (update.start + update.end) / 2 - (blocks - 1.0) * cell.mean_uplink_gap
+        wait = _wait(update) - (blocks - 1.0) * cell.mean_uplink_gap
         doubt = error * packets * max(wait - cell.mean_uplink_gap, 0.0)
         _catch(ue, cell, share * packets, share * packets * wait, doubt)
         if update.hidden >= 1.0:
@@ -120,9 +123,8 @@ def _forecast(ue: Record, cell: Record) -> None:
 def count_updates(ue: Record, cell: Record, is_assisted: bool) -> None:
     """Those of the cell's `updates`."""
     for update in cell.updates[: cell.update_count]:
-        wait = update.sent - (update.start + update.end) / 2
         ue.savings[PACKETS] += update.count
-        ue.savings[QUEUED] += update.count * wait * load.is_full(cell)
+        ue.savings[QUEUED] += update.count * _wait(update) * load.is_full(cell)
     if is_assisted:
         _work_out(ue, cell)
     else:
